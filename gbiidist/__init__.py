@@ -1,0 +1,1 @@
+"""GBII and composite loss distributions for scipy.stats."""

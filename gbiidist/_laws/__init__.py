@@ -1,0 +1,1 @@
+"""Laws of log Y, and the splice of any two."""

@@ -1,0 +1,161 @@
+"""The family tree as declarations, which the distributions and the estimation both read.
+
+Every plain family says that ``Z = p log(Y / scale) + shift`` has one of a few standard laws. With
+independent gamma variables ``G``:
+
+==================  ===========================
+nu, tau             Z
+==================  ===========================
+both finite         ``log(G_nu / G_tau)``
+tau infinite        ``log(G_nu)``
+nu infinite         ``-log(G_tau)``
+both infinite       standard normal
+`df` given          Student's t
+==================  ===========================
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf, log
+from typing import Any, Literal
+
+Join = Literal["mode", "smooth"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A constant `factor`, or that factor times a shape or its reciprocal."""
+
+    shape: str | None = None
+    factor: float = 1.0
+    reciprocal: bool = False
+
+    def value(self, shapes: Mapping[str, Any]) -> Any:
+        if self.shape is None:
+            return self.factor
+        shape = shapes[self.shape]
+        return self.factor / shape if self.reciprocal else self.factor * shape
+
+    def solve(self, value: Any) -> Any:
+        """Return the shape at which the term has this value."""
+        return self.factor / value if self.reciprocal else value / self.factor
+
+
+@dataclass(frozen=True)
+class Form:
+    """A plain family: its shapes, and how they set the p, nu and tau of the GBII."""
+
+    name: str
+    shapes: tuple[str, ...]
+    p: Term
+    nu: Term
+    tau: Term
+    shift: float = 0.0
+    #: Each gamma variable is divided by its mean, so the shift is log(nu / tau).
+    unit_means: bool = False
+    #: p may be negative, which mirrors Z.
+    signed: bool = False
+    df: Term | None = None
+
+    @property
+    def is_limit(self) -> bool:
+        """Whether this is no GBII itself."""
+        return inf in (self.nu.factor, self.tau.factor)
+
+    @property
+    def is_normal(self) -> bool:
+        return self.nu.factor == self.tau.factor == inf and self.df is None
+
+    @property
+    def can_have_mode(self) -> bool:
+        """Whether p nu > 1 for some shapes, so that the density peaks above zero."""
+        return bool(self.p.shape or self.nu.shape) or self.p.factor * self.nu.factor > 1
+
+    def as_side(self, suffix: str) -> "Form":
+        """Return the form with the shapes that it has in a composite."""
+        terms = {"p": self.p, "nu": self.nu, "tau": self.tau}
+        if self.is_limit:
+            names = {shape: shape + suffix for shape in self.shapes}
+        else:
+            names = {}
+            for role, term in terms.items():
+                if term.shape:
+                    names.setdefault(term.shape, role + suffix)
+        for role, term in terms.items():
+            if term.shape:
+                name = names[term.shape]
+                terms[role] = replace(term, shape=name) if self.is_limit else Term(name)
+        p, nu, tau = terms.values()
+        return replace(self, shapes=tuple(names.values()), p=p, nu=nu, tau=tau, unit_means=False)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A plain family (one side, no join), or the splice of a head and a tail."""
+
+    sides: tuple[Form, ...]
+    join: Join | None = None
+
+    @classmethod
+    def splice(cls, head: Form, tail: Form, join: Join) -> "Model":
+        return cls((head.as_side("1"), tail.as_side("2")), join)
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        names = tuple(shape for side in self.sides for shape in side.shapes)
+        return (*names, "slope") if self.join == "smooth" else names
+
+
+def _declare(name: str, shapes: str, *terms: Term | str | float, **options: Any) -> Form:
+    p, nu, tau = (
+        term
+        if isinstance(term, Term)
+        else Term(term)
+        if isinstance(term, str)
+        else Term(None, term)
+        for term in terms
+    )
+    return Form(name, tuple(shapes.split()), p, nu, tau, **options)
+
+
+def _half(shape: str) -> Term:
+    return Term(shape, 0.5)
+
+
+def _inverse(shape: str) -> Term:
+    return Term(shape, reciprocal=True)
+
+
+FORMS: dict[str, Form] = {
+    form.name: form
+    for form in (
+        _declare("gbii", "p nu tau", "p", "nu", "tau"),
+        _declare("betaprime", "a b", 1.0, "a", "b"),
+        _declare("burr12", "c d", "c", 1.0, "d"),
+        _declare("burr", "c d", "c", "d", 1.0),
+        _declare("glmga", "p nu", "p", "nu", 0.5),
+        _declare("invglmga", "p tau", "p", 0.5, "tau"),
+        _declare("paralogistic", "p", "p", 1.0, "p"),
+        _declare("invparalogistic", "p", "p", "p", 1.0),
+        _declare("fisk", "c", "c", 1.0, 1.0),
+        _declare("lomax", "c", 1.0, 1.0, "c"),
+        _declare("invlomax", "c", 1.0, "c", 1.0),
+        _declare("f", "dfn dfd", 1.0, _half("dfn"), _half("dfd"), unit_means=True),
+        _declare("halft", "df", 2.0, 0.5, _half("df"), unit_means=True),
+        _declare("halfcauchy", "", 2.0, 0.5, 0.5),
+        _declare("gengamma", "a c", "c", "a", inf, signed=True),
+        _declare("gamma", "a", 1.0, "a", inf),
+        _declare("invgamma", "a", 1.0, inf, "a"),
+        _declare("weibull_min", "c", "c", 1.0, inf),
+        _declare("invweibull", "c", "c", inf, 1.0),
+        _declare("lognorm", "s", _inverse("s"), inf, inf),
+        _declare("chi2", "df", 1.0, _half("df"), inf, shift=-log(2)),
+        _declare("expon", "", 1.0, 1.0, inf),
+        _declare("rayleigh", "", 2.0, 1.0, inf, shift=-log(2)),
+        _declare("halfnorm", "", 2.0, 0.5, inf, shift=-log(2)),
+        _declare("glogm", "sigma", _inverse("sigma"), inf, 0.5, shift=log(2)),
+        _declare("logt", "df s", _inverse("s"), inf, inf, df=Term("df")),
+        _declare("logcauchy", "s", _inverse("s"), inf, inf, df=Term(None, 1.0)),
+    )
+}
