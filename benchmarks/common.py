@@ -1,0 +1,51 @@
+"""Timing, memory, data and tables for the benchmarks."""
+
+import os
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
+
+
+def best_time(work: Callable[[], object], repeat: int = 5) -> float:
+    """Return the shortest of several runs in seconds, which is the least disturbed one."""
+    return min(timeit.repeat(work, number=1, repeat=repeat))
+
+
+def peak_memory(work: Callable[[], object]) -> int:
+    """Return the most bytes that the work had allocated at one time."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def read(name: str) -> Any:
+    """Return a public data set as a pandas frame."""
+    import pandas as pd
+
+    folder = os.environ.get("GBIIDIST_DATA")
+    if not folder:
+        raise SystemExit("Set GBIIDIST_DATA to the folder with the data sets; see docs/data.rst.")
+    return pd.read_csv(Path(folder) / f"{name}.csv")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table in reStructuredText."""
+    cells = [[str(cell) or "-" for cell in row] for row in (headers, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    rule = "  ".join("=" * width for width in widths)
+    head, *body = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return "\n".join([rule, head, rule, *body, rule]) + "\n"
+
+
+def report(name: str, text: str) -> None:
+    """Print a result, and store it where the manual includes it."""
+    print(text)
+    FIGURES.mkdir(parents=True, exist_ok=True)
+    (FIGURES / f"{name}.rst").write_text(text, encoding="utf-8")
