@@ -1,0 +1,156 @@
+"""A plain law and the splice of two, as functions of t = log(y)."""
+
+from abc import ABC, abstractmethod
+
+from gbiidist.reference._numerics import (
+    Landmark,
+    Real,
+    exp,
+    integral,
+    log_difference,
+    log_sum,
+    mp,
+    root,
+)
+from gbiidist.reference._standard import Standard
+
+
+class Law(ABC):
+    #: The cdf starts as y to this power.
+    origin_index: Real
+    landmarks: list[Landmark]
+
+    @abstractmethod
+    def log_density(self, t: Real) -> Real:
+        """Return the log density of log(Y)."""
+
+    @abstractmethod
+    def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
+        """Return log E[Y**order; lower < log(Y) <= upper]."""
+
+    @abstractmethod
+    def mode(self) -> Real: ...
+
+    @abstractmethod
+    def entropy(self, digits: int) -> Real: ...
+
+    def log_tail(self, t: Real, side: int) -> Real:
+        """Return the log of the probability below t (side -1) or above it (side 1)."""
+        tail = self.log_moment(0, *sorted([t, side * mp.inf]))
+        if tail < -1e-3:
+            return tail
+        return log_difference(0, self.log_moment(0, *sorted([t, -side * mp.inf])))
+
+    def log_quantile(self, q: Real, side: int) -> Real:
+        """Return the t whose tail on this side has probability q."""
+        if q > 0.5:
+            q, side = 1 - q, -side
+        if q == 0:
+            return side * mp.inf
+
+        def excess(t: Real) -> tuple[Real, Real]:
+            # log(-log(tail)) is close to straight even where the tail falls as exp(-y**p).
+            tail = self.log_tail(t, side)
+            if tail == 0:
+                return -side * mp.inf, mp.zero
+            return side * mp.log(tail / mp.log(q)), exp(self.log_density(t) - tail) / -tail
+
+        return root(excess, *self.landmarks[0])
+
+
+class Plain(Law):
+    """The law of mu exp(Z / p), where p has either sign."""
+
+    def __init__(self, standard: Standard, p: Real, mu: Real = 1) -> None:
+        self.standard, self.p, self.mu = standard, mp.convert(p), mp.convert(mu)
+        self.log_mu = mp.log(mu)
+        self.origin_index = abs(p) * standard.rates[0 if p > 0 else 1]
+        centre, width = standard.landmark
+        self.landmarks = [(self.log_mu + centre / p, width / abs(p))]
+
+    def scaled(self, scale: Real) -> "Plain":
+        return Plain(self.standard, self.p, self.mu * scale)
+
+    def log_density(self, t: Real) -> Real:
+        return mp.log(abs(self.p)) + self.standard.log_density(self.p * (t - self.log_mu))
+
+    def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
+        if lower >= upper:
+            return mp.ninf
+        h, below, above = order / self.p, self.standard.log_below, self.standard.log_above
+        a, b = sorted(self.p * (t - self.log_mu) for t in (lower, upper))
+        if a == mp.ninf:
+            part = below(h, b)
+        elif b == mp.inf:
+            part = above(h, a)
+        elif (left := below(h, b)) < (right := above(h, a)):  # the smaller cancels less
+            part = log_difference(left, below(h, a))
+        else:
+            part = log_difference(right, above(h, b))
+        return order * self.log_mu + part
+
+    def point_with_slope(self, slope: Real) -> Real:
+        """Return the y at which d log f / d log y is `slope`, or 0 if there is none."""
+        z = self.standard.point_with_slope((1 + slope) / self.p)
+        return mp.zero if z is None else self.mu * mp.exp(z / self.p)
+
+    def mode(self) -> Real:
+        return self.point_with_slope(0)
+
+    def entropy(self, digits: int) -> Real:
+        mean_log = self.log_mu + self.standard.mean() / self.p
+        return self.standard.entropy() - mp.log(abs(self.p)) + mean_log
+
+
+class Splice(Law):
+    """The density r f1(y) / F1(u) up to the threshold u, and (1 - r) f2(y) / S2(u) above it.
+
+    The threshold is where the tail has the given slope, the head is scaled to have the same slope
+    there, and the weight r makes the density continuous.
+    """
+
+    def __init__(self, head: Plain, tail: Plain, slope: Real) -> None:
+        for role, side in ("head", head), ("tail", tail):
+            if not side.point_with_slope(slope):
+                raise ValueError(
+                    f"No one point of the {role} has slope {mp.nstr(slope)}. The slope must lie "
+                    "between -p tau - 1 and p nu - 1 on both sides, and log-t cannot be a side."
+                )
+        self.slope, self.threshold = slope, tail.point_with_slope(slope)
+        self.head = head = head.scaled(self.threshold / head.point_with_slope(slope))
+        self.tail = tail
+        self.log_u = t = mp.log(self.threshold)
+        # The area of each side when its density at the threshold is 1.
+        head_area = head.log_moment(0, mp.ninf, t) - head.log_density(t)
+        tail_area = tail.log_moment(0, t, mp.inf) - tail.log_density(t)
+        area = log_sum(head_area, tail_area)
+        self.head_weight = mp.exp(head_area - area)
+        self.head_factor = -head.log_density(t) - area  # log(r / F1(u))
+        self.tail_factor = -tail.log_density(t) - area  # log((1 - r) / S2(u))
+        self.origin_index = head.origin_index
+        self.landmarks = [
+            (t, min(head.landmarks[0][1], tail.landmarks[0][1])),
+            *(mark for mark in head.landmarks if mark[0] < t),
+            *(mark for mark in tail.landmarks if mark[0] > t),
+        ]
+
+    def log_density(self, t: Real) -> Real:
+        if t <= self.log_u:
+            return self.head_factor + self.head.log_density(t)
+        return self.tail_factor + self.tail.log_density(t)
+
+    def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
+        return log_sum(
+            self.head_factor + self.head.log_moment(order, lower, min(upper, self.log_u)),
+            self.tail_factor + self.tail.log_moment(order, max(lower, self.log_u), upper),
+        )
+
+    def mode(self) -> Real:
+        return (self.head if self.slope < 0 else self.tail).mode()
+
+    def entropy(self, digits: int) -> Real:
+        def integrand(t: Real) -> Real:
+            log_density = self.log_density(t)
+            return (t - log_density) * exp(log_density)
+
+        return integral(integrand, mp.ninf, mp.inf, self.landmarks, digits)
