@@ -1,0 +1,11 @@
+"""Comparison at the 30 digits that the tests of the reference work in."""
+
+import pytest
+
+mp = pytest.importorskip("mpmath").mp
+
+
+def assert_agree(actual, expected, digits=27):
+    error = 0 if actual == expected else abs(actual - expected)
+    assert mp.isfinite(error), (actual, expected)
+    assert not error or error <= abs(expected) / mp.mpf(10) ** digits, (actual, expected)
