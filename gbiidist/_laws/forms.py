@@ -106,6 +106,12 @@ class Model:
         names = tuple(shape for side in self.sides for shape in side.shapes)
         return (*names, "slope") if self.join == "smooth" else names
 
+    @property
+    def peaks_at_zero(self) -> bool:
+        """Whether p nu = 1 for all shapes, so that the density falls from a finite value at zero."""
+        form = self.sides[0]
+        return not self.join and not form.can_have_mode and form.p.factor * form.nu.factor == 1
+
 
 def _declare(name: str, shapes: str, *terms: Term | str | float, **options: Any) -> Form:
     p, nu, tau = (

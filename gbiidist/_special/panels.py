@@ -39,7 +39,7 @@ def bernoulli_reach(height: Any, logit: Any) -> Any:
     """Return x > 0 where ``log(v + w exp(x)) - w x`` has reached `height`, or a little beyond.
 
     Here ``w = 1 - v = expit(logit)``. The second derivative is at least ``w v exp(-x)``, which
-    gives a first upper bound. Two fixed-point steps keep it one and bring it within a third.
+    gives a first upper bound. Two fixed-point steps keep it one and overshoot by half at most.
     """
     bounded = np.minimum(np.maximum(logit, -600.0), 600.0)
     odds = np.exp(bounded)

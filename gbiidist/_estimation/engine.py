@@ -1,0 +1,129 @@
+"""Maximum likelihood for any model and any rows. A plain fit is a regression on an intercept."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import inf
+
+import numpy as np
+
+from gbiidist._estimation import lagrangian
+from gbiidist._estimation.basis import Basis, spans
+from gbiidist._estimation.chart import signs_of
+from gbiidist._estimation.edges import Edges
+from gbiidist._estimation.newton import Runs
+from gbiidist._estimation.observations import Observations
+from gbiidist._estimation.optimum import Optimum
+from gbiidist._estimation.requests import check_estimable, check_fixed, check_named
+from gbiidist._estimation.search import Search
+from gbiidist._laws.forms import Model
+
+SOLVERS = "newton", "augmented-lagrangian"
+#: A fit has converged when Newton's model promises less than this much more log-likelihood.
+_CONVERGED = 5e-3
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The best point found. `params` has the shapes, then the coefficients of log scale."""
+
+    params: dict[str, float]
+    llf: float
+    converged: bool
+    iterations: int
+    optimum: Optimum
+
+    @cached_property
+    def edges(self) -> Edges:
+        with np.errstate(all="ignore"):
+            return Edges(self.optimum)
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        return self.edges.names
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        return self.edges.sentences
+
+
+def estimate(
+    model: Model,
+    observations: Observations,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    starts: Iterable[Mapping[str, float]] = (),
+    search: bool = True,
+    solver: str = "newton",
+) -> Estimate:
+    """Maximise the likelihood from `starts`, and from the default starts unless `search` is off."""
+    if solver not in SOLVERS:
+        raise ValueError(f"solver must be one of {SOLVERS}, not {solver!r}.")
+    names = (*model.shapes, *observations.columns)
+    fixed = check_fixed(model, names, fixed or {})
+    starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
+    check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed))
+    basis = Basis.of(observations, fixed)
+    search = search or not starts or any(len(start) < len(names) for start in starts)
+
+    found = []
+    # Trial points may overflow. They come out as inf or nan, and are rejected for it.
+    with np.errstate(all="ignore"):
+        for signs in _branches(model, fixed):
+            own = [s for s in starts if signs_of(model, dict.fromkeys(names, 1.0) | s) == signs]
+            if search or own:
+                problem = Search(model, observations, fixed, signs, basis)
+                if solver == "newton":
+                    found.append((problem, _newton(problem, own, search)))
+                else:
+                    found.append((problem, lagrangian.solve(problem, own)))
+        problem, runs = min(found, key=lambda pair: pair[1].value[0])
+        return _conclude(problem, runs, sum(problem.steps for problem, _ in found))
+
+
+def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:
+    """Return the signs that each side's p may have."""
+    choices = [
+        (1.0,)
+        if not form.signed
+        else (float(np.sign(form.p.value(fixed))),)
+        if form.p.shape in fixed
+        else (1.0, -1.0)
+        for form in model.sides
+    ]
+    return product(*choices)
+
+
+def _newton(problem: Search, starts: list[dict[str, float]], search: bool) -> Runs:
+    results = [problem.explore()] if search else []
+    if starts:
+        base = Optimum(problem, results[0]).params if search else {}
+        z = np.array([problem.coordinates(base | start) for start in starts])
+        soft = problem.soften(z)
+        results.append(problem.polish(np.vstack([soft, z[(z != soft).any(axis=1)]])))
+        if not search and not np.isfinite(results[0].value[0]):
+            results.append(problem.explore())
+    # Rounding must not decide between equal optima, or a start would change the result for nothing.
+    return min(
+        results, key=lambda runs: runs.value[0] + 1e-6 * problem.unit * (runs is not results[0])
+    )
+
+
+def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
+    if not runs.value[0] < inf:
+        raise ValueError(
+            "The likelihood is zero to double precision at every start. Check that the fixed "
+            "parameters and the offset suit the unit of the losses, or pass start values."
+        )
+    optimum = Optimum(problem, runs)
+    # The search works with the density of log Y.
+    data, jacobian = problem.sample.observations, 0.0
+    for span in spans(len(data.y), 2**16):
+        exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
+        logs = np.log(data.y[span][exact])
+        jacobian += logs.sum() if data.weights is None else logs @ data.weights[span][exact]
+    llf = problem.likelihood.penalty(runs.z[0]) - runs.value[0] - jacobian
+    del problem.residuals
+    converged = bool(runs.gain[0] < _CONVERGED * problem.unit)
+    return Estimate(optimum.params, float(llf), converged, steps, optimum)

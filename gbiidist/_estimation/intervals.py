@@ -1,0 +1,210 @@
+"""Log probabilities of intervals, with derivatives, for censored and truncated rows.
+
+The density and its products with the scores are interpolated on short panels and integrated as
+polynomials, outwards from the peak. A row then costs one polynomial, not one quadrature. Each panel
+has its own scale, so the far tails keep their relative accuracy.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.linalg import solve_banded
+from scipy.sparse import csr_array
+
+from gbiidist._estimation.kernels import Kernel
+from gbiidist._special.panels import LEVELS, Array, panel_rule, unit_rule
+
+#: Nodes a panel, and the most that the log density may fall in one: together an error of 1e-11.
+_ORDER, _FALL = 10, 1.25
+#: Knots around a bend, close enough for interpolation, which converges half as fast as quadrature.
+_BENDS = np.sinh(np.arange(-12, 13) * 0.25) * np.pi
+#: Mass this far down, on the log scale, from the top of an interval is lost in its rounding.
+_NEGLIGIBLE = 38.0
+#: Rows are served in bands of this depth below the peak.
+_BAND = 16.0
+#: Deeper than this, differences of log densities are too inexact to steer by.
+_DEEPEST = 1e7
+
+
+class OutOfReach(ArithmeticError):
+    """Some interval lies too far in a tail at these parameters."""
+
+
+@cache
+def _antiderivatives() -> Array:
+    """Return the maps from values at the nodes to Chebyshev series of the outward integral."""
+    interpolate = np.linalg.inv(chebyshev.chebvander(2 * unit_rule(_ORDER)[0] - 1, _ORDER - 1))
+    from_left, from_right = (chebyshev.chebint(interpolate, lbnd=end) / 2 for end in (-1, 1))
+    return np.array([from_left, -from_right])
+
+
+@dataclass(frozen=True)
+class Masses:
+    """Per interval, the log of the kernel's integral and its derivatives.
+
+    `slope` and `curvature` are for a shift of both ends, `scores` for the chart's coordinates,
+    and `mixed` is the slope of the scores.
+    """
+
+    log: Array
+    slope: Array
+    curvature: Array
+    scores: Array
+    mixed: Array
+
+
+class Tails:
+    """The integrals of one kernel, at a single point, from the panels outwards."""
+
+    def __init__(self, kernel: Kernel, peak: float, bands: Array) -> None:
+        self.kernel, self.peak = kernel, peak
+        self.knots = self._knots(bands * _BAND)
+        self.widths = np.diff(self.knots)
+        t, stretch = kernel.warp(panel_rule(self.knots, _ORDER)[0])
+        self.features = kernel.own_features(np.ravel(t))[:, 0]
+        logs = (self.features[:, 0].sum(axis=0) + np.ravel(stretch)).reshape(-1, _ORDER)
+        self.scales = logs.max(axis=1)
+        self.density = np.exp(logs - self.scales[:, None]) * self.widths[:, None]
+        self.scores = (kernel.scores[:, 0] @ self.features).sum(axis=0)
+        values = np.vstack([np.ones(logs.size), self.scores]).T.reshape(*logs.shape, -1)
+        values *= self.density[..., None]
+
+        # A panel's tail is its own integral plus its outer neighbour's tail: a banded system.
+        self.right = self.knots[:-1] >= peak
+        ratio = np.exp(-np.diff(self.scales) * np.where(self.right[1:], -1, 1))
+        self.system = np.zeros((3, len(logs)))
+        self.system[0, 1:], self.system[1] = -ratio * self.right[:-1], 1.0
+        self.system[2, :-1] = -ratio * ~self.right[1:]
+        own = unit_rule(_ORDER)[1] @ values
+        tails = solve_banded((1, 1), self.system, own, check_finite=False)
+        self.maps = _antiderivatives()[self.right.astype(int)]
+        series = self.maps @ values
+        series[:, 0] += tails - own
+        self.series = series.reshape(-1, series.shape[-1])
+
+        self.inner = np.argmax(self.right) + np.array([-1, 0])
+        self.top = self.scales[self.inner].max()
+        self.shares = np.exp(self.scales[self.inner] - self.top)
+        self.total = self.shares @ tails[self.inner]
+        #: What the intervals so far take of each Chebyshev term, and of the total.
+        self.taken, self.taken_total = np.zeros(len(self.series)), 0.0
+
+    def _knots(self, depths: Array) -> Array:
+        """Split panels until each one that some band needs is short."""
+        deepest = depths[-1] + _BAND + _NEGLIGIBLE
+        levels = np.concatenate(
+            [LEVELS, np.geomspace(deepest, LEVELS[-1], 4, endpoint=False)[::-1]]
+        )
+        knots = np.unique(self.kernel.knots(levels, _BENDS)[1])
+        top = height(self.kernel, np.array([self.peak]))
+        for _ in range(20):
+            depth = top - height(self.kernel, knots)
+            near, far = np.minimum(depth[:-1], depth[1:]), np.maximum(depth[:-1], depth[1:])
+            band = np.maximum(np.searchsorted(depths, far) - 1, 0)
+            needed = near < depths[band] + _BAND + _NEGLIGIBLE
+            parts = np.where(needed, np.clip(np.ceil((far - near) / _FALL), 1, 16), 1)
+            if not np.isfinite(depth).all():
+                break
+            if parts.max() == 1:
+                return knots
+            position = np.concatenate([[0], np.cumsum(parts)])
+            knots = np.interp(np.arange(position[-1] + 1), position, knots)
+        raise OutOfReach
+
+    def outward(self, u: Array, sign: float, reference: Array) -> csr_array:
+        """Return the map from the series to each end's signed tail, in units of exp(reference)."""
+        panel = np.clip(np.searchsorted(self.knots, u) - 1, 0, len(self.widths) - 1)
+        x = np.clip(2 * (u - self.knots[panel]) / self.widths[panel] - 1, -1, 1)
+        terms = np.empty((_ORDER + 1, len(u)))
+        terms[0] = np.exp(self.scales[panel] - reference) * np.where(self.right[panel], sign, -sign)
+        terms[1] = terms[0] * x
+        x *= 2
+        for degree in range(2, _ORDER + 1):
+            np.multiply(terms[degree - 1], x, out=terms[degree])
+            terms[degree] -= terms[degree - 2]
+        columns = np.arange(len(self.series), dtype=np.int32).reshape(-1, _ORDER + 1)[panel]
+        starts = np.arange(0, terms.size + 1, _ORDER + 1, dtype=np.int32)
+        return csr_array((terms.T.ravel(), columns.ravel(), starts), (len(u), len(self.series)))
+
+    def node_weights(self) -> Array:
+        """Return the quadrature rule of all that was taken, each interval's law by its weight."""
+        taken = self.taken.reshape(-1, _ORDER + 1)
+        tails = taken[:, 0].copy()
+        tails[self.inner] += self.taken_total * self.shares
+        transposed = np.array(
+            [np.roll(self.system[2], 1), self.system[1], np.roll(self.system[0], -1)]
+        )
+        own = solve_banded((1, 1), transposed, tails, check_finite=False) - taken[:, 0]
+        weights = (taken[:, None] @ self.maps)[:, 0] + np.outer(own, unit_rule(_ORDER)[1])
+        return (weights * self.density).ravel()
+
+
+class Intervals:
+    """Evaluates intervals at one parameter point, and keeps the tables that they needed."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        tops = kernel.knots(LEVELS[:1])[0].ravel()
+        heights = height(kernel, tops)
+        self.peak, self.top = tops[np.argmax(heights)], heights.max()
+        self.tables: dict[bytes, Tails] = {}
+
+    def masses(self, lower: Array | None, upper: Array | None, weight: Array) -> Masses:
+        kernel = self.kernel
+        ends = [(t, sign) for t, sign in ((lower, 1.0), (upper, -1.0)) if t is not None]
+        warped = [np.ravel(kernel.unwarp(t)) for t, _ in ends]
+        nearest = np.full(len(weight), self.peak)
+        for u, (_, sign) in zip(warped, ends, strict=True):
+            nearest = np.maximum(nearest, u) if sign > 0 else np.minimum(nearest, u)
+        reference = height(kernel, nearest)
+        tails = self._tails(self.top - reference)
+
+        # The integral is the ends' outward tails, signed, and the total if the peak is inside.
+        inside = np.ones(len(weight), bool)
+        for u, (_, sign) in zip(warped, ends, strict=True):
+            inside &= (u <= self.peak) if sign > 0 else (u > self.peak)
+        whole = inside * np.exp(tails.top - self.top)
+        maps = [
+            tails.outward(u, sign, reference) for u, (_, sign) in zip(warped, ends, strict=True)
+        ]
+        sums = np.outer(tails.total, whole)
+        for outward in maps:
+            sums += (outward @ tails.series).T
+        mass = sums[0]
+        scores = sums[1:] / mass
+        for outward in maps:
+            tails.taken += (weight / mass) @ outward
+        tails.taken_total += weight @ (whole / mass)
+
+        slope, curvature, mixed = 0.0, 0.0, 0.0
+        linear = np.concatenate([kernel.table[:, 0, :1], kernel.scores[:, 0]], axis=1)
+        for t, sign in ends:
+            features = kernel.own_features(t)[:, 0]
+            hazard = -sign * np.exp(features[:, 0].sum(axis=0) - reference) / mass
+            derivatives = (linear @ features).sum(axis=0)
+            slope = slope + hazard
+            curvature = curvature + hazard * derivatives[0]
+            mixed = mixed + hazard * derivatives[1:]
+        slope = np.asarray(slope)
+        return Masses(
+            reference + np.log(mass), slope, curvature - slope**2, scores, mixed - slope * scores
+        )
+
+    def _tails(self, depth: Array) -> Tails:
+        deepest = depth.max()
+        if not deepest < _DEEPEST:
+            raise OutOfReach
+        bands = np.zeros(1)
+        if deepest > _BAND:
+            bands = np.unique(np.append(depth[depth > _BAND] // _BAND, 0.0))
+        if (key := bands.tobytes()) not in self.tables:
+            self.tables[key] = Tails(self.kernel, self.peak, bands)
+        return self.tables[key]
+
+
+def height(kernel: Kernel, u: Array) -> Array:
+    """Return the log density, up to its constant, of the warped variable."""
+    t, stretch = kernel.warp(u)
+    return np.ravel((kernel.log(t) * kernel.owns(t)).sum(axis=0) + stretch)

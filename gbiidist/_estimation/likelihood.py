@@ -1,0 +1,194 @@
+"""The log-likelihood with its exact gradient and Hessian, at many points at once.
+
+A point is the chart's coordinates followed by the slopes, which are in units of the spread.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gbiidist._estimation import jets
+from gbiidist._estimation.basis import BLOCK, spans
+from gbiidist._estimation.chart import Chart, Expansion
+from gbiidist._estimation.intervals import Intervals, OutOfReach
+from gbiidist._estimation.kernels import Kernel
+from gbiidist._estimation.rows import Block, Terms
+from gbiidist._special.panels import LEVELS, Array, panel_rule
+
+#: How far past a soft limit of the chart a point may be at all.
+_HARD_LIMIT = 0.3
+
+
+class _Sums:
+    """What a pass over the data adds up, by point. Z is the design, and a dash is d/dt."""
+
+    def __init__(self, kernel: Kernel, coordinates: int, width: int) -> None:
+        sides, points, _, features = kernel.table.shape
+        self.value = np.zeros(points)
+        #: Features, whose linear map gives the derivatives in the shapes.
+        self.features = np.zeros((sides, points, features, 1))
+        #: The covariances of the scores, which the log of an integral adds to the Hessian.
+        self.covariance = np.zeros((points, coordinates, coordinates))
+        #: l' Z, l'' Z Z, and the gradient of l' times Z.
+        self.slope = np.zeros((points, width))
+        self.curvature = np.zeros((points, width, width))
+        self.mixed = np.zeros((points, coordinates, width))
+
+
+class Likelihood:
+    """The negative log-likelihood of log Y, as a function of points."""
+
+    def __init__(
+        self, chart: Chart, blocks: Iterable[Block], weight: float, rows: int, order: int = 8
+    ) -> None:
+        """`weight` and `rows` are the sample's totals; `order` is the nodes a quadrature panel."""
+        self.chart, self.blocks, self.weight, self.order = chart, blocks, weight, order
+        self._points_at_once = max(1, BLOCK // (rows + 200))
+
+    def __call__(self, z: Array) -> tuple[Array, Array, Array]:
+        """Return the objective, its gradient and Hessian; inf at a point that cannot be used."""
+        if len(z) > self._points_at_once:
+            parts = [self(z[span]) for span in spans(len(z), self._points_at_once)]
+            value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
+            return value, gradient, hessian
+        at = self.chart.expand(z[:, : self.chart.size])
+        value, gradient, hessian = self._evaluate(at, z[:, self.chart.size :])
+        size = self.chart.size
+        for overshoot in self.chart.overshoot(at):
+            penalty = (10 + self.weight / 100) * jets.excess_squared(overshoot)
+            value += np.where(overshoot[:, 0] > _HARD_LIMIT, np.inf, penalty[:, 0])
+            gradient[:, :size] += jets.gradient(penalty)
+            hessian[:, :size, :size] += jets.hessian(penalty)
+        value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
+        return value, gradient, hessian
+
+    def penalty(self, z: Array) -> float:
+        """Return the part of the objective at one point that is no likelihood."""
+        overshoots = self.chart.overshoot(self.chart.expand(z[None, : self.chart.size]))
+        return (10 + self.weight / 100) * sum(max(jet[0, 0], 0.0) ** 2 for jet in overshoots)
+
+    def _evaluate(self, at: Expansion, slopes: Array) -> tuple[Array, Array, Array]:
+        kernel = self.chart.kernel(at)
+        location = self._location(at, slopes)
+        sums = _Sums(kernel, self.chart.size, location.shape[1])
+        whole, tables = 0.0, {}
+        for block in self.blocks:
+            whole += block.whole
+            if block.exact:
+                _add_densities(sums, kernel, block.exact, location)
+            for point in range(len(location) if block.intervals else 0):
+                if np.isfinite(sums.value[point]):
+                    if point not in tables:
+                        tables[point] = Intervals(kernel.at(point))
+                    _add_intervals(sums, point, tables[point], block.intervals, location[point])
+        for point, intervals in tables.items():
+            for tails in intervals.tables.values():
+                weights = tails.node_weights()
+                sums.features[:, point, :, 0] += tails.features @ weights
+                sums.covariance[point] += (tails.scores * weights) @ tails.scores.T
+        if whole:
+            log_total, features, _, covariance = self._normaliser(kernel)
+            sums.value -= whole * log_total
+            sums.features -= whole * features
+            sums.covariance -= whole * covariance
+        return self._assemble(sums, kernel, at.level)
+
+    def _location(self, at: Expansion, slopes: Array) -> Array:
+        return np.concatenate([at.level[:, :1], self.chart.spread * slopes], axis=1)
+
+    def _normaliser(self, kernel: Kernel) -> tuple[Array, Array, Array, Array]:
+        """Return the kernel's log integral, and the mean features, mean and covariance of scores."""
+        u, weights = panel_rule(kernel.knots(LEVELS)[1], self.order)
+        t, stretch = kernel.warp(u)
+        features = kernel.features(t)
+        logs = features[:, :, 0] + stretch
+        top = logs.max(axis=(0, 2), keepdims=True)
+        weights *= np.exp(logs - top)
+        total = weights.sum(axis=(0, 2), keepdims=True)
+        weights /= total
+        means = features @ weights[..., None]
+        mean = (kernel.scores @ means).sum(axis=0)
+        scores = kernel.scores @ features - mean
+        covariance = ((scores * weights[:, :, None]) @ scores.swapaxes(2, 3)).sum(axis=0)
+        return (top + np.log(total)).ravel(), means, mean[..., 0], covariance
+
+    def _assemble(self, sums: _Sums, kernel: Kernel, level: Array) -> tuple[Array, Array, Array]:
+        """Apply the chain rule to ``t = log y - level - spread * slopes @ Z``, and negate."""
+        size, spread = self.chart.size, self.chart.spread
+        jet = sums.slope[:, :1] * level - kernel.jet(sums.features)
+        along = jets.gradient(level)[:, :, None]
+        mixed = sums.mixed[:, :, :1] - along * sums.curvature[:, :1, :1] / 2
+        cross = mixed * along.swapaxes(1, 2)
+        shapes = jets.hessian(jet) - sums.covariance + cross + cross.swapaxes(1, 2)
+        if sums.slope.shape[1] == 1:
+            return -sums.value, jets.gradient(jet), shapes
+        gradient = np.concatenate([jets.gradient(jet), spread * sums.slope[:, 1:]], axis=1)
+        hessian = np.empty((*gradient.shape, gradient.shape[1]))
+        hessian[:, :size, :size] = shapes
+        hessian[:, :size, size:] = spread * (
+            sums.mixed[:, :, 1:] - along * sums.curvature[:, :1, 1:]
+        )
+        hessian[:, size:, :size] = hessian[:, :size, size:].swapaxes(1, 2)
+        hessian[:, size:, size:] = -(spread**2) * sums.curvature[:, 1:, 1:]
+        return -sums.value, gradient, hessian
+
+    def scores(self, z: Array) -> Iterable[tuple[Block, Array]]:
+        """Yield each block with the gradient of each of its rows' log-likelihood, as columns."""
+        size = self.chart.size
+        at = self.chart.expand(z[None, :size])
+        kernel, location = self.chart.kernel(at), self._location(at, z[None, size:])[0]
+        intervals, mean = Intervals(kernel), self._normaliser(kernel)[2][0]
+        for block in self.blocks:
+            slope = np.zeros(len(block.weight))
+            shapes = -np.outer(mean, block.untruncated)
+            if exact := block.exact:
+                features = kernel.own_features(exact.lower - location @ exact.design)[:, 0]
+                slope[exact.rows] += (kernel.table[:, 0, :1] @ features).sum(axis=(0, 1))
+                shapes[:, exact.rows] += (kernel.scores[:, 0] @ features).sum(axis=0)
+            for terms in block.intervals:
+                masses = intervals.masses(*_ends(terms, location), terms.weight)
+                slope[terms.rows] += terms.sign * masses.slope
+                shapes[:, terms.rows] += terms.sign * masses.scores
+            shapes -= np.outer(jets.gradient(at.level), slope)
+            yield block, np.vstack([shapes, -self.chart.spread * slope * block.design[1:]])
+
+
+def _add_densities(sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -> None:
+    plain = location.shape[1] == 1
+    features = kernel.own_features(terms.lower - (location if plain else location @ terms.design))
+    weighted = terms.weight[None] if plain else terms.design * terms.weight
+    totals = features @ weighted.T
+    sums.features += totals[..., :1]
+    sums.value += totals[:, :, 0, 0].sum(axis=0)
+    derivatives = kernel.table[:, :, : 2 + kernel.parameters.shape[2]] @ totals
+    sums.mixed += (kernel.jacobian @ derivatives[:, :, 2:]).sum(axis=0)
+    slope, curvature = derivatives[:, :, :2].sum(axis=0).swapaxes(0, 1)
+    sums.slope += slope
+    if plain:
+        sums.curvature += curvature[:, None]
+    else:
+        curvature = (kernel.table[:, :, 1:2] @ features).sum(axis=0)
+        sums.curvature += (weighted * curvature) @ terms.design.T
+
+
+def _add_intervals(
+    sums: _Sums, point: int, intervals: Intervals, groups: list[Terms], location: Array
+) -> None:
+    for terms in groups:
+        try:
+            masses = intervals.masses(*_ends(terms, location), terms.weight)
+        except OutOfReach:
+            sums.value[point] = -np.inf
+            return
+        weighted = terms.design * terms.weight
+        sums.value[point] += masses.log @ terms.weight
+        sums.covariance[point] -= (masses.scores * terms.weight) @ masses.scores.T
+        sums.slope[point] += weighted @ masses.slope
+        sums.curvature[point] += (weighted * masses.curvature) @ terms.design.T
+        sums.mixed[point] += masses.mixed @ weighted.T
+
+
+def _ends(terms: Terms, location: Array) -> tuple[Array | None, Array | None]:
+    shift = location @ terms.design
+    lower, upper = (None if end is None else end - shift for end in (terms.lower, terms.upper))
+    return lower, upper

@@ -1,0 +1,53 @@
+"""A point of the search, read as the parameters that users know."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gbiidist._estimation import jets
+from gbiidist._estimation.chart import Expansion
+from gbiidist._estimation.jets import Jet
+from gbiidist._estimation.newton import Runs
+from gbiidist._estimation.search import Search
+from gbiidist._special.panels import Array
+
+
+def parameters(problem: Search, z: Array) -> tuple[Array, Array]:
+    """Return the shapes and coefficients at each point, and their Jacobian."""
+    chart, basis = problem.chart, problem.sample.basis
+    at = chart.expand(z[:, : chart.size])
+    free = chart.shapes(at)
+    shapes = [free[n] if n in free else chart.fixed[n] * at.one for n in chart.model.shapes]
+    log_scale = chart.log_scale(at)
+    coefficients = basis.coefficients(log_scale[:, 0], chart.spread * z[:, chart.size :])
+    values = np.column_stack([*(shape[:, 0] for shape in shapes), coefficients])
+
+    jacobian = np.zeros((*values.shape, z.shape[1]))
+    for row, shape in enumerate(shapes):
+        jacobian[:, row, : chart.size] = jets.gradient(shape)
+    by_slope = chart.spread * basis.rotation
+    if basis.constant is not None:
+        by_slope = by_slope - np.outer(basis.constant, basis.origin @ by_slope)
+        by_level = basis.constant[:, None] * jets.gradient(log_scale)[:, None]
+        jacobian[:, len(shapes) :, : chart.size] = by_level
+    jacobian[:, len(shapes) :, chart.size :] = by_slope
+    return values, jacobian
+
+
+class Optimum:
+    """The best of some runs."""
+
+    def __init__(self, problem: Search, runs: Runs) -> None:
+        self.problem, self.chart = problem, problem.chart
+        self.z, self.gradient, self.hessian = runs.z[0], runs.gradient[0], runs.hessian[0]
+        self.names = (*self.chart.model.shapes, *problem.sample.observations.columns)
+        (self.values,), (self.jacobian,) = parameters(problem, runs.z[:1])
+        self.params = dict(zip(self.names, self.values.tolist(), strict=True))
+
+    @cached_property
+    def at(self) -> Expansion:
+        return self.chart.expand(self.z[None, : self.chart.size])
+
+    def gradient_of(self, jet: Jet) -> Array:
+        """Return the gradient of a function of the chart's coordinates, with zeros for the slopes."""
+        return np.append(jets.gradient(jet)[0], np.zeros(len(self.z) - self.chart.size))
