@@ -1,1 +1,97 @@
 """GBII and composite loss distributions for scipy.stats."""
+
+from gbiidist import composites, regression
+from gbiidist._families.family import PLAIN as _PLAIN
+from gbiidist._families.family import Composite, Family, composite
+from gbiidist._families.frozen import FrozenComposite, FrozenFamily
+from gbiidist._inference.plain import mle
+from gbiidist._inference.result import FitResult
+
+# The GBII and its special cases.
+gbii = _PLAIN["gbii"]
+betaprime = _PLAIN["betaprime"]
+burr12 = _PLAIN["burr12"]
+burr = invburr = _PLAIN["burr"]
+glmga = _PLAIN["glmga"]
+invglmga = _PLAIN["invglmga"]
+paralogistic = _PLAIN["paralogistic"]
+invparalogistic = _PLAIN["invparalogistic"]
+fisk = _PLAIN["fisk"]
+lomax = _PLAIN["lomax"]
+invlomax = _PLAIN["invlomax"]
+f = _PLAIN["f"]
+halft = _PLAIN["halft"]
+halfcauchy = _PLAIN["halfcauchy"]
+
+# Its limits.
+gengamma = _PLAIN["gengamma"]
+gamma = _PLAIN["gamma"]
+invgamma = _PLAIN["invgamma"]
+weibull_min = _PLAIN["weibull_min"]
+invweibull = _PLAIN["invweibull"]
+lognorm = _PLAIN["lognorm"]
+chi2 = _PLAIN["chi2"]
+expon = _PLAIN["expon"]
+rayleigh = _PLAIN["rayleigh"]
+halfnorm = _PLAIN["halfnorm"]
+glogm = _PLAIN["glogm"]
+
+# Heavier than any of them.
+logt = _PLAIN["logt"]
+logcauchy = _PLAIN["logcauchy"]
+
+# The paper's composites.
+comgbii = composite(gbii, gbii)
+gbiig = composite(gbii, invglmga)
+biig = composite(betaprime, invglmga)
+bg = composite(burr12, invglmga)
+ibg = composite(invburr, invglmga)
+pg = composite(paralogistic, invglmga)
+ipg = composite(invparalogistic, invglmga)
+
+__all__ = [
+    "Composite",
+    "Family",
+    "FitResult",
+    "FrozenComposite",
+    "FrozenFamily",
+    "betaprime",
+    "bg",
+    "biig",
+    "burr",
+    "burr12",
+    "chi2",
+    "comgbii",
+    "composite",
+    "composites",
+    "expon",
+    "f",
+    "fisk",
+    "gamma",
+    "gbii",
+    "gbiig",
+    "gengamma",
+    "glmga",
+    "glogm",
+    "halfcauchy",
+    "halfnorm",
+    "halft",
+    "ibg",
+    "invburr",
+    "invgamma",
+    "invglmga",
+    "invlomax",
+    "invparalogistic",
+    "invweibull",
+    "ipg",
+    "logcauchy",
+    "lognorm",
+    "logt",
+    "lomax",
+    "mle",
+    "paralogistic",
+    "pg",
+    "rayleigh",
+    "regression",
+    "weibull_min",
+]

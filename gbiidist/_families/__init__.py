@@ -1,0 +1,1 @@
+"""The families as scipy.stats distributions."""

@@ -1,0 +1,102 @@
+"""Families with their parameters fixed."""
+
+from typing import Any
+
+import numpy as np
+
+from gbiidist._families.hooks import Frozen
+
+
+class FrozenFamily(Frozen):
+    """A family with its shapes, `loc` and `scale` fixed; call a family to get one.
+
+    It has the methods of SciPy's frozen distributions, and the risk measures of `Family` without
+    their parameter arguments. Parameters may be arrays, such as one scale for each policy.
+
+    Examples
+    --------
+    >>> from gbiidist import lomax
+    >>> policies = lomax(2, scale=[1000, 2000])
+    >>> print(policies.tail_value_at_risk(0.99).round())
+    [19000. 39000.]
+    """
+
+    __module__ = "gbiidist"
+
+    def __init__(self, dist: Any, *args: Any, **kwds: Any) -> None:
+        dist._parameters(args, kwds)
+        self.dist, self.args, self.kwds = dist._unseeded_copy(), args, kwds
+        self.a, self.b = dist.a, dist.b
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6, edgeitems=2):
+            shown = [str(np.asarray(value)) for value in self.args]
+            shown += [f"{name}={np.asarray(value)}" for name, value in self.kwds.items()]
+        return f"{self.dist!r}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # As in SciPy, a copy goes on from the current random state, even the global one.
+        return {**self.__dict__, "random_state": self.random_state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.dist = self.dist._unseeded_copy()
+        self.random_state = self.__dict__.pop("random_state")
+
+    def mode(self) -> Any:
+        """Return the point of highest density; see `Family.mode`."""
+        return self.dist.mode(*self.args, **self.kwds)
+
+    def value_at_risk(self, q: Any) -> Any:
+        """Return the quantile at level `q`; see `Family.value_at_risk`."""
+        return self.dist.value_at_risk(q, *self.args, **self.kwds)
+
+    def tail_value_at_risk(self, q: Any) -> Any:
+        """Return ``E[X | X > value_at_risk(q)]``; see `Family.tail_value_at_risk`."""
+        return self.dist.tail_value_at_risk(q, *self.args, **self.kwds)
+
+    def limited_moment(self, limit: Any, order: Any = 1) -> Any:
+        """Return ``E[min(X, limit)**order]``; see `Family.limited_moment`."""
+        return self.dist.limited_moment(limit, *self.args, order=order, **self.kwds)
+
+    def conditional_moment(self, order: Any, lower: Any = 0, upper: Any = np.inf) -> Any:
+        """Return ``E[X**order | lower < X <= upper]``; see `Family.conditional_moment`."""
+        interval = {"lower": lower, "upper": upper}
+        return self.dist.conditional_moment(order, *self.args, **interval, **self.kwds)
+
+    def mean_excess(self, deductible: Any) -> Any:
+        """Return ``E[X - deductible | X > deductible]``; see `Family.mean_excess`."""
+        return self.dist.mean_excess(deductible, *self.args, **self.kwds)
+
+    def layer_mean(self, attachment: Any, width: Any) -> Any:
+        """Return ``E[min(max(X - attachment, 0), width)]``; see `Family.layer_mean`."""
+        return self.dist.layer_mean(attachment, width, *self.args, **self.kwds)
+
+    def lorenz(self, q: Any) -> Any:
+        """Return the Lorenz curve at `q`; see `Family.lorenz`."""
+        return self.dist.lorenz(q, *self.args, **self.kwds)
+
+    def gini(self) -> Any:
+        """Return the Gini coefficient; see `Family.gini`."""
+        return self.dist.gini(*self.args, **self.kwds)
+
+
+class FrozenComposite(FrozenFamily):
+    """A composite with its parameters fixed: a `FrozenFamily` that has a threshold.
+
+    Examples
+    --------
+    >>> from gbiidist import comgbii
+    >>> print(f"{comgbii(1.5, 1.5, 2.5, 2, 2, 1.5, scale=2).threshold():.4f}")
+    1.7321
+    """
+
+    __module__ = "gbiidist"
+
+    def threshold(self) -> Any:
+        """Return the loss at which the tail takes over; see `Composite.threshold`."""
+        return self.dist.threshold(*self.args, **self.kwds)
+
+    def head_weight(self) -> Any:
+        """Return the probability below the threshold; see `Composite.head_weight`."""
+        return self.dist.head_weight(*self.args, **self.kwds)

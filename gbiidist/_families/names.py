@@ -1,0 +1,56 @@
+"""Which families and pairs there are, and what they are called."""
+
+from gbiidist._laws.forms import FORMS, Form, Join, Model
+
+ALIASES = {"invburr": "burr"}
+#: The head and the tail of the composites that the paper names.
+PAPER = {
+    "comgbii": ("gbii", "gbii"),
+    "gbiig": ("gbii", "invglmga"),
+    "biig": ("betaprime", "invglmga"),
+    "bg": ("burr12", "invglmga"),
+    "ibg": ("burr", "invglmga"),
+    "pg": ("paralogistic", "invglmga"),
+    "ipg": ("invparalogistic", "invglmga"),
+}
+
+
+def form_of(name: str) -> Form:
+    try:
+        return FORMS[ALIASES.get(name, name)]
+    except KeyError:
+        raise ValueError(f"{name!r} is no plain family; choose from {', '.join(FORMS)}.") from None
+
+
+def sides(join: Join) -> list[str]:
+    """Return the names of the families that can be a side under this join."""
+    return [name for name, form in FORMS.items() if not _objection(form, join)]
+
+
+def _objection(form: Form, join: Join) -> str | None:
+    if form.df:
+        return (
+            f"{form.name} cannot be a side of a composite: its log is not log-concave, so the "
+            "slope at the threshold does not determine the join. Use lognorm or a GBII family."
+        )
+    if join == "mode" and not form.can_have_mode:
+        return (
+            f"{form.name} has no mode above zero, so it cannot be joined at the mode. "
+            'Use join="smooth".'
+        )
+    return None
+
+
+def splice_model(head: str, tail: str, join: Join) -> Model:
+    if join not in ("mode", "smooth"):
+        raise ValueError(f'join must be "mode" or "smooth", but got {join!r}.')
+    for name in head, tail:
+        if objection := _objection(FORMS[name], join):
+            raise ValueError(objection)
+    return Model.splice(FORMS[head], FORMS[tail], join)
+
+
+def composite_name(head: str, tail: str, join: Join) -> str:
+    if join == "smooth":
+        return f"{head}_{tail}_smooth"
+    return next((name for name, pair in PAPER.items() if pair == (head, tail)), f"{head}_{tail}")

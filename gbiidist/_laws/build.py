@@ -1,0 +1,101 @@
+"""From a declared model and its shapes to a law."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from gbiidist._laws.base import Law
+from gbiidist._laws.forms import Form, Model
+from gbiidist._laws.log_beta_prime import LogBetaPrime
+from gbiidist._laws.log_gamma import LogGamma
+from gbiidist._laws.scaled import Scaled
+from gbiidist._laws.splice import Splice
+from gbiidist._laws.standard import Normal
+from gbiidist._laws.student import Student
+from gbiidist._special.elementwise import INF, ONE, ZERO, Values, where
+from gbiidist._special.logspace import exact_product, exact_sum
+
+Shapes = Mapping[str, Values]
+
+
+class Placed(NamedTuple):
+    """The law of ``T = log(Y / (scale unit))``."""
+
+    law: Law
+    #: It may overflow or underflow, but where it does not it is more accurate than exp(log_unit).
+    unit: Values
+    log_unit: Values
+
+
+def signed_shapes(model: Model) -> set[str | None]:
+    """Return the names of the shapes that may be negative."""
+    return {"slope", *(side.p.shape for side in model.sides if side.signed)}
+
+
+def is_valid(model: Model, *values: Values) -> Values:
+    """Return whether the shapes define a distribution."""
+    shapes = dict(zip(model.shapes, values, strict=True))
+    signed = signed_shapes(model)
+    valid = np.True_
+    for name, value in shapes.items():
+        size = abs(value) if name in signed else value
+        valid = valid & (size < inf) & ((size > 0) | (name == "slope"))
+    if model.join:
+        for side in model.sides:
+            valid = valid & (abs(_joint(side, shapes)) < inf)
+    return valid
+
+
+def build(model: Model, *values: Values) -> Placed:
+    """Return the law of a model at valid shapes."""
+    shapes = dict(zip(model.shapes, values, strict=True))
+    if not model.join:
+        (form,) = model.sides
+        if form.df:
+            df, p = (np.float64(term.value(shapes)) for term in (form.df, form.p))
+            return Placed(Student(df, 1 / p), ONE, ZERO)
+        law, centre = _plain(form, shapes, ZERO)
+        return Placed(law, centre ** (1 / law.p), np.log(centre) / law.p)
+    (head, _), (tail, centre) = (_plain(side, shapes, _joint(side, shapes)) for side in model.sides)
+    log_unit = (np.log(centre) + tail.shift) / tail.p
+    splice = Splice.join(head, tail, 1 + shapes.get("slope", ZERO))
+    return Placed(splice, np.exp(log_unit), log_unit)
+
+
+def _terms(form: Form, shapes: Shapes) -> tuple[Values, Values, Values]:
+    """Return p, nu and tau, mirrored if need be so that nu is finite whenever tau is."""
+    p, nu, tau = (ONE * term.value(shapes) for term in (form.p, form.nu, form.tau))
+    return (-p, tau, nu) if form.tau.factor < form.nu.factor == inf else (p, nu, tau)
+
+
+def _plain(form: Form, shapes: Shapes, shift: Values) -> tuple[Scaled, Values]:
+    """Return the law, and ``(Y / scale)**p`` at the mode of log Y."""
+    p, nu, tau = _terms(form, shapes)
+    if form.is_normal:
+        return Scaled(Normal(), p, shift), ONE
+    if form.is_limit:
+        factor = np.exp(form.shift if form.nu.factor == inf else -form.shift)
+        return Scaled(LogGamma(nu), p, shift), nu * factor
+    return Scaled(LogBetaPrime(nu, tau), p, shift), ONE if form.unit_means else nu / tau
+
+
+def _joint(form: Form, shapes: Shapes) -> Values:
+    """Return the Z at which a side has the slope of the join; not finite if it has it nowhere."""
+    p, nu, tau = _terms(form, shapes)
+    slope = shapes.get("slope", ZERO)
+    if form.is_normal:
+        return -(1 + slope) / p
+    return _log_margin(p, nu, slope) - (ZERO if form.is_limit else _log_margin(-p, tau, slope))
+
+
+def _log_margin(p: Values, shape: Values, slope: Values) -> Values:
+    """Return ``log((p shape - 1 - slope) / (p shape))``.
+
+    Fits return margins near 1e-9, so the rounding of the product and of the sum must be undone.
+    """
+    (index, index_error), (pull, pull_error) = exact_product(p, shape), exact_sum(ONE, slope)
+    margin = (index - pull) + (index_error - pull_error)
+    result = where(pull / index < 0.5, np.log1p(-pull / index), np.log(margin / index))
+    return where(index == pull, -INF, result)

@@ -1,0 +1,166 @@
+"""The law of log(G / nu) for a gamma variable G: the incomplete gamma function in log space."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from gbiidist._laws.base import NEARLY_ALL, Random
+from gbiidist._laws.standard import TINY, Standard
+from gbiidist._special.elementwise import (
+    NAN,
+    Values,
+    anywhere,
+    branch,
+    everywhere,
+    length,
+    patch,
+    where,
+)
+from gbiidist._special.logspace import (
+    exp_remainder,
+    expit,
+    log_complement,
+    log_expm1,
+    log_growth,
+    softplus,
+)
+from gbiidist._special.panels import BENDS
+from gbiidist._special.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
+
+#: Above this shape SciPy's incomplete gamma function loses digits in the tails.
+_MODERATE = 200.0
+#: Below this shape a gamma variate may underflow: the chance is about 1e-308 ** shape.
+_UNDERFLOWS = 0.1
+
+
+@dataclass
+class LogGamma(Standard):
+    """The log density is ``nu (z - exp(z))``, up to a constant."""
+
+    nu: Values
+
+    @cached_property
+    def log_top(self) -> Values:
+        return log_gamma_peak(self.nu)
+
+    @property
+    def is_elementary(self) -> bool:
+        return everywhere(self.nu == 1)
+
+    @property
+    def grain(self) -> Values:
+        return 1 / np.sqrt(1 + self.nu)
+
+    @property
+    def mean(self) -> Values:
+        return log_gamma_mean(self.nu)
+
+    @property
+    def own_entropy(self) -> Values:
+        return -self.log_top - self.nu * self.mean
+
+    @property
+    def asymptote(self) -> tuple[Values, Values]:
+        return self.nu, self.log_top + self.nu
+
+    def log_density(self, t: Values) -> Values:
+        moderate = everywhere(self.nu < _MODERATE)
+        return self.log_top - self.nu * (np.expm1(t) - t if moderate else exp_remainder(t))
+
+    def _log_level(self, t: Values) -> Values:
+        """Return log(G), short of overflow: by then the density has vanished."""
+        return np.minimum(np.log(self.nu) + t, 708.0)
+
+    def slope(self, t: Values) -> Values:
+        return where(t < 30, -self.nu * np.expm1(t), self.nu - np.exp(self._log_level(t)))
+
+    def sag(self, t: Values, step: Values) -> Values:
+        level = self._log_level(t)
+        return where(step < 700, np.exp(level) * exp_remainder(step), np.exp(level + step))
+
+    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
+        log_ratio = np.log(depth) - self._log_level(t)
+        ratio = np.exp(np.minimum(log_ratio, 600.0))
+        left = ratio + np.sqrt(2 * ratio)
+        return where(direction < 0, left, np.log1p(left) + np.maximum(log_ratio - 600, 0.0))
+
+    def bends(self, t: Values) -> Values:
+        return BENDS[:, None] - self._log_level(t)
+
+    def peak(self, order: Values) -> Values:
+        return log_growth(self.nu, order)
+
+    def tilted(self, order: Values) -> Self:
+        return type(self)(self.nu + order)
+
+    def log_mgf(self, order: Values) -> Values:
+        return log_gamma_moment(self.nu, order)
+
+    def log_odds(self, t: Values) -> Values:
+        if self.is_elementary:
+            return odds_from_hazard(np.exp(t), t)
+        result = patch(NAN, self.nu < _MODERATE, _scipy_log_odds, self.nu, t)
+        return patch(result, result != result, LogGamma._extreme_log_odds, self, t)
+
+    def _extreme_log_odds(self, t: Values) -> Values:
+        result = odds_on_asymptote(self.log_density(t), self.nu, self._log_level(t))
+        return patch(result, result != result, LogGamma.log_odds_by_quadrature, self, t)
+
+    def quantile(self, log_odds: Values) -> Values:
+        if self.is_elementary:
+            return where(log_odds < -40, log_odds, np.log(softplus(log_odds)))
+        level = branch(
+            log_odds < 0,
+            lambda nu, log_odds: special.gammaincinv(nu, expit(log_odds)),
+            lambda nu, log_odds: special.gammainccinv(nu, expit(-log_odds)),
+            self.nu,
+            log_odds,
+        )
+        return self.quantile_near(log_odds, np.log(level / self.nu))
+
+    def sample(self, rng: Random, size: int | None) -> Values:
+        if anywhere(self.nu < _UNDERFLOWS):
+            # G(nu) is G(nu + 1) U ** (1 / nu), and the log of that is safe.
+            boosted = np.log(rng.standard_gamma(self.nu + 1, size) / self.nu)
+            return boosted - rng.standard_exponential(size) / self.nu
+        return np.log(self._ratios(rng, size))
+
+    def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
+        if length(self, power) is not None or self.nu < _UNDERFLOWS or abs(power) not in (0.5, 1):
+            return None
+        if self.nu == power == 0.5:
+            return abs(rng.standard_normal(size))
+        ratios = self._ratios(rng, size)
+        ratios = ratios if abs(power) == 1 else np.sqrt(ratios)
+        return ratios if power > 0 else 1 / ratios
+
+    def _ratios(self, rng: Random, size: int | None) -> Values:
+        """Return variates of G / nu."""
+        if everywhere(self.nu == 1):
+            return rng.standard_exponential(size)
+        if everywhere(self.nu == 0.5):
+            return np.square(rng.standard_normal(size))
+        return rng.standard_gamma(self.nu, size) * (1 / self.nu)
+
+
+def odds_from_hazard(hazard: Values, log_hazard: Values) -> Values:
+    """Return the log odds if ``sf = exp(-hazard)``; `log_hazard` serves where that underflows."""
+    return patch(log_expm1(hazard), hazard < TINY, lambda value: value, log_hazard)
+
+
+def odds_on_asymptote(log_density: Values, slope: Values, log_bend: Values) -> Values:
+    """Return the log odds where the log density has been a straight line so far, else nan."""
+    log_cdf = log_density - np.log(slope)
+    return where((log_bend < -40) & (log_cdf < NEARLY_ALL), log_cdf - log_complement(log_cdf), NAN)
+
+
+def _scipy_log_odds(nu: Values, t: Values) -> Values:
+    level = nu * np.exp(t)
+    left = level < np.maximum(nu, 1.0)
+    near = branch(left, special.gammainc, special.gammaincc, nu, level)
+    far = patch(1 - near, near > 0.95, special.gammaincc, nu, level)
+    result = where(left, 1.0, -1.0) * np.log(near / far)
+    return where((near > TINY) & (level > TINY), result, NAN)

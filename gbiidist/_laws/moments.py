@@ -1,0 +1,144 @@
+"""Moments of exp(T) on intervals, as logs, in forms that do not cancel.
+
+Each has a closed form, which is a difference of logs. Where that would lose digits (far in a light
+tail, on a narrow interval, for a narrow law) the small quantity itself is integrated instead.
+"""
+
+from math import comb
+
+import numpy as np
+
+from gbiidist._laws.base import Law
+from gbiidist._special.elementwise import (
+    INF,
+    NAN,
+    ONE,
+    ZERO,
+    Values,
+    branch,
+    clip,
+    in_batches,
+    on_grid,
+    patch,
+    stack,
+    where,
+)
+from gbiidist._special.logspace import log_complement, log_expit
+
+#: Distances from x = 0 that resolve powers of 1 - exp(-x).
+_FACTOR_KNOTS = np.array([1.0, 2.5, 6.0, 14.0, 34.0])[:, None]
+
+
+def log_moment(law: Law, order: Values) -> Values:
+    return law.log_mass(-INF, INF, order)
+
+
+def log_conditional(law: Law, lower: Values, upper: Values, order: Values) -> Values:
+    """Return ``log E[exp(order T) | lower < T < upper]``."""
+    return _log_conditional(law, lower, upper, order, law.log_mass(lower, upper))
+
+
+def _log_conditional(
+    law: Law, lower: Values, upper: Values, order: Values, log_mass: Values
+) -> Values:
+    @in_batches
+    def by_quadrature(law: Law, lower: Values, upper: Values, order: Values) -> Values:
+        tilted, plain = law.rule(lower, upper, order), law.rule(lower, upper, ZERO)
+        return _gap(tilted.height, plain.height) + tilted.log_sum(order) - plain.log_sum(ZERO)
+
+    tilted = law.log_mass(lower, upper, order)
+    result = where(tilted == INF, INF, tilted - log_mass)
+    remote = (log_mass < -100) & (tilted < INF) & (lower < upper)
+    result = patch(result, remote, by_quadrature, law, lower, upper, order)
+    return where(lower == upper, order * lower, result)
+
+
+def log_excess(law: Law, lower: Values, upper: Values) -> Values:
+    """Return ``log E[exp(T) - exp(lower) | lower < T < upper]``."""
+
+    @in_batches
+    def by_quadrature(law: Law, lower: Values, upper: Values) -> Values:
+        tilted = law.rule(lower, upper, ONE, lower + _FACTOR_KNOTS)
+        plain = law.rule(lower, upper, ZERO)
+        share = -np.expm1(lower - tilted.anchor - tilted.offsets)
+        # Dividing first keeps the product of two tiny numbers from underflowing.
+        tilted = tilted._replace(weights=tilted.weights / plain.weights.sum(axis=0))
+        return _gap(tilted.height, plain.height) + tilted.log_sum(ONE, share)
+
+    log_mass = law.log_mass(lower, upper)
+    log_mean = _log_conditional(law, lower, upper, ONE, log_mass)
+    result = log_mean + log_complement(lower - log_mean)
+    cancels = (log_mean - lower < 0.04 - 0.01 * np.maximum(log_mass, -100.0)) & (lower < upper)
+    return patch(result, cancels, by_quadrature, law, lower, upper)
+
+
+def _gap(height: Values, other: Values) -> Values:
+    """Return a difference of log densities, which may both have overflowed at one point."""
+    return where(height == other, ZERO, height - other)
+
+
+def log_variation(law: Law) -> Values:
+    """Return the log of the variance over the squared mean; inf if there is no variance."""
+    return np.log(abs(_central(law, 2))) + _log_relative_moment(law, 2)
+
+
+def standardised_moment(law: Law, order: int) -> Values:
+    """Return the third or fourth standardised moment; nan if there is no variance to divide by."""
+    second, last = _log_relative_moment(law, 2), _log_relative_moment(law, order)
+    shape = _central(law, order) / _central(law, 2) ** (order / 2)
+    return where(second < INF, shape * np.exp(last - order / 2 * second), NAN)
+
+
+def _log_relative_moment(law: Law, order: int) -> Values:
+    """Return ``log E[(Y / E[Y])**order]``."""
+    log_raw = log_moment(law, ONE * order)
+    return where(log_raw == INF, INF, log_raw - order * log_moment(law, ONE))
+
+
+def _central(law: Law, order: int) -> Values:
+    """Return a central moment over the raw moment of its order, which cannot overflow."""
+    logs = [ZERO, ZERO, *(_log_relative_moment(law, k) for k in range(2, order + 1))]
+    terms = [
+        (-1) ** (order - k) * comb(order, k) * np.expm1(logs[k] - logs[-1]) for k in range(order)
+    ]
+    result = where(logs[-1] == INF, ONE, sum(terms))
+
+    def directly(law: Law, log_raw: Values) -> Values:
+        return _central_by_quadrature(law, log_moment(law, ONE), order) * np.exp(-log_raw)
+
+    return patch(result, abs(result) < 0.001 * order**2, directly, law, logs[-1])
+
+
+@in_batches
+def _central_by_quadrature(law: Law, log_mean: Values, order: int) -> Values:
+    below = law.rule(-INF, log_mean, ZERO, log_mean - _FACTOR_KNOTS)
+    fall = np.expm1(below.anchor - log_mean + below.offsets)
+
+    def about_mean(power: int) -> Values:
+        above = law.rule(log_mean, INF, ONE * power, log_mean + _FACTOR_KNOTS)
+        share = -np.expm1(log_mean - above.anchor - above.offsets)
+        height = above.height + power * (above.anchor - log_mean)
+        upper = np.exp(height) * (above.weights * share**power).sum(axis=0)
+        return upper + np.exp(below.height) * (below.weights * fall**power).sum(axis=0)
+
+    # The mean is rounded, and a narrow law notices.
+    error = about_mean(1)
+    return about_mean(order) - order * error * about_mean(order - 1)
+
+
+def gini(law: Law) -> Values:
+    """Return the integral of cdf times sf over the mean, or nan if there is no mean."""
+    return branch(law.diverges(-INF, INF, ONE), lambda law: NAN, _gini, law)
+
+
+@in_batches
+def _gini(law: Law) -> Values:
+    # The tilted rule covers the integrand, and the plain one lends knots where the cdf moves.
+    plain = law.rule(-INF, INF, ZERO)
+    ends = plain.anchor + stack(plain.offsets.min(axis=0)[None], plain.offsets[::12])
+    rule = law.rule(-INF, INF, ONE, ends)
+    t = clip(rule.anchor + rule.offsets, -1e300, 1e300)
+    log_odds = on_grid(type(law).log_odds, law, t)
+    log_ratio = log_expit(log_odds) + log_expit(-log_odds) - on_grid(type(law).log_density, law, t)
+    terms = np.where(rule.weights > 0, rule.weights * np.exp(log_ratio), 0.0)
+    return terms.sum(axis=0) / rule.weights.sum(axis=0)

@@ -1,0 +1,85 @@
+"""A standard law seen through Z = p T + shift, where p may have either sign."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gbiidist._laws.base import Random, Smooth
+from gbiidist._laws.standard import Standard, limit_at_zero
+from gbiidist._special.elementwise import INF, ZERO, Values, where
+
+
+@dataclass
+class Scaled(Smooth):
+    """The law of ``T = (Z - shift) / p``."""
+
+    base: Standard
+    p: Values
+    shift: Values = ZERO
+
+    @cached_property
+    def _log_p(self) -> Values:
+        return np.log(abs(self.p))
+
+    @cached_property
+    def _sign(self) -> Values:
+        return np.sign(self.p)
+
+    @property
+    def is_elementary(self) -> bool:
+        return self.base.is_elementary
+
+    @property
+    def grain(self) -> Values:
+        return self.base.grain / abs(self.p)
+
+    def _to_z(self, t: Values) -> Values:
+        return self.p * t if self.shift is ZERO else self.p * t + self.shift
+
+    def _from_z(self, z: Values) -> Values:
+        return z / self.p if self.shift is ZERO else (z - self.shift) / self.p
+
+    def log_density(self, t: Values) -> Values:
+        return self._log_p + self.base.log_density(self._to_z(t))
+
+    def slope(self, t: Values) -> Values:
+        return self.p * self.base.slope(self._to_z(t))
+
+    def sag(self, t: Values, step: Values) -> Values:
+        return self.base.sag(self._to_z(t), self.p * step)
+
+    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
+        return self.base.reach(self._to_z(t), direction * self._sign, depth) / abs(self.p)
+
+    def bends(self, t: Values) -> Values:
+        return self.base.bends(self._to_z(t)) / self.p
+
+    def peak(self, order: Values) -> Values:
+        return self._from_z(self.base.peak(order / self.p))
+
+    def log_odds(self, t: Values) -> Values:
+        return self._sign * self.base.log_odds(self._to_z(t))
+
+    def quantile(self, log_odds: Values) -> Values:
+        return self._from_z(self.base.quantile(self._sign * log_odds))
+
+    def sample(self, rng: Random, size: int | None) -> Values:
+        return self._from_z(self.base.sample(rng, size))
+
+    def sample_exp(self, rng: Random, size: int | None) -> Values | None:
+        return self.base.power_sample(rng, size, 1 / self.p) if self.shift is ZERO else None
+
+    def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
+        one, other, tilt = self._to_z(lower), self._to_z(upper), order / self.p
+        ends = where(self.p > 0, one, other), where(self.p > 0, other, one)
+        return self.base.closed_log_mass(*ends, tilt) - tilt * self.shift
+
+    def entropy(self) -> Values:
+        return self.base.own_entropy - self._log_p + self._from_z(self.base.mean)
+
+    def log_pdf_at_zero(self) -> Values:
+        # Only a log-gamma law is ever mirrored, and its right tail has no asymptote.
+        slope, intercept = self.base.asymptote
+        intercept = intercept + slope * self.shift + self._log_p
+        return limit_at_zero(where(self.p > 0, self.p * slope, INF), intercept)

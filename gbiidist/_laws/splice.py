@@ -1,0 +1,197 @@
+"""Two laws joined at T = 0 with a continuous density and a continuous slope."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gbiidist._laws.base import NEARLY_ALL, NO_KNOTS, Law, Random, Rule, solve_quantile
+from gbiidist._laws.rejection import Envelope
+from gbiidist._laws.scaled import Scaled
+from gbiidist._special.elementwise import (
+    INF,
+    NAN,
+    ZERO,
+    Values,
+    branch,
+    in_batches,
+    on_grid,
+    patch,
+    stack,
+    where,
+)
+from gbiidist._special.logspace import log_complement, log_expit
+
+
+@dataclass
+class Side(Scaled):
+    """A multiple of a scaled law, of which a splice uses one half line."""
+
+    #: The log density at the highest point of that half line.
+    height: Values = ZERO
+    #: Z at that point: `shift` if it is the threshold, and zero if it is the mode.
+    top: Values = ZERO
+
+    @classmethod
+    def of(cls, law: Scaled, direction: float) -> Self:
+        top = where(direction * law.p * law.shift > 0, law.shift, ZERO)
+        return cls(law.base, law.p, law.shift, ZERO, top)
+
+    @cached_property
+    def _log_density_at_top(self) -> Values:
+        return self.base.log_density(self.top)
+
+    @cached_property
+    def log_weight(self) -> Values:
+        return self.height - self._log_density_at_top - self._log_p
+
+    @cached_property
+    def is_deep(self) -> Values:
+        """Whether the half line is so far in the law's tail that the log weight would cancel."""
+        return self.base.log_density(ZERO) - self._log_density_at_top > 40
+
+    def log_density(self, t: Values) -> Values:
+        def shallow(side: Side, t: Values) -> Values:
+            return side.height - side._log_density_at_top + side.base.log_density(side._to_z(t))
+
+        def deep(side: Side, t: Values) -> Values:
+            return side.height + side.slope(ZERO) * t - side.sag(ZERO, t)
+
+        return branch(self.is_deep, deep, shallow, self, t)
+
+    def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
+        share = patch(NAN, ~self.is_deep, Scaled.closed_log_mass, self, lower, upper, order)
+        return self.log_weight + share
+
+
+@dataclass
+class Splice(Law):
+    """The head's law below zero and the tail's above."""
+
+    head: Side
+    tail: Side
+    #: The slope of the log density at zero.
+    joint_slope: Values
+    #: The log odds of the head.
+    joint_odds: Values
+
+    @classmethod
+    def join(cls, head_law: Scaled, tail_law: Scaled, slope: Values) -> Self:
+        """Return the splice of two laws that have this slope at zero."""
+        head, tail = Side.of(head_law, -1.0), Side.of(tail_law, 1.0)
+        below, above = head.log_mass(-INF, ZERO), tail.log_mass(ZERO, INF)
+        log_odds = (below - head.log_density(ZERO)) - (above - tail.log_density(ZERO))
+        head = replace(head, height=log_expit(log_odds) - below)
+        tail = replace(tail, height=log_expit(-log_odds) - above)
+        return cls(head, tail, slope, log_odds)
+
+    @cached_property
+    def mirrored(self) -> "Splice":
+        """The law of -T, through which the tail uses the head's formulas."""
+        tail, head = (replace(side, p=-side.p) for side in (self.head, self.tail))
+        return Splice(head, tail, -self.joint_slope, -self.joint_odds)
+
+    @cached_property
+    def _envelope(self) -> Envelope:
+        return Envelope.over(self, self.slope)
+
+    @property
+    def grain(self) -> Values:
+        finest = np.minimum(self.head.grain, self.tail.grain)
+        return np.minimum(finest, 1 / abs(self.joint_slope))
+
+    def log_density(self, t: Values) -> Values:
+        return branch(
+            t <= 0,
+            lambda law, t: law.head.log_density(t),
+            lambda law, t: law.tail.log_density(t),
+            self,
+            t,
+        )
+
+    def slope(self, t: Values) -> Values:
+        return where(t <= 0, self.head.slope(t), self.tail.slope(t))
+
+    def peak(self, order: Values) -> Values:
+        slope = self.joint_slope + order
+        head, tail = np.minimum(self.head.peak(order), 0.0), np.maximum(self.tail.peak(order), 0.0)
+        return where(slope == 0, ZERO, where(slope < 0, head, tail))
+
+    def log_odds(self, t: Values) -> Values:
+        return branch(t <= 0, _head_odds, lambda law, t: -_head_odds(law.mirrored, -t), self, t)
+
+    def quantile(self, log_odds: Values) -> Values:
+        def in_tail(law: Splice, log_odds: Values) -> Values:
+            return -_head_quantile(law.mirrored, -log_odds)
+
+        return branch(log_odds <= self.joint_odds, _head_quantile, in_tail, self, log_odds)
+
+    def sample(self, rng: Random, size: int | None) -> Values:
+        return self._envelope.sample(rng, size)
+
+    def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
+        below = patch(-INF, lower < 0, Side.log_mass, self.head, lower, np.minimum(upper, 0), order)
+        above = patch(-INF, upper > 0, Side.log_mass, self.tail, np.maximum(lower, 0), upper, order)
+        return np.logaddexp(below, above)
+
+    def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
+        head = self.head.rule(np.minimum(lower, 0.0), np.minimum(upper, 0.0), order, knots)
+        tail = self.tail.rule(np.maximum(lower, 0.0), np.maximum(upper, 0.0), order, knots)
+        in_head = (upper <= 0) | (head.anchor < 0)
+        anchor = where(in_head, head.anchor, tail.anchor)
+        height = where(in_head, head.height, tail.height)
+        offsets, weights = [], []
+        for part in head, tail:
+            gap = part.anchor - anchor
+            # The other side can be the higher one only if none of it is in the interval.
+            fall = np.fmin(part.height - height + order * gap, 1.0)
+            offsets.append(part.offsets + gap)
+            weights.append(part.weights * where(gap == 0, 1.0, np.exp(fall)))
+        return Rule(anchor, height, stack(*offsets), stack(*weights))
+
+    @in_batches
+    def entropy(self) -> Values:
+        rule = self.rule(-INF, INF, ZERO)
+        t = rule.anchor + rule.offsets
+        surprise = t - on_grid(Splice.log_density, self, t)
+        terms = np.where(rule.weights > 0, rule.weights * surprise, 0.0)
+        return terms.sum(axis=0) / rule.weights.sum(axis=0)
+
+    def log_pdf_at_zero(self) -> Values:
+        return self.head.log_weight + self.head.log_pdf_at_zero()
+
+
+def _head_odds(law: Splice, t: Values) -> Values:
+    def log_sf(law: Splice, t: Values) -> Values:
+        return np.logaddexp(log_expit(-law.joint_odds), law.head.log_mass(t, ZERO))
+
+    def deep(head: Side, t: Values) -> Values:
+        return head.log_mass(-INF, t)
+
+    def shallow(head: Side, t: Values) -> Values:
+        return head.log_weight + log_expit(head.log_odds(t))
+
+    log_cdf = branch(law.head.is_deep, deep, shallow, law.head, t)
+    return log_cdf - patch(log_complement(log_cdf), log_cdf > NEARLY_ALL, log_sf, law, t)
+
+
+def _head_quantile(law: Splice, log_odds: Values) -> Values:
+    def own_log_sf(law: Splice, log_odds: Values) -> Values:
+        """Add the head law's probability above the threshold to that between t and it."""
+        gap = log_complement(log_odds - law.joint_odds)
+        between = log_expit(law.joint_odds) + log_expit(-log_odds) + gap - law.head.log_weight
+        return np.logaddexp(log_expit(-law.head.log_odds(ZERO)), between)
+
+    def shallow(law: Splice, log_odds: Values) -> Values:
+        log_cdf = log_expit(log_odds) - law.head.log_weight
+        log_sf = patch(log_complement(log_cdf), log_cdf > NEARLY_ALL, own_log_sf, law, log_odds)
+        return np.minimum(law.head.quantile(log_cdf - log_sf), 0.0)
+
+    def deep(law: Splice, log_odds: Values) -> Values:
+        # Both the tangent and the sag of the log density bound the fall of the log cdf.
+        fall = log_expit(law.joint_odds) - log_expit(log_odds) + 1e-3
+        bound = -np.fmin(fall / law.joint_slope, law.head.reach(ZERO, -1.0, fall))
+        return solve_quantile(law, log_odds, bound, bound, ZERO)
+
+    return branch(law.head.is_deep, deep, shallow, law, log_odds)

@@ -1,0 +1,129 @@
+"""What the standard laws share, and the simplest of them, the normal."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from gbiidist._laws.base import Random, Smooth, solve_quantile
+from gbiidist._special.elementwise import INF, NAN, ONE, ZERO, Values, branch, patch, where
+from gbiidist._special.logspace import log_complement, log_expit, softplus
+
+#: Smaller probabilities from SciPy's incomplete functions may have met an underflow on the way.
+TINY = 1e-200
+
+
+class Standard(Smooth):
+    """A law with its mode at zero, which stays in its family when tilted by exp(order z)."""
+
+    @abstractmethod
+    def tilted(self, order: Values) -> Self:
+        """Return the law whose density is proportional to ``exp(order z) density(z)``, centred."""
+
+    @abstractmethod
+    def log_mgf(self, order: Values) -> Values:
+        """Return ``log E[exp(order Z)]``, given that it is finite."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> Values: ...
+
+    @property
+    @abstractmethod
+    def own_entropy(self) -> Values:
+        """The entropy of Z itself."""
+
+    @property
+    def asymptote(self) -> tuple[Values, Values]:
+        """The slope and the intercept of the log density on the far left."""
+        return INF, ZERO
+
+    def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
+        """Return variates of exp(power Z), if there is a shorter way than through logs."""
+        return None
+
+    def entropy(self) -> Values:
+        return self.own_entropy + self.mean
+
+    def log_pdf_at_zero(self) -> Values:
+        return limit_at_zero(*self.asymptote)
+
+    def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
+        def tilt(law: Standard, lower: Values, upper: Values, order: Values, top: Values) -> Values:
+            total = law.log_mgf(order)
+            share = law.tilted(order).log_probability(lower - top, upper - top)
+            return where((total > 100) & (share < -100), NAN, total + share)
+
+        if not isinstance(order, np.ndarray) and order == 0:
+            return self.log_probability(lower, upper)
+        top = self.peak(order)
+        return patch(NAN, abs(top) < INF, tilt, self, lower, upper, order, top)
+
+    def quantile_near(self, log_odds: Values, guess: Values) -> Values:
+        """Return the quantile, from a guess that is only trusted once it has been checked."""
+
+        def from_outside(law: Standard, log_odds: Values) -> Values:
+            # Under log-concavity a tail probability is at most the density relative to its top.
+            lower = -law.reach(ZERO, -ONE, softplus(-log_odds) + 1e-3)
+            upper = law.reach(ZERO, ONE, softplus(log_odds) + 1e-3)
+            return solve_quantile(law, log_odds, where(log_odds > 0, upper, lower), lower, upper)
+
+        def polish(law: Standard, log_odds: Values, guess: Values) -> Values:
+            found = law.log_odds(guess)
+            per_odds = np.exp(log_expit(found) + log_expit(-found) - law.log_density(guess))
+            residual = log_odds - found
+            result = guess + residual * per_odds
+            return patch(result, ~(abs(residual) < 1e-9), from_outside, law, log_odds)
+
+        def unguided(law: Standard, log_odds: Values, guess: Values) -> Values:
+            return from_outside(law, log_odds)
+
+        return branch(abs(guess) < INF, polish, unguided, self, log_odds, guess)
+
+
+def limit_at_zero(slope: Values, intercept: Values) -> Values:
+    """Return the limit of ``(slope - 1) t + intercept`` as t falls."""
+    return where(slope == 1, intercept, where(slope < 1, INF, -INF))
+
+
+@dataclass
+class Normal(Standard):
+    """The standard normal law."""
+
+    mean = ZERO
+    own_entropy = (1 + np.log(2 * np.pi)) / 2
+    grain = ONE
+    _log_top = 0.5 - own_entropy
+
+    def log_density(self, t: Values) -> Values:
+        return self._log_top - 0.5 * t * t
+
+    def slope(self, t: Values) -> Values:
+        return -t
+
+    def sag(self, t: Values, step: Values) -> Values:
+        return 0.5 * step * step
+
+    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
+        return np.sqrt(2 * depth)
+
+    def peak(self, order: Values) -> Values:
+        return order
+
+    def tilted(self, order: Values) -> Self:
+        return self
+
+    def log_mgf(self, order: Values) -> Values:
+        return 0.5 * order * order
+
+    def log_odds(self, t: Values) -> Values:
+        outer = special.log_ndtr(-abs(t))
+        return np.sign(t) * (log_complement(outer) - outer)
+
+    def quantile(self, log_odds: Values) -> Values:
+        return -np.sign(log_odds) * special.ndtri_exp(log_expit(-abs(log_odds)))
+
+    def sample(self, rng: Random, size: int | None) -> Values:
+        return rng.standard_normal(size)

@@ -1,0 +1,49 @@
+"""The log odds and the quantile of one law, for a long array."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gbiidist._laws.base import Law
+from gbiidist._special.elementwise import ZERO, Values
+from gbiidist._special.logspace import log_expit
+from gbiidist._special.piecewise import Piecewise
+
+#: From this many points on, a table pays for itself.
+LONG = 2000
+#: The absolute error allowed in the log odds and in T, which is relative error in cdf and ppf.
+_TOLERANCE = 4e-14
+
+
+class Tables:
+    """Tables for a law with scalar shapes. They last for one call, so no thread shares them."""
+
+    def __init__(self, law: Law, size: int) -> None:
+        self._law = law
+        # Many cells of low degree are the fastest to read, and few of high degree to build.
+        self._layout = {"bits": 5, "degree": 6} if size > 100_000 else {"bits": 2, "degree": 12}
+
+    @cached_property
+    def log_odds(self) -> Piecewise:
+        law = self._law
+        return Piecewise(law.extended_log_odds, law.grain, _TOLERANCE, **self._layout)
+
+    @cached_property
+    def _inverse(self) -> tuple[Values, Piecewise]:
+        """The log odds at T = 0, and the quantile as a function of the distance from them."""
+        law = self._law
+        origin = law.log_odds(ZERO)
+        slope = np.exp(law.log_density(ZERO) - log_expit(origin) - log_expit(-origin))
+
+        def quantile(distance: Values) -> Values:
+            return law.extended_quantile(origin + distance)
+
+        grain = min(law.grain * slope, 1.0)
+        return origin, Piecewise(quantile, grain, _TOLERANCE * min(1.0, 1 / slope), **self._layout)
+
+    def quantile(self, log_odds: Values) -> Values:
+        origin, table = self._inverse
+        # Log odds that are small beside the origin would be rounded away.
+        return (
+            table(log_odds - origin) if abs(origin) < 50 else self._law.extended_quantile(log_odds)
+        )

@@ -1,0 +1,1 @@
+"""Special functions in log space, and the numerical tools under them."""
