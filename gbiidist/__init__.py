@@ -1,10 +1,16 @@
 """GBII and composite loss distributions for scipy.stats."""
 
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
 from gbiidist import composites, regression
+from gbiidist._comparison import Comparison, compare
 from gbiidist._families.family import PLAIN as _PLAIN
 from gbiidist._families.family import Composite, Family, composite
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
+from gbiidist._inference.goodness import GoodnessOfFit
 from gbiidist._inference.plain import mle
+from gbiidist._inference.resampling import BootstrapResult
 from gbiidist._inference.result import FitResult
 
 # The GBII and its special cases.
@@ -50,11 +56,14 @@ pg = composite(paralogistic, invglmga)
 ipg = composite(invparalogistic, invglmga)
 
 __all__ = [
+    "BootstrapResult",
+    "Comparison",
     "Composite",
     "Family",
     "FitResult",
     "FrozenComposite",
     "FrozenFamily",
+    "GoodnessOfFit",
     "betaprime",
     "bg",
     "biig",
@@ -62,6 +71,7 @@ __all__ = [
     "burr12",
     "chi2",
     "comgbii",
+    "compare",
     "composite",
     "composites",
     "expon",
@@ -88,10 +98,19 @@ __all__ = [
     "lognorm",
     "logt",
     "lomax",
+    "metrics",
     "mle",
     "paralogistic",
     "pg",
+    "plots",
     "rayleigh",
     "regression",
     "weibull_min",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """Import a module on first use: most need an extra, and none should slow the import."""
+    if name in ("estimator", "metrics", "plots", "reference", "strategies"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

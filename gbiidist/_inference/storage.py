@@ -1,0 +1,88 @@
+"""The parts of a fit as plain data: built-in values and NumPy arrays.
+
+Whoever changes what is stored, a field of a design included, raises `FORMAT` and converts the
+older state in `unpack`. The files in tests/inference/stored hold each format to its promise.
+"""
+
+import pickle
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from gbiidist._estimation import Observations
+from gbiidist._inference.design import ColumnDesign
+from gbiidist._inference.expressions import refuse_live
+from gbiidist._inference.factors import Factors
+from gbiidist._inference.formula import FormulaDesign
+from gbiidist._inference.sample import ROW_ARRAYS, Design, Sample, read_only
+from gbiidist._inference.settings import Settings
+from gbiidist._inference.solution import Solution, Uncertainty
+
+FORMAT = 1
+
+Parts = tuple[Any, Sample, Settings, Solution, Uncertainty]
+
+
+def pack(*parts: Any) -> dict[str, Any]:
+    family, sample, settings, solution, uncertainty = parts
+    rows = {name: _compact(getattr(sample.observations, name)) for name in ROW_ARRAYS}
+    return {
+        "format": FORMAT,
+        "family": family,
+        "sample": {
+            **_fields(sample),
+            "observations": {**rows, "columns": sample.observations.columns},
+            "design": _pack_design(sample.design),
+        },
+        "settings": _fields(settings),
+        "solution": _fields(solution),
+        "uncertainty": _fields(uncertainty),
+    }
+
+
+def unpack(state: dict[str, Any]) -> Parts:
+    if state.get("format") != FORMAT:
+        raise pickle.UnpicklingError(
+            f"This fit is stored in format {state.get('format')!r}, but this version of gbiidist "
+            f"reads format {FORMAT}. Upgrade gbiidist."
+        )
+    sample = dict(state["sample"])
+    rows = dict(sample["observations"])
+    for name in ROW_ARRAYS:
+        if rows[name] is not None and len(rows[name]) < len(rows["y"]):
+            rows[name] = np.broadcast_to(rows[name], (len(rows["y"]), *rows[name].shape[1:]))
+    sample["observations"] = read_only(Observations(**rows))
+    sample["design"] = _unpack_design(sample["design"])
+    return (
+        state["family"],
+        Sample(**sample),
+        Settings(**state["settings"]),
+        Solution(**state["solution"]),
+        Uncertainty(**state["uncertainty"]),
+    )
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _compact(array: Any) -> Any:
+    """Keep one row of an array that was broadcast from it."""
+    return array[:1] if array is not None and array.strides[0] == 0 else array
+
+
+def _pack_design(design: Design | None) -> tuple[str, dict[str, Any]] | None:
+    if isinstance(design, FormulaDesign):
+        refuse_live(design.factors.scope)
+        return "formula", {**_fields(design), "factors": _fields(design.factors)}
+    return None if design is None else ("columns", _fields(design))
+
+
+def _unpack_design(stored: tuple[str, dict[str, Any]] | None) -> Design | None:
+    if stored is None:
+        return None
+    kind, state = stored
+    if kind == "columns":
+        return ColumnDesign(**state)
+    return FormulaDesign(**{**state, "factors": Factors(**state["factors"])})

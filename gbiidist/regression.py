@@ -1,0 +1,106 @@
+"""Regression of losses, in which the log scale is linear in the covariates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gbiidist._inference.problem import prepare, warn_unless_converged
+from gbiidist._inference.result import FitResult
+
+__all__ = ["fit"]
+
+
+def fit(
+    family: Any,
+    y: Any,
+    X: Any,
+    *,
+    intercept: bool = True,
+    offset: Any = None,
+    weights: Any = None,
+    censored: Any = None,
+    upper: Any = None,
+    trunc_lower: Any = None,
+    trunc_upper: Any = None,
+    missing: str = "raise",
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    cov_type: str = "observed",
+    groups: Any = None,
+    solver: str = "newton",
+) -> FitResult:
+    """Fit ``log(scale) = X @ coefficients + offset`` by maximum likelihood.
+
+    All rows share the shapes. So a coefficient ``b`` multiplies every quantile, the mean and a
+    composite's threshold by ``exp(b)`` for each unit of its column.
+
+    Parameters
+    ----------
+    family : Family
+        Any family of this package, such as `gbiidist.comgbii`.
+    y : array_like or str
+        The losses, or a formula such as ``"paid ~ bs(age, df=4) + region + offset(log(index))"``.
+        A formula needs formulaic and runs as Python code, so it must come from someone you trust.
+    X : array_like, pandas or Polars data frame, or mapping of columns
+        The covariates. An array's columns are named ``x0``, ``x1``, and so on. Without a formula,
+        every column of a frame is used unless an option names it, and text and categorical
+        columns get an indicator for each level but the first.
+    intercept : bool
+        Whether to add the column ``Intercept``, unless the columns of `X` span a constant.
+    offset : array_like or str, optional
+        A known part of the log scale.
+    weights, censored, upper, trunc_lower, trunc_upper, groups : array_like or str, optional
+        As in `gbiidist.mle`. These and `offset` may name a column of a frame.
+    missing, fixed, start, cov_type, solver
+        As in `gbiidist.mle`. `fixed` and `start` take shapes and coefficients.
+
+    Returns
+    -------
+    FitResult
+        A coefficient has its column's name. If that is also the name of a shape, say ``c``, the
+        coefficient is ``coef(c)``.
+
+    Raises
+    ------
+    ValueError
+        For impossible or incomplete rows, collinear columns, numbers stored as text, lengths or
+        pandas indexes that differ, and fewer rows than parameters.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the optimiser has not converged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gbiidist as gb
+    >>> rng = np.random.default_rng(1)
+    >>> policies = {"age": rng.uniform(20, 80, 5000), "area": rng.choice(["city", "rural"], 5000)}
+    >>> scale = np.exp(6 + 0.02 * policies["age"] - 0.5 * (policies["area"] == "rural"))
+    >>> paid = gb.burr12.rvs(4, 0.8, scale=scale, random_state=rng)
+    >>> fit = gb.regression.fit(gb.burr12, paid, policies)
+    >>> round(fit.params["age"], 2), round(fit.params["area[T.rural]"], 1)
+    (0.02, -0.5)
+    >>> fit.distribution({"age": [30, 60], "area": ["city", "rural"]}).ppf(0.99).shape
+    (2,)
+    """
+    if X is None:
+        raise TypeError("X is None. Use gbiidist.mle for a fit without covariates.")
+    problem = prepare(
+        y,
+        X,
+        intercept=intercept,
+        offset=offset,
+        weights=weights,
+        censored=censored,
+        upper=upper,
+        trunc_lower=trunc_lower,
+        trunc_upper=trunc_upper,
+        missing=missing,
+        fixed=fixed,
+        start=start,
+        cov_type=cov_type,
+        groups=groups,
+        solver=solver,
+    )
+    return warn_unless_converged(problem.fit(family))
