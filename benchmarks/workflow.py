@@ -1,0 +1,72 @@
+"""Comparison and bootstrap on the Danish losses, and the size of the goodness-of-fit tests.
+
+``python -m benchmarks.workflow`` runs both parts; ``speed`` or ``size`` as an argument runs one.
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import gbiidist as gb
+from benchmarks.common import best_time, read, report, table
+
+SEVEN = [gb.comgbii, gb.gbiig, gb.biig, gb.bg, gb.ibg, gb.pg, gb.ipg]
+RUNS = 2000
+
+
+def speed() -> None:
+    y = read("danish")["loss"].to_numpy()
+    fit = gb.mle(gb.ibg, y)
+    unit = best_time(lambda: stats.burr12.fit(y, floc=0), 15)
+    seven = best_time(lambda: gb.compare(y, families=SEVEN, progress=False))
+    default = best_time(lambda: gb.compare(y, progress=False))
+    refit = best_time(lambda: fit.bootstrap(n_resamples=200, rng=0, progress=False), 3) / 200
+    test = partial(fit.goodness_of_fit, n_resamples=RUNS, rng=0, progress=False)
+    one, two = (best_time(partial(test, workers=workers), 2) for workers in (1, 2))
+
+    def row(work: str, seconds: float, target: str = "") -> list[str]:
+        return [work, f"{1000 * seconds:,.1f}", f"{seconds / unit:.2f}", target]
+
+    rows = [
+        row("``scipy.stats.burr12.fit(y, floc=0)``", unit),
+        row("``compare``, the paper's seven", seven, "at most 8"),
+        row("``compare``, the default set", default),
+        row("``bootstrap`` of ``ibg``, a resample", refit, "at most 0.25"),
+        row("``goodness_of_fit`` of ``ibg``, a resample", one / RUNS, "at most 0.25"),
+    ]
+    text = table(["On the Danish losses", "ms", "SciPy fits", "target"], rows)
+    text += (
+        f"\nThe paper's {RUNS} runs take {one:.1f} s on one worker and {two:.1f} s on two, their "
+        f"start included: {one / two:.2f} times the speed (target: at least 1.6).\n"
+    )
+    report("workflow", text)
+
+
+def p_values(family: gb.Family, params: tuple, size: int, seed: int) -> list[float]:
+    """Test one sample from the model. With 19 resamples, p is uniform on 0.05, 0.10, ..., 1."""
+    rng = np.random.default_rng(seed)
+    fit = gb.mle(family, family.rvs(*params, size=size, random_state=rng))
+    return list(fit.goodness_of_fit(n_resamples=19, rng=rng, progress=False).pvalues.values())
+
+
+def size(samples: int = 400) -> None:
+    y = read("danish")["loss"].to_numpy()
+    rows = []
+    for family, count in (gb.burr12, 300), (gb.ibg, 300), (gb.ibg, len(y)):
+        params = family.fit(y, floc=0)
+        found = np.array([p_values(family, params, count, seed) for seed in range(samples)])
+        for test, p in zip(("KS", "AD", "CvM"), found.T, strict=True):
+            uniform = stats.chisquare(np.bincount(np.rint(20 * p).astype(int) - 1, minlength=20))
+            shares = (f"{np.mean(p < level + 0.01):.3f}" for level in (0.05, 0.25, 0.5))
+            rows.append([f"``{family.name}``", count, test, *shares, f"{uniform.pvalue:.2f}"])
+    headers = ["true model", "n", "test", "p <= 0.05", "p <= 0.25", "p <= 0.5", "uniformity p"]
+    note = f"\nEach row rests on {samples} samples from the model as fitted to the Danish losses.\n"
+    report("workflow_size", table(headers, rows) + note)
+
+
+if __name__ == "__main__":
+    parts = {"speed": speed, "size": size}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

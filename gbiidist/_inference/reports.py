@@ -1,0 +1,90 @@
+"""Results that show themselves as a table, in a terminal, a notebook or a data frame."""
+
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from html import escape
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from gbiidist._optional import require
+
+
+class Column(NamedTuple):
+    """A heading, its values (None for a blank) and their format. Text has no format."""
+
+    heading: str
+    values: Sequence[Any]
+    format: str = ""
+
+    def cells(self) -> list[str]:
+        texts = ("" if value is None else format(value, self.format) for value in self.values)
+        return [printable(text) for text in (self.heading, *texts)]
+
+
+class Report(ABC):
+    """A title, columns of which the first labels the rows, and notes."""
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _columns(self) -> list[Column]: ...
+
+    def _notes(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        padded = []
+        for column in self._columns():
+            cells = column.cells()
+            width = max(map(len, cells))
+            padded.append(
+                [cell.rjust(width) if column.format else cell.ljust(width) for cell in cells]
+            )
+        head, *body = ("  ".join(row).rstrip() for row in zip_longest(*padded, fillvalue=""))
+        notes = [
+            textwrap.fill(printable(note), 88, subsequent_indent="  ") for note in self._notes()
+        ]
+        return "\n".join([printable(self._title()), head, *body, *notes])
+
+    def _repr_html_(self) -> str:
+        columns = self._columns()
+        sides = ["right" if column.format else "left" for column in columns]
+
+        def row(tag: str, cells: Sequence[str]) -> str:
+            parts = (
+                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
+                for side, cell in zip(sides, cells, strict=True)
+            )
+            return f"<tr>{''.join(parts)}</tr>"
+
+        head, *body = zip(*(column.cells() for column in columns), strict=True)
+        rows = "\n".join(row("td", cells) for cells in body)
+        notes = "".join(f"\n<p>{_html(note)}</p>" for note in self._notes())
+        return (
+            f"<table>\n<caption>{_html(self._title())}</caption>\n"
+            f"<thead>{row('th', head)}</thead>\n<tbody>\n{rows}\n</tbody>\n</table>{notes}"
+        )
+
+    def _frame_columns(self) -> list[Column]:
+        return self._columns()
+
+    def to_frame(self) -> Any:
+        """Return the table as a pandas data frame, with numbers unrounded."""
+        pandas = require("pandas", "frames", "to_frame")
+        labels, *columns = self._frame_columns()
+        frame = pandas.DataFrame({at: list(column.values) for at, column in enumerate(columns)})
+        frame.columns = [column.heading for column in columns]
+        frame.index = pandas.Index(list(labels.values), name=labels.heading or None)
+        return frame
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which would break the layout or command the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def _html(text: str) -> str:
+    # Notebooks typeset what lies between two dollar signs, unless they are in different elements.
+    return escape(text).replace("$", "<span>$</span>")

@@ -1,0 +1,193 @@
+"""Severity regression as a scikit-learn estimator."""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from gbiidist import _optional
+from gbiidist._candidates import as_family
+from gbiidist._estimation import Observations, as_numbers, estimate, observe
+from gbiidist._estimation.basis import COLLINEAR
+from gbiidist._estimation.observations import INTERCEPT
+from gbiidist._inference import prediction
+from gbiidist._inference.rows import counted, weights_of
+from gbiidist._inference.truncated import Truncated
+from gbiidist._special.panels import Array
+from gbiidist.metrics._scores import total_log_likelihood
+
+if not TYPE_CHECKING:
+    _optional.require("sklearn", "sklearn", "gbiidist.estimator")
+
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+__all__ = ["SeverityRegressor"]
+
+
+class SeverityRegressor(RegressorMixin, BaseEstimator):
+    """A loss distribution whose log scale is linear in the features, scored by log-likelihood.
+
+    This is the model of `gbiidist.regression.fit`, for pipelines and cross-validation; standard
+    errors come from that function. As in scikit-learn's linear models, features may be collinear,
+    such as the output of a ``OneHotEncoder``: the smallest standardised coefficients are taken.
+
+    Parameters
+    ----------
+    family : str or Family
+        A family of this package, or its name.
+    which : {"median", "mean", "threshold", "quantile", "value_at_risk", "tail_value_at_risk"}
+        What `predict` returns. The mean of a heavy tail may be infinite.
+    q : float, optional
+        The probability, for the last three.
+    fit_intercept : bool
+        Whether the log scale has an intercept.
+
+    Attributes
+    ----------
+    family_ : Family
+        The family.
+    shapes_ : dict
+        Its fitted shapes, by name.
+    coef_, intercept_ : ndarray, float
+        The log scale is ``X @ coef_ + intercept_ + offset``.
+    n_features_in_, feature_names_in_
+        As in all of scikit-learn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gbiidist as gb
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> rng = np.random.default_rng(1)
+    >>> X = rng.normal(size=(1000, 2))
+    >>> y = gb.burr12.rvs(4, 0.5, scale=np.exp(5 + X @ [0.5, -0.3]), random_state=rng)
+    >>> grid = {"family": ["gamma", "lognorm", "burr12"]}
+    >>> best = GridSearchCV(gb.estimator.SeverityRegressor(), grid).fit(X, y).best_estimator_
+    >>> print(best.family, best.coef_.round(1))
+    burr12 [ 0.5 -0.3]
+    """
+
+    def __init__(
+        self,
+        family: Any = "comgbii",
+        *,
+        which: str = "median",
+        q: float | None = None,
+        fit_intercept: bool = True,
+    ) -> None:
+        self.family = family
+        self.which = which
+        self.q = q
+        self.fit_intercept = fit_intercept
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        tags.regressor_tags.poor_score = True  # the score is no R squared, to be held against 0.5
+        return tags
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        censored: Any = None,
+        upper: Any = None,
+        trunc_lower: Any = None,
+        trunc_upper: Any = None,
+        offset: Any = None,
+    ) -> Self:
+        """Fit by maximum likelihood. The row options are those of `gbiidist.regression.fit`."""
+        family = as_family(self.family)
+        prediction.amount(family, self.which, self.q)
+        X, y = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
+        bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
+        rows = counted(
+            observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
+        )
+        shapes, ones = family._model.shapes, int(bool(self.fit_intercept))
+        centre = ones * np.average(rows.X, axis=0, weights=rows.weights)
+        directions = _directions(rows, centre, len(shapes) + ones)
+        design = np.hstack([np.ones((len(rows.y), ones)), (rows.X - centre) @ directions])
+        names = (INTERCEPT,) * ones + tuple(f"x{j}" for j in range(directions.shape[1]))
+        found = estimate(family._model, replace(rows, X=design, columns=names))
+        if not found.converged:
+            message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+
+        self.family_ = family
+        self.shapes_ = {shape: float(found.params[shape]) for shape in shapes}
+        self.coef_ = directions @ [found.params[name] for name in names[ones:]]
+        self.intercept_ = float(found.params.get(INTERCEPT, 0.0) - centre @ self.coef_)
+        self._has_offset = offset is not None
+        return self
+
+    def distribution(self, X: Any, *, offset: Any = None) -> Any:
+        """Return one frozen distribution, whose scale has a value for each row of `X`."""
+        check_is_fitted(self)
+        return self._law(validate_data(self, X, dtype=float, reset=False), offset)
+
+    def _law(self, X: Array, offset: Any) -> Any:
+        if offset is None and self._has_offset:
+            raise ValueError(
+                "The model was fitted with an offset. Pass offset= for these rows too."
+            )
+        offset = as_numbers(0.0 if offset is None else offset, "offset")
+        if offset.shape not in ((), (len(X),)) or not np.isfinite(offset).all():
+            raise ValueError(f"offset must be finite, with one value for each of {len(X)} rows.")
+        scale = prediction.scales(X @ self.coef_ + self.intercept_ + offset)
+        return self.family_(*self.shapes_.values(), scale=scale)
+
+    def predict(self, X: Any, *, offset: Any = None) -> Array:
+        """Return the amount that `which` names, for each row of `X`."""
+        law = self.distribution(X, offset=offset)
+        return prediction.amount(self.family_, self.which, self.q)(law)
+
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        censored: Any = None,
+        upper: Any = None,
+        trunc_lower: Any = None,
+        trunc_upper: Any = None,
+        offset: Any = None,
+    ) -> float:
+        """Return the mean log-likelihood of a loss. Higher is better."""
+        check_is_fitted(self)
+        X, y = validate_data(self, X, y, dtype=float, y_numeric=True, reset=False)
+        bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
+        rows = counted(
+            observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
+        )
+        law = Truncated(self._law(rows.X, rows.offset), rows.trunc_lower, rows.trunc_upper)
+        return total_log_likelihood(rows, law) / rows.nobs
+
+
+def _directions(rows: Observations, centre: Array, other_parameters: int) -> Array:
+    """Return the principal directions of the standardised features that the rows determine."""
+    shares = np.sqrt(weights_of(rows) / rows.nobs)[:, None]
+    factor = np.linalg.qr((rows.X - centre) * shares, mode="r")
+    spread = np.linalg.norm(factor, axis=0)
+    spread[spread <= COLLINEAR * abs(centre)] = np.inf  # constant but for rounding
+    _, singular, vectors = np.linalg.svd(factor / spread, full_matrices=False)
+    rank = np.count_nonzero(singular > COLLINEAR * singular[0])
+
+    distinct = len(np.unique(rows.y))
+    if distinct <= rank + other_parameters:
+        distinct = len(np.unique(np.column_stack([rows.y, rows.X]), axis=0))
+    room = max(distinct - other_parameters, 0)
+    if room < rank:
+        warnings.warn(
+            f"{distinct} distinct rows cannot determine {rank + other_parameters} parameters, so "
+            f"only {room} principal components of the features are used. Use fewer features.",
+            UserWarning,
+            stacklevel=3,
+        )
+    return vectors[: min(rank, room)].T / spread[:, None]

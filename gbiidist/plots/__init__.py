@@ -1,0 +1,21 @@
+"""Pictures of losses and fits, on matplotlib. Each takes axes as `ax` and returns them.
+
+A plot of a fit shows the rows that it was fitted to, with their weights, censoring and truncation.
+For other losses pass `y`, `X` and row options as to `gbiidist.regression.fit`. To compare fits,
+draw them on the same axes.
+"""
+
+from gbiidist.plots._distribution import density, mean_excess, pareto_qq, survival
+from gbiidist.plots._page import diagnostics
+from gbiidist.plots._rows import lorenz, quantile_bands, residual_qq
+
+__all__ = [
+    "density",
+    "diagnostics",
+    "lorenz",
+    "mean_excess",
+    "pareto_qq",
+    "quantile_bands",
+    "residual_qq",
+    "survival",
+]

@@ -1,0 +1,232 @@
+"""Plots of the distribution of all the losses, with the model's on top."""
+
+from typing import Any
+
+import numpy as np
+
+from gbiidist._empirical import Empirical, Mixture, UnsupportedRows, losses_of, refuse_censored
+from gbiidist._estimation import observe
+from gbiidist._inference.result import FitResult
+from gbiidist._inference.rows import common_bands, counted, is_censored, weights_of
+from gbiidist._special.panels import Array
+from gbiidist.plots._axes import DOTS, axes_or_new, finish
+
+_POINTS = 300
+# Scales within 1% share a curve, which no eye can tell from the exact mixture.
+_RESOLUTION = 0.01
+
+
+class _Scene:
+    """The data's distribution and, if there is a fit, the model's."""
+
+    def __init__(self, purpose: str, fit: Any, y: Any, X: Any, options: dict[str, Any]) -> None:
+        self.model = self.thresholds = None
+        if isinstance(fit, FitResult) or y is not None or X is not None:
+            self.rows, law = losses_of(fit, y, X, options)
+            self.name, self.model = fit.family.name, Mixture(self.rows, law, _RESOLUTION)
+            if hasattr(fit.family, "threshold"):
+                self.thresholds = np.broadcast_to(law.law.threshold(), len(self.rows.y))
+        else:
+            self.rows = counted(observe(fit, name="The first argument", **options))
+        self.data = Empirical.of(self.rows, purpose)
+        ends = self.rows.upper
+        self.is_grouped = ends is not None and bool(np.isfinite(ends).any())
+        self.is_censored = bool(is_censored(self.rows).any())
+        self.label = "data (product-limit)" if self.is_censored and not self.is_grouped else "data"
+
+    def tail_points(self) -> tuple[Array, Array]:
+        """Return the losses with the middle of each one's step, or a group's end with its foot."""
+        data = self.data
+        at_end = self.is_grouped and np.isin(data.values, self.rows.upper)
+        levels = data.survival + np.where(at_end, 0.0, data.masses / 2)
+        return data.values[levels > 0], levels[levels > 0]
+
+    def tail_curve(self, model: Mixture) -> tuple[Array, Array]:
+        grid = np.geomspace(
+            self.data.values[0], max(self.data.values[-1], self.rows.y.max()), _POINTS
+        )
+        levels = model.sf(grid)
+        return grid[levels > 0], levels[levels > 0]
+
+    def mark_threshold(self, ax: Any, color: Any) -> None:
+        """Mark the threshold or, if the rows have their own, its median and range."""
+        if self.thresholds is None:
+            return
+        view = ax.get_xlim()
+        order = np.argsort(self.thresholds)
+        weights = np.cumsum(weights_of(self.rows)[order])
+        middle = self.thresholds[order[np.searchsorted(weights, weights[-1] / 2)]]
+        low, high = self.thresholds[order[[0, -1]]]
+        label = f"threshold {middle:.4g}" if low == high else f"thresholds {low:.3g} to {high:.3g}"
+        if high < view[0] or low > view[1]:
+            label += ", out of view"
+        if low < high:
+            ax.axvspan(low, high, color=color, alpha=0.1, linewidth=0)
+        ax.axvline(middle, color=color, linestyle="--", linewidth=1, label=label)
+        ax.set_xlim(view)
+
+
+def density(
+    fit: Any,
+    y: Any = None,
+    X: Any = None,
+    *,
+    log: bool | None = None,
+    ax: Any = None,
+    **row_options: Any,
+) -> Any:
+    """Draw the fitted density over a histogram, and mark the threshold of a composite.
+
+    For a regression the curve is the average of the rows' densities, and truncated rows count with
+    their truncated ones. With censoring the bars come from the product-limit curve, which assumes
+    that limits and deductibles are unrelated to the size of the risk. Groups are their own bars;
+    groups that overlap are refused.
+
+    Parameters
+    ----------
+    fit : FitResult or array_like
+        The model; or losses, to see them alone.
+    y, X : array_like or data frame, optional
+        New losses and their covariates; by default the fit's own. For a fit by formula the frame
+        `X` is enough.
+    log : bool, optional
+        Show the density of log loss, or else of the loss up to its 95% quantile. By default the
+        first, unless a group starts at 0.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+    **row_options
+        `weights`, `censored`, `upper`, `trunc_lower`, `trunc_upper` and `offset` of the new losses.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    scene = _Scene("plots.density", fit, y, X, row_options)
+    if log is None:
+        log = not (scene.is_grouped and _lowest(scene) == 0)
+    edges = _bin_edges(scene, log)
+    # The first bar includes its left edge, where the smallest loss lies.
+    masses = -np.diff(np.append(1.0, scene.data.sf(edges[1:])))
+    if edges[0] > _lowest(scene):  # a group from 0 has no bar on a log axis
+        masses[0] = -np.diff(scene.data.sf(edges[:2]))[0]
+    ax = axes_or_new(ax)
+    ax.set_xscale("log" if log else "linear")
+    heights = masses / np.diff(np.log(edges) if log else edges)
+    ax.stairs(heights, edges, fill=True, color="0.8", label=scene.label)
+    if scene.model is not None:
+        grid = (np.geomspace if log else np.linspace)(edges[0], edges[-1], 2 * _POINTS)
+        grid = grid[grid > 0]
+        (line,) = ax.plot(grid, scene.model.pdf(grid) * (grid if log else 1), label=scene.name)
+        scene.mark_threshold(ax, line.get_color())
+    ylabel = "density of log loss" if log else "density"
+    return finish(ax, "upper right", xlabel="loss", ylabel=ylabel)
+
+
+def _lowest(scene: _Scene) -> float:
+    """Return the smallest value that a loss is known to have reached."""
+    rows = scene.rows
+    return float(
+        np.min(rows.y if rows.trunc_lower is None else np.maximum(rows.y, rows.trunc_lower))
+    )
+
+
+def _bin_edges(scene: _Scene, log: bool) -> Array:
+    data, low = scene.data, _lowest(scene)
+    high = data.values[-1]
+    if not log:
+        high = data.values[min(np.searchsorted(-data.survival, -0.05), len(data.values) - 1)]
+    low = data.values[0] if log and low == 0 else low
+    if low >= high:
+        raise UnsupportedRows(f"plots.density needs losses that differ, but they lie at {high:g}.")
+    count = int(np.clip(2 * np.cbrt(max(data.nobs, len(data.values))), 8, 50)) * (1 if log else 2)
+    edges = (np.geomspace if log else np.linspace)(low, high, count + 1)
+    if scene.is_grouped and (bands := common_bands(scene.rows)) is not None:
+        inside = np.any((bands[:, :1] < edges) & (edges < bands[:, 1:]), axis=0)
+        edges = np.union1d(edges[~inside], bands[(low <= bands) & (bands <= high)])
+    return edges
+
+
+def survival(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_options: Any) -> Any:
+    """Draw the probability of exceeding each loss on log-log axes, where a power tail is straight.
+
+    Parameters
+    ----------
+    fit, y, X, ax, **row_options
+        As in `density`, which also says how incomplete rows are shown.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    scene = _Scene("plots.survival", fit, y, X, row_options)
+    ax = axes_or_new(ax)
+    values, levels = scene.tail_points()
+    ax.loglog(values, levels, label=scene.label, **DOTS)
+    if scene.model is not None:
+        (line,) = ax.plot(*scene.tail_curve(scene.model), label=scene.name)
+        scene.mark_threshold(ax, line.get_color())
+    # A model with too light a tail plunges; the data must keep their room.
+    ax.set_ylim(levels.min(initial=1) / 10, 1.5)
+    return finish(ax, "lower left", xlabel="loss", ylabel="probability of a larger loss")
+
+
+def pareto_qq(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_options: Any) -> Any:
+    """Draw the losses, on a log axis, against standard exponential quantiles.
+
+    A power tail ends in a straight line, on which log loss rises by 1 / tail index a unit.
+
+    Parameters
+    ----------
+    fit, y, X, ax, **row_options
+        As in `density`, which also says how incomplete rows are shown.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    scene = _Scene("plots.pareto_qq", fit, y, X, row_options)
+    ax = axes_or_new(ax)
+    values, levels = scene.tail_points()
+    ax.semilogy(-np.log(levels), values, label=scene.label, **DOTS)
+    if scene.model is not None:
+        grid, curve = scene.tail_curve(scene.model)
+        near = curve > levels.min(initial=1) / 10
+        ax.plot(-np.log(curve[near]), grid[near], label=scene.name)
+    return finish(ax, "upper left", xlabel="standard exponential quantile", ylabel="loss")
+
+
+def mean_excess(
+    fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_options: Any
+) -> Any:
+    """Draw the mean amount by which a loss exceeds each level, which rises for a heavy tail.
+
+    The last three losses are left out as levels: too little lies above them.
+
+    Parameters
+    ----------
+    fit, y, X, ax, **row_options
+        As in `density`. If the largest loss is censored, data and model are both capped there.
+        Grouped and left-censored rows are refused.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    scene = _Scene("plots.mean_excess", fit, y, X, row_options)
+    refuse_censored(scene.rows, "plots.mean_excess", allow_right=True)
+    data = scene.data
+    limit = scene.rows.y.max() if data.survival[-1] else np.inf
+    layers = data.layers_above()
+    if data.survival[-1]:
+        layers += (limit - data.values[-1]) * data.survival[-1]
+    shown = slice(max(len(data.values) - 3, 0))
+    if not len(levels := data.values[shown]):
+        raise UnsupportedRows("plots.mean_excess needs at least 4 different uncensored losses.")
+    ax = axes_or_new(ax)
+    ax.plot(levels, layers[shown] / data.survival[shown], label=scene.label, **DOTS)
+    if scene.model is not None:
+        grid = np.geomspace(levels[0], levels[-1], _POINTS // 3)
+        curve = scene.model.mean_excess(grid, limit)
+        ax.plot(grid, curve, label=scene.name + (": infinite" if np.isinf(curve).all() else ""))
+    ylabel = "mean excess" + (f" of losses capped at {limit:,.6g}" if limit < np.inf else "")
+    return finish(ax, "upper left", xlabel="level", ylabel=ylabel)

@@ -1,0 +1,138 @@
+"""Plots that set each loss against its own prediction."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv, ndtr, ndtri
+
+from gbiidist._empirical import as_levels, losses_of
+from gbiidist._inference.residuals import mid_levels, normal_scores, qq_correlation, ranked_levels
+from gbiidist._inference.result import FitResult
+from gbiidist._inference.rows import is_censored, weights_of
+from gbiidist.metrics._gini import gini_index, named_premiums, ordered_lorenz
+from gbiidist.plots._axes import DOTS, axes_or_new, finish
+
+
+def residual_qq(
+    fit: FitResult,
+    y: Any = None,
+    X: Any = None,
+    *,
+    rng: Any = None,
+    ax: Any = None,
+    **row_options: Any,
+) -> Any:
+    """Draw the quantile residuals against normal quantiles, with a pointwise 95% band.
+
+    This plot takes every kind of row. The band is for a model that was not fitted to these losses;
+    one that was should keep well inside it.
+
+    Parameters
+    ----------
+    fit : FitResult
+        The model.
+    y, X, ax, **row_options
+        As in `density`.
+    rng : int or numpy.random.Generator, optional
+        The source of the draws for censored rows.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    rows, law = losses_of(fit, y, X, row_options)
+    levels, weights = ranked_levels(rows, law, rng)
+    expected = ndtri(mid_levels(weights))
+    ax = axes_or_new(ax)
+
+    # The uniform order statistic of rank k has a beta law, and the band is symmetric.
+    reach = np.abs(expected).max()
+    grid = np.linspace(-reach, reach, 201)
+    rank = ndtr(grid) * rows.nobs + 0.5
+    low = ndtri(betaincinv(rank, rank[::-1], 0.025))
+    ax.fill_between(grid, low, -low[::-1], color="0.87", linewidth=0, label="pointwise 95% band")
+    ax.plot(grid, grid, color="0.45", linewidth=0.8)
+    label = f"{fit.family.name}, R = {qq_correlation(levels, weights):.4f}"
+    ax.plot(expected, normal_scores(levels), label=label, **DOTS | {"color": None})
+    return finish(ax, "upper left", xlabel="normal quantile", ylabel="quantile residual")
+
+
+def quantile_bands(
+    fit: FitResult,
+    y: Any = None,
+    X: Any = None,
+    *,
+    q: Any = (0.1, 0.5, 0.9),
+    ax: Any = None,
+    **row_options: Any,
+) -> Any:
+    """Draw the losses and their predicted quantiles, in the order of the predicted median.
+
+    A row is as wide as its weight, and a truncated one has the quantiles of its truncated law. A
+    right-censored loss is a triangle, and a grouped one a vertical line.
+
+    Parameters
+    ----------
+    fit : FitResult
+        The model.
+    y, X, ax, **row_options
+        As in `density`.
+    q : float or sequence of float
+        The levels of the quantiles.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    rows, law = losses_of(fit, y, X, row_options)
+    levels, size = np.sort(np.atleast_1d(as_levels(q))), len(rows.y)
+    order = np.argsort(np.broadcast_to(law.ppf(0.5), size), kind="stable")
+    x = np.empty(size)
+    x[order] = mid_levels(weights_of(rows)[order])
+
+    ax = axes_or_new(ax)
+    ax.set_yscale("log")
+    exact = ~is_censored(rows)
+    faint = {"alpha": float(np.clip(30 / np.sqrt(size), 0.15, 1)), "markeredgewidth": 0}
+    if exact.any():
+        ax.plot(x[exact], rows.y[exact], label="data", **DOTS | faint)
+    if rows.upper is not None:
+        if (right := np.isinf(rows.upper)).any():
+            style = DOTS | {"marker": "^", "color": "0.15"}
+            ax.plot(x[right], rows.y[right], label="censored", **style)
+        if (grouped := np.isfinite(rows.upper)).any():
+            ends = rows.y[grouped], rows.upper[grouped]
+            ax.vlines(x[grouped], *ends, color=DOTS["color"], alpha=faint["alpha"], label="grouped")
+    for level in levels[::-1]:
+        quantiles = np.broadcast_to(law.ppf(level), size)[order]
+        ax.plot(x[order], quantiles, label=f"{fit.family.name}, {100 * level:g}% quantile")
+    return finish(ax, "upper left", xlabel="share of rows, by predicted median", ylabel="loss")
+
+
+def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: Any = None) -> Any:
+    """Draw the ordered Lorenz curve of each model's predictions, with its Gini index.
+
+    Parameters
+    ----------
+    y, base, weights
+        As in `gbiidist.metrics.ordered_lorenz`.
+    premiums : mapping or pandas.DataFrame
+        The predictions of each model, by name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    curves = [
+        (name, *(f(y, premium, base, weights=weights) for f in (ordered_lorenz, gini_index)))
+        for name, premium in named_premiums(premiums)
+    ]
+    ax = axes_or_new(ax)
+    ax.plot([0, 1], [0, 1], color="0.45", linewidth=0.8)
+    for name, curve, (gini, error) in curves:
+        literal = name.replace("$", r"\$")  # matplotlib reads mathematics between dollar signs
+        ax.plot(*curve, label=f"Gini {gini:.3f} (std err {error:.3f}): {literal}")
+    labels = {"xlabel": "share of base premium", "ylabel": "share of losses"}
+    return finish(ax, "upper left", aspect="equal", **labels)

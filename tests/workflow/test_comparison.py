@@ -1,0 +1,148 @@
+import pickle
+from collections.abc import Sequence
+
+import numpy as np
+import pytest
+
+import gbiidist as gb
+from gbiidist._candidates import candidates
+from gbiidist._inference.problem import Problem
+
+SEVEN = ["comgbii", "gbiig", "biig", "bg", "ibg", "pg", "ipg"]
+Y = gb.burr12.rvs(2, 1.2, scale=100, size=300, random_state=0)
+
+
+def names(fits):
+    return [fit.family.name for fit in fits]
+
+
+@pytest.fixture(scope="module")
+def ranking():
+    return gb.compare(Y)
+
+
+def test_ibg_is_first_of_the_seven_on_the_danish_data(danish):
+    ranking = gb.compare(danish, families=SEVEN)
+    assert ranking[0].family is gb.ibg
+    assert ranking[0].bic == pytest.approx(7666.98, abs=0.02)
+    assert -ranking["comgbii"].llf <= 3813.72
+
+
+def test_the_default_set_has_each_law_once(ranking):
+    assert not ranking.failures
+    assert {*SEVEN, "gbii", "burr", "gamma", "lognorm", "logt"} < set(names(ranking))
+    assert not {"f", "chi2", "invburr"} & set(names(ranking))
+    assert len(set(names(ranking))) == len(ranking) == 32
+
+
+def test_all_adds_every_pair_once():
+    everything = candidates("all")
+    assert len({family._model for family in everything}) == len(everything)
+    assert {gb.ibg, gb.composites.burr12_glmga, gb.composites.lognorm_gbii} < set(everything)
+
+
+def test_a_comparison_is_a_sequence_of_fits_best_first(ranking):
+    assert isinstance(ranking, Sequence)
+    assert all(isinstance(fit, gb.FitResult) for fit in ranking)
+    assert [fit.bic for fit in ranking] == sorted(fit.bic for fit in ranking)
+    assert list(ranking[:3]) == list(ranking)[:3]
+    assert ranking[-1] is next(reversed(ranking))
+    assert ranking["invburr"] is ranking[gb.burr] is ranking[ranking.index(ranking["burr"])]
+    with pytest.raises(KeyError, match="not compared"):
+        ranking["chi2"]
+
+
+def test_no_fit_is_worse_than_one_nested_in_it(ranking):
+    for chain in (
+        ["comgbii", "gbiig", "bg", "pg"],
+        ["gbiig", "ibg", "ipg"],
+        ["gbii", "burr12", "fisk"],
+        ["gbii", "betaprime", "lomax"],
+        ["gengamma", "gamma", "expon"],
+    ):
+        assert np.diff([ranking[name].llf for name in chain]).max() < 1e-6
+
+
+def test_nested_fits_start_larger_ones(monkeypatch):
+    starts, fit = {}, Problem.fit
+    monkeypatch.setattr(
+        Problem,
+        "fit",
+        lambda self, family, given: fit(self, family, starts.setdefault(family, given)),
+    )
+    fisk = gb.compare(Y, families=["burr12", "invgamma", "fisk"])["fisk"].params
+    assert starts[gb.fisk] == []
+    expected = {"c": fisk["c"], "d": 1, "Intercept": np.log(fisk["scale"])}
+    assert starts[gb.burr12] == [pytest.approx(expected)]
+
+
+def test_aic_can_rank_differently():
+    y = gb.gamma.ppf((np.arange(400) + 0.5) / 400, 1.14)
+    assert names(gb.compare(y, families=["gamma", "expon"])) == ["expon", "gamma"]
+    assert names(gb.compare(y, families=["gamma", "expon"], criterion="aic")) == ["gamma", "expon"]
+
+
+def test_formulas_and_row_options_reach_every_fit():
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("formulaic")
+    frame = pd.DataFrame({"paid": Y, "c": np.arange(300) % 7, "floor": Y / 3, "hit": Y > 400})
+    frame.loc[0, "c"] = np.nan
+    options = {"trunc_lower": "floor", "censored": "hit", "missing": "drop"}
+    ranking = gb.compare("paid ~ c", frame, ["fisk", gb.burr12], **options)
+    for fit in ranking:
+        alone = gb.regression.fit(fit.family, "paid ~ c", frame, **options)
+        assert fit.llf == pytest.approx(alone.llf, abs=1e-5)
+    assert "missing values: 1" in str(ranking)
+
+
+def test_a_family_that_fails_keeps_its_row_with_the_reason():
+    ranking = gb.compare([1.0, 2, 4, 9], families=["comgbii", "expon"])
+    assert names(ranking) == ["expon"]
+    reason = ranking.failures["comgbii"]
+    assert "parameters" in reason
+    assert str(ranking).splitlines()[-1].split(maxsplit=1) == ["comgbii", f"failed: {reason}"]
+    with pytest.raises(KeyError, match="parameters"):
+        ranking["comgbii"]
+    pytest.importorskip("pandas")
+    frame = ranking.to_frame()
+    assert frame["failure"].to_dict() == {"expon": "", "comgbii": reason}
+    assert frame.loc["expon", "bic"] == pytest.approx(8 * (1 + np.log(4)) + np.log(4))
+    assert np.isnan(frame.loc["comgbii", "bic"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"y": [1, -2, 3]}, ValueError, "^data has 1 value.*position 1"),
+        ({"y": [2.0] * 30}, ValueError, "constant|equal|same"),
+        ({"X": np.outer(np.arange(300), [1, 2])}, ValueError, "^The columns are collinear"),
+        ({"families": ["lognormal"]}, ValueError, "Did you mean 'lognorm'"),
+        ({"families": [gb.gamma(2)]}, TypeError, "frozen"),
+        ({"families": []}, ValueError, "empty"),
+        ({"criterion": "dic"}, ValueError, "'dic'"),
+        ({"wieghts": 1}, TypeError, "'wieghts'"),
+    ],
+)
+def test_faults_of_the_call_are_raised_once(arguments, error, message):
+    with pytest.raises(error, match=message):
+        gb.compare(**{"y": Y} | arguments)
+
+
+def test_users_text_is_escaped():
+    ranking = gb.Comparison([], "bic", {"gbii": "<script>$x$\x1b[2J\n"})
+    assert "<script>" not in ranking._repr_html_()
+    assert "$x$" not in ranking._repr_html_()
+    assert str(ranking).endswith(r"<script>$x$\x1b[2J\n")
+
+
+def test_workers_do_not_change_the_result():
+    one, two = (gb.compare(Y, families=["pg", "ipg", "bg", "ibg"], workers=n) for n in (1, 2))
+    assert [dict(fit.params) for fit in one] == [dict(fit.params) for fit in two]
+    assert one[0].summary() == two[0].summary()
+    assert two[0]._observations is two[1]._observations
+
+
+def test_a_comparison_pickles_under_public_names(ranking):
+    stored = pickle.dumps(ranking[:5])
+    assert b"gbiidist._" not in stored
+    assert str(pickle.loads(stored)) == str(ranking[:5])

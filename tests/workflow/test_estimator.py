@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import gbiidist as gb
+
+pytest.importorskip("sklearn")
+
+import sklearn
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from gbiidist.estimator import SeverityRegressor
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=(300, 2)) * [1, 1e6] + [2000, 0]
+Y = stats.fisk.rvs(3, scale=np.exp(0.5 * (X[:, 0] - 2000)), random_state=RNG)
+
+
+@pytest.mark.filterwarnings("ignore:.*distinct rows cannot determine")
+@parametrize_with_checks([SeverityRegressor(), SeverityRegressor("lognorm")])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_it_is_the_same_model_as_the_regression(intercept):
+    rows = {"censored": Y > 3, "trunc_lower": Y / 4, "offset": np.linspace(0, 1, 300)}
+    weights = np.arange(300) % 3
+    fit = gb.regression.fit(gb.fisk, Y, X, weights=weights, intercept=intercept, **rows)
+    model = SeverityRegressor(gb.fisk, which="quantile", q=0.9, fit_intercept=intercept)
+    model.fit(X, Y, weights, **rows)
+    expected = fit.predict(which="quantile", q=0.9)
+    assert_allclose(model.predict(X, offset=rows["offset"]), expected, rtol=1e-4)
+    assert model.score(X, Y, weights, **rows) == pytest.approx(fit.llf / fit.nobs)
+    with pytest.raises(ValueError, match="fitted with an offset"):
+        model.predict(X)
+
+
+def test_cross_validation_scores_a_pipeline_by_held_out_log_likelihood():
+    lower, expected = Y / 4, []
+    for train, test in KFold(3).split(X):
+        fit = gb.regression.fit(gb.fisk, Y[train], X[train], trunc_lower=lower[train])
+        expected.append(gb.metrics.log_likelihood(fit, Y[test], X[test], trunc_lower=lower[test]))
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = SeverityRegressor("fisk").set_fit_request(trunc_lower=True)
+        model.set_score_request(trunc_lower=True, sample_weight=False)
+        pipeline = make_pipeline(StandardScaler(), model)
+        scores = cross_val_score(pipeline, X, Y, cv=3, params={"trunc_lower": lower})
+    assert_allclose(100 * scores, expected, rtol=1e-4)
+
+
+def test_one_hot_columns_need_no_dropped_level():
+    level = np.arange(300)[:, None] % 3
+    pipeline = make_pipeline(OneHotEncoder(sparse_output=False), SeverityRegressor("lognorm"))
+    medians = [stats.gmean(Y[start::3]) for start in range(3)]
+    assert_allclose(pipeline.fit(level, Y).predict(level[:3]), medians, rtol=1e-5)
+
+
+def test_a_constant_feature_gets_no_coefficient():
+    model = SeverityRegressor("lognorm").fit(np.full((300, 1), 0.1), Y)
+    assert model.coef_ == [0]
+    assert np.exp(model.intercept_) == pytest.approx(stats.gmean(Y), rel=1e-5)
+
+
+def test_more_features_than_rows_are_reduced_with_a_warning():
+    wide = np.random.default_rng(1).normal(size=(10, 30))
+    with pytest.warns(UserWarning, match="only 8 principal components"):
+        model = SeverityRegressor("lognorm").fit(wide, Y[:10])
+    assert model.shapes_["s"] > 1e-3

@@ -1,0 +1,154 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import gbiidist as gb
+from gbiidist import plots
+
+matplotlib = pytest.importorskip("matplotlib")
+matplotlib.use("Agg")
+plt = pytest.importorskip("matplotlib.pyplot")
+
+Y = stats.expon.ppf((np.arange(400) + 0.5) / 400)
+X = np.random.default_rng(0).normal(size=(400, 1))
+OF_A_FIT = [
+    plots.density,
+    plots.survival,
+    plots.pareto_qq,
+    plots.mean_excess,
+    plots.residual_qq,
+    plots.quantile_bands,
+]
+KINDS = {
+    "complete": {"y": Y},
+    "weighted": {"y": Y, "weights": np.arange(400) % 3 / 2},
+    "truncated": {"y": Y + 1, "trunc_lower": 1 + Y[0], "trunc_upper": 9},
+    "limited": {
+        "y": np.minimum(Y, 2),
+        "censored": Y > 2,
+        "trunc_lower": np.arange(400) % 2 * Y / 2,
+    },
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def unit():
+    return gb.mle(gb.expon, Y, fixed={"scale": 1})
+
+
+def line(ax, start):
+    return next(line for line in ax.lines if line.get_label().startswith(start)).get_xydata().T
+
+
+@pytest.mark.parametrize("plot", OF_A_FIT)
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_plot_draws_finite_values_on_the_axes_given(plot, kind):
+    ax = matplotlib.figure.Figure().subplots()
+    assert plot(gb.regression.fit(gb.gamma, X=X, **KINDS[kind]), ax=ax) is ax
+    assert not plt.get_fignums()
+    assert ax.get_xlabel()
+    assert np.isfinite(line(ax, "gamma")).all()
+
+
+@pytest.mark.parametrize("log", [True, False])
+def test_the_histogram_is_numpys_and_the_curve_the_truncated_density(unit, log):
+    weights = np.arange(400) % 3 + 1
+    ax = plots.density(unit, Y + 2, trunc_lower=2, weights=weights, log=log)
+    heights, edges, _ = ax.patches[0].get_data()
+    areas = heights * np.diff(np.log(edges) if log else edges)
+    assert_allclose(
+        areas, np.histogram(Y + 2, edges, weights=weights)[0] / weights.sum(), atol=1e-14
+    )
+    grid, curve = line(ax, "expon")
+    assert_allclose(curve, np.exp(2 - grid) * (grid if log else 1))
+
+
+def test_groups_are_their_own_bars_and_points(unit):
+    rows = {"y": [0, 1, 3, 7], "upper": [1, 3, 7, np.inf], "weights": [50, 30, 12, 8]}
+    heights, edges, _ = plots.density(unit, **rows).patches[0].get_data()
+    assert_allclose(edges, [0, 1, 3, 7])
+    assert_allclose(heights, [0.5, 0.15, 0.03])
+    heights = plots.density(unit, log=True, **rows).patches[0].get_data().values
+    assert_allclose(heights, [0.3 / np.log(3), 0.12 / np.log(7 / 3)])
+    assert_allclose(line(plots.survival(unit, **rows), "data"), [[1, 3, 7], [0.5, 0.2, 0.08]])
+
+
+def test_the_threshold_is_marked():
+    fit = gb.mle(gb.pg, gb.pg.rvs(3, 3, 0.7, size=300, random_state=0))
+    for plot in plots.density, plots.survival:
+        assert_allclose(line(plot(fit), "threshold")[0], fit.distribution().threshold())
+
+
+def test_exact_quantiles_lie_on_the_models_curves(unit):
+    assert_allclose(line(plots.survival(unit), "data"), [Y, np.exp(-Y)])
+    assert_allclose(*line(plots.pareto_qq(unit), "data"))
+    assert_allclose(*line(plots.pareto_qq(unit), "expon"))
+    assert_allclose(*line(plots.residual_qq(unit), "expon"), atol=1e-12)
+
+
+def test_the_band_is_that_of_the_order_statistics(unit):
+    corners = plots.residual_qq(unit).collections[0].get_paths()[0].vertices
+    last = corners[corners[:, 0] == corners[:, 0].max(), 1]
+    assert_allclose([last.min(), last.max()], stats.norm.ppf(np.array([0.025, 0.975]) ** (1 / 400)))
+
+
+@pytest.mark.parametrize("limit", [np.inf, 2.0])
+def test_the_mean_excess_is_capped_alike_for_data_and_model(unit, limit):
+    capped = np.minimum(Y, limit)
+    ax = plots.mean_excess(unit, capped, censored=limit < Y)
+    levels, means = line(ax, "data")
+    assert_allclose(means, [np.mean(capped[capped > level] - level) for level in levels])
+    levels, means = line(ax, "expon")
+    assert_allclose(means, -np.expm1(levels - limit))
+
+
+def test_an_infinite_mean_excess_is_said():
+    ax = plots.mean_excess(gb.mle(gb.halfcauchy, Y))
+    assert "halfcauchy: infinite" in ax.get_legend_handles_labels()[1]
+
+
+def test_losses_can_be_seen_before_any_fit():
+    assert_allclose(line(plots.survival(Y), "data"), [Y, np.exp(-Y)])
+
+
+def test_quantile_bands_follow_the_predicted_median():
+    y = Y * np.exp(X[:, 0])
+    fit = gb.regression.fit(gb.gamma, y, X)
+    ax = plots.quantile_bands(fit, q=0.9)
+    assert_allclose(line(ax, "gamma, 90%")[1], np.sort(fit.predict(which="quantile", q=0.9)))
+    x, shown = line(ax, "data")
+    assert_allclose(shown[np.argsort(x)], y[np.argsort(X[:, 0])])
+
+
+def test_lorenz_curves_take_names_literally():
+    ax = plots.lorenz(Y, {r"_$\oops$": Y, "flat": 1})
+    assert_allclose(line(ax, "Gini 0.500"), gb.metrics.ordered_lorenz(Y, Y))
+    ax.figure.canvas.draw()
+
+
+def test_fits_on_the_same_axes_share_one_entry_for_the_data(unit):
+    ax = plots.survival(gb.mle(gb.gamma, Y), ax=plots.survival(unit))
+    assert [text.get_text() for text in ax.get_legend().texts] == ["data", "expon", "gamma"]
+
+
+def test_the_page_says_why_a_panel_is_missing():
+    fit = gb.mle(gb.gamma, Y, upper=Y + 1)
+    with pytest.raises(ValueError, match=r"plots.density.*overlap"):
+        plots.density(fit)
+    assert not plt.get_fignums()
+    axes = plots.diagnostics(fit, rng=0)
+    assert [bool(ax.lines) for ax in axes.flat] == [False, False, True, False]
+    assert "overlap" in axes[0, 0].texts[0].get_text()
+
+
+def test_the_page_of_a_regression_has_quantile_bands():
+    axes = plots.diagnostics(gb.regression.fit(gb.gamma, Y, X))
+    assert "predicted median" in axes[1, 1].get_xlabel()
+    axes[0, 0].figure.canvas.draw()
