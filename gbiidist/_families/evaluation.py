@@ -105,8 +105,9 @@ class Evaluator:
         return Loss.place(placed, loc, scale, None) if placed and scale > 0 else None
 
     def is_valid(self, shapes: Sequence[Any]) -> Values:
+        values = [np.asarray(x, dtype=float)[()] for x in map(as_float, shapes)]
         with np.errstate(all="ignore"):
-            return is_valid(self._model, *(np.float64(as_float(shape)) for shape in shapes))
+            return is_valid(self._model, *values)
 
 
 def _blocks(result: Values, inputs: Sequence[Values]) -> Iterator[tuple[Values, list[Values]]]:

@@ -50,7 +50,8 @@ class Functions(Hooks):
         return self._run(Loss.entropy, args, kwds)
 
     def moment(self, order: Any, *args: Any, **kwds: Any) -> Any:
-        if not np.all((np.asarray(order) >= 0) & (np.floor(order) == order)):
+        order = as_float(order)
+        if not everywhere((order >= 0) & (np.floor(order) == order)):
             raise ValueError(
                 f"Moment must be a non-negative integer, but got {order}. "
                 "For any real order, use conditional_moment."
@@ -73,28 +74,39 @@ class Functions(Hooks):
             size = kwds.pop("size", None)
         shapes, loc, scale = parameters = self._parameters(args, kwds)
         inputs = [as_float(value) for value in (loc, scale, *shapes)]
-        if not (everywhere(self._evaluate.is_valid(shapes)) and everywhere(inputs[1] >= 0)):
-            given = zip((*self._model.shapes, "scale"), (*shapes, scale), strict=True)
-            raise ValueError(
-                "Domain error in arguments: "
-                + ", ".join(f"{name}={np.asarray(value)}" for name, value in given)
-                + f". The scale must be positive; for the shapes see help of {self!r}."
-            )
         rng = self.random_state if seed is None else self._generator(seed)
         if size is None and length(*inputs) is None:
-            shape: tuple[int, ...] = ()
-        else:
-            shape = self._sample_shape(parameters, size)
+            variate = self._evaluate(partial(Loss.rvs, rng=rng, size=None), (), parameters)
+            if variate == variate:
+                return variate
+        self._check_parameters(shapes, inputs[1])
+        shape = self._sample_shape(parameters, size)
+        # SciPy ignores leading axes of length one.
+        inputs = [x.reshape(x.shape[x.ndim - min(x.ndim, len(shape)) :])[()] for x in inputs]
         if not everywhere(inputs[1] > 0):
             # SciPy allows a scale of zero, which puts the variate at loc.
             standard = self.rvs(*shapes, size=shape, random_state=rng)
-            return (inputs[0] + inputs[1] * np.minimum(standard, 1e308)).reshape(shape)[()]
-        if not shape:
-            return self._evaluate(partial(Loss.rvs, rng=rng, size=None), (), parameters).sum()
-        # SciPy ignores leading axes of length one.
-        inputs = [x.reshape(x.shape[-len(shape) :]) if x.ndim else x for x in inputs]
+            return inputs[0] + inputs[1] * np.minimum(standard, 1e308)
         with np.errstate(all="ignore"):
-            return self._evaluate.fill(lambda n: partial(Loss.rvs, rng=rng, size=n), shape, inputs)
+            variates = self._evaluate.fill(
+                lambda n: partial(Loss.rvs, rng=rng, size=n), shape, inputs
+            )
+        return variates[()]
+
+    def _check_parameters(self, shapes: Any, scale: Any) -> None:
+        valid = self._evaluate.is_valid(shapes) & (scale >= 0)
+        if everywhere(valid):
+            return
+        first = np.unravel_index(np.argmin(valid), valid.shape)
+        given = ", ".join(
+            f"{name}={np.broadcast_to(value, valid.shape)[first]}"
+            for name, value in zip((*self._model.shapes, "scale"), (*shapes, scale), strict=True)
+        )
+        position = f" at position {', '.join(map(str, first))}" if first else ""
+        raise ValueError(
+            f"Domain error in arguments{position}: {given}. The scale must be positive; "
+            f"help({self!r}) gives the range of the shapes."
+        )
 
     def expect(
         self,

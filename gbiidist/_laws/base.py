@@ -13,6 +13,7 @@ import numpy as np
 from gbiidist._special.elementwise import (
     INF,
     NAN,
+    ONE,
     ZERO,
     Record,
     Values,
@@ -69,9 +70,6 @@ def nodes_between(knots: Values) -> tuple[Values, Values]:
 class Law(Record, ABC):
     """The law of T. Arguments are finite, except for the ends of intervals."""
 
-    #: Whether `log_odds` and `quantile` are elementary functions, which no table would beat.
-    is_elementary = False
-
     @abstractmethod
     def log_density(self, t: Values) -> Values: ...
 
@@ -105,6 +103,24 @@ class Law(Record, ABC):
     @abstractmethod
     def grain(self) -> Values:
         """The width of the finest feature of the density."""
+
+    @property
+    def is_elementary(self) -> bool:
+        """Whether `log_odds` and `quantile` are elementary, so that no table would beat them."""
+        return False
+
+    @property
+    def moment_noise(self) -> Values:
+        """The absolute error of a `log_moment` near zero, in units of rounding."""
+        return ONE
+
+    def log_moment(self, order: Values) -> Values:
+        """Return ``log E[exp(order T)]``."""
+        return self.log_mass(-INF, INF, order)
+
+    def closed_gini(self) -> Values:
+        """Return the Gini coefficient of exp(T) where it has a closed form, and nan elsewhere."""
+        return NAN
 
     def sample_exp(self, rng: Random, size: int | None) -> Values | None:
         """Return variates of exp(T), if there is a shorter way than through logs."""

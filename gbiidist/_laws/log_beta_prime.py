@@ -39,6 +39,8 @@ class LogBetaPrime(Standard):
     @cached_property
     def _log_normaliser(self) -> Values:
         """The log of 1 / B(nu, tau)."""
+        if self.is_elementary:
+            return np.log(self.nu * self.tau)
         return self.log_top - self._log_kernel(self.centre)
 
     @cached_property
@@ -49,10 +51,6 @@ class LogBetaPrime(Standard):
     @cached_property
     def is_elementary(self) -> bool:
         return everywhere(self.nu == 1) or everywhere(self.tau == 1)
-
-    @property
-    def mirrored(self) -> Self:
-        return type(self)(self.tau, self.nu)
 
     @property
     def grain(self) -> Values:
@@ -108,6 +106,20 @@ class LogBetaPrime(Standard):
 
     def log_mgf(self, order: Values) -> Values:
         return log_gamma_moment(self.nu, order) + log_gamma_moment(self.tau, -order)
+
+    def has_moment(self, order: Values) -> Values:
+        return (order > -self.nu) & (order < self.tau)
+
+    @property
+    def moment_noise(self) -> Values:
+        return np.maximum(LogGamma(self.nu).moment_noise, LogGamma(self.tau).moment_noise)
+
+    def power_gini(self, power: Values) -> Values:
+        # The smaller of two Burr variables is a Burr variable with twice the tau.
+        shape, order = where(self.nu == 1, self.tau, self.nu), where(self.nu == 1, -power, power)
+        change = log_gamma_moment(2 * shape, order) - log_gamma_moment(shape, order)
+        gini = abs(np.expm1(change + order * np.log(2)))
+        return where((self.nu == 1) | (self.tau == 1), gini, NAN)
 
     def log_odds(self, t: Values) -> Values:
         if self.is_elementary:

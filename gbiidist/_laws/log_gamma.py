@@ -11,6 +11,7 @@ from gbiidist._laws.base import NEARLY_ALL, Random
 from gbiidist._laws.standard import TINY, Standard
 from gbiidist._special.elementwise import (
     NAN,
+    ONE,
     Values,
     anywhere,
     branch,
@@ -98,6 +99,17 @@ class LogGamma(Standard):
 
     def log_mgf(self, order: Values) -> Values:
         return log_gamma_moment(self.nu, order)
+
+    def has_moment(self, order: Values) -> Values:
+        return order > -self.nu
+
+    @property
+    def moment_noise(self) -> Values:
+        return where(self.nu < 20, ONE, 1 / self.nu)
+
+    def power_gini(self, power: Values) -> Values:
+        moderate = np.maximum(self.nu, power) < _MODERATE
+        return where(moderate, abs(2 * special.betainc(self.nu, self.nu + power, 0.5) - 1), NAN)
 
     def log_odds(self, t: Values) -> Values:
         if self.is_elementary:

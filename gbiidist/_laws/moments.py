@@ -15,11 +15,11 @@ from gbiidist._special.elementwise import (
     ONE,
     ZERO,
     Values,
-    branch,
     clip,
     in_batches,
     on_grid,
     patch,
+    remembered,
     stack,
     where,
 )
@@ -29,8 +29,9 @@ from gbiidist._special.logspace import log_complement, log_expit
 _FACTOR_KNOTS = np.array([1.0, 2.5, 6.0, 14.0, 34.0])[:, None]
 
 
-def log_moment(law: Law, order: Values) -> Values:
-    return law.log_mass(-INF, INF, order)
+@remembered
+def log_moment(law: Law, order: int) -> Values:
+    return law.log_moment(ONE * order)
 
 
 def log_conditional(law: Law, lower: Values, upper: Values, order: Values) -> Values:
@@ -77,11 +78,13 @@ def _gap(height: Values, other: Values) -> Values:
     return where(height == other, ZERO, height - other)
 
 
+@remembered
 def log_variation(law: Law) -> Values:
     """Return the log of the variance over the squared mean; inf if there is no variance."""
     return np.log(abs(_central(law, 2))) + _log_relative_moment(law, 2)
 
 
+@remembered
 def standardised_moment(law: Law, order: int) -> Values:
     """Return the third or fourth standardised moment; nan if there is no variance to divide by."""
     second, last = _log_relative_moment(law, 2), _log_relative_moment(law, order)
@@ -89,12 +92,14 @@ def standardised_moment(law: Law, order: int) -> Values:
     return where(second < INF, shape * np.exp(last - order / 2 * second), NAN)
 
 
+@remembered
 def _log_relative_moment(law: Law, order: int) -> Values:
     """Return ``log E[(Y / E[Y])**order]``."""
-    log_raw = log_moment(law, ONE * order)
-    return where(log_raw == INF, INF, log_raw - order * log_moment(law, ONE))
+    log_raw = log_moment(law, order)
+    return where(log_raw == INF, INF, log_raw - order * log_moment(law, 1))
 
 
+@remembered
 def _central(law: Law, order: int) -> Values:
     """Return a central moment over the raw moment of its order, which cannot overflow."""
     logs = [ZERO, ZERO, *(_log_relative_moment(law, k) for k in range(2, order + 1))]
@@ -104,9 +109,10 @@ def _central(law: Law, order: int) -> Values:
     result = where(logs[-1] == INF, ONE, sum(terms))
 
     def directly(law: Law, log_raw: Values) -> Values:
-        return _central_by_quadrature(law, log_moment(law, ONE), order) * np.exp(-log_raw)
+        return _central_by_quadrature(law, log_moment(law, 1), order) * np.exp(-log_raw)
 
-    return patch(result, abs(result) < 0.001 * order**2, directly, law, logs[-1])
+    noise = law.moment_noise + np.minimum(logs[-1], 1.0)
+    return patch(result, abs(result) < 0.001 * order**2 * noise, directly, law, logs[-1])
 
 
 @in_batches
@@ -126,13 +132,20 @@ def _central_by_quadrature(law: Law, log_mean: Values, order: int) -> Values:
     return about_mean(order) - order * error * about_mean(order - 1)
 
 
+@remembered
 def gini(law: Law) -> Values:
     """Return the integral of cdf times sf over the mean, or nan if there is no mean."""
-    return branch(law.diverges(-INF, INF, ONE), lambda law: NAN, _gini, law)
+
+    def with_mean(law: Law) -> Values:
+        # The closed forms are differences from 1.
+        closed = law.closed_gini()
+        return patch(closed, ~(closed > 0.02), _gini_by_quadrature, law)
+
+    return patch(NAN, log_moment(law, 1) < INF, with_mean, law)
 
 
 @in_batches
-def _gini(law: Law) -> Values:
+def _gini_by_quadrature(law: Law) -> Values:
     # The tilted rule covers the integrand, and the plain one lends knots where the cdf moves.
     plain = law.rule(-INF, INF, ZERO)
     ends = plain.anchor + stack(plain.offsets.min(axis=0)[None], plain.offsets[::12])

@@ -25,11 +25,11 @@ from gbiidist._special.logspace import expit, logit
 
 
 def mean(loss: Loss) -> Values:
-    return loss.to_x(moments.log_moment(loss.law, ONE))
+    return loss.to_x(moments.log_moment(loss.law, 1))
 
 
 def variance(loss: Loss) -> Values:
-    return loss.to_y(moments.log_variation(loss.law) + 2 * moments.log_moment(loss.law, ONE), 2.0)
+    return loss.to_y(moments.log_variation(loss.law) + 2 * moments.log_moment(loss.law, 1), 2.0)
 
 
 def skewness(loss: Loss) -> Values:
@@ -41,7 +41,9 @@ def kurtosis(loss: Loss) -> Values:
 
 
 def moment(loss: Loss, order: Values) -> Values:
-    return _power_mean(loss, order, -INF, INF)
+    if anywhere(loss.loc != 0):
+        return _power_mean(loss, order, -INF, INF)
+    return loss.to_y(loss.law.log_moment(order), order)
 
 
 def conditional_moment(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:
@@ -89,14 +91,14 @@ def layer_mean(loss: Loss, attachment: Values, width: Values) -> Values:
 
 def lorenz(loss: Loss, q: Values) -> Values:
     t = loss.quantile(logit(q))
-    log_mean = moments.log_moment(loss.law, ONE)
+    log_mean = moments.log_moment(loss.law, 1)
     share = np.exp(patch(NAN, t == t, type(loss.law).log_mass, loss.law, -INF, t, ONE) - log_mean)
     spread = _spread_share(loss, log_mean)
     return spread * share + (1 - spread) * q
 
 
 def gini(loss: Loss) -> Values:
-    return moments.gini(loss.law) * _spread_share(loss, moments.log_moment(loss.law, ONE))
+    return moments.gini(loss.law) * _spread_share(loss, moments.log_moment(loss.law, 1))
 
 
 def _spread_share(loss: Loss, log_mean: Values) -> Values:

@@ -75,6 +75,16 @@ class Scaled(Smooth):
         ends = where(self.p > 0, one, other), where(self.p > 0, other, one)
         return self.base.closed_log_mass(*ends, tilt) - tilt * self.shift
 
+    def log_moment(self, order: Values) -> Values:
+        return self.base.log_moment(order / self.p) - order / self.p * self.shift
+
+    @property
+    def moment_noise(self) -> Values:
+        return self.base.moment_noise
+
+    def closed_gini(self) -> Values:
+        return self.base.power_gini(1 / self.p)
+
     def entropy(self) -> Values:
         return self.base.own_entropy - self._log_p + self._from_z(self.base.mean)
 

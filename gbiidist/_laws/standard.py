@@ -9,7 +9,7 @@ from scipy import special
 
 from gbiidist._laws.base import Random, Smooth, solve_quantile
 from gbiidist._special.elementwise import INF, NAN, ONE, ZERO, Values, branch, patch, where
-from gbiidist._special.logspace import log_complement, log_expit, softplus
+from gbiidist._special.logspace import log_expit, logit, softplus
 
 #: Smaller probabilities from SciPy's incomplete functions may have met an underflow on the way.
 TINY = 1e-200
@@ -35,6 +35,9 @@ class Standard(Smooth):
     def own_entropy(self) -> Values:
         """The entropy of Z itself."""
 
+    @abstractmethod
+    def has_moment(self, order: Values) -> Values: ...
+
     @property
     def asymptote(self) -> tuple[Values, Values]:
         """The slope and the intercept of the log density on the far left."""
@@ -44,22 +47,28 @@ class Standard(Smooth):
         """Return variates of exp(power Z), if there is a shorter way than through logs."""
         return None
 
+    def power_gini(self, power: Values) -> Values:
+        """Return the Gini coefficient of exp(power Z) where it has a closed form, else nan."""
+        return NAN
+
     def entropy(self) -> Values:
         return self.own_entropy + self.mean
 
     def log_pdf_at_zero(self) -> Values:
         return limit_at_zero(*self.asymptote)
 
+    def log_moment(self, order: Values) -> Values:
+        return patch(INF, self.has_moment(order), type(self).log_mgf, self, order)
+
     def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
-        def tilt(law: Standard, lower: Values, upper: Values, order: Values, top: Values) -> Values:
-            total = law.log_mgf(order)
+        def tilt(law: Standard, lower: Values, upper: Values, order: Values) -> Values:
+            total, top = law.log_mgf(order), law.peak(order)
             share = law.tilted(order).log_probability(lower - top, upper - top)
             return where((total > 100) & (share < -100), NAN, total + share)
 
         if not isinstance(order, np.ndarray) and order == 0:
             return self.log_probability(lower, upper)
-        top = self.peak(order)
-        return patch(NAN, abs(top) < INF, tilt, self, lower, upper, order, top)
+        return patch(NAN, self.has_moment(order), tilt, self, lower, upper, order)
 
     def quantile_near(self, log_odds: Values, guess: Values) -> Values:
         """Return the quantile, from a guess that is only trusted once it has been checked."""
@@ -95,6 +104,7 @@ class Normal(Standard):
     mean = ZERO
     own_entropy = (1 + np.log(2 * np.pi)) / 2
     grain = ONE
+    moment_noise = ZERO
     _log_top = 0.5 - own_entropy
 
     def log_density(self, t: Values) -> Values:
@@ -118,9 +128,16 @@ class Normal(Standard):
     def log_mgf(self, order: Values) -> Values:
         return 0.5 * order * order
 
+    def has_moment(self, order: Values) -> Values:
+        return np.True_
+
+    def power_gini(self, power: Values) -> Values:
+        return special.erf(abs(power) / 2)
+
     def log_odds(self, t: Values) -> Values:
-        outer = special.log_ndtr(-abs(t))
-        return np.sign(t) * (log_complement(outer) - outer)
+        outer = special.ndtr(-abs(t))
+        size = patch(-logit(outer), outer < TINY, lambda t: -special.log_ndtr(-abs(t)), t)
+        return np.copysign(size, t)
 
     def quantile(self, log_odds: Values) -> Values:
         return -np.sign(log_odds) * special.ndtri_exp(log_expit(-abs(log_odds)))

@@ -92,6 +92,19 @@ def branch(
     return result
 
 
+def remembered(formula: Callable[..., Values]) -> Callable[..., Values]:
+    """Keep the results of ``formula(record, *constants)`` for as long as the record lives."""
+
+    @wraps(formula)
+    def recall(record: Record, *constants: int) -> Values:
+        known = vars(record).setdefault("_remembered", {})
+        if (formula, constants) not in known:
+            known[formula, constants] = formula(record, *constants)
+        return known[formula, constants]
+
+    return recall
+
+
 def in_batches(formula: Callable[..., Values]) -> Callable[..., Values]:
     """Run a quadrature on few elements at a time, since each has hundreds of nodes.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gbiidist._special.elementwise import Values, branch, patch, where
+from gbiidist._special.elementwise import ZERO, Values, branch, everywhere, patch, where
 from gbiidist._special.logspace import exp_remainder, horner, log_growth
 
 #: From here on the asymptotic series are exact to rounding.
@@ -50,4 +50,6 @@ def log_gamma_moment(a: Values, order: Values) -> Values:
         result = np.log(special.poch(a, order) / a**order)
         return patch(result, ~(abs(result) < 200) | (abs(order) > 30), extreme, a, order)
 
+    if everywhere(order == 1):
+        return ZERO
     return branch((a >= _LARGE) & (a + order >= _LARGE), large, small, a, order)
