@@ -5,9 +5,11 @@ from functools import partial
 from itertools import groupby, islice
 from typing import Any
 
-from gbiidist._candidates import as_family, candidates
+from gbiidist._candidates import candidates
 from gbiidist._estimation import carry
+from gbiidist._estimation.requests import check_estimable
 from gbiidist._families.family import Family
+from gbiidist._families.names import ALIASES
 from gbiidist._inference.parallel import Runner, Workers
 from gbiidist._inference.problem import Problem, prepare
 from gbiidist._inference.reports import Column, Report
@@ -52,7 +54,7 @@ class Comparison(Report, Sequence[FitResult]):
             return Comparison(self._fits[index], self.criterion, {})
         if not isinstance(index, str | Family):
             return self._fits[index]
-        name = as_family(index).name
+        name = index.name if isinstance(index, Family) else ALIASES.get(index, index)
         for fit in self._fits:
             if fit.family.name == name:
                 return fit
@@ -65,13 +67,13 @@ class Comparison(Report, Sequence[FitResult]):
     def _numbers(self) -> list[Column]:
         fits, blanks = self._fits, [None] * len(self.failures)
         scores = [getattr(fit, self.criterion) for fit in fits]
-        numbers = {
+        numbers: dict[str, tuple[list[float], str | int]] = {
             "df": ([fit.df_model for fit in fits], "d"),
             "nll": ([-fit.llf for fit in fits], ".2f"),
             "aic": ([fit.aic for fit in fits], ".2f"),
             "bic": ([fit.bic for fit in fits], ".2f"),
             "delta": ([score - scores[0] for score in scores], ".2f"),
-            "tail_index": ([fit.tail_index for fit in fits], "#.3g"),
+            "tail_index": ([fit.tail_index for fit in fits], 3),
         }
         return [
             Column("family", [*(fit.family.name for fit in fits), *self.failures]),
@@ -116,7 +118,7 @@ def compare(
 ) -> Comparison:
     """Fit several families to the same losses, and rank them.
 
-    Each fit also starts from the best ones nested in it, so it is never worse than they are.
+    Each fit also starts from the best one nested in it, so it is never worse than any of those.
 
     Parameters
     ----------
@@ -161,6 +163,9 @@ def compare(
     check_choice("criterion", criterion, ("bic", "aic"))
     chosen = candidates(families)
     problem = prepare(y, X, **options)
+    # Constant data would fail all but a few families, one by one.
+    shapes = {shape for family in chosen for shape in family._model.shapes}
+    check_estimable(problem.observations, 1, shapes <= set(problem.settings.fixed))
     fits: list[FitResult] = []
     failures = {}
     with Runner(workers, progress, len(chosen), "Comparing") as runner:
@@ -187,10 +192,10 @@ def _size(family: Family) -> int:
 
 
 def _nested_starts(family: Family, fits: list[FitResult]) -> Starts:
-    """Return the two best fits nested in the family, as its parameters."""
+    """Return the best fit nested in the family, if there is one, as its parameters."""
     ranked = sorted(fits, key=lambda fit: -fit.llf)
     starts = (carry(fit.family._model, fit._coefficients, family._model) for fit in ranked)
-    return list(islice(filter(None, starts), 2))
+    return list(islice(filter(None, starts), 1))
 
 
 def _try_fit(problem: Problem, job: tuple[Family, Starts]) -> FitResult | str:

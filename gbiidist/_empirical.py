@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from gbiidist._estimation.checks import as_numbers, refuse
@@ -70,27 +71,27 @@ class Empirical:
 
     values: Array
     survival: Array
+    #: Whether each value is the end of a group.
+    grouped: NDArray[np.bool_]
     nobs: float
 
     @classmethod
     def of(cls, rows: Observations, purpose: str) -> "Empirical":
         weights, censored = weights_of(rows), is_censored(rows)
-        ends, open_ended = rows.y, censored
-        if rows.upper is not None:
-            ends = np.where(np.isfinite(rows.upper), rows.upper, rows.y)
-            open_ended = np.isinf(rows.upper)
+        if censored.any():
             _check_product_limit(rows, purpose)
+        upper = np.full(len(rows.y), np.nan) if rows.upper is None else rows.upper
+        ends, open_ended = np.where(np.isfinite(upper), upper, rows.y), np.isinf(upper)
         values, index = np.unique(ends[~open_ended], return_inverse=True)
         if not len(values):
             raise UnsupportedRows(f"{purpose} needs some losses that are not censored.")
-        events = np.bincount(index, weights[~open_ended])
+        events, grouped = np.bincount(index, weights[~open_ended]), np.isin(values, upper)
         # Those who outlast a value are counted directly: a difference would not reach exactly 0.
         onward = _weight_above(
             np.where(open_ended, np.nextafter(ends, np.inf), ends), weights, values
         )
         if censored.any() and rows.trunc_lower is not None:
             # A loss may equal its deductible, but a group that ends there was not yet open to it.
-            grouped = np.isin(values, rows.upper)
             entered = np.where(grouped, np.nextafter(values, 0), values)
             onward = onward - _weight_above(rows.trunc_lower, weights, entered)
             if np.any(gap := onward[:-1] < weights.min() / 2):
@@ -99,7 +100,8 @@ class Empirical:
                     f"{values[np.argmax(gap)]:g} has a larger loss. {_USE_RESIDUALS}"
                 )
         onward = np.maximum(onward, 0.0)
-        return cls(values, np.cumprod(onward / (onward + events)), rows.nobs)
+        survival = np.cumprod(onward / (onward + events), dtype=np.float64)
+        return cls(values, survival, grouped, rows.nobs)
 
     @property
     def masses(self) -> Array:

@@ -12,7 +12,7 @@ from gbiidist._estimation import Observations, as_numbers, estimate, observe
 from gbiidist._estimation.basis import COLLINEAR
 from gbiidist._estimation.observations import INTERCEPT
 from gbiidist._inference import prediction
-from gbiidist._inference.rows import counted, weights_of
+from gbiidist._inference.rows import counted, merged, weights_of
 from gbiidist._inference.truncated import Truncated
 from gbiidist._special.panels import Array
 from gbiidist.metrics._scores import total_log_likelihood
@@ -109,6 +109,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         rows = counted(
             observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
         )
+        # Where the maximum is flat, the order of the rows or their repetition must not choose it.
+        rows = merged(rows)
         shapes, ones = family._model.shapes, int(bool(self.fit_intercept))
         centre = ones * np.average(rows.X, axis=0, weights=rows.weights)
         directions = _directions(rows, centre, len(shapes) + ones)
@@ -179,14 +181,11 @@ def _directions(rows: Observations, centre: Array, other_parameters: int) -> Arr
     _, singular, vectors = np.linalg.svd(factor / spread, full_matrices=False)
     rank = np.count_nonzero(singular > COLLINEAR * singular[0])
 
-    distinct = len(np.unique(rows.y))
-    if distinct <= rank + other_parameters:
-        distinct = len(np.unique(np.column_stack([rows.y, rows.X]), axis=0))
-    room = max(distinct - other_parameters, 0)
+    room = max(len(rows.y) - other_parameters, 0)
     if room < rank:
         warnings.warn(
-            f"{distinct} distinct rows cannot determine {rank + other_parameters} parameters, so "
-            f"only {room} principal components of the features are used. Use fewer features.",
+            f"{len(rows.y)} distinct rows cannot determine {rank + other_parameters} parameters, "
+            f"so only {room} principal components of the features are used. Use fewer features.",
             UserWarning,
             stacklevel=3,
         )

@@ -71,7 +71,7 @@ class GoodnessOfFit(Report):
         return [
             Column("test", [_TESTS[test] for test in self.statistics]),
             Column("statistic", list(self.statistics.values()), ".4f"),
-            Column("p-value", list(self.pvalues.values()), "#.3g"),
+            Column("p-value", list(self.pvalues.values()), f".{len(str(self.n_resamples))}f"),
         ]
 
     def _notes(self) -> list[str]:

@@ -117,6 +117,7 @@ class Processes:
             child.stdin.flush()
             reply = pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
+            child.kill()  # it may be alive, if what it sent was garbled
             raise RuntimeError(
                 f"A worker process ended with status {child.wait()}. If memory ran out, "
                 "use fewer workers."

@@ -11,15 +11,21 @@ from gbiidist._optional import require
 
 
 class Column(NamedTuple):
-    """A heading, its values (None for a blank) and their format. Text has no format."""
+    """A heading, its values (None for a blank), and their format or significant digits, if any."""
 
     heading: str
     values: Sequence[Any]
-    format: str = ""
+    format: str | int = ""
 
     def cells(self) -> list[str]:
-        texts = ("" if value is None else format(value, self.format) for value in self.values)
-        return [printable(text) for text in (self.heading, *texts)]
+        return [printable(text) for text in (self.heading, *map(self._cell, self.values))]
+
+    def _cell(self, value: Any) -> str:
+        if value is None:
+            return ""
+        if isinstance(self.format, str):
+            return format(value, self.format)
+        return significant(value, self.format)
 
 
 class Report(ABC):
@@ -78,6 +84,13 @@ class Report(ABC):
         frame.columns = [column.heading for column in columns]
         frame.index = pandas.Index(list(labels.values), name=labels.heading or None)
         return frame
+
+
+def significant(value: float, digits: int = 4) -> str:
+    """Round to so many digits, but write an amount in full and not with an exponent."""
+    if 10 ** (digits - 1) <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 def printable(text: str) -> str:

@@ -94,7 +94,7 @@ class BootstrapResult(Report):
                 lines.append([float(np.asarray(value)[at]) for value in values])
         headings = ("estimate", "std err", "2.5%", "97.5%")
         numbers = zip(headings, zip(*lines, strict=True), strict=True)
-        return [Column("", labels), *(Column(name, values, ".5g") for name, values in numbers)]
+        return [Column("", labels), *(Column(name, values, 4) for name, values in numbers)]
 
     def _notes(self) -> list[str]:
         return failure_notes(self.failures, self.n_resamples)
@@ -163,14 +163,14 @@ def bootstrap(
     table, failures = replicate(fit, sampler, measure, n_resamples, rng, workers, progress)
 
     blocks = np.split(table, np.cumsum([part.size for part in parts.values()])[:-1], axis=1)
-    samples = {
+    samples: Any = {
         name: block.reshape(len(table), *shapes[name])
         for name, block in zip(parts, blocks, strict=True)
     }
-    estimate = {name: _plain(part) for name, part in parts.items()}
-    if hasattr(original, "items"):
-        return BootstrapResult(estimate, samples, method, n_resamples, failures)
-    return BootstrapResult(*estimate.values(), *samples.values(), method, n_resamples, failures)
+    estimate: Any = {name: _plain(part) for name, part in parts.items()}
+    if not hasattr(original, "items"):
+        (estimate,), (samples,) = estimate.values(), samples.values()
+    return BootstrapResult(estimate, samples, method, n_resamples, failures)
 
 
 def _parameters(fit: "FitResult") -> Any:

@@ -41,7 +41,7 @@ def log_levels(
         censored = is_censored(rows)
         ends = law.log_tails(np.where(censored, rows.upper, rows.y))
         censored = censored[chosen]
-        share = open_uniform(np.count_nonzero(censored), rng)
+        share = open_uniform(int(censored.sum()), rng)
         for side, end in zip(tails, ends, strict=True):
             side[censored] = np.logaddexp(
                 side[censored] + np.log1p(-share), end[chosen][censored] + np.log(share)
@@ -59,7 +59,7 @@ def _off_the_end(log_level: Array, counted: NDArray[np.bool_]) -> Array:
     at_end = np.isneginf(log_level)
     if not at_end.any():
         return log_level
-    nearest = np.min(log_level, where=counted & ~at_end, initial=-np.log(counted.sum()))
+    nearest = np.min(log_level, where=counted & ~at_end, initial=0.0)
     return np.where(at_end, nearest - np.log(2), log_level)
 
 

@@ -43,6 +43,15 @@ def counted(rows: Observations) -> Observations:
     return rows if rows.weights is None or rows.weights.all() else take(rows, rows.weights > 0)
 
 
+def merged(rows: Observations) -> Observations:
+    """Return each distinct row once, with its total weight, in an order that the values settle."""
+    arrays = (getattr(rows, name) for name in ROW_ARRAYS if name != "weights")
+    table = np.ascontiguousarray(np.column_stack([part for part in arrays if part is not None]))
+    as_bytes = table.view(f"V{table[0].nbytes}").ravel()
+    _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return replace(take(rows, first), weights=np.bincount(index, weights_of(rows)).astype(float))
+
+
 def common_bands(rows: Observations) -> Array | None:
     """Return the censoring intervals, in order, if one rule explains all the rows.
 

@@ -4,9 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from gbiidist._special.panels import Array
+
 LogTails = tuple[Array, Array]
 
 # Below this a probability is too near underflow to be handled outside log space.
@@ -53,15 +54,18 @@ class Truncated:
         far = (above < _LOG_SMALL) & np.isfinite(y)
         return below, np.where(far, self.law.logsf(y), above) if far.any() else above
 
-    def log_tails(self, y: ArrayLike) -> LogTails:
+    def log_tails(self, y: Array) -> LogTails:
         """Return log cdf and log sf."""
         if self.is_whole:
             return self._whole_tails(y)
         tails = self._whole_tails(np.clip(y, self.lower, self.upper))
         below, above = log_between(self._ends[0], tails), log_between(tails, self._ends[1])
-        return np.minimum(below - self.log_mass, 0.0), np.minimum(above - self.log_mass, 0.0)
+        # At a bound the difference may be a rounding error, where it must be nothing at all.
+        below = np.where(self.lower < y, np.minimum(below - self.log_mass, 0.0), -np.inf)
+        above = np.where(self.upper > y, np.minimum(above - self.log_mass, 0.0), -np.inf)
+        return below, above
 
-    def logpdf(self, y: ArrayLike) -> Array:
+    def logpdf(self, y: Array) -> Array:
         inside = (self.lower <= y) & (self.upper >= y)
         return np.where(inside, self.law.logpdf(y) - self.log_mass, -np.inf)
 

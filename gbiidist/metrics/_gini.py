@@ -87,10 +87,9 @@ class _Book:
                 f"{name} has shape {numbers.shape}, but there are {self._size} losses. "
                 "Pass one value a row, or a scalar."
             )
-        remedy = "If a model has no finite mean, use its median or another quantile."
-        refuse(
-            ~np.isfinite(numbers), numbers, name, "not finite", remedy * positive or "Remove them."
-        )
+        no_mean = "If a model has no finite mean, use its median or another quantile."
+        remedy = no_mean if positive else "Remove these rows."
+        refuse(~np.isfinite(numbers), numbers, name, "not finite", remedy)
         if positive:
             refuse(numbers <= 0, numbers, name, "zero or negative", "Premiums must be positive.")
         refuse(numbers < 0, numbers, name, "negative", "Remove these rows.")
@@ -199,7 +198,7 @@ def gini_table(y: Any, premiums: Any, *, weights: Any = None) -> GiniTable:
     >>> print(gb.metrics.gini_table([1, 0, 3, 4], {"flat": 1, "rated": [1, 1, 4, 4]}))
     Gini index of each challenger (column) against each base (row)
     base      flat   rated     max  std err
-    flat    0.0000  0.3750  0.3750   0.1926
+    flat    0.0000  0.3750  0.3750   0.1609
     rated  -0.0750  0.0000  0.0000   0.0000
     Smallest maximum: rated
     """

@@ -47,10 +47,9 @@ class RiskTable(Report):
             ("VaR", self.empirical_var, self.model_var),
             ("TVaR", self.empirical_tvar, self.model_tvar),
         ):
-            style = ",.0f" if self.model_var.min() >= 1000 else "#.4g"
             columns += [
-                Column(f"data {name}", data.tolist(), style),
-                Column(f"model {name}", model.tolist(), style),
+                Column(f"data {name}", data.tolist(), 4),
+                Column(f"model {name}", model.tolist(), 4),
                 Column(f"{name} diff %", (100 * (model / data - 1)).tolist(), "+.1f"),
             ]
         return columns

@@ -29,16 +29,14 @@ class _Scene:
         else:
             self.rows = counted(observe(fit, name="The first argument", **options))
         self.data = Empirical.of(self.rows, purpose)
-        ends = self.rows.upper
-        self.is_grouped = ends is not None and bool(np.isfinite(ends).any())
-        self.is_censored = bool(is_censored(self.rows).any())
-        self.label = "data (product-limit)" if self.is_censored and not self.is_grouped else "data"
+        self.is_grouped = self.data.grouped.any()
+        is_estimate = is_censored(self.rows).any() and not self.is_grouped
+        self.label = "data (product-limit)" if is_estimate else "data"
 
     def tail_points(self) -> tuple[Array, Array]:
         """Return the losses with the middle of each one's step, or a group's end with its foot."""
         data = self.data
-        at_end = self.is_grouped and np.isin(data.values, self.rows.upper)
-        levels = data.survival + np.where(at_end, 0.0, data.masses / 2)
+        levels = data.survival + np.where(data.grouped, 0.0, data.masses / 2)
         return data.values[levels > 0], levels[levels > 0]
 
     def tail_curve(self, model: Mixture) -> tuple[Array, Array]:
@@ -134,11 +132,11 @@ def _bin_edges(scene: _Scene, log: bool) -> Array:
     data, low = scene.data, _lowest(scene)
     high = data.values[-1]
     if not log:
-        high = data.values[min(np.searchsorted(-data.survival, -0.05), len(data.values) - 1)]
+        high = data.values[np.searchsorted(-data.survival[:-1], -0.05)]
     low = data.values[0] if log and low == 0 else low
     if low >= high:
         raise UnsupportedRows(f"plots.density needs losses that differ, but they lie at {high:g}.")
-    count = int(np.clip(2 * np.cbrt(max(data.nobs, len(data.values))), 8, 50)) * (1 if log else 2)
+    count = int(np.clip(4 * np.cbrt(data.nobs), 8, 80))
     edges = (np.geomspace if log else np.linspace)(low, high, count + 1)
     if scene.is_grouped and (bands := common_bands(scene.rows)) is not None:
         inside = np.any((bands[:, :1] < edges) & (edges < bands[:, 1:]), axis=0)
@@ -228,5 +226,6 @@ def mean_excess(
         grid = np.geomspace(levels[0], levels[-1], _POINTS // 3)
         curve = scene.model.mean_excess(grid, limit)
         ax.plot(grid, curve, label=scene.name + (": infinite" if np.isinf(curve).all() else ""))
+    ax.ticklabel_format(scilimits=(-3, 4))  # amounts in full would run into each other
     ylabel = "mean excess" + (f" of losses capped at {limit:,.6g}" if limit < np.inf else "")
     return finish(ax, "upper left", xlabel="level", ylabel=ylabel)

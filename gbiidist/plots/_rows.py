@@ -86,7 +86,8 @@ def quantile_bands(
     """
     rows, law = losses_of(fit, y, X, row_options)
     levels, size = np.sort(np.atleast_1d(as_levels(q))), len(rows.y)
-    order = np.argsort(np.broadcast_to(law.ppf(0.5), size), kind="stable")
+    # Equal medians are shuffled, or a file sorted by loss would show a trend that is not there.
+    order = np.lexsort((np.random.default_rng(0).random(size), np.broadcast_to(law.ppf(0.5), size)))
     x = np.empty(size)
     x[order] = mid_levels(weights_of(rows)[order])
 
@@ -125,14 +126,15 @@ def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: A
     -------
     matplotlib.axes.Axes
     """
-    curves = [
-        (name, *(f(y, premium, base, weights=weights) for f in (ordered_lorenz, gini_index)))
-        for name, premium in named_premiums(premiums)
-    ]
+    curves = []
+    for name, premium in named_premiums(premiums):
+        gini, error = gini_index(y, premium, base, weights=weights)
+        literal = name.replace("$", r"\$")  # matplotlib reads mathematics between dollar signs
+        label = f"Gini {gini:.3f} (std err {error:.3f}): {literal}"
+        curves.append((ordered_lorenz(y, premium, base, weights=weights), label))
     ax = axes_or_new(ax)
     ax.plot([0, 1], [0, 1], color="0.45", linewidth=0.8)
-    for name, curve, (gini, error) in curves:
-        literal = name.replace("$", r"\$")  # matplotlib reads mathematics between dollar signs
-        ax.plot(*curve, label=f"Gini {gini:.3f} (std err {error:.3f}): {literal}")
+    for curve, label in curves:
+        ax.plot(*curve, label=label)
     labels = {"xlabel": "share of base premium", "ylabel": "share of losses"}
     return finish(ax, "upper left", aspect="equal", **labels)

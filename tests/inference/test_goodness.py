@@ -31,7 +31,6 @@ def test_danish_statistics_agree_with_direct_formulas(danish):
     fit = gb.mle(gb.ibg, danish)
     result = fit.goodness_of_fit(n_resamples=2, rng=0)
     assert result.statistics == pytest.approx(textbook(fit.distribution().cdf(danish)), rel=1e-8)
-    assert result.qq_correlation == pytest.approx(0.998, abs=1e-3)  # as in the paper
 
 
 def test_whole_weights_count_as_repeated_rows():

@@ -41,6 +41,13 @@ def test_a_loss_at_its_truncation_point_ranks_just_beyond_the_others():
     assert_allclose(1 - levels[5], (1 - levels[4]) / 2)
 
 
+def test_rounding_does_not_set_the_level_of_a_loss_at_its_truncation_point():
+    y = gb.pg.rvs(3, 3, 0.7, size=5000, random_state=0)
+    y = np.round(y[y > 1], 2)
+    residuals = gb.mle(gb.pg, y, trunc_lower=1).quantile_residuals()
+    assert_allclose(special.ndtr(residuals[y == 1]), special.ndtr(residuals[y > 1].min()) / 2)
+
+
 def test_the_norwegian_losses_at_the_deductible_have_finite_residuals(column):
     size = column("norwegianfire", "size")
     residuals = gb.mle(gb.burr12, size, trunc_lower=500).quantile_residuals()

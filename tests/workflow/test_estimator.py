@@ -47,7 +47,7 @@ def test_cross_validation_scores_a_pipeline_by_held_out_log_likelihood():
         expected.append(gb.metrics.log_likelihood(fit, Y[test], X[test], trunc_lower=lower[test]))
     with sklearn.config_context(enable_metadata_routing=True):
         model = SeverityRegressor("fisk").set_fit_request(trunc_lower=True)
-        model.set_score_request(trunc_lower=True, sample_weight=False)
+        model.set_score_request(trunc_lower=True, sample_weight=True)
         pipeline = make_pipeline(StandardScaler(), model)
         scores = cross_val_score(pipeline, X, Y, cv=3, params={"trunc_lower": lower})
     assert_allclose(100 * scores, expected, rtol=1e-4)

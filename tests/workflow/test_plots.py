@@ -27,7 +27,7 @@ KINDS = {
     "limited": {
         "y": np.minimum(Y, 2),
         "censored": Y > 2,
-        "trunc_lower": np.arange(400) % 2 * Y / 2,
+        "trunc_lower": np.arange(400) % 2 * Y / 4,
     },
 }
 
