@@ -69,7 +69,8 @@ def read_column(values: Any, name: str) -> Column:
         if values.dtype.kind in "biuf" and values.isna().any():
             return values.to_numpy(dtype=float, na_value=np.nan)
         if values.dtype.kind in "OU":
-            return _from_objects(values, *values.factorize(), name)
+            codes, distinct = values.factorize()
+            return _from_objects(values, codes, distinct, name)
     elif np.ma.isMaskedArray(values):
         values = as_numbers(values, name)
     array = np.asarray(values)

@@ -27,8 +27,12 @@ class Marked(NamedTuple):
 
 
 def _transforms() -> dict[str, Any]:
+    transforms = require("formulaic.transforms", "formula", "A formula").TRANSFORMS
     return {
-        **require("formulaic.transforms", "formula", "A formula").TRANSFORMS,
+        **transforms,
+        "hashed": lambda *args, **kwargs: Marked(
+            np.array(transforms["hashed"](*args, **kwargs)), (), {}
+        ),
         "C": lambda values, *arguments, **options: Marked(values, arguments, options),
         "offset": lambda values: values,
         "exp10": partial(np.power, 10.0),  # formulaic's is the tenth power

@@ -144,8 +144,10 @@ class FormulaDesign:
         return X, self._offset(values, table)
 
     def _offset(self, values: dict[str, Any], table: Table) -> Array | None:
-        parts = [_content(as_numbers(values[text], text), text, table) for text, _ in self.offsets]
-        return np.hstack(parts).sum(axis=1) if parts else None
+        parts = {text: as_numbers(values[text], repr(text)) for text, _ in self.offsets}
+        for text, part in parts.items():
+            _content(part, text, table)
+        return np.sum(list(parts.values()), axis=0) if parts else None
 
     def _lay_out(self, values: dict[str, Any], table: Table) -> tuple[Array, list[str]]:
         import formulaic
@@ -173,7 +175,9 @@ class FormulaDesign:
 
         content = _content(value, text, table)
         if levels := self.levels.get(text):
-            codes = table.codes(as_categories(content), levels, text)
+            if not isinstance(content, Categories):
+                content = as_categories(content[:, 0])
+            codes = table.codes(content, levels, text)
             labels = [_SHIELD + str(x) if str(x).startswith("__") else x for x in levels]
             series = pd.Series(pd.Categorical.from_codes(codes, labels))
             if isinstance(value, Marked):
@@ -188,6 +192,8 @@ class FormulaDesign:
 
 def _parse(text: str, available: list[str]) -> tuple[Factor, list[list[Factor]]]:
     formulaic = require("formulaic", "formula", "A formula")
+    if re.search(r"-\s*offset\(", text):
+        raise ValueError(f"In {text!r}, '- offset(x)' would remove a term. Write '+ offset(-x)'.")
     try:
         context = {"__formulaic_variables_available__": available}
         formula = formulaic.Formula.from_spec(text, context=context)

@@ -13,6 +13,7 @@ from scipy import special
 from gbiidist._estimation import Observations, covariance, estimate
 from gbiidist._inference import intervals, new_rows, prediction, storage
 from gbiidist._inference.names import ByName, Names
+from gbiidist._inference.profile import Profile
 from gbiidist._inference.sample import Sample
 from gbiidist._inference.settings import Settings, check_choice
 from gbiidist._inference.solution import Solution, Uncertainty, tail_index
@@ -267,8 +268,8 @@ class FitResult:
                 positive = is_scale or self._names.is_positive(name)
                 ends[public] = intervals.wald(value, error, z, positive)
             else:
-                profile = intervals.Profile(
-                    self._names, self._observations, self._fixed, self._solution, name
+                profile = Profile(
+                    self.family, self._names, self._observations, self._fixed, self._solution, name
                 )
                 ends[public] = profile.interval(z, error / value if is_scale else error)
         return ByName(ends)

@@ -124,7 +124,11 @@ def _read_covariates(
         return table, None
     if isinstance(y, str):
         return table, FormulaDesign.of(y, table, named.values(), intercept)
-    return table, ColumnDesign.of(table, named.values(), intercept)
+    design = ColumnDesign.of(table, named.values(), intercept)
+    name = getattr(y, "name", None)
+    if name in design.inputs and np.array_equal(y, table.sources[name]):
+        raise ValueError(f"X has the losses {name!r} among its columns. Drop that column.")
+    return table, design
 
 
 def per_row(values: Any, name: str) -> Array:
@@ -154,7 +158,7 @@ def _group_codes(groups: Any) -> NDArray[np.intp]:
 
 
 def _observe(
-    arrays: dict[str, Array], X: Array | None, columns: Any, label: str, table: Table
+    arrays: dict[str, Any], X: Array | None, columns: Any, label: str, table: Table
 ) -> Observations:
     try:
         return observe(X=X, columns=columns, name=label, **arrays)
@@ -163,7 +167,7 @@ def _observe(
             raise
         fault = error
     # With the dropped rows back in place, the same fault is reported at the user's position.
-    restored = {name: np.full(table.length, _BLAMELESS[name]) for name in arrays}
+    restored: dict[str, Any] = {name: np.full(table.length, _BLAMELESS[name]) for name in arrays}
     for name, values in arrays.items():
         restored[name][table.rows] = values
     observe(name=label, **restored)

@@ -9,11 +9,12 @@ import numpy as np
 
 from gbiidist._inference.formula import FormulaDesign
 from gbiidist._inference.intervals import critical_value, wald
+from gbiidist._inference.reports import printable
 
 if TYPE_CHECKING:
     from gbiidist._inference.result import FitResult
 
-_WIDTH = 79
+_WIDTH = 72
 _ERRORS = {"observed": "observed information", "robust": "robust (sandwich)"}
 
 
@@ -30,16 +31,11 @@ class Summary(str):
 def summarise(fit: "FitResult", alpha: float) -> Summary:
     design = fit._sample.design
     title = f"{fit.family.name}: " + ("maximum likelihood fit" if design is None else "regression")
-    facts = [
-        textwrap.fill(
-            _printable(value), _WIDTH, initial_indent=f"{label:17}", subsequent_indent=" " * 17
-        )
-        for label, value in _facts(fit)
-    ]
+    facts = [_paragraph(f"{label:17}", value) for label, value in _facts(fit)]
     table = _aligned(list(_rows(fit, alpha)))
-    width = max(map(len, [*table, *"\n".join(facts).splitlines()]))
+    width = max(_WIDTH, *map(len, table))
     lines = [title, "=" * width, *facts, "-" * width, *table]
-    if notes := [textwrap.fill(_printable(note), width) for note in _notes(fit)]:
+    if notes := [_paragraph("* ", note) for note in _notes(fit)]:
         lines += ["-" * width, *notes]
     return Summary("\n".join(lines))
 
@@ -79,7 +75,11 @@ def _describe_rows(fit: "FitResult") -> str:
     total = f"{fit.nobs:,.10g}"
     if rows.weights is not None:
         total += f" (the weights of {_count(len(rows.y), 'row')})"
-    parts = [f"{weights[mask].sum():,.10g} {kind}" for kind, mask in kinds.items() if mask.any()]
+    parts = [
+        f"all {kind}" if mask.all() else f"{weights[mask].sum():,.10g} {kind}"
+        for kind, mask in kinds.items()
+        if mask.any()
+    ]
     return "; ".join([total, *parts])
 
 
@@ -90,7 +90,7 @@ def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
     yield header + ["P>|z|"] * regression
 
     def row(name: str) -> list[str]:
-        cells = ["  " + _printable(name), _number(fit.params[name])]
+        cells = ["  " + printable(name), _number(fit.params[name])]
         if name in fit._settings.fixed:
             return [*cells, "fixed"]
         if math.isnan(fit.bse[name]):
@@ -107,13 +107,16 @@ def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
             yield [heading]
             yield from map(row, names)
     yield ["Derived"]
+    edge_shapes = set(fit._names.model.sides[-1].shapes).intersection(fit.at_boundary)
     threshold = "baseline threshold" if regression else "threshold"
     for key, label in (("threshold", threshold), ("tail_index", "tail index")):
         if key in fit._uncertainty.derived:
             value, error = fit._uncertainty.derived[key]
             known = 0 < value < math.inf and error > 0
             cells = (value, error, *wald(value, error, z, True)) if known else (value,)
-            yield ["  " + label, *map(_number, cells)]
+            reason = "at edge" if edge_shapes else "unknown"
+            lacking = [reason] * (0 < value < math.inf and math.isnan(error))
+            yield ["  " + label, *map(_number, cells), *lacking]
 
 
 def _notes(fit: "FitResult") -> Iterator[str]:
@@ -125,13 +128,22 @@ def _notes(fit: "FitResult") -> Iterator[str]:
             "A parameter at an edge has no Wald error, and its value only marks where the search "
             'stopped; conf_int(method="profile") bounds it. The other errors hold at that edge.'
         )
-    yield from fit._uncertainty.notes
+    for note in fit._uncertainty.notes:
+        for name, public in fit._names.public.items():
+            if name != public:
+                note = note.replace(name, public)
+        yield note
     if fit.tail_index <= 1:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:
-        yield "The mean exists, but the variance does not: the tail index is at most 2."
+        yield "The variance does not exist: the tail index is at most 2."
     if fit._sample.design is not None and "threshold" in fit._uncertainty.derived:
         yield "The baseline has every covariate and offset 0, and each category at its first level."
+
+
+def _paragraph(label: str, text: str) -> str:
+    indent = " " * len(label)
+    return textwrap.fill(printable(text), _WIDTH, initial_indent=label, subsequent_indent=indent)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -150,8 +162,3 @@ def _number(value: float) -> str:
 
 def _count(count: Any, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * int(count != 1)
-
-
-def _printable(text: str) -> str:
-    """Escape what would break a line or steer a terminal, since levels come from data."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

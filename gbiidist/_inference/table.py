@@ -41,6 +41,7 @@ class Table:
 
     @classmethod
     def read(cls, X: Any) -> "Table":
+        X = getattr(X, "__wrapped__", X)  # formulaic's model matrix is a proxy for a frame
         library = library_of(X)
         if hasattr(X, "toarray") or (library and hasattr(type(X), "collect")):
             method = "collect" if library else "toarray"
@@ -54,12 +55,11 @@ class Table:
             X = {name: X[name] for name in X.dtype.names}
         if isinstance(X, Mapping):
             return cls._from_mapping(X)
-        array = np.asanyarray(X)
-        if array.dtype.kind not in "biuf" or np.ma.isMaskedArray(array):
-            array = as_numbers(X, "X")
+        # Integers and single precision are widened as they are copied into the design.
+        array = X if type(X) is np.ndarray and X.dtype.kind in "biuf" else as_numbers(X, "X")
         if array.ndim > 2:
             raise ValueError(f"X must have a row for each loss, but its shape is {array.shape}.")
-        array = np.asarray(array if array.ndim == 2 else array.reshape(-1, 1))
+        array = array if array.ndim == 2 else array.reshape(-1, 1)
         sources = {f"x{j}": column for j, column in enumerate(array.T)}
         return cls(sources, len(array), index_of(X), array)
 
