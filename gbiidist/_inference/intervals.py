@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gbiidist._estimation import as_scalar
-from gbiidist._inference.solution import Uncertainty
+from gbiidist._estimation import Covariance, as_scalar
 from gbiidist._special.panels import Array
 
 
@@ -30,7 +29,7 @@ def wald(value: float, error: float, z: float, positive: bool) -> tuple[float, f
 def for_amount(
     log_amount: Callable[[Array], Any],
     params: Array,
-    uncertainty: Uncertainty,
+    uncertainty: Covariance,
     z: float,
     needs_mean: bool,
 ) -> tuple[Any, Any]:

@@ -121,9 +121,15 @@ class Profile:
             first, last = (abs(self.visited[s][1].get(INTERCEPT, 0.0)) for s in (self.origin, t))
             if first < _FAR_LOG_SCALE < last:
                 return True
+        if self.name not in self.solution.at_boundary:
+            return False
+        if self.name not in self.names.model.shapes:
+            # The scale was running away from the losses, and has come no nearer.
+            first, last = (abs(self._log_median(self.visited[s][1])) for s in (self.origin, t))
+            return last > first - _MOVED and first > _EXTREME
         before, after = self._extremity(self.origin), self._extremity(t)
         stayed = (after > before - _MOVED)[before > _EXTREME]
-        return self.name in self.solution.at_boundary and stayed.size > 0 and bool(stayed.all())
+        return stayed.size > 0 and bool(stayed.all())
 
     def _extremity(self, t: float) -> Array:
         return np.abs(np.log(np.abs([self.visited[t][1][shape] for shape in self.side.shapes])))

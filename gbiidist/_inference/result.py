@@ -10,13 +10,21 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import special
 
-from gbiidist._estimation import Observations, covariance, estimate
-from gbiidist._inference import intervals, new_rows, prediction, storage
+from gbiidist._estimation import Covariance, Estimate, Observations, covariance, estimate
+from gbiidist._inference import (
+    goodness,
+    intervals,
+    new_rows,
+    prediction,
+    resampling,
+    residuals,
+    storage,
+)
 from gbiidist._inference.names import ByName, Names
 from gbiidist._inference.profile import Profile
 from gbiidist._inference.sample import Sample
 from gbiidist._inference.settings import Settings, check_choice
-from gbiidist._inference.solution import Solution, Uncertainty, tail_index
+from gbiidist._inference.solution import Solution, tail_index
 from gbiidist._inference.summary import summarise
 from gbiidist._inference.table import few
 from gbiidist._laws.forms import Model
@@ -76,7 +84,7 @@ class FitResult:
     _sample: Sample
     _settings: Settings
     _solution: Solution
-    _estimate: Any
+    _estimate: Estimate
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("A FitResult is made by gbiidist.mle or gbiidist.regression.fit.")
@@ -146,8 +154,8 @@ class FitResult:
         return self._names.to_engine(self._settings.fixed, "fixed")
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty:
-        return Uncertainty.of(covariance(self._estimate, self.cov_type, self._groups))
+    def _uncertainty(self) -> Covariance:
+        return covariance(self._estimate, self.cov_type, self._groups)
 
     @cached_property
     def _vector(self) -> Array:
@@ -345,8 +353,6 @@ class FitResult:
         Truncation is allowed for. A censored row gets a random score within its range, drawn
         with `rng`: a seed or a `numpy.random.Generator`.
         """
-        from gbiidist._inference import residuals
-
         return residuals.quantile_residuals(self, rng)
 
     def bootstrap(
@@ -376,8 +382,6 @@ class FitResult:
         progress : bool, optional
             Whether to show a bar; by default, in a terminal or a notebook.
         """
-        from gbiidist._inference import resampling
-
         options = {"rng": rng, "workers": workers, "progress": progress}
         return resampling.bootstrap(
             self, statistic, n_resamples=n_resamples, method=method, **options
@@ -396,8 +400,6 @@ class FitResult:
         The p-values come from a parametric bootstrap that refits each sample. The arguments are
         those of `bootstrap`.
         """
-        from gbiidist._inference import goodness
-
         options = {"rng": rng, "workers": workers, "progress": progress}
         return goodness.goodness_of_fit(self, n_resamples=n_resamples, **options)
 

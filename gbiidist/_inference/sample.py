@@ -125,9 +125,9 @@ def _read_covariates(
     if isinstance(y, str):
         return table, FormulaDesign.of(y, table, named.values(), intercept)
     design = ColumnDesign.of(table, named.values(), intercept)
-    name = getattr(y, "name", None)
-    if name in design.inputs and np.array_equal(y, table.sources[name]):
-        raise ValueError(f"X has the losses {name!r} among its columns. Drop that column.")
+    own = str(getattr(y, "name", None))
+    if own in design.inputs and np.array_equal(y, table.sources[own]):
+        raise ValueError(f"X has the losses {own!r} among its columns. Drop that column.")
     return table, design
 
 

@@ -1,12 +1,9 @@
 """What the estimation found, copied out as plain data under the estimation's names."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
+from gbiidist._estimation import Estimate
 from gbiidist._laws.forms import Model
-from gbiidist._special.panels import Array
 
 
 @dataclass(frozen=True)
@@ -18,34 +15,13 @@ class Solution:
     limits: tuple[str, ...]
 
     @classmethod
-    def of(cls, estimate: Any) -> "Solution":
+    def of(cls, estimate: Estimate) -> "Solution":
         return cls(
             {name: float(value) for name, value in estimate.params.items()},
             float(estimate.llf),
             bool(estimate.converged),
             tuple(estimate.at_boundary),
             tuple(estimate.limits),
-        )
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    matrix: Array
-    #: The value and standard error of the tail index and of a composite's baseline threshold.
-    derived: dict[str, tuple[float, float]]
-    notes: tuple[str, ...]
-    #: Pairs of parameter vectors, `step` standard deviations either way in independent directions.
-    probes: Array
-    step: float
-
-    @classmethod
-    def of(cls, covariance: Any) -> "Uncertainty":
-        return cls(
-            np.array(covariance.matrix),
-            {name: (float(a), float(b)) for name, (a, b) in covariance.derived.items()},
-            tuple(covariance.notes),
-            np.array(covariance.probes),
-            float(covariance.step),
         )
 
 

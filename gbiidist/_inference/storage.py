@@ -1,7 +1,8 @@
 """The parts of a fit as plain data: built-in values and NumPy arrays.
 
-Whoever changes what is stored, a field of a design included, raises `FORMAT` and converts the
-older state in `unpack`. The files in tests/inference/stored hold each format to its promise.
+Whoever changes what is stored, a field of a design or of `Covariance` included, raises `FORMAT`
+and converts the older state in `unpack`. The files in tests/inference/stored hold each format to
+its promise.
 """
 
 import pickle
@@ -10,22 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._estimation import Observations
+from gbiidist._estimation import Covariance, Observations
 from gbiidist._inference.design import ColumnDesign
 from gbiidist._inference.expressions import refuse_live
 from gbiidist._inference.factors import Factors
 from gbiidist._inference.formula import FormulaDesign
 from gbiidist._inference.sample import ROW_ARRAYS, Design, Sample, read_only
 from gbiidist._inference.settings import Settings
-from gbiidist._inference.solution import Solution, Uncertainty
+from gbiidist._inference.solution import Solution
 
 FORMAT = 1
 
-Parts = tuple[Any, Sample, Settings, Solution, Uncertainty]
+Parts = tuple[Any, Sample, Settings, Solution, Covariance]
 
 
-def pack(*parts: Any) -> dict[str, Any]:
-    family, sample, settings, solution, uncertainty = parts
+def pack(
+    family: Any, sample: Sample, settings: Settings, solution: Solution, uncertainty: Covariance
+) -> dict[str, Any]:
     rows = {name: _compact(getattr(sample.observations, name)) for name in ROW_ARRAYS}
     return {
         "format": FORMAT,
@@ -59,7 +61,7 @@ def unpack(state: dict[str, Any]) -> Parts:
         Sample(**sample),
         Settings(**state["settings"]),
         Solution(**state["solution"]),
-        Uncertainty(**state["uncertainty"]),
+        Covariance(**state["uncertainty"]),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gbiidist._inference.formula import FormulaDesign
 from gbiidist._inference.intervals import critical_value, wald
-from gbiidist._inference.reports import printable
+from gbiidist._inference.reports import printable, significant
 
 if TYPE_CHECKING:
     from gbiidist._inference.result import FitResult
@@ -90,12 +90,12 @@ def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
     yield header + ["P>|z|"] * regression
 
     def row(name: str) -> list[str]:
-        cells = ["  " + printable(name), _number(fit.params[name])]
+        cells = ["  " + printable(name), significant(fit.params[name])]
         if name in fit._settings.fixed:
             return [*cells, "fixed"]
         if math.isnan(fit.bse[name]):
             return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
-        cells += map(_number, (fit.bse[name], *ends[name]))
+        cells += map(significant, (fit.bse[name], *ends[name]))
         if regression and name not in shapes:
             cells.append(f"{fit.pvalues[name]:.3f}" if fit.pvalues[name] >= 1e-3 else "<0.001")
         return cells
@@ -116,7 +116,7 @@ def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
             cells = (value, error, *wald(value, error, z, True)) if known else (value,)
             reason = "at edge" if edge_shapes else "unknown"
             lacking = [reason] * (0 < value < math.inf and math.isnan(error))
-            yield ["  " + label, *map(_number, cells), *lacking]
+            yield ["  " + label, *map(significant, cells), *lacking]
 
 
 def _notes(fit: "FitResult") -> Iterator[str]:
@@ -154,10 +154,6 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
         ).rstrip()
         for name, *cells in rows
     ]
-
-
-def _number(value: float) -> str:
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e8 else f"{value:#.4g}".rstrip(".")
 
 
 def _count(count: Any, noun: str) -> str:

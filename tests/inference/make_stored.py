@@ -70,6 +70,8 @@ def behaviour(name, stored):
 
 
 def main():
+    if not np.__version__.startswith("1."):
+        raise SystemExit("Use the oldest supported NumPy, whose pickles every later one reads.")
     folder = STORED / f"format{FORMAT}"
     folder.mkdir(parents=True, exist_ok=True)
     made = examples()
