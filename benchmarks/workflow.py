@@ -4,6 +4,7 @@
 """
 
 import sys
+import warnings
 from functools import partial
 
 import numpy as np
@@ -44,25 +45,33 @@ def speed() -> None:
     report("workflow", text)
 
 
-def p_values(family: gb.Family, params: tuple, size: int, seed: int) -> list[float]:
+def true_test(family: gb.Family, params: tuple, size: int, seed: int) -> gb.GoodnessOfFit:
     """Test one sample from the model. With 19 resamples, p is uniform on 0.05, 0.10, ..., 1."""
     rng = np.random.default_rng(seed)
     fit = gb.mle(family, family.rvs(*params, size=size, random_state=rng))
-    return list(fit.goodness_of_fit(n_resamples=19, rng=rng, progress=False).pvalues.values())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* refits failed")  # they are counted below
+        return fit.goodness_of_fit(n_resamples=19, rng=rng, progress=False)
 
 
 def size(samples: int = 400) -> None:
     y = read("danish")["loss"].to_numpy()
-    rows = []
+    rows, failed, refits = [], 0, 0
     for family, count in (gb.burr12, 300), (gb.ibg, 300), (gb.ibg, len(y)):
         params = family.fit(y, floc=0)
-        found = np.array([p_values(family, params, count, seed) for seed in range(samples)])
-        for test, p in zip(("KS", "AD", "CvM"), found.T, strict=True):
-            uniform = stats.chisquare(np.bincount(np.rint(20 * p).astype(int) - 1, minlength=20))
-            shares = (f"{np.mean(p < level + 0.01):.3f}" for level in (0.05, 0.25, 0.5))
+        results = [true_test(family, params, count, seed) for seed in range(samples)]
+        failed += sum(result.n_failed for result in results)
+        refits += sum(result.n_resamples for result in results)
+        for test in ("KS", "AD", "CvM"):
+            ranks = np.array([round(20 * result.pvalues[test.lower()]) for result in results])
+            uniform = stats.chisquare(np.bincount(ranks - 1, minlength=20))
+            shares = (f"{np.mean(ranks <= rank):.3f}" for rank in (1, 5, 10))
             rows.append([f"``{family.name}``", count, test, *shares, f"{uniform.pvalue:.2f}"])
     headers = ["true model", "n", "test", "p <= 0.05", "p <= 0.25", "p <= 0.5", "uniformity p"]
-    note = f"\nEach row rests on {samples} samples from the model as fitted to the Danish losses.\n"
+    note = (
+        f"\nEach row rests on {samples} samples from the model as fitted to the Danish losses. "
+        f"Of {refits:,} refits, {failed} failed.\n"
+    )
     report("workflow_size", table(headers, rows) + note)
 
 

@@ -161,6 +161,8 @@ def compare(
     True
     """
     check_choice("criterion", criterion, ("bic", "aic"))
+    if isinstance(X, list | tuple) and any(isinstance(item, Family) for item in X):
+        raise TypeError("The second argument is X, the covariates. Pass these as families=[...].")
     chosen = candidates(families)
     problem = prepare(y, X, **options)
     # Constant data would fail all but a few families, one by one.

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gbiidist._inference.parallel import Workers
-from gbiidist._inference.reports import Column, Report
-from gbiidist._inference.resampling import failure_notes, replicate
+from gbiidist._inference.reports import Column
+from gbiidist._inference.resampling import Resampled, replicate
 from gbiidist._inference.residuals import qq_correlation, ranked_levels, recorded_law
 from gbiidist._inference.samplers import ModelSampler
 from gbiidist._inference.truncated import LogTails
@@ -20,7 +20,7 @@ _TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-v
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class GoodnessOfFit(Report):
+class GoodnessOfFit(Resampled):
     """Three tests of a fitted model, from `FitResult.goodness_of_fit`.
 
     The dictionaries have the keys ``"ks"`` (Kolmogorov-Smirnov), ``"ad"`` (Anderson-Darling) and
@@ -52,11 +52,6 @@ class GoodnessOfFit(Report):
     failures: dict[str, int]
 
     @property
-    def n_failed(self) -> int:
-        """The number of refits that failed."""
-        return sum(self.failures.values())
-
-    @property
     def pvalues(self) -> dict[str, float]:
         """The share of samples, the data among them, that fit as badly as the data or worse."""
         return {
@@ -76,7 +71,7 @@ class GoodnessOfFit(Report):
 
     def _notes(self) -> list[str]:
         correlation = f"QQ correlation of the quantile residuals: {self.qq_correlation:.4f}"
-        return [correlation, *failure_notes(self.failures, self.n_resamples)]
+        return [correlation, *super()._notes()]
 
 
 def distances(levels: LogTails) -> Array:

@@ -27,8 +27,23 @@ Measure = Callable[["FitResult", np.random.Generator], Array]
 FIT_ERRORS = (ValueError, ArithmeticError)
 
 
+class Resampled(Report):
+    """A result that rests on refits, and owns up to those that failed."""
+
+    n_resamples: int
+    failures: dict[str, int]
+
+    @property
+    def n_failed(self) -> int:
+        """The number of refits that failed."""
+        return sum(self.failures.values())
+
+    def _notes(self) -> list[str]:
+        return _failure_notes(self.failures, self.n_resamples)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class BootstrapResult(Report):
+class BootstrapResult(Resampled):
     """The bootstrap distribution of a statistic, from `FitResult.bootstrap`.
 
     `estimate`, `samples`, `bse` and `conf_int` have the form of the statistic: for the parameters
@@ -55,11 +70,6 @@ class BootstrapResult(Report):
     method: str
     n_resamples: int
     failures: dict[str, int]
-
-    @property
-    def n_failed(self) -> int:
-        """The number of refits that failed."""
-        return sum(self.failures.values())
 
     @property
     def bse(self) -> Any:
@@ -96,9 +106,6 @@ class BootstrapResult(Report):
         numbers = zip(headings, zip(*lines, strict=True), strict=True)
         return [Column("", labels), *(Column(name, values, 4) for name, values in numbers)]
 
-    def _notes(self) -> list[str]:
-        return failure_notes(self.failures, self.n_resamples)
-
 
 def _plain(values: Any) -> Any:
     return float(values) if np.ndim(values) == 0 else values
@@ -121,7 +128,7 @@ def _percentiles(samples: Array, alpha: float) -> tuple[Any, Any]:
     return low, high
 
 
-def failure_notes(failures: dict[str, int], n_resamples: int) -> list[str]:
+def _failure_notes(failures: dict[str, int], n_resamples: int) -> list[str]:
     if not failures:
         return []
     reason = max(failures, key=failures.__getitem__)
@@ -220,7 +227,7 @@ def replicate(
         outcomes = runner.map(task, spawn_seeds(rng, n_resamples))
     failures = dict(Counter(outcome for outcome in outcomes if isinstance(outcome, str)))
     values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    for note in failure_notes(failures, n_resamples):
+    for note in _failure_notes(failures, n_resamples):
         if not values:
             raise RuntimeError(note)
         warnings.warn(note, RuntimeWarning, stacklevel=4)

@@ -1,5 +1,6 @@
 """The ordered Lorenz curve and its Gini index (Frees, Meyers and Cummings, 2011)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -185,7 +186,7 @@ def gini_table(y: Any, premiums: Any, *, weights: Any = None) -> GiniTable:
     ----------
     y, weights
         As in `ordered_lorenz`.
-    premiums : mapping or pandas.DataFrame
+    premiums : mapping or data frame
         The predictions of two or more models, by name.
 
     Returns
@@ -213,9 +214,10 @@ def gini_table(y: Any, premiums: Any, *, weights: Any = None) -> GiniTable:
 
 
 def named_premiums(premiums: Any) -> list[tuple[str, Any]]:
-    if not hasattr(premiums, "items") or getattr(premiums, "ndim", 2) != 2:
+    names = premiums if isinstance(premiums, Mapping) else getattr(premiums, "columns", None)
+    if names is None:
         raise TypeError(
             "premiums must map each model's name to its predictions, as in "
             f"{{'gbii': fit.predict(X)}}; got {type(premiums).__name__}."
         )
-    return [(str(name), values) for name, values in premiums.items()]
+    return [(str(name), premiums[name]) for name in names]

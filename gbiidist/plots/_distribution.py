@@ -21,7 +21,7 @@ class _Scene:
 
     def __init__(self, purpose: str, fit: Any, y: Any, X: Any, options: dict[str, Any]) -> None:
         self.model = self.thresholds = None
-        if isinstance(fit, FitResult) or y is not None or X is not None:
+        if isinstance(fit, FitResult) or hasattr(fit, "cdf") or y is not None or X is not None:
             self.rows, law = losses_of(fit, y, X, options)
             self.name, self.model = fit.family.name, Mixture(self.rows, law, _RESOLUTION)
             if hasattr(fit.family, "threshold"):

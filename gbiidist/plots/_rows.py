@@ -117,7 +117,7 @@ def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: A
     ----------
     y, base, weights
         As in `gbiidist.metrics.ordered_lorenz`.
-    premiums : mapping or pandas.DataFrame
+    premiums : mapping or data frame
         The predictions of each model, by name.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new figure.

@@ -76,6 +76,12 @@ def test_nested_fits_start_larger_ones(monkeypatch):
     assert starts[gb.burr12] == [pytest.approx(expected)]
 
 
+def test_a_smooth_composite_is_found_by_its_name_and_contains_the_mode_matched_one():
+    smooth = gb.composite(gb.fisk, gb.burr12, "smooth")
+    ranking = gb.compare(Y, families=[smooth, "fisk_burr12"])
+    assert ranking[smooth.name].llf >= ranking["fisk_burr12"].llf - 1e-6
+
+
 def test_aic_can_rank_differently():
     y = gb.gamma.ppf((np.arange(400) + 0.5) / 400, 1.14)
     assert names(gb.compare(y, families=["gamma", "expon"])) == ["expon", "gamma"]
@@ -118,6 +124,7 @@ def test_a_family_that_fails_keeps_its_row_with_the_reason():
         ({"X": np.outer(np.arange(300), [1, 2])}, ValueError, "^The columns are collinear"),
         ({"families": ["lognormal"]}, ValueError, "Did you mean 'lognorm'"),
         ({"families": [gb.gamma(2)]}, TypeError, "frozen"),
+        ({"X": [gb.gamma, gb.fisk]}, TypeError, "families="),
         ({"families": []}, ValueError, "empty"),
         ({"criterion": "dic"}, ValueError, "'dic'"),
         ({"wieghts": 1}, TypeError, "'wieghts'"),

@@ -77,3 +77,10 @@ def test_frames_are_read_by_column_and_must_share_an_index():
         metrics.gini_index(frame["y"], frame["b"].sort_values())
     with pytest.raises(TypeError, match="map each model"):
         metrics.gini_table(frame["y"], frame["b"])
+
+
+def test_polars_frames_are_read_by_column():
+    pl = pytest.importorskip("polars")
+    y, a, b = book(30, 0)
+    table = metrics.gini_table(pl.Series(y), pl.DataFrame({"a": a, "b": b}))
+    assert str(table) == str(metrics.gini_table(y, {"a": a, "b": b}))
