@@ -61,7 +61,8 @@ class Profile:
         else:
             column = self.observations.X[:, self.observations.columns.index(self.name)]
             unit = 1 / float(np.ptp(column) or abs(column[0]))
-            far = max(_FAR_LOG_SCALE * unit, abs(self.origin) + 100 * z * np.nan_to_num(error))
+            reach = 100 * z * error if error > 0 else 0.0
+            far = max(_FAR_LOG_SCALE * unit, abs(self.origin) + reach)
             if np.ptp(column):
                 self.free_run = 10 * unit
         step = z * error if error > 0 else unit
@@ -155,6 +156,8 @@ class Profile:
         nearest = min(before, key=lambda s: abs(s - t))
         known = self.visited[nearest][1]
         starts = [known | {self.name: math.exp(t) if self.positive else t}]
+        if self.name == INTERCEPT:
+            return starts + self._keeping_median(starts[0], self._log_median(known) + nearest - t)
         if not self.positive or abs(t - nearest) < 0.1:
             return starts
         # Near an edge the data fix p nu and p tau, not their factors; and they fix the median.
@@ -167,6 +170,20 @@ class Profile:
             for start in list(starts):
                 if math.isfinite(shift := self._log_median(known) - self._log_median(start)):
                     starts.append(start | {INTERCEPT: known[INTERCEPT] + shift})
+        return starts
+
+    def _keeping_median(self, start: dict[str, float], target: float) -> list[dict[str, float]]:
+        """Return starts in which a large nu or tau makes up for a change of the scale."""
+        starts = []
+        for shape in (self.side.nu.shape, self.side.tau.shape):
+            if shape and shape not in self.held and start[shape] > 10:
+
+                def miss(t: float, shape: str = shape) -> float:
+                    return self._log_median(start | {shape: math.exp(t)}) - float(target)
+
+                ends = 0.0, math.log(start[shape]) + 25
+                if -math.inf < miss(ends[0]) * miss(ends[1]) < 0:
+                    starts.append(start | {shape: math.exp(optimize.brentq(miss, *ends))})
         return starts
 
     def _log_median(self, params: dict[str, float]) -> float:

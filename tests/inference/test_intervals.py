@@ -139,6 +139,13 @@ def test_profiles_are_open_towards_limits_that_the_data_allow():
     assert 50 < low < 1e4 < high == np.inf
 
 
+def test_the_danish_scale_may_run_to_zero_with_nu2(danish):
+    result = gb.mle(gb.comgbii, danish)
+    limit = gb.mle(gb.comgbii, danish, fixed={"nu2": 1e5})
+    assert 2 * (result.llf - limit.llf) < Z**2
+    assert result.conf_int(method="profile", names="scale")["scale"][0] == 0
+
+
 def test_a_category_whose_losses_are_all_censored_has_no_upper_bound(y, claims):
     result = fit(gb.fisk, y, claims["urban"], censored=claims["urban"])
     low, high = result.conf_int(method="profile", names="x0")["x0"]
