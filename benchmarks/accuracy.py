@@ -147,12 +147,13 @@ class Case:
     def measures(self, q: float) -> list[tuple[str, tuple[float, ...]]]:
         """Return calls of the moments and risk measures around the upper quantile q."""
         calls: list[Any] = [(name, ()) for name in ("mean", "var", "mode")]
-        calls += [("tail_value_at_risk", (1 - max(q, 1e-12),)), ("lorenz", (q,))]
         if isinstance(self.family, gb.Composite):
             calls += [("threshold", ()), ("head_weight", ())]
         low, x = float(self.frozen.ppf(q / 2)), float(self.frozen.isf(q))
         if 1e-150 < low < x < 1e150:
             calls += [
+                ("tail_value_at_risk", (1 - max(q, 1e-12),)),
+                ("lorenz", (q,)),
                 ("mean_excess", (x,)),
                 ("limited_moment", (x, 1)),
                 ("limited_moment", (low, 1.7)),

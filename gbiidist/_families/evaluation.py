@@ -117,10 +117,11 @@ def _blocks(result: Values, inputs: Sequence[Values]) -> Iterator[tuple[Values, 
         flat = (np.asarray(array, dtype=float).ravel() for array in arrays)
         groups: Any = [(result.ravel(), *flat)] if result.size else []
     else:
+        access: Any = [["writeonly"], *[["readonly"]] * len(arrays)]
         groups = np.nditer(
             [result, *arrays],
             flags=["external_loop", "buffered", "zerosize_ok"],
-            op_flags=[["writeonly"], *[["readonly"]] * len(arrays)],
+            op_flags=access,
             op_dtypes=[float] * (1 + len(arrays)),
             casting="same_kind",
             order="C",

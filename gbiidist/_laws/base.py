@@ -187,7 +187,7 @@ class Smooth(Law):
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
         # Going downhill from the top, the tangent and the sag have one sign and never cancel.
         anchor = clip(self.peak(order), lower, upper)
-        slope = self.slope(anchor) + order
+        slope = clip(self.slope(anchor) + order, -1e307, 1e307)
         ends, knots = [], stack(np.zeros((1, 1)), self.bends(anchor), knots - anchor)
         for direction, room in (-1.0, anchor - lower), (1.0, upper - anchor):
             if anywhere(room > 0):

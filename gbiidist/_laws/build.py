@@ -60,7 +60,7 @@ def build(model: Model, *values: Values) -> Placed:
         return Placed(law, centre ** (1 / law.p), np.log(centre) / law.p)
     (head, _), (tail, centre) = (_plain(side, shapes, _joint(side, shapes)) for side in model.sides)
     log_unit = (np.log(centre) + tail.shift) / tail.p
-    splice = Splice.join(head, tail, 1 + shapes.get("slope", ZERO))
+    splice = Splice.join(head, tail, ONE + shapes.get("slope", 0.0))
     return Placed(splice, np.exp(log_unit), log_unit)
 
 

@@ -17,6 +17,7 @@ def expectation(
     upper: Values,
     *,
     conditional: bool,
+    points: Any = None,
     **options: Any,
 ) -> Any:
     """Return ``E[function(X); lower < X < upper]`` for scalars; `options` go to ``quad``."""
@@ -40,7 +41,7 @@ def expectation(
     # The function may move the mass far out, so the panels go on doubling beyond the law's own.
     steps = np.sort(rule.offsets, axis=None)
     further = np.outer(2.0 ** np.arange(12), steps[[0, -1]]).ravel()
-    given = loss.to_t(np.array(options.pop("points", None) or [], dtype=float))
+    given = loss.to_t(np.array([] if points is None else points, dtype=float))
     points = np.concatenate([rule.anchor + np.append(steps[::24], further), [0.0], given])
     points = np.unique(points[(points > first) & (points < last)])
     edges = np.array([first, *points, last])

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from gbiidist._laws.base import Law, Random
-from gbiidist._special.elementwise import ZERO, Record, Values, length, where
+from gbiidist._special.elementwise import ZERO, Record, Values, everywhere, length, where
+from gbiidist._special.logspace import logit
 
 
 @dataclass
@@ -45,7 +46,15 @@ class Envelope(Record):
             scales.append(scale)
         return cls(law, log_top, corners[0], np.maximum(corners[1] - corners[0], 0.0), *scales)
 
+    @property
+    def area(self) -> Values:
+        """The expected number of proposals for one variate."""
+        return np.exp(self.log_top) * (self.left_scale + self.width + self.right_scale)
+
     def sample(self, rng: Random, size: int | None) -> Values:
+        if not everywhere(self.area < 4):
+            # Rounding has hidden the shape of the law, so rejection might never end.
+            return self.law.quantile(logit(np.float64(rng.random(size))))
         if length(self) is None:
             return self._sample_alike(rng, size or 1)[slice(None) if size else 0]
         assert size is not None
@@ -57,8 +66,7 @@ class Envelope(Record):
 
     def _sample_alike(self, rng: Random, size: int) -> Values:
         """Propose a few more than are expected to be needed, so that one round mostly does."""
-        area = np.exp(self.log_top) * (self.left_scale + self.width + self.right_scale)
-        t, accepted = self._propose(rng, int(area * (size + 2 * size**0.5)) + 1)
+        t, accepted = self._propose(rng, int(self.area * (size + 2 * size**0.5)) + 1)
         t = t.compress(accepted)[:size]
         return t if len(t) == size else np.append(t, self._sample_alike(rng, size - len(t)))
 

@@ -29,6 +29,7 @@ class Piecewise:
     The cell of x is read from the leading bits of that sum. A cell is fitted when a point first
     falls in its octave, and kept only if the next two Chebyshev coefficients are within `tolerance`
     plus rounding. Points in other cells, and points that are not finite, go to the function itself.
+    An octave has ``2**bits`` cells.
     """
 
     def __init__(
@@ -39,12 +40,8 @@ class Piecewise:
         bits: int,
         degree: int,
     ) -> None:
-        self._function, self._tolerance, self._bits, self._degree = (
-            function,
-            tolerance,
-            bits,
-            degree,
-        )
+        self._function, self._tolerance = function, tolerance
+        self._bits, self._degree = bits, degree
         # A power of two makes the edges of the cells exact.
         self._grain = np.exp2(np.floor(np.log2(grain)))
         self._shift = _MANTISSA_BITS - bits

@@ -1,0 +1,113 @@
+"""Time and memory of the distribution functions, and the time to import, beside SciPy's."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import gbiidist as gb
+from benchmarks.common import best_time, peak_memory, report, table
+
+SIZE = 1_000_000
+#: How many times faster than SciPy's betaprime each method should be.
+TARGETS = {"pdf": 1.5, "logpdf": 1.5, "cdf": 10, "sf": 10, "ppf": 10, "isf": 10}
+RVS_TARGETS = {"gbii": 1 / 1.5, "comgbii": 1 / 3}
+GENERAL = {"gbii": (1.7, 2.3, 1.7), "comgbii": (1.5, 1.5, 2.5, 2.1, 2.3, 1.5)}
+SHARED = {
+    "betaprime": (2.3, 1.7),
+    "burr12": (2.3, 1.7),
+    "burr": (2.3, 1.7),
+    "fisk": (2.3,),
+    "lomax": (2.3,),
+    "f": (5, 7),
+    "halfcauchy": (),
+    "gengamma": (2.3, 1.7),
+    "gamma": (2.3,),
+    "invgamma": (2.3,),
+    "weibull_min": (2.3,),
+    "invweibull": (2.3,),
+    "lognorm": (0.8,),
+    "chi2": (3,),
+    "expon": (),
+    "rayleigh": (),
+    "halfnorm": (),
+}
+_IMPORT = """
+from time import perf_counter as now
+start = now()
+import scipy.stats
+middle = now()
+import gbiidist
+print(middle - start, now() - middle)
+"""
+
+
+def long_call(frozen: Any, method: str) -> Callable[[], object]:
+    """Return a call on a million points that follow the law."""
+    rng = np.random.default_rng(0)
+    if method == "rvs":
+        return partial(frozen.rvs, SIZE, random_state=rng)
+    points = rng.random(SIZE) if method in ("ppf", "isf") else frozen.rvs(SIZE, random_state=rng)
+    return partial(getattr(frozen, method), points)
+
+
+def general_shapes() -> str:
+    rows = []
+    for method in *TARGETS, "rvs":
+        peer = best_time(long_call(stats.betaprime(2.3, 1.7), method), repeat=3)
+        for name, shapes in GENERAL.items():
+            call = long_call(getattr(gb, name)(*shapes), method)
+            seconds, target = best_time(call), TARGETS.get(method, RVS_TARGETS[name])
+            times = f"{seconds * 1e3:.0f}", f"{peer * 1e3:.0f}", f"{peer / seconds:.1f}"
+            memory = peak_memory(call) / (8 * SIZE) - 1
+            rows.append([f"{name}.{method}", *times, f"{target:.2g}", f"{memory:.2f}"])
+    headers = ["call", "ms", "SciPy, ms", "speed-up", "target", "temporary / output (target 3)"]
+    return table(headers, rows)
+
+
+def same_names() -> str:
+    methods, rows = (*TARGETS, "rvs"), []
+    for name, shapes in SHARED.items():
+        pair = getattr(stats, name)(*shapes), getattr(gb, name)(*shapes)
+        times = [
+            [best_time(long_call(law, method), repeat=3) for law in pair] for method in methods
+        ]
+        rows.append([name, *(f"{theirs / ours:.1f}" for theirs, ours in times)])
+    return table(["family", *methods], rows)
+
+
+def scalar_calls() -> str:
+    """Time calls with new shapes each time too, since a family remembers its recent laws."""
+
+    def microseconds(family: Any, shapes: Any, method: str, *args: float, drift: float) -> float:
+        call = getattr(family, method)
+        arguments = [(*args, *(shape + drift * i for shape in shapes)) for i in range(200)]
+        return best_time(lambda: [call(*each) for each in arguments]) / len(arguments) * 1e6
+
+    rows = []
+    shapes_of = {"betaprime": SHARED["betaprime"], **GENERAL}
+    calls = ("pdf", 0.7), ("cdf", 0.7), ("ppf", 0.7), ("rvs",), ("mean",), ("var",), ("freeze",)
+    for call in calls:
+        rows.append([call[0], f"{microseconds(stats.betaprime, (2.3, 1.7), *call, drift=0):.0f}"])
+        for name, shapes in shapes_of.items():
+            times = [microseconds(getattr(gb, name), shapes, *call, drift=d) for d in (0, 1e-3)]
+            rows[-1].append("{:.0f} ({:.0f})".format(*times))
+    return table(["call", "SciPy's betaprime", *shapes_of], rows)
+
+
+def import_time() -> str:
+    runs = [subprocess.check_output([sys.executable, "-c", _IMPORT]).split() for _ in range(7)]
+    scipy, own = np.array(runs, dtype=float).min(axis=0)
+    row = f"{scipy * 1e3:.0f}", f"{own * 1e3:.0f}", f"{own / scipy:.0%}", "20%"
+    return table(["scipy.stats, ms", "gbiidist after it, ms", "added", "target"], [row])
+
+
+if __name__ == "__main__":
+    report("functions", general_shapes())
+    report("functions_scipy", same_names())
+    report("functions_scalar", scalar_calls())
+    report("functions_import", import_time())

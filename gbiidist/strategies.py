@@ -1,0 +1,160 @@
+"""Hypothesis strategies for families, their shapes and frozen distributions.
+
+Examples
+--------
+>>> from hypothesis import given, settings
+>>> from gbiidist import strategies
+>>> @settings(max_examples=5, deadline=None, database=None)
+... @given(strategies.distributions())
+... def test_a_limit_never_raises_the_mean(losses):
+...     assert losses.limited_moment(1000) <= losses.mean() * (1 + 1e-9)
+>>> test_a_limit_never_raises_the_mean()
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from gbiidist._families.family import PLAIN, Family, composite
+from gbiidist._families.names import sides
+from gbiidist._optional import require
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+    from gbiidist._families.frozen import FrozenFamily
+    from gbiidist._laws.forms import Form
+
+__all__ = ["distributions", "families", "shapes"]
+
+_Range = tuple[float, float]
+
+
+def _hypothesis() -> Any:
+    return require("hypothesis.strategies", "strategies", "gbiidist.strategies")
+
+
+def families(*, plain: bool = True, composites: bool = True) -> SearchStrategy[Family]:
+    """Return a strategy for families.
+
+    Parameters
+    ----------
+    plain : bool, optional
+        Whether to draw the plain families.
+    composites : bool, optional
+        Whether to draw composites, of any pair under either join.
+    """
+    st = _hypothesis()
+    if not (plain or composites):
+        raise ValueError("plain and composites are both False, so there is no family to draw.")
+    choices = [st.sampled_from(list(PLAIN.values()))] if plain else []
+    for join in ("mode", "smooth") if composites else ():
+        side = st.sampled_from(sides(join))
+        choices.append(st.builds(composite, side, side, st.just(join)))
+    return st.one_of(choices)
+
+
+def shapes(
+    family: Family, *, p: _Range = (0.05, 1e3), index: _Range = (0.01, 1e3)
+) -> SearchStrategy[tuple[float, ...]]:
+    """Return a strategy for valid shapes of a family, in the order of ``family.shapes``.
+
+    The ranges are in GBII terms, so that they mean the same for every family, and are covered on
+    a log scale. A value that the family fixes, or ties to another, is not bound by them.
+
+    Parameters
+    ----------
+    family : Family
+        Plain or composite.
+    p : (float, float), optional
+        The range of p, which is 1/s for a lognormal.
+    index : (float, float), optional
+        The range of the indices p nu and p tau of the two tails. Under the mode join it is the
+        range of p nu - 1.
+
+    Examples
+    --------
+    >>> import gbiidist as gb
+    >>> with_variance = gb.strategies.shapes(gb.gbii, index=(2.5, 10))
+    """
+    st = _hypothesis()
+    if not isinstance(family, Family):
+        raise TypeError(f"Expected a gbiidist family, such as gbiidist.gbii, but got {family!r}.")
+    model, powers, indices = family._model, _log_uniform("p", p), _log_uniform("index", index)
+
+    @st.composite
+    def valid_shapes(draw: Any) -> tuple[float, ...]:
+        found: dict[str, float] = {}
+        for form in model.sides:
+            sign = draw(st.sampled_from([1, -1])) if form.signed else 1
+            spent = float(model.join == "mode" and sign > 0)
+            found |= _side(form, sign * draw(powers), spent, draw(indices), draw(indices))
+        if model.join == "smooth":
+            # The slope of the density of log Y must lie between those of its two tails.
+            ends = [_slope_range(form, found) for form in model.sides]
+            lowest, highest = max(end[0] for end in ends), min(end[1] for end in ends)
+            share = draw(st.floats(-0.99, 0.99))
+            found["slope"] = share * (highest if share > 0 else -lowest) - 1
+        return tuple(found[name] for name in model.shapes)
+
+    # Only at extreme ranges can rounding put shapes on the boundary.
+    return valid_shapes().filter(lambda values: family._argcheck(*values))
+
+
+def distributions(
+    family: Family | SearchStrategy[Family] | None = None,
+    *,
+    scale: _Range = (1e-3, 1e6),
+    p: _Range = (0.05, 1e3),
+    index: _Range = (0.01, 1e3),
+) -> SearchStrategy[FrozenFamily]:
+    """Return a strategy for frozen distributions, with `loc` at zero.
+
+    Parameters
+    ----------
+    family : Family or strategy, optional
+        By default any of `families`.
+    scale : (float, float), optional
+        The range of the scale.
+    p, index : (float, float), optional
+        As for `shapes`.
+    """
+    st, scales = _hypothesis(), _log_uniform("scale", scale)
+
+    def frozen(chosen: Family) -> Any:
+        values = shapes(chosen, p=p, index=index)
+        return st.builds(lambda values, scale: chosen(*values, scale=scale), values, scales)
+
+    source: Any = families() if family is None else family
+    return source.flatmap(frozen) if isinstance(source, st.SearchStrategy) else frozen(source)
+
+
+def _log_uniform(name: str, limits: _Range) -> Any:
+    lower, upper = limits
+    if not 0 < lower <= upper < math.inf:
+        raise ValueError(f"{name} must be a range with 0 < lower <= upper < inf, but got {limits}.")
+    logs = _hypothesis().floats(math.log(lower), math.log(upper))
+    return logs.map(lambda value: float(min(max(math.exp(value), lower), upper)))
+
+
+def _side(form: Form, p: float, spent: float, left: float, right: float) -> dict[str, float]:
+    """Return the shapes with this p, with p nu = spent + left and with p tau = right."""
+    if not form.p.shape:
+        p = form.p.factor
+    elif spent and form.nu.shape in (None, form.p.shape):
+        # With no nu of its own, the side gets its mode from p.
+        p = 1 + left if form.nu.shape else max(p, (1 + left) / form.nu.factor)
+    wanted = [(form.nu, (spent + left) / abs(p)), (form.tau, right / abs(p)), (form.df, right)]
+    return {
+        term.shape: term.solve(value)
+        for term, value in [*wanted, (form.p, p)]
+        if term and term.shape
+    }
+
+
+def _slope_range(form: Form, found: dict[str, float]) -> _Range:
+    """Return -p tau and p nu, cut to a few times p where a tail is lighter than any power."""
+    p, nu, tau = (term.value(found) for term in (form.p, form.nu, form.tau))
+    ends = [p * (3.0 if shape == math.inf else shape) for shape in (nu, tau)]
+    return min(ends[0], -ends[1]), max(ends[0], -ends[1])

@@ -1,0 +1,79 @@
+"""Every family keeps the error budget that the manual publishes."""
+
+import zlib
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gbiidist as gb
+from tests.families.catalogue import FAMILIES, THOROUGH, each
+
+pytest.importorskip("mpmath")
+from benchmarks import accuracy
+
+MAIN, EDGE = accuracy.REGIONS["main"], accuracy.REGIONS["edge"]
+
+
+def assert_within_budget(errors):
+    worst = max(error for _, error in errors)
+    assert worst.share_of_budget <= 1, worst
+
+
+def seeded_cases(family, region):
+    rng = np.random.default_rng(zlib.crc32(family.name.encode()))
+    count = 6 if THOROUGH and not isinstance(family, gb.Composite) else 1
+    return islice(accuracy.cases(family, region, rng), count)
+
+
+@pytest.mark.parametrize("region", accuracy.REGIONS)
+@each(FAMILIES)
+def test_functions_are_within_budget(family, region):
+    for case in seeded_cases(family, accuracy.REGIONS[region]):
+        assert_within_budget(accuracy.function_errors(case, case.frozen))
+
+
+@pytest.mark.parametrize("region", accuracy.REGIONS)
+@each(FAMILIES)
+def test_risk_measures_are_within_budget(family, region):
+    q = accuracy.PROBABILITIES[len(family.name) % len(accuracy.PROBABILITIES)]
+    for case in seeded_cases(family, accuracy.REGIONS[region]):
+        assert_within_budget(accuracy.measure_errors(case, q))
+
+
+LONG_CASES = [
+    accuracy.Case(gb.betaprime, (2.3, 1.7), 1.0, MAIN),
+    accuracy.Case(gb.gbii, (1000, 1e-5, 0.9), 3.0, MAIN),
+    accuracy.Case(gb.gbii, (0.05, 2e4, 300), 1e-36, MAIN),
+    accuracy.Case(gb.gengamma, (0.03, -4), 1.0, MAIN),
+    accuracy.Case(gb.lognorm, (2.0,), 1e4, MAIN),
+    accuracy.Case(gb.logt, (5.0, 0.2), 1.0, MAIN),
+    accuracy.Case(gb.comgbii, (447.17, 0.04, 1, 4.5, 0.5, 0.32), 1.04, MAIN),
+    accuracy.Case(gb.comgbii, (1e10, 1.6e-9, 1e-19, 4.5, 0.5, 0.32), 1.04, EDGE),
+]
+
+
+@pytest.mark.parametrize("size", [3000, 120_000])
+@pytest.mark.parametrize("case", LONG_CASES, ids=lambda case: repr(case.frozen))
+def test_long_arrays_are_within_the_same_budget(case, size):
+    class Padded:
+        def __getattr__(self, method):
+            return lambda x: getattr(case.frozen, method)(np.resize(x, size))[: len(x)]
+
+    assert_within_budget(accuracy.function_errors(case, Padded()))
+
+
+@pytest.mark.parametrize("case", [LONG_CASES[i] for i in (0, 4, 6)], ids=lambda c: c.family.name)
+def test_gini_and_entropy_are_within_budget(case):
+    methods = "gini", "entropy"
+    assert_within_budget((m, case.error(m, (), getattr(case.frozen, m)())) for m in methods)
+
+
+def test_the_budget_catches_a_small_error_and_a_lost_tail():
+    case = LONG_CASES[0]
+    for method in accuracy.FUNCTIONS:
+        wrong = getattr(case.frozen, method)(0.3) * (1 + 1e-11)
+        assert case.error(method, (0.3,), wrong).share_of_budget > 1
+    assert case.error("sf", (1e20,), 1 - stats.betaprime.cdf(1e20, 2.3, 1.7)).share_of_budget > 1
+    assert case.error("cdf", (1.0,), np.nan).share_of_budget > 1
