@@ -1,17 +1,20 @@
 """GBII and composite loss distributions for scipy.stats."""
 
 import importlib as _importlib
-from types import ModuleType as _ModuleType
+import typing as _typing
 
-from gbiidist import composites, regression
-from gbiidist._comparison import Comparison, compare
+from gbiidist import composites
 from gbiidist._families.family import PLAIN as _PLAIN
 from gbiidist._families.family import Composite, Family, composite
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
-from gbiidist._inference.goodness import GoodnessOfFit
-from gbiidist._inference.plain import mle
-from gbiidist._inference.resampling import BootstrapResult
-from gbiidist._inference.result import FitResult
+
+if _typing.TYPE_CHECKING:
+    from gbiidist import metrics, plots, regression
+    from gbiidist._comparison import Comparison, compare
+    from gbiidist._inference.goodness import GoodnessOfFit
+    from gbiidist._inference.plain import mle
+    from gbiidist._inference.resampling import BootstrapResult
+    from gbiidist._inference.result import FitResult
 
 # The GBII and its special cases.
 gbii = _PLAIN["gbii"]
@@ -108,9 +111,25 @@ __all__ = [
     "weibull_min",
 ]
 
+# These are imported on first use: some need an extra, and none should slow the import.
+_MODULES = ("estimator", "metrics", "plots", "reference", "regression", "strategies")
+_HOMES = {
+    "BootstrapResult": "_inference.resampling",
+    "Comparison": "_comparison",
+    "FitResult": "_inference.result",
+    "GoodnessOfFit": "_inference.goodness",
+    "compare": "_comparison",
+    "mle": "_inference.plain",
+}
 
-def __getattr__(name: str) -> _ModuleType:
-    """Import a module on first use: most need an extra, and none should slow the import."""
-    if name in ("estimator", "metrics", "plots", "reference", "strategies"):
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _MODULES:
         return _importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list({*globals(), *__all__})

@@ -62,8 +62,7 @@ class Evaluator:
         shapes, tables = inputs[2 : 2 + len(self._model.shapes)], None
         if prod(shape) >= LONG and length(*shapes) is None:
             placed = self._remembered(*shapes)
-            if placed and not placed.law.is_elementary:
-                tables = Tables(placed.law, prod(shape))
+            tables = Tables(placed.law, prod(shape)) if placed else None
         result = np.empty(shape)
         for block, values in _blocks(result, inputs):
             block[:] = self._apply(formula_for(len(block)), tables, *values)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gbiidist._families import descriptions, fitting
+from gbiidist._families import descriptions
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.measures import Measures
 from gbiidist._families.names import PAPER, composite_name, form_of, splice_model
@@ -81,6 +81,9 @@ class Family(Measures):
             As in ``scipy.stats.rv_continuous.fit``: guesses `loc` and `scale`; values to hold,
             such as `f0`, `fp1`, `fix_p1`, `floc` and `fscale`; `method`; `optimizer`.
         """
+        # The estimation engine would double the time that importing the package takes.
+        from gbiidist._families import fitting
+
         return fitting.fit(self, data, *args, **kwds)
 
 

@@ -18,7 +18,7 @@ class FrozenFamily(Frozen):
     >>> from gbiidist import lomax
     >>> policies = lomax(2, scale=[1000, 2000])
     >>> print(policies.tail_value_at_risk(0.99).round())
-    [19000. 39000.]
+    [19000. 38000.]
     """
 
     __module__ = "gbiidist"

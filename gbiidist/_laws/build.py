@@ -14,7 +14,7 @@ from gbiidist._laws.scaled import Scaled
 from gbiidist._laws.splice import Splice
 from gbiidist._laws.standard import Normal
 from gbiidist._laws.student import Student
-from gbiidist._special.elementwise import INF, ONE, ZERO, Values, where
+from gbiidist._special.elementwise import INF, ONE, ZERO, Values, patch, where
 from gbiidist._special.logspace import exact_product, exact_sum
 
 Shapes = Mapping[str, Values]
@@ -95,7 +95,11 @@ def _log_margin(p: Values, shape: Values, slope: Values) -> Values:
 
     Fits return margins near 1e-9, so the rounding of the product and of the sum must be undone.
     """
-    (index, index_error), (pull, pull_error) = exact_product(p, shape), exact_sum(ONE, slope)
-    margin = (index - pull) + (index_error - pull_error)
-    result = where(pull / index < 0.5, np.log1p(-pull / index), np.log(margin / index))
-    return where(index == pull, -INF, result)
+
+    def exactly(p: Values, shape: Values, slope: Values) -> Values:
+        (index, index_error), (pull, pull_error) = exact_product(p, shape), exact_sum(ONE, slope)
+        margin = (index - pull) + (index_error - pull_error)
+        return where(index == pull, -INF, np.log(margin / index))
+
+    share = (1 + slope) / (p * shape)
+    return patch(np.log1p(-share), share > 0.9, exactly, p, shape, slope)

@@ -167,7 +167,11 @@ class LogBetaPrime(Standard):
 
     def sample(self, rng: Random, size: int | None) -> Values:
         if self.is_elementary:
-            return self.quantile(logit(np.float64(rng.random(size))))
+            # For nu = 1, the ratio of gamma variables is expm1(exponential / tau).
+            exponential = -np.log1p(-rng.random(size))
+            if everywhere(self.nu == 1):
+                return log_expm1(exponential / self.tau) - self.centre
+            return -self.centre - log_expm1(exponential / self.nu)
         if everywhere((self.nu == 0.5) & (self.tau == 0.5)):
             return 2 * np.log(np.tan(np.pi / 2 * rng.random(size)))
         return LogGamma(self.nu).sample(rng, size) - LogGamma(self.tau).sample(rng, size)

@@ -1,5 +1,6 @@
 """A law of log Y placed on the scale of money: the distribution functions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,6 +16,7 @@ from gbiidist._special.elementwise import (
     Record,
     Values,
     everywhere,
+    length,
     patch,
     where,
 )
@@ -67,6 +69,12 @@ class Loss(Record):
     def _moved(self, y: Values) -> Values:
         return y if _is_zero(self.loc) else y + self.loc
 
+    def along(self, formula: Callable[..., Values], t: Values, *constants: Values) -> Values:
+        """Return ``formula(law, t, *constants)``, from a table if only t varies and is long."""
+        if self.tables and isinstance(t, np.ndarray) and length(*constants) is None:
+            return self.tables.of(formula, *constants)(t)
+        return formula(self.law, t, *constants)
+
     def logpdf(self, x: Values) -> Values:
         t = self.to_t(x)
         result = self.law.log_density(t) - t
@@ -77,10 +85,9 @@ class Loss(Record):
         return np.exp(self.logpdf(x))
 
     def log_odds(self, x: Values) -> Values:
-        t = self.to_t(x)
-        if self.tables and isinstance(t, np.ndarray):
-            return self.tables.log_odds(t)
-        return self.law.extended_log_odds(t)
+        if self.law.is_elementary:
+            return self.law.extended_log_odds(self.to_t(x))
+        return self.along(Law.extended_log_odds, self.to_t(x))
 
     def cdf(self, x: Values) -> Values:
         return expit(self.log_odds(x))
@@ -96,7 +103,7 @@ class Loss(Record):
 
     def quantile(self, log_odds: Values) -> Values:
         """Return the T with these log odds."""
-        if self.tables and isinstance(log_odds, np.ndarray):
+        if self.tables and isinstance(log_odds, np.ndarray) and not self.law.is_elementary:
             return self.tables.quantile(log_odds)
         return self.law.extended_quantile(log_odds)
 

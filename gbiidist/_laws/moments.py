@@ -39,6 +39,26 @@ def log_conditional(law: Law, lower: Values, upper: Values, order: Values) -> Va
     return _log_conditional(law, lower, upper, order, law.log_mass(lower, upper))
 
 
+def log_mean_below(law: Law, t: Values, order: Values) -> Values:
+    """Return ``log E[exp(order T) | T < t]``."""
+    return patch(order * t, t > -INF, log_conditional, law, -INF, t, order)
+
+
+def log_mean_above(law: Law, t: Values, order: Values) -> Values:
+    """Return ``log E[exp(order T) | T > t]``."""
+    return patch(order * t, t < INF, log_conditional, law, t, INF, order)
+
+
+def log_mean_excess(law: Law, t: Values) -> Values:
+    """Return ``log E[exp(T) - exp(t) | T > t]``."""
+    return patch(NAN, t < INF, log_excess, law, t, INF)
+
+
+def log_share_below(law: Law, t: Values) -> Values:
+    """Return ``log(E[exp(T); T < t] / E[exp(T)])``."""
+    return patch(NAN, t == t, type(law).log_mass, law, -INF, t, ONE) - log_moment(law, 1)
+
+
 def _log_conditional(
     law: Law, lower: Values, upper: Values, order: Values, log_mass: Values
 ) -> Values:

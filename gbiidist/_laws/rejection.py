@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from gbiidist._laws.base import Law, Random
-from gbiidist._special.elementwise import ZERO, Record, Values, everywhere, length, where
-from gbiidist._special.logspace import logit
+from gbiidist._special.elementwise import ZERO, Record, Values, length, where
 
 
 @dataclass
@@ -51,13 +50,9 @@ class Envelope(Record):
         """The expected number of proposals for one variate."""
         return np.exp(self.log_top) * (self.left_scale + self.width + self.right_scale)
 
-    def sample(self, rng: Random, size: int | None) -> Values:
-        if not everywhere(self.area < 4):
-            # Rounding has hidden the shape of the law, so rejection might never end.
-            return self.law.quantile(logit(np.float64(rng.random(size))))
+    def sample(self, rng: Random, size: int) -> Values:
         if length(self) is None:
-            return self._sample_alike(rng, size or 1)[slice(None) if size else 0]
-        assert size is not None
+            return self._sample_alike(rng, size)
         t, accepted = self._propose(rng, size)
         rejected = np.flatnonzero(~accepted)
         if len(rejected):

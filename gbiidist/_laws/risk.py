@@ -16,6 +16,7 @@ from gbiidist._special.elementwise import (
     Values,
     anywhere,
     branch,
+    everywhere,
     length,
     patch,
     take,
@@ -67,13 +68,11 @@ def limited_moment(loss: Loss, limit: Values, order: Values) -> Values:
 
 
 def tail_value_at_risk(loss: Loss, q: Values) -> Values:
-    t = loss.quantile(logit(q))
-    return loss.to_x(patch(t, t < INF, moments.log_conditional, loss.law, t, INF, ONE))
+    return loss.to_x(loss.along(moments.log_mean_above, loss.quantile(logit(q)), ONE))
 
 
 def mean_excess(loss: Loss, deductible: Values) -> Values:
-    t = loss.to_t(deductible)
-    excess = loss.to_y(patch(NAN, t < INF, moments.log_excess, loss.law, t, INF))
+    excess = loss.to_y(loss.along(moments.log_mean_excess, loss.to_t(deductible)))
     return excess + np.maximum(loss.loc - deductible, 0.0)
 
 
@@ -90,19 +89,18 @@ def layer_mean(loss: Loss, attachment: Values, width: Values) -> Values:
 
 
 def lorenz(loss: Loss, q: Values) -> Values:
-    t = loss.quantile(logit(q))
-    log_mean = moments.log_moment(loss.law, 1)
-    share = np.exp(patch(NAN, t == t, type(loss.law).log_mass, loss.law, -INF, t, ONE) - log_mean)
-    spread = _spread_share(loss, log_mean)
+    share = np.exp(loss.along(moments.log_share_below, loss.quantile(logit(q))))
+    spread = _spread_share(loss)
     return spread * share + (1 - spread) * q
 
 
 def gini(loss: Loss) -> Values:
-    return moments.gini(loss.law) * _spread_share(loss, moments.log_moment(loss.law, 1))
+    return moments.gini(loss.law) * _spread_share(loss)
 
 
-def _spread_share(loss: Loss, log_mean: Values) -> Values:
+def _spread_share(loss: Loss) -> Values:
     """Return E[Y] / E[X], or nan unless E[X] is positive and finite."""
+    log_mean = moments.log_moment(loss.law, 1)
     ratio = where(loss.loc == 0, ONE, 1 + loss.loc / loss.to_y(log_mean))
     return where((log_mean < INF) & (ratio > 0), 1 / ratio, NAN)
 
@@ -119,8 +117,14 @@ def _power_mean(loss: Loss, order: Values, lower: Values, upper: Values) -> Valu
     """Return ``E[X**order | lower < X <= upper]``."""
 
     def of_y(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:
-        ends = loss.to_t(lower), loss.to_t(upper)
-        return loss.to_y(moments.log_conditional(loss.law, *ends, order), order)
+        if everywhere(lower <= loss.loc):
+            t = INF if everywhere(upper == INF) else loss.to_t(upper)
+            log_mean = loss.along(moments.log_mean_below, t, order)
+        elif everywhere(upper == INF):
+            log_mean = loss.along(moments.log_mean_above, loss.to_t(lower), order)
+        else:
+            log_mean = moments.log_conditional(loss.law, loss.to_t(lower), loss.to_t(upper), order)
+        return loss.to_y(log_mean, order)
 
     def binomial(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:
         highest = total = of_y(loss, order, lower, upper)
@@ -134,9 +138,7 @@ def _power_mean(loss: Loss, order: Values, lower: Values, upper: Values) -> Valu
         whole = (order >= 0) & (order == np.floor(order))
         return branch(whole, binomial, _each(_fractional_power_mean), loss, order, lower, upper)
 
-    if anywhere(loss.loc != 0):
-        return branch(loss.loc == 0, of_y, shifted, loss, order, lower, upper)
-    return of_y(loss, order, lower, upper)
+    return branch(loss.loc == 0, of_y, shifted, loss, order, lower, upper)
 
 
 def _fractional_power_mean(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:

@@ -15,13 +15,14 @@ from gbiidist._special.elementwise import (
     ZERO,
     Values,
     branch,
+    everywhere,
     in_batches,
     on_grid,
     patch,
     stack,
     where,
 )
-from gbiidist._special.logspace import log_complement, log_expit
+from gbiidist._special.logspace import log_complement, log_expit, logit
 
 
 @dataclass
@@ -128,11 +129,15 @@ class Splice(Law):
         return branch(log_odds <= self.joint_odds, _head_quantile, in_tail, self, log_odds)
 
     def sample(self, rng: Random, size: int | None) -> Values:
-        return self._envelope.sample(rng, size)
+        # One variate is not worth an envelope, and a loose one means that rounding has hidden the
+        # shape of the law, so that rejection might never end.
+        if size and everywhere(self._envelope.area < 4):
+            return self._envelope.sample(rng, size)
+        return self.quantile(logit(np.float64(rng.random(size))))
 
     def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
-        below = patch(-INF, lower < 0, Side.log_mass, self.head, lower, np.minimum(upper, 0), order)
-        above = patch(-INF, upper > 0, Side.log_mass, self.tail, np.maximum(lower, 0), upper, order)
+        below = patch(-INF, lower < 0, _head_mass, self.head, lower, upper, order)
+        above = patch(-INF, upper > 0, _head_mass, self.mirrored.head, -upper, -lower, -order)
         return np.logaddexp(below, above)
 
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
@@ -160,6 +165,14 @@ class Splice(Law):
 
     def log_pdf_at_zero(self) -> Values:
         return self.head.log_weight + self.head.log_pdf_at_zero()
+
+
+def _head_mass(head: Side, lower: Values, upper: Values, order: Values) -> Values:
+    # With the threshold as a scalar end, the mass of a whole side is computed only once.
+    def up_to_threshold(head: Side, lower: Values, upper: Values, order: Values) -> Values:
+        return head.log_mass(lower, ZERO, order)
+
+    return branch(upper >= 0, up_to_threshold, Side.log_mass, head, lower, upper, order)
 
 
 def _head_odds(law: Splice, t: Values) -> Values:

@@ -1,5 +1,6 @@
-"""The log odds and the quantile of one law, for a long array."""
+"""Functions of one law as piecewise polynomials, for a long array."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from gbiidist._special.piecewise import Piecewise
 
 #: From this many points on, a table pays for itself.
 LONG = 2000
-#: The absolute error allowed in the log odds and in T, which is relative error in cdf and ppf.
+#: The absolute error allowed in a log or in T, which is a relative error in the result.
 _TOLERANCE = 4e-14
 
 
@@ -20,13 +21,20 @@ class Tables:
 
     def __init__(self, law: Law, size: int) -> None:
         self._law = law
+        self._tables: dict[object, Piecewise] = {}
         # Many cells of low degree are the fastest to read, and few of high degree to build.
         self._layout = {"bits": 5, "degree": 6} if size > 100_000 else {"bits": 2, "degree": 12}
 
-    @cached_property
-    def log_odds(self) -> Piecewise:
-        law = self._law
-        return Piecewise(law.extended_log_odds, law.grain, _TOLERANCE, **self._layout)
+    def of(self, formula: Callable[..., Values], *constants: Values) -> Piecewise:
+        """Return the table of ``formula(law, t, *constants)``, which is a log, over t."""
+        if (formula, constants) not in self._tables:
+            self._tables[formula, constants] = Piecewise(
+                lambda t: formula(self._law, t, *constants),
+                self._law.grain,
+                _TOLERANCE,
+                **self._layout,
+            )
+        return self._tables[formula, constants]
 
     @cached_property
     def _inverse(self) -> tuple[Values, Piecewise]:

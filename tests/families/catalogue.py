@@ -17,7 +17,7 @@ PAIRS = [
     for head in sides(join)
     for tail in sides(join)
 ]
-_CHOSEN = PAIRS if THOROUGH else random.Random(0).sample(PAIRS, 10)
+_CHOSEN = random.Random(0).sample(PAIRS, len(PAIRS) if THOROUGH else 10)
 _COMPOSITES = [getattr(gb, name) for name in PAPER] + [gb.composite(*pair) for pair in _CHOSEN]
 COMPOSITES = list(dict.fromkeys(_COMPOSITES))
 FAMILIES = [*PLAIN.values(), *COMPOSITES]

@@ -14,6 +14,8 @@ pytest.importorskip("mpmath")
 from benchmarks import accuracy
 
 MAIN, EDGE = accuracy.REGIONS["main"], accuracy.REGIONS["edge"]
+#: The reference takes about a second for a family, which is too long for every pair.
+MEASURED = FAMILIES[:150]
 
 
 def assert_within_budget(errors):
@@ -28,14 +30,14 @@ def seeded_cases(family, region):
 
 
 @pytest.mark.parametrize("region", accuracy.REGIONS)
-@each(FAMILIES)
+@each(MEASURED)
 def test_functions_are_within_budget(family, region):
     for case in seeded_cases(family, accuracy.REGIONS[region]):
         assert_within_budget(accuracy.function_errors(case, case.frozen))
 
 
 @pytest.mark.parametrize("region", accuracy.REGIONS)
-@each(FAMILIES)
+@each(MEASURED)
 def test_risk_measures_are_within_budget(family, region):
     q = accuracy.PROBABILITIES[len(family.name) % len(accuracy.PROBABILITIES)]
     for case in seeded_cases(family, accuracy.REGIONS[region]):

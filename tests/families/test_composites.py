@@ -106,6 +106,18 @@ def test_a_pair_unpickles_in_a_new_process():
     assert float(output) == frozen.threshold()
 
 
+def test_importing_loads_no_more_than_the_distributions():
+    code = "import sys, scipy.stats; old = {*sys.modules}; import gbiidist;"
+    code += "print(*{*sys.modules} - old)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    layers = ("gbiidist._special", "gbiidist._laws", "gbiidist._families")
+    assert {name for name in loaded if not name.startswith(layers)} == {
+        "gbiidist",
+        "gbiidist.composites",
+    }
+    assert all(hasattr(gb, name) and name in dir(gb) for name in gb.__all__)
+
+
 def run_examples(thing, name):
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), {}, name, None, None)
     return doctest.DocTestRunner().run(test)

@@ -43,6 +43,21 @@ def test_special_values_survive_among_ordinary_ones(law):
         assert_allclose(method(long)[-len(special) :], method(special), rtol=1e-12)
 
 
+@each_law
+def test_risk_measures_of_a_portfolio_agree_with_those_of_a_few_policies(law):
+    rng = np.random.default_rng(0)
+    scale, q = np.exp(rng.normal(0, 3, 5000)), rng.random(5000)
+    scale[:2], q[:3] = (-1, 1e-300), (0.5, 0, 1)
+
+    def measures(rows):
+        policies = law.dist(*law.args, scale=scale[rows])
+        found = [policies.limited_moment(2, order) for order in (1, 2.5)]
+        found += [policies.mean_excess(2), policies.conditional_moment(-0.5, lower=2)]
+        return np.array([*found, policies.tail_value_at_risk(q[rows]), policies.lorenz(q[rows])])
+
+    assert_allclose(measures(slice(None))[:, :100], measures(slice(100)), rtol=1e-12)
+
+
 def test_scale_and_loc_may_vary_by_row():
     rng = np.random.default_rng(0)
     x, loc, scale = rng.uniform(1, 9, (3, 40_000))

@@ -120,6 +120,21 @@ def test_expect_does_not_depend_on_the_unit(scale):
     assert_allclose(gb.lomax(1.2, scale=scale).expect(lambda x: x), 5 * scale, rtol=1e-10)
 
 
+def test_expect_follows_a_power_law_beyond_the_range_of_a_double():
+    assert_allclose(gb.lomax(1.001).expect(lambda x: x), 1000, rtol=1e-9)
+    assert_allclose(gb.gamma(0.001).expect(lambda x: x**-0.0005), special.poch(0.001, -0.0005))
+    assert_allclose(
+        gb.lomax(10.5, scale=1e6).expect(lambda x: x**10), gb.lomax.moment(10, 10.5) * 1e60
+    )
+    assert_allclose(gb.gamma(3).expect(lambda x: np.exp(0.9 * x)), 1000)
+
+
+def test_expect_of_a_divergent_integral_is_inf():
+    for law in gb.lomax(2), gb.lomax(0.3), gb.logt(5, 1):
+        assert law.expect(np.square) == np.inf
+    assert gb.expon.expect(lambda x: -1 / x) == -np.inf
+
+
 def test_expect_takes_bounds_and_options():
     law, peer = gb.gamma(3, 1, 2), stats.gamma(3, 1, 2)
     for function in None, np.log:
