@@ -20,7 +20,9 @@ X = RNG.normal(size=(300, 2)) * [1, 1e6] + [2000, 0]
 Y = stats.fisk.rvs(3, scale=np.exp(0.5 * (X[:, 0] - 2000)), random_state=RNG)
 
 
+# The checks fit up to 30 features and 6 shapes to 9 distinct rows, which rightly draws warnings.
 @pytest.mark.filterwarnings("ignore:.*distinct rows cannot determine")
+@pytest.mark.filterwarnings("ignore:The fit of comgbii has not converged")
 @parametrize_with_checks([SeverityRegressor(), SeverityRegressor("lognorm")])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
