@@ -94,7 +94,8 @@ class Chart:
         if self.tilt is None:
             units["tilt"] = _LINEAR / spread
             ranges = np.array([side.tilt_range() for side in self.sides])
-            ends = np.array([ranges[:, 0].max(), ranges[:, 1].min()]) / units["tilt"]
+            self.tilt_range = np.array([ranges[:, 0].max(), ranges[:, 1].min()])
+            ends = self.tilt_range / units["tilt"]
             bounds.append(tuple(np.arcsinh(ends.clip(-_STEEPEST_TILT, _STEEPEST_TILT))))
         self._units = np.array(list(units.values()))
         positive = [(i, role) for i, side in enumerate(self.sides) for role in side.roles]
@@ -112,14 +113,13 @@ class Chart:
         self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
 
     def box(self, slopes: int = 0, margin: float = 0.0) -> Box:
-        """Return the bounds, with free slopes appended, and at least this margin to the faces."""
+        """Return the bounds, with free slopes appended, and this margin to the upper faces."""
         free = np.full(slopes, np.inf)
-        inner_lower = np.maximum(self.inner_lower, self.lower + margin)
         inner_upper = np.minimum(self.inner_upper, self.upper - margin)
         return Box(
             np.append(self.lower, -free),
             np.append(self.upper, free),
-            np.append(inner_lower, -free),
+            np.append(self.inner_lower, -free),
             np.append(inner_upper, free),
         )
 

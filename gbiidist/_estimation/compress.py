@@ -50,7 +50,7 @@ class Spread:
         by_share = self.quantiles(np.sin(np.linspace(0, np.pi / 2, cells * 2 // 3)) ** 2)
         ends = np.arcsinh((self.values[[0, -1]] - centre) / (width or 1.0))
         by_width = centre + width * np.sinh(np.linspace(*ends, cells // 3))
-        return np.unique(np.concatenate([by_share, by_width[1:-1]]))
+        return np.unique(np.concatenate([by_share, by_width[1:-1], self.values[-2:]]))
 
     def compressed(self, cells: int) -> Rows:
         """Return the weight and the mean value of each cell."""

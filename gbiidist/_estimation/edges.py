@@ -1,6 +1,7 @@
 """Which parameters of a fit are at an edge, and the limit law that this means."""
 
 from math import inf, log
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from gbiidist._estimation.chart import LEAST_P
 from gbiidist._estimation.optimum import Optimum
 from gbiidist._estimation.sides import LEAST_DF, Side
 from gbiidist._laws.forms import FORMS
+from gbiidist._special.panels import Array
 
 #: A coordinate is at an edge if it is this near to one...
-_NEAR = 2e-3
+_NEAR = 0.01
 #: ...and the likelihood hardly minds the distance: a standard error of its log would exceed 4.
-_INDIFFERENT = 0.06
+_INDIFFERENT = 4.0
 #: A shape runs off with a coordinate if it varies like at least this power of that distance.
 _POWER = 0.1
 
@@ -37,11 +39,22 @@ class Edges:
         box = chart.box(len(z) - chart.size)
         self.distance = np.minimum(z - box.lower, box.upper - z)
         self.high = box.upper - z < z - box.lower
-        curvature = optimum.hessian.diagonal() * self.distance**2
-        cornered = (z <= box.inner_lower) | (z >= box.inner_upper)
-        indifferent = curvature < _INDIFFERENT * optimum.problem.unit
+        units = np.minimum(self.distance, 1.0)
+        hessian = optimum.hessian * np.outer(units, units) / optimum.problem.unit
+        near = self.distance < _NEAR
         #: The coordinates at an edge, which inference holds where they are.
-        self.held = (self.distance < _NEAR) & (indifferent | cornered)
+        self.held = held = (z <= box.inner_lower) | (z >= box.inner_upper)
+        # Coordinates may run to their edges in a fixed ratio, and holding one then settles the rest.
+        while True:
+            variances = np.zeros(len(z))
+            variances[~held] = _inverse(hessian[~held][:, ~held], 1e-8).diagonal()
+            if not (near * variances > _INDIFFERENT**2).any():
+                break
+            held[np.argmax(near * variances)] = True
+        # The way to each edge by one unit of log distance, as the other coordinates follow.
+        inverse = _inverse(hessian[~held][:, ~held], _INDIFFERENT**-2)
+        self._paths = np.diag(units)[:, held]
+        self._paths[~held] = -units[~held, None] * inverse @ hessian[~held][:, held]
 
         sizes = np.ones(len(optimum.names))
         shapes = chart.model.shapes
@@ -50,18 +63,27 @@ class Edges:
         constant = optimum.problem.sample.basis.constant
         if constant is not None:
             # The log scale diverges only like the log of the distance, divided by p.
-            sizes[len(shapes) :] = np.where(constant, constant / 100, inf)
+            sizes[len(shapes) :] = np.where(constant, constant * min(chart.spread, 1.0) / 4, inf)
         moving = self.runs_off(optimum.jacobian / sizes[:, None])
         names = {name for name, moves in zip(optimum.names, moving, strict=True) if moves}
+        running = near & self.runs_off(np.diag(1 / units))
         sentences = []
         labels = ("head", "tail") if chart.model.join else ("fit",)
         for index, (side, label) in enumerate(zip(chart.sides, labels, strict=True)):
             ends = {
                 role: bool(self.high[j])
                 for j, (owner, role) in enumerate(chart.roles)
-                if owner == index and self.held[j]
+                if owner == index and running[j]
             }
-            names |= {_shape_of(side, role) for role in ends}
+            if not self.runs_off(optimum.gradient_of(optimum.at.rates[index][2])):
+                ends.pop("c", None)
+            # A rate that vanishes at an estimated slope bounds that slope, and not the shape.
+            names |= {
+                "slope"
+                if chart.tilt is None and role in "ab" and not high
+                else _shape_of(side, role)
+                for role, high in ends.items()
+            }
             if self._at_soft_limit(index):
                 names |= set(side.form.shapes) - set(chart.fixed)
                 if label != "head" and constant is not None:
@@ -75,10 +97,9 @@ class Edges:
         self.names = tuple(name for name in optimum.names if name in names)
         self.sentences = tuple(sentences)
 
-    def runs_off(self, log_gradients: np.ndarray) -> np.ndarray:
+    def runs_off(self, log_gradients: Array) -> Any:
         """Return whether each quantity tends to zero or infinity with an edge."""
-        powers = log_gradients[..., self.held] * self.distance[self.held]
-        return (abs(powers) > _POWER).any(axis=-1)
+        return (abs(log_gradients @ self._paths) > _POWER).any(axis=-1)
 
     def _at_soft_limit(self, index: int) -> bool:
         chart, at = self.optimum.chart, self.optimum.at
@@ -99,6 +120,12 @@ class Edges:
         ):
             return _pure_power(label, chart.model.join)
         return f"{_LOGNORMAL}, as nearly as the range of floating-point numbers allows"
+
+
+def _inverse(hessian: Array, least: float) -> Array:
+    """Return the inverse with no curvature under `least`: enough to tell flat from curved."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    return axes / np.maximum(abs(curvatures), least) @ axes.T
 
 
 def _shape_of(side: Side, role: str) -> str:
@@ -149,7 +176,8 @@ def _limit(side: Side, label: str, ends: dict[str, bool], join: str | None) -> s
         if role == "a" and join == "mode":
             parts.append("has p nu at its lower limit 1, below which it would have no mode")
         else:
-            parts.append(f"has {product} at its lower limit")
+            allowed = ", which the slope sets" if join == "smooth" else ""
+            parts.append(f"has {product} at its lower limit{allowed}")
     return ", and ".join(parts)
 
 

@@ -96,18 +96,17 @@ def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float,
 
 
 def _newton(problem: Search, starts: list[dict[str, float]], search: bool) -> Runs:
-    results = [problem.explore()] if search else []
-    if starts:
-        base = Optimum(problem, results[0]).params if search else {}
-        z = np.array([problem.coordinates(base | start) for start in starts])
-        soft = problem.soften(z)
-        results.append(problem.polish(np.vstack([soft, z[(z != soft).any(axis=1)]])))
-        if not search and not np.isfinite(results[0].value[0]):
-            results.append(problem.explore())
-    # Rounding must not decide between equal optima, or a start would change the result for nothing.
-    return min(
-        results, key=lambda runs: runs.value[0] + 1e-6 * problem.unit * (runs is not results[0])
-    )
+    count = len(problem.chart.model.shapes) + len(problem.sample.observations.columns)
+    whole = np.array([problem.coordinates(start) for start in starts if len(start) == count])
+    runs = None if search else problem.resume(whole)
+    if runs is None or not runs.value[0] < inf:
+        runs = problem.explore(whole if len(whole) else None)
+    if partial := [start for start in starts if len(start) < count]:
+        found = Optimum(problem, runs).params
+        more = problem.resume(np.array([problem.coordinates(found | start) for start in partial]))
+        if more.value[0] < runs.value[0] - 1e-6 * problem.unit:
+            runs = more
+    return runs
 
 
 def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
@@ -124,6 +123,6 @@ def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
         logs = np.log(data.y[span][exact])
         jacobian += logs.sum() if data.weights is None else logs @ data.weights[span][exact]
     llf = problem.likelihood.penalty(runs.z[0]) - runs.value[0] - jacobian
-    del problem.residuals
+    problem.release()
     converged = bool(runs.gain[0] < _CONVERGED * problem.unit)
     return Estimate(optimum.params, float(llf), converged, steps, optimum)

@@ -17,6 +17,8 @@ from gbiidist._special.panels import Array
 COV_TYPES = "observed", "robust", "cluster"
 #: The data say nothing of a coordinate with less information: its error is many times its range.
 _UNINFORMED = 1e-3
+#: One exact loss tells a slope more than this. Less is left where a whole level is censored.
+_SEPARATED = 0.02
 #: A bend is a kink if it is this much narrower than the losses' spread and holds this few of them.
 _NARROW, _FEW = 10.0, 30.0
 
@@ -62,7 +64,8 @@ def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | No
         information = problem.likelihood(z[None])[2][0]
     size = optimum.chart.size
     order = [j for j in (*range(size, len(z)), *range(size)) if not edges.held[j]]
-    root, ridges = _factor(information, order, _UNINFORMED * problem.unit)
+    least = problem.unit * np.where(np.arange(len(z)) < size, _UNINFORMED, _SEPARATED)
+    root, ridges = _factor(information, order, least)
     if meat is not None and cov_type != "observed":
         variances, axes = np.linalg.eigh(root.T @ meat @ root)
         root = root @ axes * np.sqrt(np.maximum(variances, 0.0))
@@ -90,6 +93,8 @@ def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | No
         value = np.exp(log_value)
         derived[name] = float(value), float(value * np.linalg.norm(loading)) if valid else nan
 
+    # What depends on a ridge is as uncertain as the ridge is long: about the range of a coordinate.
+    root = np.hstack([root, 3 * ridges])
     step = float(np.min(0.01 * edges.distance[:, None] / abs(root), initial=1e-4))
     probes = np.empty((0, 2, len(optimum.names)))
     if root.size:
@@ -135,7 +140,7 @@ def _score_products(optimum: Optimum, groups: NDArray[np.int_] | None) -> tuple[
     return outer, totals.T @ totals * (count / (count - 1))
 
 
-def _factor(information: Array, order: list[int], least: float) -> tuple[Array, Array]:
+def _factor(information: Array, order: list[int], least: Array) -> tuple[Array, Array]:
     """Return a square root of the inverse over the informed coordinates, and the other directions.
 
     This is Gram-Schmidt in the information's inner product. Nothing is repaired: a direction with
@@ -147,7 +152,7 @@ def _factor(information: Array, order: list[int], least: float) -> tuple[Array, 
         for _ in range(2):
             direction = direction - root @ (root.T @ (information @ direction))
         curvature = direction @ information @ direction
-        if curvature > least:
+        if curvature > least[j]:
             root = np.column_stack([root, direction / np.sqrt(curvature)])
         else:
             ridges = np.column_stack([ridges, direction])

@@ -25,7 +25,7 @@ _NEGLIGIBLE = 38.0
 #: Rows are served in bands of this depth below the peak.
 _BAND = 16.0
 #: Deeper than this, differences of log densities are too inexact to steer by.
-_DEEPEST = 1e7
+DEEPEST = 1e7
 
 
 class OutOfReach(ArithmeticError):
@@ -194,7 +194,7 @@ class Intervals:
 
     def _tails(self, depth: Array) -> Tails:
         deepest = depth.max()
-        if not deepest < _DEEPEST:
+        if not deepest < DEEPEST:
             raise OutOfReach
         bands = np.zeros(1)
         if deepest > _BAND:

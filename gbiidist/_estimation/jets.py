@@ -69,10 +69,8 @@ def log_plus(u: Jet, log_constant: Array | float) -> Jet:
 
 
 def logaddexp(u: Jet, v: Jet) -> Jet:
-    # Expanding around the larger term keeps the derivatives of a tiny one relatively exact.
-    larger = np.where(u[..., :1] > v[..., :1], u, v)
-    smaller = np.where(u[..., :1] > v[..., :1], v, u)
-    return larger + log_plus(smaller - larger, 0.0)
+    """Return ``log(exp(u) + exp(v))``."""
+    return u + log_plus(v - u, 0.0)
 
 
 def excess_squared(u: Jet) -> Jet:

@@ -13,12 +13,15 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from gbiidist._estimation import jets
 from gbiidist._estimation.jets import Jet
 from gbiidist._special.panels import BENDS, Array, bend, bernoulli_reach
 
-_BOTH_WAYS = np.array([-1.0, 1.0])[:, None, None, None]
+Limits = tuple[Array, Array]
+
+_BOTH_WAYS = np.array([-1.0, 1.0])
 #: The range of t for each side, by the number of sides.
 _LOWEST = {1: np.full((1, 1, 1), -np.inf), 2: np.array([-np.inf, 0.0])[:, None, None]}
 _HIGHEST = {1: np.full((1, 1, 1), np.inf), 2: np.array([0.0, np.inf])[:, None, None]}
@@ -43,8 +46,13 @@ class Kernel(ABC):
         """Return (side, point, feature, t). The first feature is the kernel."""
 
     @abstractmethod
-    def knots(self, levels: Array, bends: Array = BENDS) -> tuple[Array, Array]:
-        """Return where each side is highest, and sorted knots around it, in the warped t."""
+    def knots(
+        self, levels: Array, bends: Array = BENDS, between: Limits | None = None
+    ) -> tuple[Array, Array]:
+        """Return where each side is highest, and sorted knots around it, in the warped t.
+
+        Limits `between` which to integrate have the axes (interval, 1, point, 1).
+        """
 
     def warp(self, u: Array) -> tuple[Array, Any]:
         """Return t and log(dt/du) for a variable u in which the density is log-concave."""
@@ -160,6 +168,7 @@ class BetaKernel(Kernel):
         both = self.a + self.b
         self.w, self.total = self.a / both, both / self.rate
         self.nu = self.total * self.w
+        self.ascent = self.nu + self.tilt / p
         steep = self.total * p
         scalars = [p / p, self.tilt, 1 / p, self.total, self.nu, steep, self.nu * p, steep * p]
         self.table = _combine(self._TABLE, scalars)
@@ -168,11 +177,13 @@ class BetaKernel(Kernel):
         """Write the kernel, x and l, and return ``w expm1(x)``."""
         np.multiply(t, self.p, out=x)
         bounded = np.minimum(x, self._LINEAR)
-        growth = np.expm1(bounded)
+        # expm1 is -1 from here on, and slow where it has to handle an underflow.
+        growth = np.maximum(bounded, -40.0)
+        np.expm1(growth, out=growth)
         growth *= self.w
         np.log1p(growth, out=logs)
         logs += np.subtract(x, bounded, out=bounded)
-        np.multiply(x, self.nu + self.tilt / self.p, out=g)
+        np.multiply(x, self.ascent, out=g)
         g -= np.multiply(logs, self.total, out=bounded)
         return growth
 
@@ -182,7 +193,7 @@ class BetaKernel(Kernel):
         return g
 
     def features(self, t: Array) -> Array:
-        features = np.empty((10, *self.p.shape[:2], t.shape[-1]))
+        features = np.empty((10, *t.shape[:-3], *self.p.shape[:2], t.shape[-1]))
         g, x, logs, d, xq, e, h, xh, xxh, one = features
         growth = self._fill(t, g, x, logs)
         np.divide(1 - self.w, np.add(growth, 1, out=h), out=h)
@@ -194,23 +205,35 @@ class BetaKernel(Kernel):
         np.multiply(x, h, out=xh)
         np.multiply(x, xh, out=xxh)
         one[...] = 1.0
-        return features.transpose(1, 2, 0, 3)
+        return features.transpose(*range(1, features.ndim - 1), 0, -1)
 
-    def knots(self, levels: Array, bends: Array = BENDS) -> tuple[Array, Array]:
+    def knots(
+        self, levels: Array, bends: Array = BENDS, between: Limits | None = None
+    ) -> tuple[Array, Array]:
         lowest, highest = _LOWEST[len(self.p)], _HIGHEST[len(self.p)]
+        if between is not None:
+            lowest, highest = (np.clip(end, lowest, highest) for end in between)
         tilt = self.tilt * np.sign(self.p)
         peak = (np.log1p(tilt / self.a) - np.log1p(-tilt / self.b)) / self.p
         top = np.minimum(np.maximum(peak, lowest), highest)
-        reach = bernoulli_reach(levels / self.total, _BOTH_WAYS * (self.logit + self.p * top))
-        # A side that is highest at the threshold falls at least as fast as its tilt.
-        reach = _BOTH_WAYS * np.minimum(reach, levels * self.rate / abs(tilt * (top != peak)))
+        logit = self.logit + self.p * top
+        both_ways = _BOTH_WAYS.reshape(2, *[1] * top.ndim)
+        reach = bernoulli_reach(levels / self.total, both_ways * logit)
+        # From a top that is not the peak, the kernel falls at least at its slope there.
+        slope = tilt if between is None else tilt + self.a - (self.a + self.b) * expit(logit)
+        reach = both_ways * np.minimum(reach, levels * self.rate / abs(slope * (top != peak)))
         left, right = top + reach / self.p
         ends = left[..., -1:], right[..., -1:]
         around = (bend(self.logit, self.total) + bends) / self.p
         around = np.minimum(np.maximum(around, np.minimum(*ends)), np.maximum(*ends))
         knots = np.concatenate([top, left, right, around], axis=-1)
         knots.sort()
-        return top, np.minimum(np.maximum(knots, lowest), highest)
+        knots = np.minimum(np.maximum(knots, lowest), highest)
+        if between is None and len(knots) == 2:
+            # Many knots of each side have been moved to the threshold, where one is enough.
+            spare = max((knots == 0).sum(axis=-1).min() - 1, 0)
+            knots = np.array([knots[0, :, : knots.shape[-1] - spare], knots[1, :, spare:]])
+        return top, knots
 
 
 class StudentKernel(Kernel):
@@ -253,7 +276,7 @@ class StudentKernel(Kernel):
         rest = 1 / (1 + r)
         q, s = r * rest, t * rest / self.width**2
         c = rest * (rest - q) / self.width**2
-        return np.stack([self.log(t), np.log1p(r), q, q * rest, s, s * rest, c], axis=2)
+        return np.stack([self.log(t), np.log1p(r), q, q * rest, s, s * rest, c], axis=-2)
 
     def warp(self, u: Array) -> tuple[Array, Any]:
         return self.width * np.sinh(u), np.log(self.width * np.cosh(u))
@@ -261,8 +284,15 @@ class StudentKernel(Kernel):
     def unwarp(self, t: Array) -> Array:
         return np.arcsinh(t / self.width)
 
-    def knots(self, levels: Array, bends: Array = BENDS) -> tuple[Array, Array]:
+    def knots(
+        self, levels: Array, bends: Array = BENDS, between: Limits | None = None
+    ) -> tuple[Array, Array]:
         # In u the density is cosh(u)**-df, which is the beta kernel with p = 2 and a = b = df.
-        reach = np.minimum(bernoulli_reach(levels / self.df, 0.0) / 2, self._FARTHEST)
-        around = np.clip(bends / 2, -reach[..., -1:], reach[..., -1:])
-        return 0 * self.df, np.sort(np.concatenate([0 * self.df, -reach, reach, around], axis=-1))
+        ends = map(self.unwarp, between or (_LOWEST[1], _HIGHEST[1]))
+        lowest, highest = (end.clip(-self._FARTHEST, self._FARTHEST) for end in ends)
+        top = np.clip(0.0, lowest, highest)
+        reach = bernoulli_reach(levels / self.df, 2 * abs(top)) / 2
+        reach = np.minimum(reach, levels / (self.df * np.tanh(abs(top))))
+        around = np.clip(bends / 2, top - reach[..., -1:], top + reach[..., -1:])
+        knots = np.sort(np.concatenate([top, top - reach, top + reach, around], axis=-1))
+        return top, knots.clip(lowest, highest)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from gbiidist._estimation.newton import Runs, propose
 from gbiidist._estimation.optimum import Optimum, parameters
-from gbiidist._estimation.search import Search
+from gbiidist._estimation.search import EDGE_COST, Search
 from gbiidist._laws.forms import FORMS, Model
 from gbiidist._special.panels import Array
 
@@ -144,7 +144,7 @@ def solve(problem: Search, starts: Sequence[Mapping[str, float]]) -> Runs:
     gain = np.zeros(1)
     if z.size and np.isfinite(value).all():
         box = chart.box(problem.sample.slopes)
-        gain = propose(z, gradient, hessian, np.ones(1), box, 1e-4 * problem.unit)[1]
+        gain = propose(z, gradient, hessian, np.ones(1), box, EDGE_COST * problem.unit)[1]
     return Runs(z, value, gradient, hessian, gain, np.array([problem.steps]))
 
 

@@ -3,20 +3,23 @@
 A point is the chart's coordinates followed by the slopes, which are in units of the spread.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from gbiidist._estimation import jets
 from gbiidist._estimation.basis import BLOCK, spans
 from gbiidist._estimation.chart import Chart, Expansion
-from gbiidist._estimation.intervals import Intervals, OutOfReach
-from gbiidist._estimation.kernels import Kernel
+from gbiidist._estimation.intervals import DEEPEST, Intervals, OutOfReach
+from gbiidist._estimation.jets import Jet
+from gbiidist._estimation.kernels import Kernel, Limits
 from gbiidist._estimation.rows import Block, Terms
 from gbiidist._special.panels import LEVELS, Array, panel_rule
 
 #: How far past a soft limit of the chart a point may be at all.
 _HARD_LIMIT = 0.3
+#: Up to this many intervals are integrated one by one, which is cheaper than a table for each point.
+_FEW = 64
 
 
 class _Sums:
@@ -34,6 +37,15 @@ class _Sums:
         self.curvature = np.zeros((points, width, width))
         self.mixed = np.zeros((points, coordinates, width))
 
+    def add_features(self, kernel: Kernel, totals: Array) -> Array:
+        """Add features that were summed against Z, and return l'' Z."""
+        self.features += totals[..., :1]
+        derivatives = kernel.table[:, :, : 2 + kernel.parameters.shape[2]] @ totals
+        self.mixed += (kernel.jacobian @ derivatives[:, :, 2:]).sum(axis=0)
+        slope, curvature = derivatives[:, :, :2].sum(axis=0).swapaxes(0, 1)
+        self.slope += slope
+        return curvature
+
 
 class Likelihood:
     """The negative log-likelihood of log Y, as a function of points."""
@@ -44,6 +56,8 @@ class Likelihood:
         """`weight` and `rows` are the sample's totals; `order` is the nodes a quadrature panel."""
         self.chart, self.blocks, self.weight, self.order = chart, blocks, weight, order
         self._points_at_once = max(1, BLOCK // (rows + 200))
+        #: The weight of a penalty on the squared log scale, which pulls it to zero.
+        self.stiffness = 0.0
 
     def __call__(self, z: Array) -> tuple[Array, Array, Array]:
         """Return the objective, its gradient and Hessian; inf at a point that cannot be used."""
@@ -54,9 +68,8 @@ class Likelihood:
         at = self.chart.expand(z[:, : self.chart.size])
         value, gradient, hessian = self._evaluate(at, z[:, self.chart.size :])
         size = self.chart.size
-        for overshoot in self.chart.overshoot(at):
-            penalty = (10 + self.weight / 100) * jets.excess_squared(overshoot)
-            value += np.where(overshoot[:, 0] > _HARD_LIMIT, np.inf, penalty[:, 0])
+        for penalty in self._penalties(at):
+            value += penalty[:, 0]
             gradient[:, :size] += jets.gradient(penalty)
             hessian[:, :size, :size] += jets.hessian(penalty)
         value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
@@ -64,8 +77,18 @@ class Likelihood:
 
     def penalty(self, z: Array) -> float:
         """Return the part of the objective at one point that is no likelihood."""
-        overshoots = self.chart.overshoot(self.chart.expand(z[None, : self.chart.size]))
-        return (10 + self.weight / 100) * sum(max(jet[0, 0], 0.0) ** 2 for jet in overshoots)
+        return sum(
+            jet[0, 0] for jet in self._penalties(self.chart.expand(z[None, : self.chart.size]))
+        )
+
+    def _penalties(self, at: Expansion) -> Iterator[Jet]:
+        for overshoot in self.chart.overshoot(at):
+            penalty = (10 + self.weight / 100) * jets.excess_squared(overshoot)
+            penalty[overshoot[:, 0] > _HARD_LIMIT, 0] = np.inf
+            yield penalty
+        if self.stiffness:
+            log_scale = self.chart.log_scale(at)
+            yield self.stiffness * jets.product(log_scale, log_scale)
 
     def _evaluate(self, at: Expansion, slopes: Array) -> tuple[Array, Array, Array]:
         kernel = self.chart.kernel(at)
@@ -76,6 +99,10 @@ class Likelihood:
             whole += block.whole
             if block.exact:
                 _add_densities(sums, kernel, block.exact, location)
+            if location.shape[1] == 1 and sum(len(t.weight) for t in block.intervals) <= _FEW:
+                for terms in block.intervals:
+                    self._add_integrals(sums, kernel, terms, location)
+                continue
             for point in range(len(location) if block.intervals else 0):
                 if np.isfinite(sums.value[point]):
                     if point not in tables:
@@ -96,21 +123,44 @@ class Likelihood:
     def _location(self, at: Expansion, slopes: Array) -> Array:
         return np.concatenate([at.level[:, :1], self.chart.spread * slopes], axis=1)
 
-    def _normaliser(self, kernel: Kernel) -> tuple[Array, Array, Array, Array]:
-        """Return the kernel's log integral, and the mean features, mean and covariance of scores."""
-        u, weights = panel_rule(kernel.knots(LEVELS)[1], self.order)
+    def _quadrature(self, kernel: Kernel, between: Limits | None) -> tuple[Array, Array, Array]:
+        """Return the kernel's log integral, the features at the nodes and their probabilities."""
+        u, weights = panel_rule(kernel.knots(LEVELS, between=between)[1], self.order)
         t, stretch = kernel.warp(u)
         features = kernel.features(t)
-        logs = features[:, :, 0] + stretch
-        top = logs.max(axis=(0, 2), keepdims=True)
+        logs = features[..., 0, :] + stretch
+        if between is not None:
+            # A side that the interval misses has all its nodes at the threshold.
+            logs[weights == 0] = -np.inf
+        top = logs.max(axis=(-3, -1), keepdims=True)
         weights *= np.exp(logs - top)
-        total = weights.sum(axis=(0, 2), keepdims=True)
+        total = weights.sum(axis=(-3, -1), keepdims=True)
         weights /= total
-        means = features @ weights[..., None]
-        mean = (kernel.scores @ means).sum(axis=0)
-        scores = kernel.scores @ features - mean
-        covariance = ((scores * weights[:, :, None]) @ scores.swapaxes(2, 3)).sum(axis=0)
-        return (top + np.log(total)).ravel(), means, mean[..., 0], covariance
+        return (top + np.log(total))[..., 0, :, 0], features, weights
+
+    def _normaliser(self, kernel: Kernel) -> tuple[Array, Array, Array, Array]:
+        """Return the log integral, the mean features, and the scores' mean and covariance."""
+        log_total, features, probabilities = self._quadrature(kernel, None)
+        return log_total, *_moments(kernel.scores, features, probabilities)
+
+    def _add_integrals(self, sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -> None:
+        """Add intervals: the derivatives of their logs are cumulants of the kernel's."""
+        lower, upper = (
+            (np.full(len(terms.weight), infinite) if end is None else end)[:, None, None, None]
+            - location
+            for end, infinite in ((terms.lower, -np.inf), (terms.upper, np.inf))
+        )
+        linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
+        for span in spans(len(lower), max(1, 40 // len(location))):
+            logs, features, probabilities = self._quadrature(kernel, (lower[span], upper[span]))
+            means, _, covariance = _moments(linear, features, probabilities)
+            means, covariance = (
+                np.tensordot(terms.weight[span], x, 1) for x in (means, covariance)
+            )
+            sums.value += np.where(logs.min(axis=0) > -DEEPEST, terms.weight[span] @ logs, -np.inf)
+            sums.curvature += sums.add_features(kernel, means)[:, None] + covariance[:, :1, :1]
+            sums.mixed += covariance[:, 1:, :1]
+            sums.covariance += covariance[:, 1:, 1:]
 
     def _assemble(self, sums: _Sums, kernel: Kernel, level: Array) -> tuple[Array, Array, Array]:
         """Apply the chain rule to ``t = log y - level - spread * slopes @ Z``, and negate."""
@@ -153,17 +203,22 @@ class Likelihood:
             yield block, np.vstack([shapes, -self.chart.spread * slope * block.design[1:]])
 
 
+def _moments(linear: Array, features: Array, probabilities: Array) -> tuple[Array, Array, Array]:
+    """Return the mean features of each side, and the mean and covariance of a map of them."""
+    means = features @ probabilities[..., None]
+    mean = (linear @ means).sum(axis=-4, keepdims=True)
+    centred = linear @ features - mean
+    covariance = (centred * probabilities[..., None, :]) @ centred.swapaxes(-1, -2)
+    return means, mean[..., 0, :, :, 0], covariance.sum(axis=-4)
+
+
 def _add_densities(sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -> None:
     plain = location.shape[1] == 1
     features = kernel.own_features(terms.lower - (location if plain else location @ terms.design))
     weighted = terms.weight[None] if plain else terms.design * terms.weight
     totals = features @ weighted.T
-    sums.features += totals[..., :1]
     sums.value += totals[:, :, 0, 0].sum(axis=0)
-    derivatives = kernel.table[:, :, : 2 + kernel.parameters.shape[2]] @ totals
-    sums.mixed += (kernel.jacobian @ derivatives[:, :, 2:]).sum(axis=0)
-    slope, curvature = derivatives[:, :, :2].sum(axis=0).swapaxes(0, 1)
-    sums.slope += slope
+    curvature = sums.add_features(kernel, totals)
     if plain:
         sums.curvature += curvature[:, None]
     else:

@@ -7,6 +7,7 @@ as in an interior-point method, until the rest of the way is worth nothing.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +15,16 @@ from numpy.typing import NDArray
 from gbiidist._special.panels import Array
 
 Objective = Callable[[Array], tuple[Array, Array, Array]]
-import os
 
-V = lambda k, d: float(os.environ.get(k, d))
-R0, RMAX, APP, SEC, SHR = V("R0", 1), V("RMAX", 3), V("APP", 2), V("SEC", 1), V("SHR", 0.4)
-
-#: A coordinate this near a face of the box may be pinned to it.
-_NEAR = 0.03
+#: A coordinate may be held at a face from this near, and left where it is from this near.
+_NEAR, _ARRIVED = 0.03, 1e-4
+_LARGEST_RADIUS = 3.0
+#: This near to its lower face, a coordinate that is not held moves by factors.
+_LOGGED = 0.5
+#: The part of a learnt wall that is remembered after a successful step.
+_MEMORY = 0.3
+#: Over how many steps progress is measured, to give up a laggard and to end a crawl.
+_RECENT, _PATIENCE = 4, 10
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,10 @@ class Box:
     inner_lower: Array
     inner_upper: Array
 
-    def distance(self, z: Array, gradient: Array) -> Array:
-        """Return how far downhill the face is, along each coordinate."""
-        return np.where(gradient > 0, z - self.lower, self.upper - z)
+    def forgone(self, z: Array, gradient: Array) -> Array:
+        """Return what points at the upper margin would gain, to first order, at the face itself."""
+        at_margin = z > 2 * self.inner_upper - self.upper
+        return np.where(at_margin, np.maximum(gradient * (z - self.upper), 0), 0).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,7 @@ class Stop:
     steps: int
 
 
-@dataclass(frozen=True)
-class Runs:
+class Runs(NamedTuple):
     """Where each start ended."""
 
     z: Array
@@ -61,85 +65,72 @@ class Runs:
     gain: Array
     steps: NDArray[np.int_]
 
-    def take(self, index: object) -> "Runs":
-        return Runs(*(field[index] for field in vars(self).values()))
+    def take(self, index: Any) -> "Runs":
+        return Runs(*(field[index] for field in self))
 
 
 def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
     """Return the runs from all starts, best first."""
-    z = starts.copy()
-    value, gradient, hessian = objective(z)
-    count = len(z)
-    radius, gains, steps = np.full(count, R0), np.full(count, np.inf), np.zeros(count, int)
-    history = np.full((stop.steps + 1, count), np.inf)
-    live = np.flatnonzero(np.isfinite(value) & (z.size > 0))
-    gains[:] = np.inf if z.size else 0.0
-    model = hessian.copy()
-    for turn in range(stop.steps + 1):
-        if not len(live):
-            break
-        here, slope, curvature, level = z[live], gradient[live], model[live], value[live]
-        step, gain = propose(here, slope, curvature, radius[live], box, stop.edge)
-        history[turn, live], gains[live] = level, gain
-        going = (gain > stop.gain) & (turn < stop.steps)
-        if turn >= 4:
-            progress = history[turn - 4, live] - level
-            going &= level - 3 * (progress + gain) < value.min() + stop.lag
-        if turn >= 12:
-            going &= history[turn - 12, live] - level > stop.edge
+    count = len(starts)
+    runs = Runs(starts.copy(), *objective(starts), np.zeros(count), np.zeros(count, int))
+    live = np.flatnonzero(np.isfinite(runs.value) & (starts.size > 0))
+    z, value, gradient, hessian, *_ = runs.take(live)
+    radius, learnt = np.ones(len(live)), np.zeros_like(hessian)
+    history, best = np.empty((stop.steps + 1, count)), np.inf
+    for turn in range(stop.steps + 1 if len(live) else 0):
+        model = hessian + learnt
+        step, gain = propose(z, gradient, model, radius, box, stop.edge)
+        history[turn, live], best = value, min(best, value.min())
+        # Once steps have failed the objective is rough, and its last digits are not worth the time.
+        going = gain > np.maximum(stop.edge * radius * (radius < 1), stop.gain)
+        if turn >= _RECENT and count > 1:
+            hope = history[turn - _RECENT, live] - value + gain + box.forgone(z, gradient)
+            going &= value - 2 * hope < best + stop.lag
+        if turn >= _PATIENCE:
+            going &= (history[turn - _PATIENCE, live] - value > 5 * stop.edge) & (turn < stop.steps)
         if not going.all():
             # So near the optimum the model is exact, and its last step needs no check.
-            final = (gain <= stop.gain) & (abs(step).max(axis=1) < 1e-3) & (gain < 1e-6)
-            z[live[final]] += step[final]
-            value[live[final]] -= gain[final]
-            live = live[going]
-            if not len(live):
+            last = (gain <= min(stop.gain, 1e-6)) & (abs(step).max(axis=1) < 1e-3) & (radius >= 1)
+            state = z + step * last[:, None], value - gain * last, gradient, hessian, gain, turn
+            for field, item in zip(runs, state, strict=True):
+                field[live] = item
+            if not going.any():
                 break
-            here, slope, curvature, level, step, gain = (
-                item[going] for item in (here, slope, curvature, level, step, gain)
+            live, z, value, gradient, hessian, model, learnt, radius, step, gain = (
+                item[going]
+                for item in (live, z, value, gradient, hessian, model, learnt, radius, step, gain)
             )
-        trial = here + step
-        new_value, new_gradient, new_hessian = objective(trial)
-        steps[live] += 1
-        ratio = (level - new_value) / gain
+
+        new_value, new_gradient, new_hessian = objective(z + step)
+        ratio = (value - new_value) / gain
+        factor = np.where(ratio > 0.7, 2.0, np.where(ratio > 0.2, 1.0, 0.7))
+        grown = np.minimum(radius * factor, _LARGEST_RADIUS)
+        if ratio.min() > 0:
+            z, value, gradient, hessian = z + step, new_value, new_gradient, new_hessian
+            radius, learnt = grown, _MEMORY * learnt
+            continue
         better = ratio > 0
-        moved = live[better]
-        z[moved], value[moved], gradient[moved] = (
-            trial[better],
-            new_value[better],
-            new_gradient[better],
-        )
-        hessian[moved] = model[moved] = new_hessian[better]
-        radius[live] = np.minimum(
-            radius[live] * np.where(ratio > 0.7, 2.0, np.where(ratio > 0.2, 1, 0.7)), RMAX
-        )
-        if not better.all():
-            worse = ~better
-            s = step[worse]
-            surprise = (
-                new_gradient[worse] - slope[worse] - (curvature[worse] @ s[..., None])[..., 0]
-            )
-            along = (surprise * s).sum(axis=1)
-            missed = 2 * (new_value[worse] - level[worse] + gain[worse])
-            usable = (along > 0) & np.isfinite(missed + along) & (SEC > 0)
-            surprise = np.where(
-                usable[:, None],
-                surprise * (np.sqrt(np.minimum(missed, 20 * gain[worse])) / along)[:, None],
-                0,
-            )
-            model[live[worse]] += surprise[:, :, None] * surprise[:, None, :]
-            size = abs(s).max(axis=1)
-            r = radius[live[worse]] / 0.7
-            radius[live[worse]] = SHR * np.where(
-                usable, np.sqrt(r * np.minimum(r, size)), np.minimum(r, size)
-            )
-    return Runs(z, value, gradient, hessian, gains, steps).take(np.argsort(value, kind="stable"))
+        wall = _wall(step, new_gradient - gradient, model, np.minimum(1 - ratio, 10) * gain)
+        size = np.minimum(radius, abs(step).max(axis=1))
+        shrunk = 0.3 * np.where(wall.any(axis=1), np.sqrt(radius * size), size)
+        rows, matrices = better[:, None], better[:, None, None]
+        radius, value = np.where(better, grown, shrunk), np.where(better, new_value, value)
+        z, gradient = z + step * rows, np.where(rows, new_gradient, gradient)
+        hessian = np.where(matrices, new_hessian, hessian)
+        learnt = np.where(matrices, _MEMORY * learnt, learnt + wall[:, :, None] * wall[:, None])
+    return runs.take(np.argsort(runs.value, kind="stable"))
 
 
-def pinned(z: Array, gradient: Array, hessian: Array, box: Box) -> NDArray[np.bool_]:
-    """Return the coordinates that are near a face and whose own optimum lies beyond it."""
-    distance = box.distance(z, gradient)
-    return (distance < _NEAR) & (abs(gradient) >= hessian.diagonal(0, -1, -2) * distance)
+def _wall(step: Array, change: Array, model: Array, missed: Array) -> Array:
+    """Return v such that adding ``v v'`` to the model would have foreseen a failed step.
+
+    The step has met a kink or a wall that the Hessian could not show. The surprise in the gradient
+    points along its normal, so the next step can run beside it and need not be short.
+    """
+    surprise = change - (model @ step[..., None])[..., 0]
+    along = (surprise * step).sum(axis=1)
+    usable = (along > 0) & np.isfinite(along + missed)
+    return np.where(usable[:, None], surprise * (np.sqrt(2 * missed) / along)[:, None], 0.0)
 
 
 def propose(
@@ -147,31 +138,47 @@ def propose(
 ) -> tuple[Array, Array]:
     """Return a step for each point and the decrease that the model promises for it."""
     radius = radius[:, None]
-    share = -np.expm1(-APP * radius)
-    low = np.maximum(np.maximum((box.lower - z) * share, box.inner_lower - z), -radius)
-    high = np.minimum(np.minimum((box.upper - z) * share, box.inner_upper - z), radius)
-    held = pinned(z, gradient, hessian, box)
-    step = np.zeros_like(z)
-    if held.any():
-        distance = box.distance(z, gradient)
-        moving = held & ((abs(gradient) * distance > worthless) | (distance > 1e-4))
-        step = np.where(gradient > 0, low, high) * moving
-    identity = np.eye(z.shape[1])
-    for _ in range(4):
-        free = ~held
-        slope = (gradient + (hessian @ step[..., None])[..., 0]) * free
-        curvatures, axes = np.linalg.eigh(
-            np.where(free[:, :, None] & free[:, None], hessian, identity)
+    share, below, above = np.expm1(-2 * radius), z - box.lower, z - box.upper
+    low = np.maximum(below * share, box.inner_lower - z)
+    high = np.minimum(above * share, box.inner_upper - z)
+    down, pull = gradient > 0, abs(gradient)
+    distance = np.where(down, below, -above)
+    # A coordinate is held if it is near a face and its own optimum lies beyond.
+    stiffness = hessian.diagonal(0, -1, -2)
+    held = (distance < _NEAR) & (pull >= stiffness * distance)
+    # Valleys that lead to a lower face are straight in the log of the distance, so that is stepped.
+    logged = (below < _LOGGED) & (pull < stiffness * below)
+    if bent := bool(logged.any()):
+        hessian = hessian + np.where(logged, gradient / below, 0.0)[:, None] * np.identity(
+            z.shape[1]
         )
+        low = np.where(logged, below * np.log1p(low / below), low)
+        high = np.where(logged, below * np.minimum(2 * radius, np.log1p(high / below)), high)
+    step, slope, model = np.zeros(z.shape), gradient, hessian
+    if holding := bool(held.any()):
+        settled = (pull * distance < worthless) & (distance < _ARRIVED)
+        step = np.where(held & ~settled, np.where(down, low, high), 0.0)
+    for turn in range(z.shape[1]):
+        if holding:
+            free = ~held
+            slope = (gradient + (hessian @ step[..., None])[..., 0]) * free
+            model = hessian * (free[:, :, None] & free[:, None])
+        curvatures, axes = np.linalg.eigh(model)
         along = (slope[:, None] @ axes)[:, 0]
         # Downhill along each axis, no further than the radius even where the model is concave.
-        along /= -np.maximum(np.maximum(abs(curvatures), abs(along) / radius), 1e-3 * worthless)
-        move = (axes @ along[..., None])[..., 0] * free
+        along /= np.maximum(np.maximum(abs(curvatures), abs(along) / radius), 1e-3 * worthless)
+        move = np.where(held, 0.0, -(axes @ along[..., None])[..., 0])
         room = np.where(move > 0, high, low) - step
-        fits = np.where(abs(move) > abs(room), room / move, 1.0)
+        blocked = abs(move) > abs(room)
+        if not blocked.any():
+            step += move
+            break
+        # Go as far as the first face, hold that coordinate, and solve again for the others.
+        fits = np.where(blocked, room / move, 1.0)
         fraction = fits.min(axis=1, keepdims=True)
         step += fraction * move
-        if fraction.min() == 1:
+        if fraction.min() > (0.3 if turn else 0.9):
             break
-        held = held | (fits == fraction)
-    return step, -((gradient + (hessian @ step[..., None])[..., 0] / 2) * step).sum(axis=1)
+        held, holding = held | (fits == fraction), True
+    gain = -((gradient + (hessian @ step[..., None])[..., 0] / 2) * step).sum(axis=1)
+    return np.where(logged, below * np.expm1(step / below), step) if bent else step, gain

@@ -1,7 +1,7 @@
 """The global search: wide on a compressed sample, then narrow on all the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,20 +11,20 @@ from gbiidist._estimation.compress import Residuals
 from gbiidist._estimation.likelihood import Likelihood
 from gbiidist._estimation.newton import Runs, Stop, minimize
 from gbiidist._estimation.observations import Observations
-from gbiidist._estimation.rows import Sample
-from gbiidist._estimation.starts import default_starts
+from gbiidist._estimation.rows import Block, Sample
+from gbiidist._estimation.starts import ROUGH, default_starts
 from gbiidist._laws.forms import Model
 from gbiidist._special.panels import Array
-from gbiidist._estimation.newton import V
 
-COARSE = int(V("COARSE", 120))
-LAG = V("LAG", 1)
-MARG = V("MARG", 1)
-KEEP = int(V("KEEP", 4))
-FLOOR = V("FLOOR", 0.01)
-_FINE = 1500
-_PILOT = 20000
 LOG = []
+#: Cells of the sample for the wide search, and of the one that ranks its results.
+_COARSE, _FINE = 120, 1500
+#: Rows that are enough for first slopes.
+_PILOT = 20_000
+#: How far from the edges a point is put so that no kink holds the threshold to the nearest loss.
+_SOFT = 0.01
+#: What the rest of the way to an edge may cost in log-likelihood.
+EDGE_COST = 1e-4
 
 
 class Search:
@@ -42,12 +42,22 @@ class Search:
         #: What counts as one unit of log-likelihood when the weights are tiny or enormous.
         self.unit = max(min(1.0, self.weight / len(observations.y)), 1e-7 * self.weight)
         self._uncentred = Sample(observations, basis)
-        self.residuals = Residuals(self._uncentred, _least_squares(self._uncentred))
-        centre, spread = self.residuals.spread.centre_and_width()
+        self._slopes = _least_squares(self._uncentred)
+        centre, spread = self._residuals.spread.centre_and_width()
         self.chart = Chart(model, fixed, signs, centre, spread or 1.0, basis.constant is not None)
         self.sample = Sample(observations, basis, centre)
         self.likelihood = Likelihood(self.chart, self.sample, self.weight, self.sample.size)
+        #: A small sample has many local maxima of nearly equal height, and costs little to search.
+        self._rough = self.sample.size < ROUGH
         self.steps = 0
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self._uncentred, self._slopes)
+
+    def release(self) -> None:
+        """Free the sorted residuals, which are as long as the sample."""
+        vars(self).pop("_residuals", None)
 
     def coordinates(self, params: Mapping[str, float]) -> Array:
         """Return the point nearest to a full set of named parameters."""
@@ -58,44 +68,49 @@ class Search:
 
     def polish(self, z: Array) -> Runs:
         """Descend on all the data."""
-        stop = Stop(1e-7 * self.unit, 1e-4 * self.unit, 0.02 * self.unit, 300)
+        stop = Stop(1e-7 * self.unit, EDGE_COST * self.unit, 0.3 * self.unit * self._rough, 300)
         return self._descend(self.likelihood, z, stop, 0.0)
 
-    def soften(self, z: Array) -> Array:
-        """Move points off the edges, where a kink would hold the threshold to the nearest loss."""
-        box = self.chart.box(self.sample.slopes, FLOOR)
-        return z.clip(box.inner_lower, box.inner_upper)
+    def resume(self, z: Array) -> Runs:
+        """Descend from points that are thought to be good, and never end above them."""
+        soft = self._soften(z)
+        runs = self.polish(soft)
+        return runs if (soft == z).all() else self._not_above(runs, z)
 
-    def explore(self) -> Runs:
-        """Return the runs that reach the best optimum from the default starts."""
-        if (
-            self.sample.slopes
-            and self.sample.size > 2 * _PILOT
-            and not self.sample.observations.complete
-        ):
+    def explore(self, given: Array | None = None) -> Runs:
+        """Return the best runs from the default starts and the given points."""
+        size, spread, data = self.chart.size, self.chart.spread, self.sample.observations
+        if self.sample.slopes and self.sample.size > 2 * _PILOT and not data.complete:
             self._pilot()
-        tried = self._candidates()
-        best = self.polish(tried)
+        best = self.polish(self._candidates(given))
+        if given is not None:
+            best = self._not_above(best, given)
         for _ in range(3 if self.sample.slopes else 0):
             # Better slopes give sharper residuals, which may favour another threshold.
-            size = self.chart.size
-            slopes = best.z[0, size:] * self.chart.spread
-            moved = (
-                self.weight * np.sum((slopes - self.residuals.slopes) ** 2) / self.chart.spread**2
-            )
-            if not np.isfinite(best.value[0]) or moved < 0.1 * self.unit:
+            slopes = best.z[0, size:] * spread
+            if self.weight * np.sum((slopes - self._slopes) ** 2) < 0.1 * self.unit * spread**2:
                 break
-            del self.residuals
-            self.residuals = Residuals(self._uncentred, slopes)
-            fresh = self._candidates(best.z[:1, :size])
-            fresh = fresh[abs(fresh[:, :size] - best.z[0, :size])[:, :1].sum(axis=1) > 0.01]
-            if not len(fresh):
+            self._use(slopes)
+            fresh = self._candidates(best.z[:1])
+            fresh = fresh[abs(fresh - best.z[0])[:, :1].sum(axis=1) > 0.01]
+            if not len(fresh) or (runs := self.polish(fresh)).value[0] >= best.value[0]:
                 break
-            runs = self.polish(fresh)
-            if not runs.value[0] < best.value[0] - 1e-3 * self.unit:
+            best, gained = runs, best.value[0] - runs.value[0]
+            if gained < 0.01 * self.unit:
                 break
-            best = runs
         return best
+
+    def _not_above(self, runs: Runs, z: Array) -> Runs:
+        lower = self.likelihood(z)[0] < runs.value[0] - 10 * EDGE_COST * self.unit
+        return self.polish(np.vstack([z[lower], self._soften(z[lower])])) if lower.any() else runs
+
+    def _soften(self, z: Array) -> Array:
+        box = self.chart.box(self.sample.slopes, _SOFT)
+        return z.clip(box.inner_lower, box.inner_upper)
+
+    def _use(self, slopes: Array) -> None:
+        self.release()
+        self._slopes = slopes
 
     def _pilot(self) -> None:
         """Take the slopes from a fit to some of the rows, as least squares ignores their limits."""
@@ -103,54 +118,77 @@ class Search:
         rows = np.sort(np.random.default_rng(0).choice(self.sample.size, _PILOT, replace=False))
         if (some := data.take(rows)).nobs:
             pilot = Search(chart.model, some, chart.fixed, chart.signs, self.sample.basis)
-            slopes = pilot.polish(pilot._candidates()[:1]).z[0, chart.size :] * pilot.chart.spread
-            del self.residuals
-            self.residuals = Residuals(self._uncentred, slopes)
+            best = pilot.polish(pilot._candidates(None)[:1])
+            self._use(best.z[0, chart.size :] * pilot.chart.spread)
 
-    def _candidates(self, known: Array | None = None) -> Array:
+    def _candidates(self, given: Array | None) -> Array:
         """Return the distinct optima for the current residuals that may be the best."""
-        z = default_starts(self.chart, self.residuals.spread)
-        if known is not None:
-            z = np.vstack(
-                [z, self.soften(np.hstack([known, [self.residuals.slopes]]))[:, : self.chart.size]]
-            )
-        if self.chart.size:
-            margin = MARG * self.unit * (1 + self.weight / self.unit / 2500)
-            stop = Stop(1e-3 * margin, 1e-3 * margin, LAG * margin, 40)
-            z = _distinct(self._descend(self._compressed(COARSE, 5), z, stop, FLOOR), margin)
-            if self.sample.size > 4 * _FINE:
-                stop = Stop(1e-3 * self.unit, 1e-3 * self.unit, margin / 10, 100)
-                runs = self._descend(self._compressed(_FINE, 8), z, stop, FLOOR / 10)
-                z = _distinct(runs, margin / 100 + self.unit * (0.5 + self.sample.slopes / 2))
-        return np.hstack([z, np.tile(self.residuals.slopes / self.chart.spread, (len(z), 1))])
+        chart, size, unit = self.chart, self.sample.size, self.unit
+        z = default_starts(chart, self._residuals.spread)
+        if given is not None:
+            z = np.vstack([z, self._soften(given)[:, : chart.size]])
+        if chart.size:
+            # Compression shifts the log-likelihood by some 1e-4 a row, unevenly between optima.
+            error = unit + self.weight / 2500
+            tolerance, lag = (1e-3 * error, 2 * error) if self._rough else (0.01 * error, error / 4)
+            stop, soft = Stop(tolerance, tolerance, lag, 40), min(_SOFT, 25 / size)
+            block = self._residuals.compressed(_COARSE, chart.centre)
+            if not chart.free_level:
+                z = np.vstack([z, self._anchored(block, stop, soft)])
+            runs = self._descend(self._on(block, chart, 5), z, stop, soft)
+            z = _distinct(runs, error, 8 if self._rough else 4)
+            if size > 4 * _FINE:
+                fine = self._on(self._residuals.compressed(_FINE, chart.centre), chart, 8)
+                runs = self._descend(
+                    fine, z, Stop(1e-3 * unit, 1e-3 * unit, error / 10, 100), soft / 4
+                )
+                # Each slope that is set free gains about a half, and not the same for each optimum.
+                z = _distinct(runs, error / 100 + unit * (1 + self.sample.slopes) / 2, 4)
+        return np.hstack([z, np.tile(self._slopes / chart.spread, (len(z), 1))])
 
-    def _compressed(self, cells: int, order: int) -> Likelihood:
-        block = self.residuals.compressed(cells, self.chart.centre)
-        return Likelihood(self.chart, [block], self.weight, len(block.weight), order)
+    def _anchored(self, block: Block, stop: Stop, soft: float) -> Array:
+        """Return starts for a fixed scale, by pulling fits with a free one ever harder towards it.
 
-    def _descend(self, likelihood: Likelihood, z: Array, stop: Stop, margin: float) -> Runs:
-        runs = minimize(likelihood, z, self.chart.box(z.shape[1] - self.chart.size, margin), stop)
+        A fixed scale ties the level to the shapes along a curved valley, far from any plain start.
+        """
+        tied = self.chart
+        chart = Chart(tied.model, tied.fixed, tied.signs, tied.centre, tied.spread, True)
+        likelihood, z = self._on(block, chart, 5), default_starts(chart, self._residuals.spread)
+        for stiffness in (
+            np.geomspace(1e-3, 1e2, 4) * self.weight / (tied.spread**2 + tied.centre**2)
+        ):
+            likelihood.stiffness = stiffness
+            z = _distinct(self._descend(likelihood, z, stop, soft), np.inf, 12)
+        return z[:, 1:]
+
+    def _on(self, block: Block, chart: Chart, order: int) -> Likelihood:
+        return Likelihood(chart, [block], self.weight, len(block.weight), order)
+
+    def _descend(self, likelihood: Likelihood, z: Array, stop: Stop, soft: float) -> Runs:
+        box = likelihood.chart.box(z.shape[1] - likelihood.chart.size, soft)
+        runs = minimize(likelihood, z, box, stop)
+        if soft:
+            credited = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))
+            runs = runs._replace(value=credited).take(np.argsort(credited))
         self.steps += int(runs.steps[0])
         LOG.append(runs)
         return runs
 
 
 def _least_squares(sample: Sample) -> Array:
-    """Return the slopes of the log losses, which is one product as the covariates are orthonormal."""
+    """Return the slopes of the log losses: one product, as the covariates are orthonormal."""
     slopes = np.zeros(sample.slopes)
     for span in spans(sample.size if sample.slopes else 0):
-        rows = sample.rows(span)
-        slopes += sample.basis.covariates(sample.observations.X[span]) @ (
-            rows.typical() * rows.weight
-        )
+        rows, covariates = sample.rows(span), sample.basis.covariates(sample.observations.X[span])
+        slopes += covariates @ (rows.typical() * rows.weight)
     return slopes / sample.observations.nobs
 
 
-def _distinct(runs: Runs, margin: float) -> Array:
-    """Return the best few points within the margin that differ in value or in level."""
+def _distinct(runs: Runs, margin: float, most: int) -> Array:
+    """Return the best points within the margin that differ in value or in level."""
     chosen = [0]
     for i in np.flatnonzero(runs.value < runs.value[0] + margin):
         same = abs(runs.value[i] - runs.value[chosen]) < 0.01 * margin
         if not (same & (abs(runs.z[i, 0] - runs.z[chosen, 0]) < 0.01)).any():
             chosen.append(i)
-    return runs.z[chosen[:KEEP]]
+    return runs.z[chosen[:most]]

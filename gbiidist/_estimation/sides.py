@@ -121,7 +121,8 @@ class Side:
         elif self.lead == "p":
             p = free["p"]
         elif self.lead == "c":
-            p = free["c"] + jets.logaddexp(-rates["a"], -rates["b"])
+            first, *second = (-rates[key] for key in "ab" if key in free)
+            p = free["c"] + (jets.logaddexp(first, *second) if second else first)
         elif self.contested:
             p = jets.logaddexp(*(self._p_from(key, free["a"], signed[key], one) for key in signed))
         else:

@@ -1,52 +1,118 @@
-"""Where the search begins: a fixed pattern, scaled to the sample's own quantiles."""
+"""Where the search begins: a fixed pattern, scaled to the sample's own quantiles.
+
+The likelihood has local maxima in the threshold, and in the kind of limit that each side takes.
+A start is a quantile for the threshold, and a kind for its left and for its right:
+
+round     a logistic bend
+sharp     nearly a kink
+bound     hardly any mass, so that the threshold is a hard bound on the losses
+plateau   the slope at the threshold goes on to a kink further out
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gbiidist._estimation.chart import Chart, Points
 from gbiidist._estimation.compress import Spread
 from gbiidist._estimation.sides import Rates
+from gbiidist._laws.forms import Form
 from gbiidist._special.panels import Array
-import os
 
-QS = eval(os.environ.get("QS", "[0.003,0.03,0.1,0.22,0.38,0.55,0.75]"))
-QS2 = eval(os.environ.get("QS2", "[0.003,0.03,0.1,0.22,0.38,0.55,0.75,.9,.98]"))
-SH = eval(os.environ.get("SH", "[(1,1),(12,12)]"))
-PL = eval(os.environ.get("PL", "[(.5,1),(.5,12),(.1,12),(.9,12)]"))
+Pattern = list[tuple[float, str, str]]
+Kinds = NDArray[np.str_]
+
+#: Samples smaller than this get more starts.
+ROUGH = 1000
+#: p of a sharp side in units of its rates; the rate of a bound in spreads; log(b/a) of a plateau.
+_SHARP, _WALL, _DELAY = 12.0, 300.0, 8.0
+#: A Pareto law that lacks this much log-likelihood a row is no start.
+_HOPELESS = 0.25
 
 
 def default_starts(chart: Chart, sample: Spread) -> Array:
-    """Return coordinates for thresholds across the sample, with round and sharp sides."""
-    if chart.model.join:
-        quantiles = QS if chart.model.join == "mode" else QS2
-        pattern = np.array([(q, *s) for q in quantiles for s in SH])
-    else:
-        pattern = np.array(PL if chart.size > 3 else PL[:1] if chart.size < 3 else PL[:2])
-    level = sample.quantiles(pattern[:, 0])
-    # Each side's rate is that of an exponential law with the mean excess on that side.
-    excess = sample.quantiles((np.arange(200) + 0.5) / 200) - level[:, None]
-    below, above = (
-        (np.maximum(side, 0).sum(axis=1) + 0.05 * chart.spread) / ((side > 0).sum(axis=1) + 1)
-        for side in (-excess, excess)
+    grid = sample.quantiles((np.arange(200) + 0.5) / 200)
+    grid[[0, -1]] = sample.values[[0, -1]]
+    rough = len(sample.values) < ROUGH
+    pattern = _splices(chart, rough) if chart.model.join else _plain(chart, rough, grid)
+    quantile, *kinds = map(np.array, zip(*pattern, strict=True))
+
+    wall, bound = chart.spread / _WALL, np.array(kinds) == "bound"
+    level = sample.quantiles(quantile) + wall * bound[1] - wall * bound[0]
+    excess = np.array([level[:, None] - grid, grid - level[:, None]])
+    widths = (np.maximum(excess, 0).sum(axis=2) + 0.05 * chart.spread) / (
+        (excess > 0).sum(axis=2) + 1
     )
-    tilt = np.zeros_like(level) + (chart.tilt or 0.0)
+    widths[bound] = wall
+    # The rate of an exponential law with that mean excess, and more where the top is round.
+    sharpness = np.where(np.array(kinds) == "sharp", _SHARP, 1.0)
+    rates = (1 + 0.5 / sharpness) / widths
+
+    tilt = np.full_like(level, chart.tilt or 0.0)
     if chart.tilt is None:
-        tilt = (0.5 - pattern[:, 0]) * 2 / chart.spread
-    sides = []
-    for index, sharpness in enumerate(pattern[:, 1:].T):
-        steeper = 1 + 0.5 / sharpness
-        a, b = steeper / below, steeper / above
-        if chart.model.join and index == 0:
-            a = np.maximum(a - tilt, a / 4)
-            b = a + np.maximum(tilt, 0)
-        elif chart.model.join:
-            a, b = b + np.maximum(-tilt, 0), np.maximum(b + tilt, b / 4)
-        p = sharpness * (a + b) / 2
-        if chart.forms[index].is_limit:
-            width = (below, above)[index] if chart.model.join else chart.spread + 0 * below
-            p = (
-                1 / width
-                if chart.forms[index].is_normal or chart.forms[index].df
-                else p / sharpness
+        tilt = np.clip((1 - 2 * quantile) / chart.spread, *0.8 * chart.tilt_range)
+    if chart.model.join:
+        head, tail = (
+            _side(
+                chart.forms[i], kinds[i], rates[i], sharpness[i], widths[i], outward, chart.spread
             )
-        sides.append(Rates(a, b, p, 4 / sharpness))
-    return np.unique(chart.locate(Points(level - chart.centre, tilt, sides)), axis=0)
+            for i, outward in enumerate((-tilt, tilt))
+        )
+        sides = [head, Rates(tail.b, tail.a, tail.p, tail.df)]
+    else:
+        p = np.where(bound.any(axis=0), 1 / wall, sharpness[0] * rates.mean(axis=0))
+        if chart.forms[0].is_normal or chart.forms[0].df:
+            p = 1 / widths.mean(axis=0)
+        sides = [Rates(rates[0], rates[1], p, 4 / sharpness[0])]
+    return chart.locate(Points(level - chart.centre, tilt, sides))
+
+
+def _side(
+    form: Form, kind: Kinds, rate: Array, sharpness: Array, width: Array, tilt: Array, spread: float
+) -> Rates:
+    """Return a side as if it were the head: a is its outer rate. `tilt` is its outward slope."""
+    plateau = kind == "plateau"
+    rate = np.where(plateau, 1 / spread, rate)
+    outer = np.maximum(rate + tilt, rate / 4)
+    inner = outer * np.where(plateau, np.exp(-_DELAY), 1.0) + np.maximum(-tilt, 0)
+    p = 1 / width if form.is_limit else sharpness * (outer + inner) / 2
+    p = np.where(plateau, _DELAY / (0.7 * width), p)
+    return Rates(outer, inner, p, p)
+
+
+def _splices(chart: Chart, rough: bool) -> Pattern:
+    # A mode lies low in the sample; a smooth join may be anywhere.
+    levels = [0.003, 0.03, 0.1, 0.22, 0.38, 0.55, 0.75]
+    pattern = [(0.0, "bound", "round"), (0.0, "bound", "plateau"), (0.01, "round", "plateau")]
+    pattern.append((1.0, "round", "bound"))
+    if chart.model.join == "smooth":
+        levels += [0.9, 0.97, 0.997]
+        pattern += [(1.0, "plateau", "bound"), (0.99, "plateau", "round")]
+    pattern += [(q, kind, kind) for q in levels for kind in ("round", "sharp")]
+    if rough:
+        between = np.sin(np.linspace(0.1, 1.45, 10)) ** 2
+        pattern += [(q, "sharp", "round") for q in between]
+        pattern += [(q, "round", "sharp") for q in between]
+        pattern += [(q, "sharp", "plateau") for q in between[:5]]
+        pattern += [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")]
+    return pattern
+
+
+def _plain(chart: Chart, rough: bool, grid: Array) -> Pattern:
+    pattern = [(0.5, "round", "round")]
+    if chart.sides[0].roles:
+        misfit = _double_pareto_misfit(grid)
+        pattern.append((float(np.argmin(misfit) + 0.5) / len(grid), "sharp", "sharp"))
+        ends = (misfit[0], (0.0, "bound", "sharp")), (misfit[-1], (1.0, "sharp", "bound"))
+        pattern += [start for loss, start in ends if rough or loss < misfit.min() + _HOPELESS]
+    if len(chart.sides[0].roles) == 3:
+        levels = np.linspace(0.05, 0.95, 9) if rough else (0.1, 0.5, 0.9)
+        pattern += [(q, "sharp", "sharp") for q in levels]
+    return pattern
+
+
+def _double_pareto_misfit(grid: Array) -> Array:
+    """Return the negative log-likelihood a row, but for a constant, with the kink at each value."""
+    height, count = grid - grid[0], np.arange(1, len(grid) + 1)
+    total = np.cumsum(height)
+    below, above = count * height - total, total[-1] - total - (len(grid) - count) * height
+    return 2 * np.log(np.sqrt(abs(below)) + np.sqrt(abs(above)))
