@@ -106,13 +106,17 @@ class Chart:
         self._low, self._length = low / spread**power, np.log(high / low)
         bounds += [(0.0, length) for length in self._length]
         self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
+        #: The coordinates that make a kink at their upper face.
+        self.kinks = np.array(
+            [i >= 0 and role == self.sides[i].lead for i, role in self.roles], bool
+        )
         self.size = size = len(self.roles)
         self.inner_lower = self.lower + _MARGINS[0]
         self.inner_upper = self.upper - [_MARGINS[side >= 0] for side, _ in self.roles]
         diagonal = np.arange(size)
         self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
 
-    def box(self, slopes: int = 0, margin: float = 0.0) -> Box:
+    def box(self, slopes: int = 0, margin: Array | float = 0.0) -> Box:
         """Return the bounds, with free slopes appended, and this margin to the upper faces."""
         free = np.full(slopes, np.inf)
         inner_upper = np.minimum(self.inner_upper, self.upper - margin)

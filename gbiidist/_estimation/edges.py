@@ -1,10 +1,12 @@
 """Which parameters of a fit are at an edge, and the limit law that this means."""
 
+from functools import cached_property
 from math import inf, log
 from typing import Any
 
 import numpy as np
 
+from gbiidist._estimation.basis import spans
 from gbiidist._estimation.chart import LEAST_P
 from gbiidist._estimation.optimum import Optimum
 from gbiidist._estimation.sides import LEAST_DF, Side
@@ -84,7 +86,13 @@ class Edges:
                 else _shape_of(side, role)
                 for role, high in ends.items()
             }
-            if self._at_soft_limit(index):
+            if label == "head" and self.head_is_hidden:
+                names |= set(side.form.shapes) - set(chart.fixed)
+                sentences.append(
+                    "The threshold lies below the truncation points, so the data say nothing of "
+                    "the head: only the law of the losses above them is estimated."
+                )
+            elif self._at_soft_limit(index):
                 names |= set(side.form.shapes) - set(chart.fixed)
                 if label != "head" and constant is not None:
                     names |= {optimum.names[len(shapes) + j] for j in np.flatnonzero(constant)}
@@ -100,6 +108,15 @@ class Edges:
     def runs_off(self, log_gradients: Array) -> Any:
         """Return whether each quantity tends to zero or infinity with an edge."""
         return (abs(log_gradients @ self._paths) > _POWER).any(axis=-1)
+
+    @cached_property
+    def head_is_hidden(self) -> bool:
+        """Whether every row is truncated at or above its threshold."""
+        chart, sample = self.optimum.chart, self.optimum.problem.sample
+        slopes = self.optimum.z[chart.size :] * chart.spread
+        floors = (sample.residuals(span, slopes).lowest for span in spans(sample.size))
+        level = self.optimum.at.level[0, 0] - 1e-6 * chart.spread
+        return bool(chart.model.join) and all(f is not None and f.min() >= level for f in floors)
 
     def _at_soft_limit(self, index: int) -> bool:
         chart, at = self.optimum.chart, self.optimum.at

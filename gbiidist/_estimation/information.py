@@ -50,7 +50,7 @@ def covariance(
 def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | None) -> Covariance:
     optimum, edges, notes = estimate.optimum, estimate.edges, []
     problem, z = optimum.problem, optimum.z
-    kinked = _has_kink(optimum)
+    kinked = _has_kink(optimum, skip=int(edges.head_is_hidden))
     outer, meat = (
         _score_products(optimum, groups) if kinked or cov_type != "observed" else (None, None)
     )
@@ -103,9 +103,9 @@ def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | No
     return Covariance(matrix, derived, tuple(notes), probes, step)
 
 
-def _has_kink(optimum: Optimum) -> bool:
+def _has_kink(optimum: Optimum, skip: int) -> bool:
     chart = optimum.chart
-    for side, rates in zip(chart.sides, optimum.at.rates, strict=True):
+    for side, rates in zip(chart.sides[skip:], optimum.at.rates[skip:], strict=True):
         sharpness = np.exp(rates[2][0, 0]) * chart.spread
         # A bend is about 4/p wide, and the density of log Y about 0.4/spread.
         if (

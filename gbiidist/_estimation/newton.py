@@ -83,14 +83,19 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         history[turn, live], best = value, min(best, value.min())
         # Once steps have failed the objective is rough, and its last digits are not worth the time.
         going = gain > np.maximum(stop.edge * radius * (radius < 1), stop.gain)
+        going &= turn < stop.steps
         if turn >= _RECENT and count > 1:
             hope = history[turn - _RECENT, live] - value + gain + box.forgone(z, gradient)
             going &= value - 2 * hope < best + stop.lag
         if turn >= _PATIENCE:
-            going &= (history[turn - _PATIENCE, live] - value > 5 * stop.edge) & (turn < stop.steps)
+            # A crawl ends when it neither gains nor promises, or has not gained for much longer.
+            going &= history[turn - _PATIENCE, live] - value + gain > 5 * stop.edge
+        if turn >= 4 * _PATIENCE:
+            going &= history[turn - 4 * _PATIENCE, live] - value > 5 * stop.edge
         if not going.all():
             # So near the optimum the model is exact, and its last step needs no check.
-            last = (gain <= min(stop.gain, 1e-6)) & (abs(step).max(axis=1) < 1e-3) & (radius >= 1)
+            small = abs(step) < 1e-2 * np.minimum(np.minimum(z - box.lower, box.upper - z), 1)
+            last = (gain <= min(stop.gain, 1e-6)) & small.all(axis=1) & (radius >= 1)
             state = z + step * last[:, None], value - gain * last, gradient, hessian, gain, turn
             for field, item in zip(runs, state, strict=True):
                 field[live] = item
@@ -152,8 +157,10 @@ def propose(
         hessian = hessian + np.where(logged, gradient / below, 0.0)[:, None] * np.identity(
             z.shape[1]
         )
-        low = np.where(logged, below * np.log1p(low / below), low)
-        high = np.where(logged, below * np.minimum(2 * radius, np.log1p(high / below)), high)
+        low, high = (
+            np.where(logged, below * np.minimum(np.log1p(end / below), 2 * radius), end)
+            for end in (low, high)
+        )
     step, slope, model = np.zeros(z.shape), gradient, hessian
     if holding := bool(held.any()):
         settled = (pull * distance < worthless) & (distance < _ARRIVED)

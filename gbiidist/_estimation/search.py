@@ -12,13 +12,14 @@ from gbiidist._estimation.likelihood import Likelihood
 from gbiidist._estimation.newton import Runs, Stop, minimize
 from gbiidist._estimation.observations import Observations
 from gbiidist._estimation.rows import Block, Sample
-from gbiidist._estimation.starts import ROUGH, default_starts
+from gbiidist._estimation.starts import default_starts, scattered_starts
 from gbiidist._laws.forms import Model
 from gbiidist._special.panels import Array
 
-LOG = []
 #: Cells of the sample for the wide search, and of the one that ranks its results.
 _COARSE, _FINE = 120, 1500
+#: A sample under this size has many local maxima of nearly equal height, and is cheap to search.
+_ROUGH = 1000
 #: Rows that are enough for first slopes.
 _PILOT = 20_000
 #: How far from the edges a point is put so that no kink holds the threshold to the nearest loss.
@@ -47,8 +48,11 @@ class Search:
         self.chart = Chart(model, fixed, signs, centre, spread or 1.0, basis.constant is not None)
         self.sample = Sample(observations, basis, centre)
         self.likelihood = Likelihood(self.chart, self.sample, self.weight, self.sample.size)
-        #: A small sample has many local maxima of nearly equal height, and costs little to search.
-        self._rough = self.sample.size < ROUGH
+        self._rough = self.sample.size < _ROUGH and 16 >= sum(
+            len(terms.weight) for block in self.sample for terms in block.intervals
+        )
+        #: Its slopes can also bend to a hard bound, so they are searched along with the shapes.
+        self._jointly = self._rough and self.sample.slopes > 0
         self.steps = 0
 
     @cached_property
@@ -85,7 +89,7 @@ class Search:
         best = self.polish(self._candidates(given))
         if given is not None:
             best = self._not_above(best, given)
-        for _ in range(3 if self.sample.slopes else 0):
+        for _ in range(3 if self.sample.slopes and not self._jointly else 0):
             # Better slopes give sharper residuals, which may favour another threshold.
             slopes = best.z[0, size:] * spread
             if self.weight * np.sum((slopes - self._slopes) ** 2) < 0.1 * self.unit * spread**2:
@@ -121,10 +125,20 @@ class Search:
             best = pilot.polish(pilot._candidates(None)[:1])
             self._use(best.z[0, chart.size :] * pilot.chart.spread)
 
+    def _starts(self, chart: Chart) -> Array:
+        data = self.sample.observations
+        censored = data.upper is not None
+        below = data.trunc_lower is not None or (censored and not data.y.all())
+        above = data.trunc_upper is not None or (censored and bool(np.isinf(data.upper).any()))
+        return default_starts(chart, self._residuals.spread, self._rough, (below, above))
+
+    def _with_slopes(self, z: Array) -> Array:
+        return np.hstack([z, np.tile(self._slopes / self.chart.spread, (len(z), 1))])
+
     def _candidates(self, given: Array | None) -> Array:
         """Return the distinct optima for the current residuals that may be the best."""
         chart, size, unit = self.chart, self.sample.size, self.unit
-        z = default_starts(chart, self._residuals.spread)
+        z = self._starts(chart)
         if given is not None:
             z = np.vstack([z, self._soften(given)[:, : chart.size]])
         if chart.size:
@@ -134,7 +148,14 @@ class Search:
             stop, soft = Stop(tolerance, tolerance, lag, 40), min(_SOFT, 25 / size)
             block = self._residuals.compressed(_COARSE, chart.centre)
             if not chart.free_level:
-                z = np.vstack([z, self._anchored(block, stop, soft)])
+                stop = Stop(tolerance, tolerance, 10 * error, 100)
+                z = np.vstack(
+                    [z, self._anchored(block, stop, soft), scattered_starts(chart, 6 * chart.size)]
+                )
+            if self._jointly:
+                return _distinct(
+                    self._descend(self.likelihood, self._with_slopes(z), stop, soft), 2 * error, 8
+                )
             runs = self._descend(self._on(block, chart, 5), z, stop, soft)
             z = _distinct(runs, error, 8 if self._rough else 4)
             if size > 4 * _FINE:
@@ -144,7 +165,7 @@ class Search:
                 )
                 # Each slope that is set free gains about a half, and not the same for each optimum.
                 z = _distinct(runs, error / 100 + unit * (1 + self.sample.slopes) / 2, 4)
-        return np.hstack([z, np.tile(self._slopes / chart.spread, (len(z), 1))])
+        return self._with_slopes(z)
 
     def _anchored(self, block: Block, stop: Stop, soft: float) -> Array:
         """Return starts for a fixed scale, by pulling fits with a free one ever harder towards it.
@@ -153,7 +174,7 @@ class Search:
         """
         tied = self.chart
         chart = Chart(tied.model, tied.fixed, tied.signs, tied.centre, tied.spread, True)
-        likelihood, z = self._on(block, chart, 5), default_starts(chart, self._residuals.spread)
+        likelihood, z = self._on(block, chart, 5), self._starts(chart)
         for stiffness in (
             np.geomspace(1e-3, 1e2, 4) * self.weight / (tied.spread**2 + tied.centre**2)
         ):
@@ -165,13 +186,14 @@ class Search:
         return Likelihood(chart, [block], self.weight, len(block.weight), order)
 
     def _descend(self, likelihood: Likelihood, z: Array, stop: Stop, soft: float) -> Runs:
-        box = likelihood.chart.box(z.shape[1] - likelihood.chart.size, soft)
+        box = likelihood.chart.box(
+            z.shape[1] - likelihood.chart.size, soft * likelihood.chart.kinks
+        )
         runs = minimize(likelihood, z, box, stop)
         if soft:
             credited = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))
             runs = runs._replace(value=credited).take(np.argsort(credited))
         self.steps += int(runs.steps[0])
-        LOG.append(runs)
         return runs
 
 

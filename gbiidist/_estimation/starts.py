@@ -21,28 +21,33 @@ from gbiidist._special.panels import Array
 Pattern = list[tuple[float, str, str]]
 Kinds = NDArray[np.str_]
 
-#: Samples smaller than this get more starts.
-ROUGH = 1000
 #: p of a sharp side in units of its rates; the rate of a bound in spreads; log(b/a) of a plateau.
 _SHARP, _WALL, _DELAY = 12.0, 300.0, 8.0
 #: A Pareto law that lacks this much log-likelihood a row is no start.
 _HOPELESS = 0.25
 
 
-def default_starts(chart: Chart, sample: Spread) -> Array:
+def default_starts(chart: Chart, sample: Spread, rough: bool, hidden: tuple[bool, bool]) -> Array:
+    """Return coordinates. `hidden` says whether losses lie unseen below the sample, and above."""
     grid = sample.quantiles((np.arange(200) + 0.5) / 200)
     grid[[0, -1]] = sample.values[[0, -1]]
-    rough = len(sample.values) < ROUGH
     pattern = _splices(chart, rough) if chart.model.join else _plain(chart, rough, grid)
+    # A quantile beyond 0 or 1 is that many spreads outside the sample.
+    for unseen, quantiles in zip(hidden, ((-0.1, -0.6, -2.0), (1.1, 1.6)), strict=True):
+        if unseen and chart.size > 1:
+            pattern += [(q, kind, kind) for q in quantiles for kind in ("round", "sharp")]
     quantile, *kinds = map(np.array, zip(*pattern, strict=True))
 
     wall, bound = chart.spread / _WALL, np.array(kinds) == "bound"
+    quantile, outside = quantile.clip(0, 1), quantile - quantile.clip(0, 1)
     level = sample.quantiles(quantile) + wall * bound[1] - wall * bound[0]
     excess = np.array([level[:, None] - grid, grid - level[:, None]])
     widths = (np.maximum(excess, 0).sum(axis=2) + 0.05 * chart.spread) / (
         (excess > 0).sum(axis=2) + 1
     )
     widths[bound] = wall
+    level += outside * chart.spread
+    widths[:, outside != 0] = widths[:, outside != 0].max(axis=0)
     # The rate of an exponential law with that mean excess, and more where the top is round.
     sharpness = np.where(np.array(kinds) == "sharp", _SHARP, 1.0)
     rates = (1 + 0.5 / sharpness) / widths
@@ -66,12 +71,27 @@ def default_starts(chart: Chart, sample: Spread) -> Array:
     return chart.locate(Points(level - chart.centre, tilt, sides))
 
 
+def scattered_starts(chart: Chart, count: int) -> Array:
+    """Return points that fill the box evenly: multiples of square roots of primes, modulo 1."""
+    roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: chart.size])
+    shares = 0.02 + 0.96 * (np.outer(np.arange(1, count + 1), roots) % 1)
+    tilt = np.array([role == "tilt" for _, role in chart.roles])
+    lower, upper = (
+        np.maximum(chart.lower, -0.5),
+        np.where(tilt, np.minimum(chart.upper, 0.5), chart.upper),
+    )
+    return lower + shares * (upper - lower)
+
+
 def _side(
     form: Form, kind: Kinds, rate: Array, sharpness: Array, width: Array, tilt: Array, spread: float
 ) -> Rates:
     """Return a side as if it were the head: a is its outer rate. `tilt` is its outward slope."""
     plateau = kind == "plateau"
     rate = np.where(plateau, 1 / spread, rate)
+    if not form.p.shape:
+        # With p held, a steep side is nearly normal, and its width goes with the root of its rate.
+        rate = np.maximum(rate, rate**2 / form.p.factor)
     outer = np.maximum(rate + tilt, rate / 4)
     inner = outer * np.where(plateau, np.exp(-_DELAY), 1.0) + np.maximum(-tilt, 0)
     p = 1 / width if form.is_limit else sharpness * (outer + inner) / 2
