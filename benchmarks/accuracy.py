@@ -97,7 +97,11 @@ class Case:
         return total
 
     def error(self, method: str, args: tuple[float, ...], found: float, lazy: bool = True) -> Error:
-        """Compare a result with the reference; `lazy` skips a condition number that is moot."""
+        """Compare a result with the reference.
+
+        The condition number is slow, so it is left out where the error is under a quarter of the
+        plain tolerance, or if `lazy` under all of it.
+        """
         call = f"{self.frozen!r}.{method}({', '.join(map(str, args))}) = {found}"
         with mp.workdps(30):
             relative, condition = self._compare(method, args, float(found))
@@ -225,7 +229,7 @@ def _summary(errors: list[Error]) -> list[str]:
     return [f"{worst:.0e}" if worst < 1 else "1 or more", f"{over:.1%}"]
 
 
-def main(cases_per_family: int = 4) -> None:
+def main(cases_per_family: int = 3) -> None:
     rng = np.random.default_rng(0)
     budgets = [
         (name, "{:g} to {:g}".format(*p), "{:g} to {:g}".format(*index), f"{tolerance:g}", ulps)
@@ -238,8 +242,9 @@ def main(cases_per_family: int = 4) -> None:
     for name, region in REGIONS.items():
         for family in [*PLAIN.values(), *some_composites(5, rng)]:
             for _, case in zip(range(cases_per_family), cases(family, region, rng), strict=False):
-                errors = list(function_errors(case, case.frozen))
-                for method, error in [*errors, *measure_errors(case, rng.choice(PROBABILITIES))]:
+                errors = list(function_errors(case, case.frozen, lazy=False))
+                measures = measure_errors(case, rng.choice(PROBABILITIES), lazy=False)
+                for method, error in [*errors, *measures]:
                     own[method, name].append(error)
                 if peer := getattr(stats, family.name, None):
                     shared[family.name, name] += [error for _, error in errors]

@@ -206,7 +206,7 @@ def of_composite(model: Model, expression: str) -> str:
         f"`{tail.name}` above it, and it is continuous. `scale` is the tail's. {condition}"
     )
     return _TEMPLATE.format(
-        title=f"The composite of a {head.name} head and a {tail.name} tail",
+        title=f"The composite with head {head.name} and tail {tail.name}",
         definition=_paragraph(definition),
         kind="Composite",
         methods=f"{_METHODS}, `gini`, `threshold` and `head_weight`.",

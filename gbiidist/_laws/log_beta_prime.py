@@ -12,7 +12,13 @@ import numpy as np
 from scipy import special
 
 from gbiidist._laws.base import Random
-from gbiidist._laws.log_gamma import LogGamma, odds_from_hazard, odds_on_asymptote
+from gbiidist._laws.log_gamma import (
+    LogGamma,
+    odds_from_hazard,
+    odds_on_asymptote,
+    raised,
+    stays_in_range,
+)
 from gbiidist._laws.standard import TINY, Standard
 from gbiidist._special.elementwise import NAN, ZERO, Values, branch, everywhere, patch, where
 from gbiidist._special.logspace import bernoulli_cgf, expit, log_expm1, log_growth, logit, softplus
@@ -166,15 +172,24 @@ class LogBetaPrime(Standard):
         return where(left, 1.0, -1.0) * logit(x) - self.centre
 
     def sample(self, rng: Random, size: int | None) -> Values:
-        if self.is_elementary:
-            # For nu = 1, the ratio of gamma variables is expm1(exponential / tau).
-            exponential = -np.log1p(-rng.random(size))
-            if everywhere(self.nu == 1):
-                return log_expm1(exponential / self.tau) - self.centre
-            return -self.centre - log_expm1(exponential / self.nu)
-        if everywhere((self.nu == 0.5) & (self.tau == 0.5)):
-            return 2 * np.log(np.tan(np.pi / 2 * rng.random(size)))
         return LogGamma(self.nu).sample(rng, size) - LogGamma(self.tau).sample(rng, size)
+
+    def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
+        nu, tau = self.nu, self.tau
+        if not (stays_in_range(nu, power) and stays_in_range(tau, power)):
+            return None
+        if nu == tau == 0.5:
+            return raised(np.tan(np.pi / 2 * rng.random(size)), 2 * power)
+        if nu == tau == 1:
+            uniform = rng.random(size)
+            return raised(uniform / (1 - uniform), power)
+        if self.is_elementary:
+            # The ratio of G(1) to G(shape) is expm1(exponential / shape).
+            shape, power = (tau, power) if nu == 1 else (nu, -power)
+            return raised(shape * np.expm1(np.log(rng.random(size)) * (-1 / shape)), power)
+        ratios = rng.standard_gamma(nu, size)
+        ratios /= rng.standard_gamma(tau, size)
+        return raised(ratios * (tau / nu), power)
 
 
 def _burr_log_odds(tau: Values, centre: Values, t: Values) -> Values:

@@ -138,24 +138,31 @@ class LogGamma(Standard):
             # G(nu) is G(nu + 1) U ** (1 / nu), and the log of that is safe.
             boosted = np.log(rng.standard_gamma(self.nu + 1, size) / self.nu)
             return boosted - rng.standard_exponential(size) / self.nu
-        return np.log(self._ratios(rng, size))
+        return np.log(self.ratios(rng, size))
 
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
-        if length(self, power) is not None or self.nu < _UNDERFLOWS or abs(power) not in (0.5, 1):
+        if not stays_in_range(self.nu, power):
             return None
         if self.nu == power == 0.5:
             return abs(rng.standard_normal(size))
-        ratios = self._ratios(rng, size)
-        ratios = ratios if abs(power) == 1 else np.sqrt(ratios)
-        return ratios if power > 0 else 1 / ratios
+        return raised(self.ratios(rng, size), power)
 
-    def _ratios(self, rng: Random, size: int | None) -> Values:
+    def ratios(self, rng: Random, size: int | None) -> Values:
         """Return variates of G / nu."""
         if everywhere(self.nu == 1):
             return rng.standard_exponential(size)
         if everywhere(self.nu == 0.5):
             return np.square(rng.standard_normal(size))
         return rng.standard_gamma(self.nu, size) * (1 / self.nu)
+
+
+def stays_in_range(shape: Values, power: Values) -> bool:
+    """Return whether, for scalars, a gamma variate and its power all but surely fit a double."""
+    return length(shape, power) is None and max(abs(power), 1) * 40 * (1 + 1 / shape) < 700
+
+
+def raised(ratios: Values, power: Values) -> Values:
+    return ratios if power == 1 else ratios ** float(power)
 
 
 def odds_from_hazard(hazard: Values, log_hazard: Values) -> Values:

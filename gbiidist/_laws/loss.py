@@ -117,7 +117,8 @@ class Loss(Record):
         ratios = self.law.sample_exp(rng, size) if self.spill is ZERO else None
         if ratios is None:
             return self.to_x(self.law.sample(rng, size))
-        return self._moved(ratios * self.unit)
+        ratios *= self.unit
+        return self._moved(ratios)
 
     def entropy(self) -> Values:
         return self.law.entropy() + np.log(self.unit) + self.spill

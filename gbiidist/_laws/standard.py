@@ -8,7 +8,17 @@ import numpy as np
 from scipy import special
 
 from gbiidist._laws.base import Random, Smooth, solve_quantile
-from gbiidist._special.elementwise import INF, NAN, ONE, ZERO, Values, branch, patch, where
+from gbiidist._special.elementwise import (
+    INF,
+    NAN,
+    ONE,
+    ZERO,
+    Values,
+    branch,
+    everywhere,
+    patch,
+    where,
+)
 from gbiidist._special.logspace import log_expit, logit, softplus
 
 #: Smaller probabilities from SciPy's incomplete functions may have met an underflow on the way.
@@ -144,3 +154,6 @@ class Normal(Standard):
 
     def sample(self, rng: Random, size: int | None) -> Values:
         return rng.standard_normal(size)
+
+    def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
+        return np.exp(power * rng.standard_normal(size)) if everywhere(power < 70) else None
