@@ -5,12 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from gbiidist._estimation.basis import spans
-from gbiidist._estimation.rows import Block, Rows, Sample
+from gbiidist._estimation.rows import Block, Rows, Sample, Terms
 from gbiidist._special.panels import Array
 
-#: Cells for a limit (a deductible, an interval's width) that varies between rows.
-_LIMIT_CELLS = 12
-_MOST_JOINT_CELLS = 400
+#: Cells of the sample that ranks the optima, and from which coarser ones are made.
+FINE = 1500
 
 
 class Spread:
@@ -72,45 +71,61 @@ class Residuals:
         for span in spans(sample.size):
             values[span] = sample.residuals(span, slopes).typical()
         self.spread = Spread(values, sample.observations.weights)
+        self._compressed: dict[int, Block] = {}
 
     def compressed(self, cells: int, centre: float) -> Block:
-        if self.sample.observations.complete:
-            rows = self.spread.compressed(cells)
-        else:
-            chunks = (self.sample.residuals(s, self.slopes) for s in spans(self.sample.size, 2**16))
-            rows = _compress(chunks, self.spread.edges(min(cells, _MOST_JOINT_CELLS)))
-        return Block.of(rows.shifted(centre)).merged()
-
-
-def _compress(chunks: Iterable[Rows], edges: Array) -> Rows:
-    """Return the means of incomplete rows over cells of the loss and its limits together.
-
-    Means of the same rows keep each loss inside its truncation range, and so the likelihood bounded.
-    """
-    parts = [_cell_means(rows, edges) for rows in chunks]
-    if len(parts) == 1:
-        return parts[0]
-    names = ["weight", *parts[0].limits()]
-    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return _cell_means(Rows(**joined), edges)
-
-
-def _cell_means(rows: Rows, edges: Array) -> Rows:
-    used = rows.weight > 0
-    cell = np.searchsorted(edges, rows.typical())
-    for name, limit in rows.limits().items():
-        kind = np.isnan(limit) + 2 * np.isinf(limit)
-        if name != "t" and (finite := used & (kind == 0)).any():
-            values = np.nan_to_num(limit - rows.t) if name == "upper" else limit
-            some = values[finite][:: 1 + len(values) // 4096]
-            kind = np.where(
-                finite, 3 + np.searchsorted(Spread(some).edges(_LIMIT_CELLS), values), kind
+        sample = self.sample
+        if sample.observations.complete:
+            return Block.of(self.spread.compressed(cells).shifted(centre))
+        if cells not in self._compressed:
+            blocks: Iterable[Block] = (
+                Block.of(sample.residuals(span, self.slopes).shifted(centre))
+                for span in spans(sample.size, 2**15)
             )
-        cell = cell * (_LIMIT_CELLS + 4) + kind
-    cell = np.unique(cell[used], return_inverse=True)[1]
-    weight = np.bincount(cell, rows.weight[used])
-    means = {
-        name: np.bincount(cell, (limit * rows.weight)[used]) / weight
-        for name, limit in rows.limits().items()
-    }
-    return Rows(weight=weight, **means)
+            if cells < FINE < sample.size:
+                blocks = [self.compressed(FINE, centre)]
+            # Limits also lie outside the losses, where cells may be wide.
+            edges = self.spread.edges(cells) - centre
+            beyond = self.spread.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
+            edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
+            self._compressed[cells] = _compress(blocks, edges)
+        return self._compressed[cells]
+
+
+def _compress(blocks: Iterable[Block], edges: Array) -> Block:
+    """Return the weight and mean of each kind of term in each cell.
+
+    Losses and their truncation points share the cells, which keeps them in order and so the
+    likelihood bounded.
+    """
+    kinds: dict[tuple[bool, bool, float], list[Terms]] = {}
+    exact, whole = [], 0.0
+    for block in blocks:
+        whole += block.whole
+        if block.exact:
+            exact.append(_cell_means([block.exact], edges))
+        for terms in block.intervals:
+            kind = terms.lower is None, terms.upper is None, terms.sign
+            kinds.setdefault(kind, []).append(_cell_means([terms], edges))
+    intervals = [_cell_means(parts, edges) for parts in kinds.values()]
+    return Block(_cell_means(exact, edges) if exact else None, intervals, whole)
+
+
+def _cell_means(parts: list[Terms], edges: Array) -> Terms:
+    weight = np.concatenate([terms.weight for terms in parts])
+    lower, upper = (
+        None if ends[0] is None else np.concatenate(ends)
+        for ends in zip(*((terms.lower, terms.upper) for terms in parts), strict=True)
+    )
+    cell = np.searchsorted(edges, upper if lower is None else lower)
+    if lower is not None and upper is not None:
+        # The second end is placed by the interval's width, in steps of a factor 1.3.
+        width = np.rint(4 * np.log(upper - lower)).astype(int)
+        cell = np.unique(cell + (len(edges) + 1) * width, return_inverse=True)[1]
+    total = np.bincount(cell, weight)
+    used = total != 0
+    lower, upper = (
+        None if end is None else np.bincount(cell, end * weight)[used] / total[used]
+        for end in (lower, upper)
+    )
+    return Terms(lower, upper, total[used], np.ones((1, used.sum())), sign=parts[0].sign)

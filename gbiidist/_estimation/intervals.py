@@ -155,16 +155,17 @@ class Intervals:
         kernel = self.kernel
         ends = [(t, sign) for t, sign in ((lower, 1.0), (upper, -1.0)) if t is not None]
         warped = [np.ravel(kernel.unwarp(t)) for t, _ in ends]
-        nearest = np.full(len(weight), self.peak)
-        for u, (_, sign) in zip(warped, ends, strict=True):
-            nearest = np.maximum(nearest, u) if sign > 0 else np.minimum(nearest, u)
-        reference = height(kernel, nearest)
-        tails = self._tails(self.top - reference)
+        features = [kernel.own_features(t)[:, 0] for t, _ in ends]
+        logs = [own[:, 0].sum(axis=0) for own in features]
 
         # The integral is the ends' outward tails, signed, and the total if the peak is inside.
-        inside = np.ones(len(weight), bool)
-        for u, (_, sign) in zip(warped, ends, strict=True):
-            inside &= (u <= self.peak) if sign > 0 else (u > self.peak)
+        # Its unit is the density at the peak or, failing that, at the nearer end.
+        inside, reference = np.ones(len(weight), bool), np.full(len(weight), self.top)
+        for u, (_, sign), log in zip(warped, ends, logs, strict=True):
+            past = (u > self.peak) if sign > 0 else (u <= self.peak)
+            np.copyto(reference, log + np.ravel(kernel.warp(u)[1]), where=past)
+            inside &= ~past
+        tails = self._tails(self.top - reference)
         whole = inside * np.exp(tails.top - self.top)
         maps = [
             tails.outward(u, sign, reference) for u, (_, sign) in zip(warped, ends, strict=True)
@@ -180,10 +181,9 @@ class Intervals:
 
         slope, curvature, mixed = 0.0, 0.0, 0.0
         linear = np.concatenate([kernel.table[:, 0, :1], kernel.scores[:, 0]], axis=1)
-        for t, sign in ends:
-            features = kernel.own_features(t)[:, 0]
-            hazard = -sign * np.exp(features[:, 0].sum(axis=0) - reference) / mass
-            derivatives = (linear @ features).sum(axis=0)
+        for (_, sign), own, log in zip(ends, features, logs, strict=True):
+            hazard = -sign * np.exp(log - reference) / mass
+            derivatives = (linear @ own).sum(axis=0)
             slope = slope + hazard
             curvature = curvature + hazard * derivatives[0]
             mixed = mixed + hazard * derivatives[1:]

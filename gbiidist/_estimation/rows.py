@@ -53,7 +53,7 @@ class Terms:
     #: A row of ones, then the covariates.
     design: Array
     #: The rows of the block that the terms belong to, and with what sign.
-    rows: Any
+    rows: Any = None
     sign: float = 1.0
 
     def merged(self) -> "Terms":
@@ -63,7 +63,7 @@ class Terms:
             key = self.lower + 1j * self.upper
         _, first, group = np.unique(np.asarray(key), return_index=True, return_inverse=True)
         lower, upper = (None if end is None else end[first] for end in (self.lower, self.upper))
-        return Terms(lower, upper, np.bincount(group, self.weight), self.design[:, first], None)
+        return Terms(lower, upper, np.bincount(group, self.weight), self.design[:, first])
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,15 @@ class Block:
     intervals: list[Terms]
     #: The weight of the rows that are not truncated, which share the normalising constant.
     whole: float
-    untruncated: Any
-    weight: Array
-    design: Array
+    #: The rows themselves, which their scores need: a mask, their weights and their design.
+    untruncated: Any = None
+    weight: Any = None
+    design: Any = None
+
+    @property
+    def size(self) -> int:
+        """The number of terms."""
+        return sum(len(terms.weight) for terms in (self.exact, *self.intervals) if terms)
 
     @classmethod
     def of(cls, rows: Rows, covariates: Array | None = None) -> "Block":

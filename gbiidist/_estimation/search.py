@@ -7,7 +7,7 @@ import numpy as np
 
 from gbiidist._estimation.basis import Basis, spans
 from gbiidist._estimation.chart import Chart
-from gbiidist._estimation.compress import Residuals
+from gbiidist._estimation.compress import FINE, Residuals
 from gbiidist._estimation.likelihood import Likelihood
 from gbiidist._estimation.newton import Runs, Stop, minimize
 from gbiidist._estimation.observations import Observations
@@ -16,8 +16,8 @@ from gbiidist._estimation.starts import default_starts, scattered_starts
 from gbiidist._laws.forms import Model
 from gbiidist._special.panels import Array
 
-#: Cells of the sample for the wide search, and of the one that ranks its results.
-_COARSE, _FINE = 120, 1500
+#: Cells of the sample for the wide search.
+_COARSE = 120
 #: A sample under this size has many local maxima of nearly equal height, and is cheap to search.
 _ROUGH = 1000
 #: Rows that are enough for first slopes.
@@ -42,6 +42,8 @@ class Search:
         self.weight = observations.nobs
         #: What counts as one unit of log-likelihood when the weights are tiny or enormous.
         self.unit = max(min(1.0, self.weight / len(observations.y)), 1e-7 * self.weight)
+        #: Compression shifts the log-likelihood by some 1e-4 a row, unevenly between optima.
+        self._error = self.unit + self.weight / 2500
         self._uncentred = Sample(observations, basis)
         self._slopes = _least_squares(self._uncentred)
         centre, spread = self._residuals.spread.centre_and_width()
@@ -92,7 +94,7 @@ class Search:
         for _ in range(3 if self.sample.slopes and not self._jointly else 0):
             # Better slopes give sharper residuals, which may favour another threshold.
             slopes = best.z[0, size:] * spread
-            if self.weight * np.sum((slopes - self._slopes) ** 2) < 0.1 * self.unit * spread**2:
+            if self.weight * np.sum((slopes - self._slopes) ** 2) < 0.1 * self._error * spread**2:
                 break
             self._use(slopes)
             fresh = self._candidates(best.z[:1])
@@ -120,10 +122,21 @@ class Search:
         """Take the slopes from a fit to some of the rows, as least squares ignores their limits."""
         chart, data = self.chart, self.sample.observations
         rows = np.sort(np.random.default_rng(0).choice(self.sample.size, _PILOT, replace=False))
-        if (some := data.take(rows)).nobs:
-            pilot = Search(chart.model, some, chart.fixed, chart.signs, self.sample.basis)
-            best = pilot.polish(pilot._candidates(None)[:1])
-            self._use(best.z[0, chart.size :] * pilot.chart.spread)
+        if not (some := data.take(rows)).nobs:
+            return
+        pilot = Search(chart.model, some, chart.fixed, chart.signs, self.sample.basis)
+        # On the same chart, the pilot's coordinates are this sample's too.
+        pilot.chart, pilot.sample = chart, Sample(some, self.sample.basis, chart.centre)
+        likelihood = Likelihood(chart, pilot.sample, pilot.weight, _PILOT)
+        stop = Stop(0.01 * pilot.unit, 0.01 * pilot.unit, 0.0, 40)
+        z = pilot._descend(likelihood, pilot._candidates(None)[:1], stop, _SOFT).z[0]
+        # One Newton step on all the rows makes them as good as all the rows can.
+        value, gradient, hessian = self.likelihood(z[None])
+        free = np.append(np.arange(int(chart.free_level)), np.arange(chart.size, len(z)))
+        if np.isfinite(value[0]):
+            step = np.linalg.lstsq(hessian[0][np.ix_(free, free)], gradient[0, free], rcond=1e-6)[0]
+            z[free] -= step.clip(-0.1, 0.1)
+        self._use(z[chart.size :] * chart.spread)
 
     def _starts(self, chart: Chart) -> Array:
         data = self.sample.observations
@@ -137,13 +150,11 @@ class Search:
 
     def _candidates(self, given: Array | None) -> Array:
         """Return the distinct optima for the current residuals that may be the best."""
-        chart, size, unit = self.chart, self.sample.size, self.unit
+        chart, size, unit, error = self.chart, self.sample.size, self.unit, self._error
         z = self._starts(chart)
         if given is not None:
             z = np.vstack([z, self._soften(given)[:, : chart.size]])
         if chart.size:
-            # Compression shifts the log-likelihood by some 1e-4 a row, unevenly between optima.
-            error = unit + self.weight / 2500
             tolerance, lag = (1e-3 * error, 2 * error) if self._rough else (0.01 * error, error / 4)
             stop, soft = Stop(tolerance, tolerance, lag, 40), min(_SOFT, 25 / size)
             block = self._residuals.compressed(_COARSE, chart.centre)
@@ -158,8 +169,8 @@ class Search:
                 )
             runs = self._descend(self._on(block, chart, 5), z, stop, soft)
             z = _distinct(runs, error, 8 if self._rough else 4)
-            if size > 4 * _FINE:
-                fine = self._on(self._residuals.compressed(_FINE, chart.centre), chart, 8)
+            if size > 4 * FINE:
+                fine = self._on(self._residuals.compressed(FINE, chart.centre), chart, 8)
                 runs = self._descend(
                     fine, z, Stop(1e-3 * unit, 1e-3 * unit, error / 10, 100), soft / 4
                 )
@@ -183,7 +194,7 @@ class Search:
         return z[:, 1:]
 
     def _on(self, block: Block, chart: Chart, order: int) -> Likelihood:
-        return Likelihood(chart, [block], self.weight, len(block.weight), order)
+        return Likelihood(chart, [block], self.weight, block.size, order)
 
     def _descend(self, likelihood: Likelihood, z: Array, stop: Stop, soft: float) -> Runs:
         box = likelihood.chart.box(
