@@ -1,6 +1,7 @@
 """The public classes of plain and composite families, and the one instance of each."""
 
-from typing import Any
+from copy import deepcopy
+from typing import Any, Self
 
 from gbiidist._families import descriptions
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
@@ -57,6 +58,13 @@ class Family(Measures):
         if isinstance(self, Composite):
             return composite, arguments
         return self.name if self is PLAIN[self.name] else (type(self), arguments)
+
+    def __copy__(self) -> Self:
+        # Through __reduce__ a copy would be this very object, and seeding it would seed everyone.
+        return type(self)(**self._identity(), seed=self.random_state)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return type(self)(**self._identity(), seed=deepcopy(self.random_state, memo))
 
     def freeze(self, *args: Any, **kwds: Any) -> FrozenFamily:
         """Return the distribution at these shapes, `loc` and `scale`; a call does the same."""

@@ -49,6 +49,9 @@ class Functions(Hooks):
     def entropy(self, *args: Any, **kwds: Any) -> Any:
         return self._run(Loss.entropy, args, kwds)
 
+    def std(self, *args: Any, **kwds: Any) -> Any:
+        return self._run(risk.standard_deviation, args, kwds)
+
     def moment(self, order: Any, *args: Any, **kwds: Any) -> Any:
         order = as_float(order)
         if not everywhere((order >= 0) & (np.floor(order) == order)):

@@ -14,8 +14,8 @@ from gbiidist._laws.scaled import Scaled
 from gbiidist._laws.splice import Splice
 from gbiidist._laws.standard import Normal
 from gbiidist._laws.student import Student
-from gbiidist._special.elementwise import INF, ONE, ZERO, Values, patch, where
-from gbiidist._special.logspace import exact_product, exact_sum
+from gbiidist._special.elementwise import INF, ONE, ZERO, Values, everywhere, patch, where
+from gbiidist._special.logspace import exact_product, exact_sum, raised
 
 Shapes = Mapping[str, Values]
 
@@ -41,7 +41,7 @@ def is_valid(model: Model, *values: Values) -> Values:
     valid = np.True_
     for name, value in shapes.items():
         size = abs(value) if name in signed else value
-        valid = valid & (size < inf) & ((size > 0) | (name == "slope"))
+        valid = valid & (size < inf if name == "slope" else (size < inf) & (size > 0))
     if model.join:
         for side in model.sides:
             valid = valid & (abs(_joint(side, shapes)) < inf)
@@ -57,7 +57,9 @@ def build(model: Model, *values: Values) -> Placed:
             df, p = (np.float64(term.value(shapes)) for term in (form.df, form.p))
             return Placed(Student(df, 1 / p), ONE, ZERO)
         law, centre = _plain(form, shapes, ZERO)
-        return Placed(law, centre ** (1 / law.p), np.log(centre) / law.p)
+        if everywhere(centre == 1):
+            return Placed(law, ONE, ZERO)
+        return Placed(law, raised(centre, 1 / law.p), np.log(centre) / law.p)
     (head, _), (tail, centre) = (_plain(side, shapes, _joint(side, shapes)) for side in model.sides)
     log_unit = (np.log(centre) + tail.shift) / tail.p
     splice = Splice.join(head, tail, ONE + shapes.get("slope", 0.0))
@@ -66,7 +68,7 @@ def build(model: Model, *values: Values) -> Placed:
 
 def _terms(form: Form, shapes: Shapes) -> tuple[Values, Values, Values]:
     """Return p, nu and tau, mirrored if need be so that nu is finite whenever tau is."""
-    p, nu, tau = (ONE * term.value(shapes) for term in (form.p, form.nu, form.tau))
+    p, nu, tau = (np.float64(term.value(shapes)) for term in (form.p, form.nu, form.tau))
     return (-p, tau, nu) if form.tau.factor < form.nu.factor == inf else (p, nu, tau)
 
 

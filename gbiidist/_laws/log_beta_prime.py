@@ -16,12 +16,19 @@ from gbiidist._laws.log_gamma import (
     LogGamma,
     odds_from_hazard,
     odds_on_asymptote,
-    raised,
     stays_in_range,
 )
 from gbiidist._laws.standard import TINY, Standard
 from gbiidist._special.elementwise import NAN, ZERO, Values, branch, everywhere, patch, where
-from gbiidist._special.logspace import bernoulli_cgf, expit, log_expm1, log_growth, logit, softplus
+from gbiidist._special.logspace import (
+    bernoulli_cgf,
+    expit,
+    log_expm1,
+    log_growth,
+    logit,
+    raised,
+    softplus,
+)
 from gbiidist._special.panels import BENDS, bernoulli_reach
 from gbiidist._special.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
 
@@ -178,15 +185,16 @@ class LogBetaPrime(Standard):
         nu, tau = self.nu, self.tau
         if not (stays_in_range(nu, power) and stays_in_range(tau, power)):
             return None
-        if nu == tau == 0.5:
+        if everywhere(nu == 0.5) and everywhere(tau == 0.5):
             return raised(np.tan(np.pi / 2 * rng.random(size)), 2 * power)
-        if nu == tau == 1:
-            uniform = rng.random(size)
-            return raised(uniform / (1 - uniform), power)
         if self.is_elementary:
             # The ratio of G(1) to G(shape) is expm1(exponential / shape).
-            shape, power = (tau, power) if nu == 1 else (nu, -power)
-            return raised(shape * np.expm1(np.log(rng.random(size)) * (-1 / shape)), power)
+            uniform = rng.random(size)
+            if not everywhere(nu == 1):
+                return raised(nu * np.expm1(np.log(uniform) / -nu), -power)
+            if everywhere(tau == 1):
+                return raised(uniform / (1 - uniform), power)
+            return raised(tau * np.expm1(np.log(1 - uniform) / -tau), power)
         ratios = rng.standard_gamma(nu, size)
         ratios /= rng.standard_gamma(tau, size)
         return raised(ratios * (tau / nu), power)

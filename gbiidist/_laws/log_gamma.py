@@ -16,7 +16,6 @@ from gbiidist._special.elementwise import (
     anywhere,
     branch,
     everywhere,
-    length,
     patch,
     where,
 )
@@ -26,6 +25,7 @@ from gbiidist._special.logspace import (
     log_complement,
     log_expm1,
     log_growth,
+    raised,
     softplus,
 )
 from gbiidist._special.panels import BENDS
@@ -143,7 +143,7 @@ class LogGamma(Standard):
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
         if not stays_in_range(self.nu, power):
             return None
-        if self.nu == power == 0.5:
+        if everywhere(self.nu == 0.5) and everywhere(power == 0.5):
             return abs(rng.standard_normal(size))
         return raised(self.ratios(rng, size), power)
 
@@ -153,16 +153,14 @@ class LogGamma(Standard):
             return rng.standard_exponential(size)
         if everywhere(self.nu == 0.5):
             return np.square(rng.standard_normal(size))
-        return rng.standard_gamma(self.nu, size) * (1 / self.nu)
+        ratios = rng.standard_gamma(self.nu, size)
+        ratios *= 1 / self.nu
+        return ratios
 
 
 def stays_in_range(shape: Values, power: Values) -> bool:
-    """Return whether, for scalars, a gamma variate and its power all but surely fit a double."""
-    return length(shape, power) is None and max(abs(power), 1) * 40 * (1 + 1 / shape) < 700
-
-
-def raised(ratios: Values, power: Values) -> Values:
-    return ratios if power == 1 else ratios ** float(power)
+    """Return whether a gamma variate and its power all but surely fit a double."""
+    return everywhere(np.maximum(abs(power), 1) * (1 + 1 / shape) < 700 / 40)
 
 
 def odds_from_hazard(hazard: Values, log_hazard: Values) -> Values:

@@ -12,6 +12,7 @@ from gbiidist._laws.tabulated import Tables
 from gbiidist._special.elementwise import (
     INF,
     NAN,
+    ONE,
     ZERO,
     Record,
     Values,
@@ -20,7 +21,7 @@ from gbiidist._special.elementwise import (
     patch,
     where,
 )
-from gbiidist._special.logspace import expit, log_expit, logit
+from gbiidist._special.logspace import expit, log_expit, log_ratio, logit
 
 #: The exponential of anything smaller in size is a normal double.
 _LOG_RANGE = 700.0
@@ -50,12 +51,12 @@ class Loss(Record):
         """Return the T of x, which is -inf at and below `loc`."""
         y = x if _is_zero(self.loc) else x - self.loc
         t = np.log(y / self.unit)
-        t = patch(t, ~(abs(t) < _LOG_RANGE), _log_ratio, y, self.unit)
+        t = patch(t, ~(abs(t) < _LOG_RANGE), log_ratio, y, self.unit)
         return t if self.spill is ZERO else t - self.spill
 
-    def to_y(self, t: Values, power: Values = None) -> Values:
+    def to_y(self, t: Values, power: Values = ONE) -> Values:
         """Return ``(unit exp(spill))**power exp(t)``, by default the Y of t."""
-        if power is None:
+        if everywhere(power == 1):
             t = t if self.spill is ZERO else t + self.spill
             unsafe = abs(t) > _LOG_RANGE
             return patch(self.unit * np.exp(t), unsafe, _scaled_exp, t, self.unit, 1.0)
@@ -64,9 +65,9 @@ class Loss(Record):
         return patch(self.unit**power * np.exp(t), unsafe, _scaled_exp, t, self.unit, power)
 
     def to_x(self, t: Values) -> Values:
-        return self._moved(self.to_y(t))
+        return self.moved(self.to_y(t))
 
-    def _moved(self, y: Values) -> Values:
+    def moved(self, y: Values) -> Values:
         return y if _is_zero(self.loc) else y + self.loc
 
     def along(self, formula: Callable[..., Values], t: Values, *constants: Values) -> Values:
@@ -118,7 +119,7 @@ class Loss(Record):
         if ratios is None:
             return self.to_x(self.law.sample(rng, size))
         ratios *= self.unit
-        return self._moved(ratios)
+        return self.moved(ratios)
 
     def entropy(self) -> Values:
         return self.law.entropy() + np.log(self.unit) + self.spill
@@ -136,10 +137,6 @@ class Loss(Record):
 
 def _is_zero(value: Values) -> bool:
     return not isinstance(value, np.ndarray) and value == 0
-
-
-def _log_ratio(y: Values, unit: Values) -> Values:
-    return np.log(np.maximum(y, 0.0)) - np.log(unit)
 
 
 def _scaled_exp(t: Values, unit: Values, power: Values) -> Values:

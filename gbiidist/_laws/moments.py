@@ -59,6 +59,32 @@ def log_share_below(law: Law, t: Values) -> Values:
     return patch(NAN, t == t, type(law).log_mass, law, -INF, t, ONE) - log_moment(law, 1)
 
 
+def log_limited(law: Law, t: Values, order: Values) -> Values:
+    """Return ``log E[exp(order min(T, t))]``."""
+    capped = where(t == INF, -INF, order * t + _log_sf(law, t))
+    return np.logaddexp(patch(NAN, t == t, type(law).log_mass, law, -INF, t, order), capped)
+
+
+def log_stop_loss(law: Law, t: Values) -> Values:
+    """Return ``log E[max(exp(T) - exp(t), 0)]``."""
+    return where(t == INF, -INF, log_mean_excess(law, t) + _log_sf(law, t))
+
+
+def log_layer(law: Law, t: Values, span: Values) -> Values:
+    """Return the log of the mean of the layer from exp(t) to ``exp(t + span)``, both finite."""
+
+    def inside(law: Law, lower: Values, upper: Values) -> Values:
+        return law.log_mass(lower, upper) + log_excess(law, lower, upper)
+
+    top = t + span
+    exhausted = top + log_complement(-span) + _log_sf(law, top)
+    return np.logaddexp(patch(-INF, t < top, inside, law, t, top), exhausted)
+
+
+def _log_sf(law: Law, t: Values) -> Values:
+    return log_expit(-law.extended_log_odds(t))
+
+
 def _log_conditional(
     law: Law, lower: Values, upper: Values, order: Values, log_mass: Values
 ) -> Values:
@@ -81,7 +107,7 @@ def log_excess(law: Law, lower: Values, upper: Values) -> Values:
     def by_quadrature(law: Law, lower: Values, upper: Values) -> Values:
         tilted = law.rule(lower, upper, ONE, lower + _FACTOR_KNOTS)
         plain = law.rule(lower, upper, ZERO)
-        share = -np.expm1(lower - tilted.anchor - tilted.offsets)
+        share = _shortfall(lower - tilted.anchor - tilted.offsets)
         # Dividing first keeps the product of two tiny numbers from underflowing.
         tilted = tilted._replace(weights=tilted.weights / plain.weights.sum(axis=0))
         return _gap(tilted.height, plain.height) + tilted.log_sum(ONE, share)
@@ -91,6 +117,11 @@ def log_excess(law: Law, lower: Values, upper: Values) -> Values:
     result = log_mean + log_complement(lower - log_mean)
     cancels = (log_mean - lower < 0.04 - 0.01 * np.maximum(log_mass, -100.0)) & (lower < upper)
     return patch(result, cancels, by_quadrature, law, lower, upper)
+
+
+def _shortfall(x: Values) -> Values:
+    """Return ``1 - exp(x)`` for x <= 0. A node beyond has no weight, but must not overflow."""
+    return -np.expm1(np.minimum(x, 1.0))
 
 
 def _gap(height: Values, other: Values) -> Values:
@@ -122,27 +153,29 @@ def _log_relative_moment(law: Law, order: int) -> Values:
 @remembered
 def _central(law: Law, order: int) -> Values:
     """Return a central moment over the raw moment of its order, which cannot overflow."""
-    logs = [ZERO, ZERO, *(_log_relative_moment(law, k) for k in range(2, order + 1))]
-    terms = [
-        (-1) ** (order - k) * comb(order, k) * np.expm1(logs[k] - logs[-1]) for k in range(order)
-    ]
-    result = where(logs[-1] == INF, ONE, sum(terms))
+    last = _log_relative_moment(law, order)
+    # The relative moments of orders 0 and 1 are both 1.
+    result = (-1) ** order * (1 - order) * np.expm1(-last)
+    for k in range(2, order):
+        term = np.expm1(_log_relative_moment(law, k) - last)
+        result = result + (-1) ** (order - k) * comb(order, k) * term
+    result = where(last == INF, ONE, result)
 
     def directly(law: Law, log_raw: Values) -> Values:
         return _central_by_quadrature(law, log_moment(law, 1), order) * np.exp(-log_raw)
 
-    noise = law.moment_noise + np.minimum(logs[-1], 1.0)
-    return patch(result, abs(result) < 0.001 * order**2 * noise, directly, law, logs[-1])
+    noise = law.moment_noise + np.minimum(last, 1.0)
+    return patch(result, abs(result) < 0.001 * order**2 * noise, directly, law, last)
 
 
 @in_batches
 def _central_by_quadrature(law: Law, log_mean: Values, order: int) -> Values:
     below = law.rule(-INF, log_mean, ZERO, log_mean - _FACTOR_KNOTS)
-    fall = np.expm1(below.anchor - log_mean + below.offsets)
+    fall = -_shortfall(below.anchor - log_mean + below.offsets)
 
     def about_mean(power: int) -> Values:
         above = law.rule(log_mean, INF, ONE * power, log_mean + _FACTOR_KNOTS)
-        share = -np.expm1(log_mean - above.anchor - above.offsets)
+        share = _shortfall(log_mean - above.anchor - above.offsets)
         height = above.height + power * (above.anchor - log_mean)
         upper = np.exp(height) * (above.weights * share**power).sum(axis=0)
         return upper + np.exp(below.height) * (below.weights * fall**power).sum(axis=0)

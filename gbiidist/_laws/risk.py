@@ -22,7 +22,7 @@ from gbiidist._special.elementwise import (
     take,
     where,
 )
-from gbiidist._special.logspace import expit, logit
+from gbiidist._special.logspace import log_complement, log_ratio, logit
 
 
 def mean(loss: Loss) -> Values:
@@ -31,6 +31,11 @@ def mean(loss: Loss) -> Values:
 
 def variance(loss: Loss) -> Values:
     return loss.to_y(moments.log_variation(loss.law) + 2 * moments.log_moment(loss.law, 1), 2.0)
+
+
+def standard_deviation(loss: Loss) -> Values:
+    # The variance leaves the range of doubles long before its root does.
+    return loss.to_y(moments.log_variation(loss.law) / 2 + moments.log_moment(loss.law, 1))
 
 
 def skewness(loss: Loss) -> Values:
@@ -61,10 +66,20 @@ def mean_between(loss: Loss, lower: Values, upper: Values, *, conditional: bool)
 
 
 def limited_moment(loss: Loss, limit: Values, order: Values) -> Values:
-    log_odds = loss.log_odds(limit)
-    below = conditional_moment(loss, order, -INF, limit)
-    below = where(limit <= loss.loc, ZERO, where(below == INF, INF, below * expit(log_odds)))
-    return below + where(limit == INF, ZERO, _times_sf(loss, limit, order))
+    def unshifted(loss: Loss, limit: Values, order: Values) -> Values:
+        return loss.to_y(loss.along(moments.log_limited, loss.to_t(limit), order), order)
+
+    def shifted(loss: Loss, limit: Values, order: Values) -> Values:
+        below = conditional_moment(loss, order, -INF, limit)
+        below = where(below == INF, INF, below * loss.cdf(limit))
+        return below + where(limit == INF, ZERO, _times_sf(loss, limit, order))
+
+    if everywhere(order == 1):
+        # Rounding must not lift the mean payment above the limit.
+        return np.minimum(loss.moved(unshifted(loss, limit, ONE)), limit)
+    result = branch(loss.loc == 0, unshifted, shifted, loss, limit, order)
+    result = patch(result, limit <= loss.loc, np.power, limit, order)
+    return where((abs(order) < INF) & (limit == limit), result, NAN)
 
 
 def tail_value_at_risk(loss: Loss, q: Values) -> Values:
@@ -77,15 +92,47 @@ def mean_excess(loss: Loss, deductible: Values) -> Values:
 
 
 def layer_mean(loss: Loss, attachment: Values, width: Values) -> Values:
-    def inside(loss: Loss, attachment: Values, lower: Values, upper: Values) -> Values:
-        log_mass = loss.law.log_mass(lower, upper)
-        excess = loss.to_y(log_mass + moments.log_excess(loss.law, lower, upper))
-        return excess + np.maximum(loss.loc - attachment, 0.0) * np.exp(log_mass)
+    def always_reached(loss: Loss, attachment: Values, width: Values) -> Values:
+        top = loss.to_t(where(width == INF, INF, attachment + width))
+        log_mean = loss.along(moments.log_limited, top, ONE)
+        return loss.to_y(log_mean) + (loss.loc - attachment)
 
-    lower, upper = loss.to_t(attachment), loss.to_t(attachment + width)
-    partial = patch(ZERO, lower < upper, inside, loss, attachment, lower, upper)
-    full = where(width == INF, ZERO, width * loss.sf(attachment + width))
-    return where((width >= 0) & (lower == lower), partial + full, NAN)
+    def above_loc(loss: Loss, attachment: Values, width: Values) -> Values:
+        t, start = loss.to_t(attachment), attachment - loss.loc
+        span = np.log1p(width / start)
+        span = patch(span, span == INF, log_ratio, width, start)
+        return loss.to_y(branch(span == INF, unlimited, _log_layer, loss, t, span))
+
+    def unlimited(loss: Loss, t: Values, span: Values) -> Values:
+        return loss.along(moments.log_stop_loss, t)
+
+    def paying(loss: Loss, attachment: Values, width: Values) -> Values:
+        mean = branch(attachment > loss.loc, above_loc, always_reached, loss, attachment, width)
+        return np.minimum(mean, width)
+
+    empty = where((width >= 0) & (attachment == attachment), ZERO, NAN)
+    return patch(empty, (width > 0) & (attachment < INF), paying, loss, attachment, width)
+
+
+def _log_layer(loss: Loss, t: Values, span: Values) -> Values:
+    """Return `moments.log_layer`, through tables if there are any.
+
+    One layer on many scales is a function of t alone. Where the span varies too, the layer is a
+    difference of limited means or of stop-loss means, and often one of the two does not cancel.
+    """
+
+    def difference(larger: Values, smaller: Values) -> Values:
+        safe = larger - smaller > 0.1 + 0.002 * abs(larger)
+        return where(safe, larger + log_complement(smaller - larger), NAN)
+
+    def from_above(loss: Loss, t: Values, span: Values) -> Values:
+        return difference(*(loss.along(moments.log_stop_loss, end) for end in (t, t + span)))
+
+    if not (loss.tables and isinstance(span, np.ndarray)):
+        return loss.along(moments.log_layer, t, span)
+    result = difference(*(loss.along(moments.log_limited, end, ONE) for end in (t + span, t)))
+    result = patch(result, result != result, from_above, loss, t, span)
+    return patch(result, result != result, moments.log_layer, loss.law, t, span)
 
 
 def lorenz(loss: Loss, q: Values) -> Values:

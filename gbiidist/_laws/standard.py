@@ -156,4 +156,9 @@ class Normal(Standard):
         return rng.standard_normal(size)
 
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
-        return np.exp(power * rng.standard_normal(size)) if everywhere(power < 70) else None
+        if not everywhere(power < 70):
+            return None
+        # Exponentiating in place keeps a block in the processor's cache.
+        z = rng.standard_normal(size)
+        z *= power
+        return np.exp(z, out=z if size else None)

@@ -23,6 +23,13 @@ def horner(coefficients: Sequence[float], x: Values) -> Values:
     return result + coefficients[-1]
 
 
+def raised(x: Values, power: Values) -> Values:
+    if isinstance(power, np.ndarray):
+        return x**power
+    # NumPy has fast loops for some powers, if they are Python's floats.
+    return x if power == 1 else x ** float(power)
+
+
 def expit(x: Values) -> Values:
     return 1 / (1 + np.exp(-x))
 
@@ -48,6 +55,11 @@ def log_complement(x: Values) -> Values:
 def log_expm1(x: Values) -> Values:
     """Return ``log(exp(x) - 1)``, with a small absolute error."""
     return x + log_complement(-x)
+
+
+def log_ratio(x: Values, y: Values) -> Values:
+    """Return ``log(x / y)`` where the ratio is out of range, and -inf for x <= 0."""
+    return np.log(np.maximum(x, 0.0)) - np.log(y)
 
 
 def log_growth(start: Values, step: Values) -> Values:

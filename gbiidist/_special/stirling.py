@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gbiidist._special.elementwise import ZERO, Values, branch, everywhere, patch, where
+from gbiidist._special.elementwise import ZERO, Values, branch, patch, where
 from gbiidist._special.logspace import exp_remainder, horner, log_growth
 
 #: From here on the asymptotic series are exact to rounding.
@@ -46,10 +46,12 @@ def log_gamma_moment(a: Values, order: Values) -> Values:
         return leading + log_gamma_peak(a) - log_gamma_peak(a + order)
 
     def small(a: Values, order: Values) -> Values:
-        # The Pochhammer symbol is a plain product at whole orders, so simple moments are exact.
-        result = np.log(special.poch(a, order) / a**order)
+        result = np.log(special.gamma(a + order) / special.gamma(a) / a**order)
         return patch(result, ~(abs(result) < 200) | (abs(order) > 30), extreme, a, order)
 
-    if everywhere(order == 1):
-        return ZERO
+    if not isinstance(order, np.ndarray) and abs(order) <= 4 and order == int(order):
+        # The ratio is a short product.
+        if order < 0:
+            return -sum(log_growth(a, k) for k in range(int(order), 0))
+        return sum((np.log1p(k / a) for k in range(1, int(order))), ZERO)
     return branch((a >= _LARGE) & (a + order >= _LARGE), large, small, a, order)

@@ -150,6 +150,8 @@ class Distribution:
         """Return E[Y; Y > VaR(q)] / (1 - q)."""
         if not 0 <= q < 1:
             return mp.inf if q == 1 else mp.nan
+        if self._log_moment(1) == mp.inf:
+            return mp.inf  # without the quantile, whose very exponent may be out of reach
         return exp(self._law.log_moment(1, self._log_quantile(q, -1), mp.inf)) / (1 - q)
 
     @_guarded

@@ -133,3 +133,12 @@ def test_a_family_describes_itself(family):
 @pytest.mark.parametrize("name", ["threshold", "head_weight"])
 def test_examples_of_methods_that_the_collector_cannot_see(name):
     assert tuple(run_examples(getattr(gb.Composite, name), name)) == (0, 2)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+@pytest.mark.parametrize("family", [gb.gbii, gb.pg], ids=repr)
+def test_seeding_a_copy_leaves_the_family_alone(family, duplicate):
+    twin, state = duplicate(family), family.random_state
+    twin.random_state = 1
+    assert family.random_state is state
+    assert twin.rvs(2, 3, 4) == family.rvs(2, 3, 4, random_state=1)

@@ -52,6 +52,7 @@ def test_risk_measures_of_a_portfolio_agree_with_those_of_a_few_policies(law):
     def measures(rows):
         policies = law.dist(*law.args, scale=scale[rows])
         found = [policies.limited_moment(2, order) for order in (1, 2.5)]
+        found += [policies.layer_mean(2, width) for width in (3, np.inf, q[rows])]
         found += [policies.mean_excess(2), policies.conditional_moment(-0.5, lower=2)]
         return np.array([*found, policies.tail_value_at_risk(q[rows]), policies.lorenz(q[rows])])
 
@@ -82,3 +83,16 @@ def test_temporary_memory_is_small(law):
     q = np.random.default_rng(0).random(400_000)
     for work in law.pdf, law.cdf, law.ppf, lambda q: law.rvs(len(q), random_state=0):
         assert peak_memory(lambda work=work: work(q)) < 3 * q.nbytes
+
+
+@pytest.mark.parametrize("index", [0.6, 2.5, 40])
+@pytest.mark.parametrize("by_row", [False, True], ids=["one layer", "a layer a row"])
+def test_layers_of_a_portfolio_keep_their_digits(index, by_row):
+    scale, attachment, width = np.exp(np.random.default_rng(0).normal(0, 3, (3, 5000)))
+    if not by_row:
+        attachment, width = 3.0, 0.01
+    start = scale + attachment
+    share = -np.expm1((1 - index) * np.log1p(width / start))
+    expected = start * (scale / start) ** index * share / (index - 1)
+    found = gb.lomax.layer_mean(attachment, width, index, scale=scale)
+    assert_allclose(found, expected, rtol=1e-12)

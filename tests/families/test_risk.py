@@ -156,3 +156,26 @@ def test_bad_arguments_are_refused_by_name():
         gb.gamma([1, 2]).expect()
     with pytest.raises(TypeError, match="tau"):
         gb.gbii(1, 2)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_standard_deviation_is_in_range_where_the_variance_is_not(scale):
+    assert_allclose(gb.gamma(9, scale=scale).std(), 3 * scale, rtol=1e-13)
+
+
+def test_mean_excess_far_beyond_a_tiny_scale_is_that_of_a_power_law():
+    law = gb.bg(2, 3, 100, 5, scale=1e-300)
+    assert_allclose(law.mean_excess([1e-301, 1e10])[1], 1e10 / 499, rtol=1e-11)
+
+
+def test_no_mean_payment_exceeds_its_limit():
+    limits = np.geomspace(1e-30, 1e-10, 500)
+    assert (gb.fisk.limited_moment(limits, 3) <= limits).all()
+    assert (gb.fisk.layer_mean(1e-9, limits, 3) <= limits).all()
+
+
+def test_layers_that_start_below_loc_or_never_end():
+    attachment = [-np.inf, 1, 1, 1, 5, 6, np.inf, np.nan]
+    width = [np.inf, 2, 5, np.inf, 1, np.inf, np.inf, 0]
+    found = gb.lomax.layer_mean(attachment, width, 2, loc=5)
+    assert_allclose(found, [np.inf, 2, 4.5, 5, 0.5, 0.5, 0, np.nan], rtol=1e-14)

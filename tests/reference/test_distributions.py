@@ -219,3 +219,7 @@ def test_it_needs_none_of_the_fast_code():
     folder = Path(reference.__file__).parents[1]
     loaded = subprocess.check_output([sys.executable, "-c", code, folder], text=True)
     assert loaded.split() == ["_optional", "reference"]
+
+
+def test_tail_value_at_risk_without_a_mean_needs_no_quantile():
+    assert reference.distribution("logt", 1e-5, 1e4).tail_value_at_risk(1 - 1e-12) == np.inf
