@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -54,7 +55,7 @@ class Basis:
             origin[free] = factor[0, 1:] / factor[0, 0]
             varying = np.delete(varying, np.argmax(abs(ones) * _lengths(factor[:, 1:])))
         # Without its first row the factor is that of the centred columns.
-        inner = np.linalg.qr(factor[int(ones is not None) :, 1 + varying], mode="r")
+        inner = _r_factor(factor[int(ones is not None) :, 1 + varying])
         rotation = np.zeros((len(columns), len(varying)))
         rotation[free[varying]] = np.linalg.inv(inner) * abs(factor[0, 0])
         return cls(known, origin, rotation, constant)
@@ -77,7 +78,7 @@ class Basis:
         if self.constant is not None:
             left_out = np.argmax((self.constant != 0) & ~rotated)
             free = free - self.constant * free[left_out] / self.constant[left_out]
-        return level, np.linalg.solve(self.rotation[rotated], free[rotated])
+        return level, np.linalg.solve(self.rotation[rotated], free[rotated]).astype(float)
 
 
 def spans_constant(X: Array) -> bool:
@@ -98,11 +99,15 @@ def _triangular_factor(block: Callable[[slice], Array], size: int, weights: Arra
         panel[1:] = columns.T
         if weights is not None:
             panel *= np.sqrt(weights[rows])
-        factors.append(np.linalg.qr(panel.T, mode="r"))
+        factors.append(_r_factor(panel.T))
         if len(factors) == 64:
-            factors = [np.linalg.qr(np.vstack(factors), mode="r")]
+            factors = [_r_factor(np.vstack(factors))]
     width = factors[0].shape[1]
-    return np.linalg.qr(np.vstack([*factors, np.zeros((width, width))]), mode="r")
+    return _r_factor(np.vstack([*factors, np.zeros((width, width))]))
+
+
+def _r_factor(columns: Array) -> Any:
+    return np.linalg.qr(columns, mode="r")
 
 
 def _lengths(columns: Array) -> Array:
@@ -129,13 +134,15 @@ def _refuse_collinear(columns: Array, names: Sequence[str]) -> None:
     lengths = _lengths(columns)
     if not lengths.all():
         raise ValueError(
-            f"Column {names[np.argmin(lengths)]!r} is zero in every row that has weight, so it is "
-            "collinear with the others and its coefficient cannot be estimated. Remove it."
+            f"Column {names[int(np.argmin(lengths))]!r} is zero in every row that has weight, "
+            "so it is collinear with the others and has no coefficient to estimate. Remove it."
         )
-    factor = np.linalg.qr(columns / lengths, mode="r")
-    for j in np.flatnonzero(abs(np.diag(factor)) < COLLINEAR)[:1]:
+    factor = _r_factor(columns / lengths)
+    for j in np.flatnonzero(abs(np.diag(factor)) < COLLINEAR)[:1].tolist():
         shares = abs(solve_triangular(factor[:j, :j], factor[:j, j]))
-        others = ", ".join(repr(names[i]) for i in np.flatnonzero(shares > 1e-6 * shares.max()))
+        others = ", ".join(
+            repr(names[int(i)]) for i in np.flatnonzero(shares > 1e-6 * shares.max())
+        )
         raise ValueError(
             f"The columns are collinear: {names[j]!r} is a linear combination of {others}, so "
             "their coefficients cannot be told apart. Remove one of them."

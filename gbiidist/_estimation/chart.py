@@ -8,6 +8,7 @@ Newton's method therefore reaches. The level log u and the tilt are stretched by
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, log
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,9 @@ _RANGES = {
 }
 #: The level and the tilt are nearly linear in their coordinates up to this many spreads.
 _LINEAR = 4.0
-_STEEPEST_TILT = 1e3
-#: How near a coordinate may come to its lower and its upper end.
-_MARGINS = 1e-10, 1e-13
+_STEEPEST_TILT = 25.0
+#: How near a coordinate may come to its upper end.
+_UPPER_MARGIN = 1e-13
 #: The scale must stay a double, so its log is held to about this distance from the losses.
 FARTHEST_SCALE = 500.0
 #: Below this p a side is lognormal for every purpose, and the kernel only loses digits.
@@ -60,11 +61,14 @@ class Expansion:
     one: Jet
 
 
+def slope_of(model: Model, shapes: Mapping[str, Any]) -> Any:
+    """Return the slope of log f against log y at u, which for a plain family is its log's mode."""
+    return shapes["slope"] if model.join == "smooth" else 0.0 if model.join else -1.0
+
+
 def fixed_tilt(model: Model, fixed: Mapping[str, float]) -> float | None:
     """Return the slope at u of the log density of log Y, or None where it is estimated."""
-    if model.join == "smooth":
-        return 1.0 + fixed["slope"] if "slope" in fixed else None
-    return 1.0 if model.join else 0.0
+    return None if model.join == "smooth" and "slope" not in fixed else 1.0 + slope_of(model, fixed)
 
 
 def signs_of(model: Model, shapes: Mapping[str, float]) -> tuple[float, ...]:
@@ -111,8 +115,11 @@ class Chart:
             [i >= 0 and role == self.sides[i].lead for i, role in self.roles], bool
         )
         self.size = size = len(self.roles)
-        self.inner_lower = self.lower + _MARGINS[0]
-        self.inner_upper = self.upper - [_MARGINS[side >= 0] for side, _ in self.roles]
+        # A rate is stored as p nu - tilt and must survive that rounding, which also shifts the
+        # threshold unless the scale is free. A smooth join goes further, to contain the mode join.
+        margin = 1e-6 if not free_level else 1e-10 if model.join == "smooth" else 1e-9
+        self.inner_lower = self.lower + margin
+        self.inner_upper = self.upper - [_UPPER_MARGIN if i >= 0 else margin for i, _ in self.roles]
         diagonal = np.arange(size)
         self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
 
@@ -185,10 +192,10 @@ class Chart:
         if not self.free_level:
             return []
         # Jets cost time, and the scale is seldom anywhere near its limit.
-        values = [jet[:, 0] for jet in at.rates[-1]]
+        a, b, log_p = (jet[:, 0] for jet in at.rates[-1])
         tilt = at.tilt if isinstance(at.tilt, float) else at.tilt[:, 0]
-        p = np.exp(values[2])
-        distance = at.level[:, 0] + log_scale_ratio(self.forms[-1], *values, tilt / p) / p
+        p = np.exp(log_p)
+        distance = at.level[:, 0] + log_scale_ratio(self.forms[-1], a, b, log_p, tilt / p) / p
         if abs(distance).max() < 0.9 * FARTHEST_SCALE:
             return []
         distance = (self.log_scale(at) - self.centre * at.one) / FARTHEST_SCALE
@@ -214,21 +221,25 @@ class Chart:
         z[:, real:] = np.log((1 + x) / (1 + x * np.exp(-self._length)))
         return z.clip(self.inner_lower, self.inner_upper)
 
+    def level_coordinate(self, level: Array) -> Array:
+        return np.arcsinh(level / self._units[0])
+
     def points(self, shapes: Mapping[str, float], log_scale: float) -> Points:
         """Return the point that has these shapes, all of them, and this scale."""
-        tilt, sides, offset = describe(self.forms, shapes, fixed_tilt(self.model, shapes) or 0.0)
-        return Points(np.array([log_scale - offset - self.centre]), np.array([tilt]), sides)
+        slope = slope_of(self.model, shapes)
+        sides, offset = describe(self.forms, shapes, slope)
+        return Points(log_scale - offset - self.centre, np.array([1 + slope]), sides)
 
 
 def describe(
-    forms: Sequence[Form], shapes: Mapping[str, float], tilt: float
-) -> tuple[float, list[Rates], float]:
-    """Return the tilt, the rates of oriented forms and ``log(scale / u)``."""
-    sides = [rates_of(form, shapes, tilt) for form in forms]
-    a, b, p = (
-        np.log(np.minimum(x, 1e300))[:, None] for x in (sides[-1].a, sides[-1].b, sides[-1].p)
-    )
-    return tilt, sides, _scale_offset(forms[-1], (a, b, p), tilt, np.ones((1, 1))).item()
+    forms: Sequence[Form], shapes: Mapping[str, Any], slope: Any
+) -> tuple[list[Rates], Array]:
+    """Return the rates of oriented forms and ``log(scale / u)``, at one point or several."""
+    sides = [rates_of(form, shapes, slope) for form in forms]
+    tail = sides[-1]
+    a, b, p = np.log(np.minimum([tail.a, tail.b, tail.p], 1e300))[..., None]
+    one = np.ones_like(p)
+    return sides, _scale_offset(forms[-1], (a, b, p), one + np.reshape(slope, (-1, 1)), one)[:, 0]
 
 
 def _scale_offset(form: Form, rates: tuple[Jet, Jet, Jet], tilt: Tilt, one: Jet) -> Jet:

@@ -21,7 +21,7 @@ _LARGEST_SHAPE = 1e6
 def closed_form(
     model: Model, rows: Observations, fixed: Mapping[str, float]
 ) -> dict[str, float] | None:
-    """Return the estimate for unweighted rows without covariates, or None if there is no formula."""
+    """Return the estimate for unweighted rows without covariates, if there is a formula."""
     form = model.sides[0]
     gamma = form.is_limit and not form.df and not form.p.shape
     if model.join or not rows.complete or INTERCEPT in fixed or not (form.is_normal or gamma):

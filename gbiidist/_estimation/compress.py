@@ -1,6 +1,7 @@
 """A small weighted sample that stands in for the residuals while the search is wide."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -48,12 +49,12 @@ class Spread:
         # Shares shrink towards both ends, where a threshold may lie among a few losses.
         by_share = self.quantiles(np.sin(np.linspace(0, np.pi / 2, cells * 2 // 3)) ** 2)
         ends = np.arcsinh((self.values[[0, -1]] - centre) / (width or 1.0))
-        by_width = centre + width * np.sinh(np.linspace(*ends, cells // 3))
+        by_width = centre + width * np.sinh(np.linspace(ends[0], ends[1], cells // 3))
         return np.unique(np.concatenate([by_share, by_width[1:-1], self.values[-2:]]))
 
-    def compressed(self, cells: int) -> Rows:
+    def compressed(self, edges: Array) -> Rows:
         """Return the weight and the mean value of each cell."""
-        cuts = np.unique(np.append(np.searchsorted(self.values, self.edges(cells), "right"), 0))
+        cuts = np.unique(np.append(np.searchsorted(self.values, edges, "right"), 0))
         if self.weights is None:
             return Rows(
                 np.add.reduceat(self.values, cuts[:-1]) / np.diff(cuts), np.diff(cuts) * 1.0
@@ -67,29 +68,36 @@ class Residuals:
 
     def __init__(self, sample: Sample, slopes: Array) -> None:
         self.sample, self.slopes = sample, slopes
-        values = np.empty(sample.size)
-        for span in spans(sample.size):
-            values[span] = sample.residuals(span, slopes).typical()
-        self.spread = Spread(values, sample.observations.weights)
-        self._compressed: dict[int, Block] = {}
+        self._fine: Block | None = None
 
-    def compressed(self, cells: int, centre: float) -> Block:
-        sample = self.sample
+    @cached_property
+    def spread(self) -> Spread:
+        values = np.empty(self.sample.size)
+        for span in spans(self.sample.size):
+            values[span] = self.sample.residuals(span, self.slopes).typical()
+        return Spread(values, self.sample.observations.weights)
+
+    def compressed(self, cells: int, centre: float, focus: Array | None = None) -> Block:
+        """Return about this many cells, and one more for each value in the focus."""
+        sample, edges = self.sample, self.spread.edges(cells)
+        edges = edges if focus is None else np.union1d(edges, focus)
         if sample.observations.complete:
-            return Block.of(self.spread.compressed(cells).shifted(centre))
-        if cells not in self._compressed:
-            blocks: Iterable[Block] = (
-                Block.of(sample.residuals(span, self.slopes).shifted(centre))
-                for span in spans(sample.size, 2**15)
-            )
-            if cells < FINE < sample.size:
-                blocks = [self.compressed(FINE, centre)]
-            # Limits also lie outside the losses, where cells may be wide.
-            edges = self.spread.edges(cells) - centre
-            beyond = self.spread.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
-            edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
-            self._compressed[cells] = _compress(blocks, edges)
-        return self._compressed[cells]
+            return Block.of(self.spread.compressed(edges).shifted(centre))
+        if cells == FINE and self._fine:
+            return self._fine
+        blocks: Iterable[Block] = (
+            Block.of(sample.residuals(span, self.slopes).shifted(centre))
+            for span in spans(sample.size, 2**15)
+        )
+        if cells < FINE < sample.size and focus is None:
+            blocks = [self.compressed(FINE, centre)]
+        # Limits also lie outside the losses, where cells may be wide.
+        beyond = self.spread.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
+        edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
+        block = _compress(blocks, edges - centre)
+        if cells == FINE:
+            self._fine = block
+        return block
 
 
 def _compress(blocks: Iterable[Block], edges: Array) -> Block:
@@ -117,7 +125,7 @@ def _cell_means(parts: list[Terms], edges: Array) -> Terms:
         None if ends[0] is None else np.concatenate(ends)
         for ends in zip(*((terms.lower, terms.upper) for terms in parts), strict=True)
     )
-    cell = np.searchsorted(edges, upper if lower is None else lower)
+    cell = np.searchsorted(edges, np.concatenate([terms.position for terms in parts]))
     if lower is not None and upper is not None:
         # The second end is placed by the interval's width, in steps of a factor 1.3.
         width = np.rint(4 * np.log(upper - lower)).astype(int)

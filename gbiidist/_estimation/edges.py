@@ -46,7 +46,7 @@ class Edges:
         near = self.distance < _NEAR
         #: The coordinates at an edge, which inference holds where they are.
         self.held = held = (z <= box.inner_lower) | (z >= box.inner_upper)
-        # Coordinates may run to their edges in a fixed ratio, and holding one then settles the rest.
+        # Coordinates may run to their edges in a fixed ratio, and then one settles the rest.
         while True:
             variances = np.zeros(len(z))
             variances[~held] = _inverse(hessian[~held][:, ~held], 1e-8).diagonal()
@@ -128,13 +128,10 @@ class Edges:
     def _soft_limit(self, index: int, label: str) -> str:
         chart, at = self.optimum.chart, self.optimum.at
         if label != "head" and abs(at.level[0, 0]) > 20 * chart.spread:
-            return "has its bulk far from the recorded losses, where it approaches a power law (Pareto)"
+            return "has its bulk far from the recorded losses, and among them it is a power law"
         a, b, p = np.exp([rate[0, 0] for rate in at.rates[index]])
-        if (
-            label == "head"
-            and p / (1 / a + 1 / b) * chart.spread**2 < 1e-2
-            or chart.forms[index].is_normal
-        ):
+        straight = p / (1 / a + 1 / b) * chart.spread**2 < 1e-2
+        if (label == "head" and straight) or chart.forms[index].is_normal:
             return _pure_power(label, chart.model.join)
         return f"{_LOGNORMAL}, as nearly as the range of floating-point numbers allows"
 

@@ -1,6 +1,7 @@
 """Maximum likelihood for any model and any rows. A plain fit is a regression on an intercept."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -67,6 +68,11 @@ def estimate(
     basis = Basis.of(observations, fixed)
     search = search or not starts or any(len(start) < len(names) for start in starts)
 
+    if search and solver == "newton" and model.join == "smooth" and "slope" not in fixed:
+        # Starting from the best join at a mode, where there is one, the result is never worse.
+        with suppress(ValueError):
+            starts.append(estimate(model, observations, fixed=fixed | {"slope": 0.0}).params)
+
     found = []
     # Trial points may overflow. They come out as inf or nan, and are rejected for it.
     with np.errstate(all="ignore"):
@@ -121,8 +127,8 @@ def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
     for span in spans(len(data.y), 2**16):
         exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
         logs = np.log(data.y[span][exact])
-        jacobian += logs.sum() if data.weights is None else logs @ data.weights[span][exact]
+        jacobian += float(logs.sum() if data.weights is None else logs @ data.weights[span][exact])
     llf = problem.likelihood.penalty(runs.z[0]) - runs.value[0] - jacobian
-    problem.release()
+    problem.use(problem.residuals.slopes)
     converged = bool(runs.gain[0] < _CONVERGED * problem.unit)
     return Estimate(optimum.params, float(llf), converged, steps, optimum)

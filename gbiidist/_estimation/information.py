@@ -17,7 +17,7 @@ from gbiidist._special.panels import Array
 COV_TYPES = "observed", "robust", "cluster"
 #: The data say nothing of a coordinate with less information: its error is many times its range.
 _UNINFORMED = 1e-3
-#: One exact loss tells a slope more than this. Less is left where a whole level is censored.
+#: One exact loss tells a coefficient more than this. Less is left where a whole level is censored.
 _SEPARATED = 0.02
 #: A bend is a kink if it is this much narrower than the losses' spread and holds this few of them.
 _NARROW, _FEW = 10.0, 30.0
@@ -64,7 +64,9 @@ def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | No
         information = problem.likelihood(z[None])[2][0]
     size = optimum.chart.size
     order = [j for j in (*range(size, len(z)), *range(size)) if not edges.held[j]]
-    least = problem.unit * np.where(np.arange(len(z)) < size, _UNINFORMED, _SEPARATED)
+    least = problem.unit * np.where(np.isinf(edges.distance), _SEPARATED, _UNINFORMED)
+    if optimum.chart.free_level:
+        least[0] *= (optimum.gradient_of(optimum.at.level)[0] / optimum.chart.spread) ** 2
     root, ridges = _factor(information, order, least)
     if meat is not None and cov_type != "observed":
         variances, axes = np.linalg.eigh(root.T @ meat @ root)

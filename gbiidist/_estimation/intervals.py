@@ -179,15 +179,14 @@ class Intervals:
             tails.taken += (weight / mass) @ outward
         tails.taken_total += weight @ (whole / mass)
 
-        slope, curvature, mixed = 0.0, 0.0, 0.0
+        (slope, curvature), mixed = np.zeros((2, len(mass))), np.zeros(scores.shape)
         linear = np.concatenate([kernel.table[:, 0, :1], kernel.scores[:, 0]], axis=1)
         for (_, sign), own, log in zip(ends, features, logs, strict=True):
             hazard = -sign * np.exp(log - reference) / mass
             derivatives = (linear @ own).sum(axis=0)
-            slope = slope + hazard
-            curvature = curvature + hazard * derivatives[0]
-            mixed = mixed + hazard * derivatives[1:]
-        slope = np.asarray(slope)
+            slope += hazard
+            curvature += hazard * derivatives[0]
+            mixed += hazard * derivatives[1:]
         return Masses(
             reference + np.log(mass), slope, curvature - slope**2, scores, mixed - slope * scores
         )

@@ -76,4 +76,4 @@ def logaddexp(u: Jet, v: Jet) -> Jet:
 def excess_squared(u: Jet) -> Jet:
     """Return ``max(u, 0) ** 2``."""
     excess = np.maximum(u[..., 0], 0.0)
-    return chain(u, excess * excess, 2 * excess, 2.0 * (excess > 0))
+    return chain(u, excess * excess, 2 * excess, 2 * np.sign(excess))

@@ -17,11 +17,12 @@ from gbiidist._special.panels import Array
 
 #: The paper's margin in the constraint log(p nu) >= epsilon.
 _EPSILON = 1e-6
-_DRAWS, _ROUNDS = 100, 12
+#: Random shapes drawn, the best of them that are run, and the most rounds for each.
+_DRAWS, _KEPT, _ROUNDS = 100, 3, 30
 #: The penalty grows by this factor each round.
-_INCREMENT = 4.0
-#: The logs of the shapes stay within this distance of zero.
-_RANGE = 16.0
+_INCREMENT = 2.0
+#: The logs of the shapes stay within this distance of zero, and move this far in one descent.
+_RANGE, _REACH = 16.0, 2.0
 
 
 class _Lagrangian:
@@ -39,7 +40,7 @@ class _Lagrangian:
                 p = self.names.index(form.p.shape)
                 self.signs[p] = np.sign(form.p.factor)
                 for name in {form.nu.shape, form.tau.shape} & set(self.names) - {form.p.shape}:
-                    self.mixing[self.names.index(name), p] = 1.0
+                    self.mixing[self.names.index(str(name)), p] = 1.0
         self.unmixing = np.linalg.inv(self.mixing)
         # Each constraint is linear in alpha: h = offsets + normals @ alpha <= 0.
         corners = np.array([self._constraints(alpha) for alpha in np.eye(count + 1, count, -1)])
@@ -118,14 +119,27 @@ def solve(problem: Search, starts: Sequence[Mapping[str, float]]) -> Runs:
         for shapes in draws
     ]
     values = problem.likelihood(np.array([objective.coordinates(x) for x in points]))[0]
-    x = points[np.argmin(values)]
+    ends = [_iterate(_Lagrangian(problem), points[i]) for i in np.argsort(values)[:_KEPT]]
+    z = np.array([objective.coordinates(x) for x in ends])
+    value, gradient, hessian = problem.likelihood(z)
+    runs = Runs(z, value, gradient, hessian, 0 * value, np.zeros(len(z), int))
+    runs = runs.take(np.argsort(value)[:1])
+    if z.size and np.isfinite(runs.value[0]):
+        box, cost = chart.box(problem.sample.slopes), EDGE_COST * problem.unit
+        runs.gain[:] = propose(runs.z, runs.gradient, runs.hessian, np.ones(1), box, cost)[1]
+    return runs
 
+
+def _iterate(objective: _Lagrangian, x: Array) -> Array:
+    problem = objective.problem
     alpha, previous = np.arange(len(x)) < objective.count, np.inf
     for _ in range(_ROUNDS if len(x) else 0):
         # The intercept and the shapes are nearly collinear, so a joint step follows the two blocks.
         for block in (~alpha, alpha, np.ones_like(alpha)):
-            ends = np.where(alpha, _RANGE, np.inf)
-            bounds = np.column_stack([np.where(block, -ends, x), np.where(block, ends, x)])
+            # A line search that leaps to where the likelihood underflows would end the descent.
+            reach = _REACH * block
+            limit = np.where(alpha, np.maximum(_RANGE, abs(x)), np.inf)
+            bounds = np.column_stack([x - reach, x + reach]).clip(-limit[:, None], limit[:, None])
             if block.any():
                 options = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 200, "maxcor": 30}
                 result = minimize(
@@ -138,14 +152,7 @@ def solve(problem: Search, starts: Sequence[Mapping[str, float]]) -> Runs:
         if abs(previous - result.fun) * problem.weight < 1e-6 * problem.unit:
             break
         previous = result.fun
-
-    z = objective.coordinates(x)[None]
-    value, gradient, hessian = problem.likelihood(z)
-    gain = np.zeros(1)
-    if z.size and np.isfinite(value).all():
-        box = chart.box(problem.sample.slopes)
-        gain = propose(z, gradient, hessian, np.ones(1), box, EDGE_COST * problem.unit)[1]
-    return Runs(z, value, gradient, hessian, gain, np.array([problem.steps]))
+    return x
 
 
 def _gamma_glm(problem: Search) -> dict[str, float]:

@@ -18,7 +18,7 @@ from gbiidist._special.panels import LEVELS, Array, panel_rule
 
 #: How far past a soft limit of the chart a point may be at all.
 _HARD_LIMIT = 0.3
-#: Up to this many intervals are integrated one by one, which is cheaper than a table for each point.
+#: Up to this many intervals are integrated one by one, which is cheaper than a table a point.
 _FEW = 64
 
 
@@ -192,7 +192,7 @@ class Likelihood:
             slope = np.zeros(len(block.weight))
             shapes = -np.outer(mean, block.untruncated)
             if exact := block.exact:
-                features = kernel.own_features(exact.lower - location @ exact.design)[:, 0]
+                features = kernel.own_features(exact.position - location @ exact.design)[:, 0]
                 slope[exact.rows] += (kernel.table[:, 0, :1] @ features).sum(axis=(0, 1))
                 shapes[:, exact.rows] += (kernel.scores[:, 0] @ features).sum(axis=0)
             for terms in block.intervals:
@@ -214,7 +214,9 @@ def _moments(linear: Array, features: Array, probabilities: Array) -> tuple[Arra
 
 def _add_densities(sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -> None:
     plain = location.shape[1] == 1
-    features = kernel.own_features(terms.lower - (location if plain else location @ terms.design))
+    features = kernel.own_features(
+        terms.position - (location if plain else location @ terms.design)
+    )
     weighted = terms.weight[None] if plain else terms.design * terms.weight
     totals = features @ weighted.T
     sums.value += totals[:, :, 0, 0].sum(axis=0)

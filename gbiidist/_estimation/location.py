@@ -46,18 +46,18 @@ def estimate_location(
     starts: Sequence[Mapping[str, float]],
     guess: float | None,
 ) -> tuple[float, dict[str, float]]:
-    """Return the best loc among the doubles below the data, and the other parameters there.
+    """Return the best loc among the doubles below the data, and the other parameters.
 
-    Where the density can be infinite at loc the likelihood has no maximum, but it grows so slowly
-    that the last double before the smallest value seldom beats a regular optimum.
+    Where the density can be infinite at loc the likelihood has no maximum. It grows so slowly,
+    though, that the last double before the smallest value seldom beats a regular optimum.
     """
     values = np.append(data.lower, data.ceilings)
     values = values[np.isfinite(values)]
     least = min(data.ceilings.min(), values.max())
     if values.min() == values.max():
         raise ValueError(
-            f"The data are constant: all {len(data.lower)} values equal {float(least)!r}, the first "
-            "at position 0. Pass values that differ, or fix loc and the shapes."
+            f"The data are constant: all {len(data.lower)} values equal {float(least)!r}, "
+            "the first at position 0. Pass values that differ, or fix loc and the shapes."
         )
     tried: dict[float, tuple[float, dict[str, float]]] = {}
 
@@ -92,12 +92,8 @@ def estimate_location(
     depths = np.array([np.inf, *(profile(loc_at(log_gap), True) for log_gap in logs), np.inf])
     for i in np.flatnonzero((depths[1:-1] <= depths[:-2]) & (depths[1:-1] < depths[2:])):
         # A dip whose walls are low cannot hide much more depth.
-        walls = depths[[i, i + 2]]
-        if (
-            0 < i < len(logs) - 1
-            and 2 * depths[i + 1] - walls.max() < depths.min()
-            or depths[i + 1] == depths.min()
-        ):
+        depth, wall = depths[i + 1], max(depths[i], depths[i + 2])
+        if depth == depths.min() or (wall < np.inf and 2 * depth - wall < depths.min()):
             bounds = logs[max(i - 1, 0)], logs[min(i + 1, len(logs) - 1)]
             minimize_scalar(
                 lambda log_gap: profile(loc_at(log_gap), False),

@@ -36,7 +36,7 @@ def carry(source: Model, params: Mapping[str, float], target: Model) -> dict[str
     coefficients = {name: value for name, value in params.items() if name not in source.shapes}
     targets = list(map(orient, target.sides, signs_of(target, shapes)))
     # The two scales differ as those of plain families with the same mode of log Y do.
-    moved = describe(targets, shapes, 0.0)[2] - describe(forms, params, 0.0)[2]
+    moved = (describe(targets, shapes, -1.0)[1] - describe(forms, params, -1.0)[1]).item()
     if INTERCEPT in coefficients:
         coefficients[INTERCEPT] += moved
     return shapes | coefficients if abs(moved) < 2 * FARTHEST_SCALE else None

@@ -96,15 +96,14 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
             # So near the optimum the model is exact, and its last step needs no check.
             small = abs(step) < 1e-2 * np.minimum(np.minimum(z - box.lower, box.upper - z), 1)
             last = (gain <= min(stop.gain, 1e-6)) & small.all(axis=1) & (radius >= 1)
-            state = z + step * last[:, None], value - gain * last, gradient, hessian, gain, turn
-            for field, item in zip(runs, state, strict=True):
-                field[live] = item
+            runs.z[live], runs.value[live] = z + step * last[:, None], value - gain * last
+            runs.gradient[live], runs.hessian[live] = gradient, hessian
+            runs.gain[live], runs.steps[live] = gain, turn
             if not going.any():
                 break
-            live, z, value, gradient, hessian, model, learnt, radius, step, gain = (
-                item[going]
-                for item in (live, z, value, gradient, hessian, model, learnt, radius, step, gain)
-            )
+            live, z, value, gradient = live[going], z[going], value[going], gradient[going]
+            hessian, model, learnt = hessian[going], model[going], learnt[going]
+            radius, step, gain = radius[going], step[going], gain[going]
 
         new_value, new_gradient, new_hessian = objective(z + step)
         ratio = (value - new_value) / gain

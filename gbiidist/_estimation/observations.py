@@ -57,7 +57,7 @@ def observe(
 ) -> Observations:
     """Check the rows. `X` is the whole design; without it there is only an intercept."""
     if isinstance(y, CensoredData):
-        options = (X, censored, upper, weights, trunc_lower, trunc_upper, offset)
+        options: tuple[Any, ...] = (X, censored, upper, weights, trunc_lower, trunc_upper, offset)
         if censored is not None or upper is not None or any(map(np.ndim, options)):
             raise ValueError(
                 "CensoredData does not keep the order of its rows, so nothing can be matched to "

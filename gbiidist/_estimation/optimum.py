@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from gbiidist._estimation import jets
-from gbiidist._estimation.chart import Expansion
+from gbiidist._estimation.chart import Expansion, describe, slope_of
 from gbiidist._estimation.jets import Jet
 from gbiidist._estimation.newton import Runs
 from gbiidist._estimation.search import Search
@@ -19,8 +19,19 @@ def parameters(problem: Search, z: Array) -> tuple[Array, Array]:
     free = chart.shapes(at)
     shapes = [free[n] if n in free else chart.fixed[n] * at.one for n in chart.model.shapes]
     log_scale = chart.log_scale(at)
-    coefficients = basis.coefficients(log_scale[:, 0], chart.spread * z[:, chart.size :])
-    values = np.column_stack([*(shape[:, 0] for shape in shapes), coefficients])
+    level = log_scale[:, 0]
+    rounded = {name: shape[:, 0] for name, shape in zip(chart.model.shapes, shapes, strict=True)}
+    for form in chart.forms if "slope" in free else ():
+        # The slope stays strictly inside the range that the rounded shapes allow.
+        p, nu, tau = (term.value(rounded) for term in (form.p, form.nu, form.tau))
+        inside = (1 - 1e-15) * (p * nu) - 1e-15, (1 - 1e-15) * (p * tau) - 1e-15
+        rounded["slope"] = np.clip(rounded["slope"], -1 - inside[1], inside[0] - 1)
+    if chart.model.join:
+        # Where p nu - 1 is tiny, rounding the shapes moves the threshold. The scale moves it back.
+        offset = describe(chart.forms, rounded, slope_of(chart.model, rounded))[1]
+        level = at.level[:, 0] + chart.centre + offset
+    coefficients = basis.coefficients(level, chart.spread * z[:, chart.size :])
+    values = np.column_stack([*rounded.values(), coefficients])
 
     jacobian = np.zeros((*values.shape, z.shape[1]))
     for row, shape in enumerate(shapes):
@@ -49,5 +60,5 @@ class Optimum:
         return self.chart.expand(self.z[None, : self.chart.size])
 
     def gradient_of(self, jet: Jet) -> Array:
-        """Return the gradient of a function of the chart's coordinates, with zeros for the slopes."""
+        """Return the gradient of a function of the chart, with zeros for the slopes."""
         return np.append(jets.gradient(jet)[0], np.zeros(len(self.z) - self.chart.size))

@@ -67,7 +67,7 @@ def check_estimable(observations: Observations, parameters: int, shapes_known: b
         )
     if upper is not None and not parameters:
         return
-    if upper is not None and (np.isinf(upper).all() or not y.any() and np.ptp(upper) == 0):
+    if upper is not None and (np.isinf(upper).all() or not (y.any() or np.ptp(upper))):
         raise ValueError(
             f"All {len(y)} losses are censored on the same side, so the likelihood has no maximum. "
             "Some must be exact, or lie in intervals with two ends."

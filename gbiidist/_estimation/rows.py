@@ -34,7 +34,7 @@ class Rows:
         return replace(self, **{name: value - shift for name, value in self.limits().items()})
 
     def typical(self) -> Array:
-        """Return one finite value a row: the loss, or the middle or the only end of its interval."""
+        """Return a finite value a row: the loss, or the middle or only end of its interval."""
         if self.upper is None:
             return self.t
         lower = np.where(np.isfinite(self.t), self.t, self.upper)
@@ -56,14 +56,23 @@ class Terms:
     rows: Any = None
     sign: float = 1.0
 
+    @property
+    def position(self) -> Array:
+        """The exact losses, or one of the intervals' ends."""
+        position = self.upper if self.lower is None else self.lower
+        assert position is not None
+        return position
+
     def merged(self) -> "Terms":
         """Return equal terms as one, which is valid without covariates."""
-        key = self.upper if self.lower is None else self.lower
+        key: Any = self.position
         if self.lower is not None and self.upper is not None:
             key = self.lower + 1j * self.upper
-        _, first, group = np.unique(np.asarray(key), return_index=True, return_inverse=True)
+        _, first, group = np.unique(key, return_index=True, return_inverse=True)
         lower, upper = (None if end is None else end[first] for end in (self.lower, self.upper))
-        return Terms(lower, upper, np.bincount(group, self.weight), self.design[:, first])
+        return Terms(
+            lower, upper, np.bincount(group, self.weight).astype(float), self.design[:, first]
+        )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import numpy as np
 from gbiidist._estimation import jets
 from gbiidist._estimation.jets import Jet
 from gbiidist._laws.forms import Form, Term
+from gbiidist._special.logspace import exact_product, exact_sum
 from gbiidist._special.panels import Array
 
 Role = Literal["a", "b", "c", "p", "df"]
@@ -46,11 +47,16 @@ def orient(form: Form, sign: float) -> Form:
     return replace(form, p=replace(form.p, factor=-form.p.factor), nu=form.tau, tau=form.nu)
 
 
-def rates_of(form: Form, shapes: Mapping[str, float], tilt: float) -> Rates:
-    """Return the rates of an oriented form. Shapes without a mode are moved to the nearest."""
-    p, nu, tau = (term.value(shapes) for term in (form.p, form.nu, form.tau))
-    a, b = (max(rate, 1e-12) for rate in (p * nu - tilt, p * tau + tilt))
-    return Rates(*np.array([[a], [b], [p], [form.df.value(shapes) if form.df else inf]]))
+def rates_of(form: Form, shapes: Mapping[str, Any], slope: Any) -> Rates:
+    """Return the rates of an oriented form. Shapes that lack the slope are moved to the nearest."""
+    terms = (term.value(shapes) if term else inf for term in (form.p, form.nu, form.tau, form.df))
+    p, nu, tau, df, slope = np.broadcast_arrays(*terms, np.atleast_1d(slope))
+    tilt, tilt_error = exact_sum(1.0, slope)
+    rates = []
+    for shape, sign in (nu, -1), (tau, 1):
+        power, error = exact_product(p, np.minimum(shape, 1e200))
+        rates.append(np.maximum((power + sign * tilt) + (error + sign * tilt_error), 1e-16))
+    return Rates(rates[0], rates[1], p, df)
 
 
 def log_scale_ratio(form: Form, a: Any, b: Any, p: Any, tilt: Any) -> Any:

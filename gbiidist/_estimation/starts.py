@@ -71,10 +71,33 @@ def default_starts(chart: Chart, sample: Spread, rough: bool, hidden: tuple[bool
     return chart.locate(Points(level - chart.centre, tilt, sides))
 
 
-def scattered_starts(chart: Chart, count: int) -> Array:
+def neighbours(
+    chart: Chart, z: Array, window: Array, ends: tuple[bool, bool], soft: float
+) -> Array:
+    """Return copies of a point with a kink across a window of sorted losses.
+
+    `ends` says whether the window reaches the smallest and the largest loss, to be tried as bounds.
+    """
+    levels = list(window[np.linspace(0, len(window) - 1, 9).astype(int)[1:-1]])
+    points = np.tile(z, (len(levels), 1))
+    sharp = chart.kinks & (chart.upper - z < 0.5)
+    points[:, sharp] = chart.upper[sharp] - 3 * soft
+    for reached, side, role, sign in zip(
+        ends, (0, len(chart.sides) - 1), "ab", (-1, 1), strict=True
+    ):
+        if reached:
+            own = np.array([owner == side for owner, _ in chart.roles])
+            steep = own & (chart.kinks | [name == role for _, name in chart.roles])
+            points = np.vstack([points, np.where(steep, chart.upper - soft / 100, z)])
+            levels.append(window[-(sign > 0)] + sign * soft * chart.spread / 250)
+    points[:, 0] = chart.level_coordinate(np.array(levels) - chart.centre)
+    return points
+
+
+def scattered_starts(chart: Chart) -> Array:
     """Return points that fill the box evenly: multiples of square roots of primes, modulo 1."""
     roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: chart.size])
-    shares = 0.02 + 0.96 * (np.outer(np.arange(1, count + 1), roots) % 1)
+    shares = 0.02 + 0.96 * (np.outer(np.arange(1, 6 * chart.size + 1), roots) % 1)
     tilt = np.array([role == "tilt" for _, role in chart.roles])
     lower, upper = (
         np.maximum(chart.lower, -0.5),

@@ -12,13 +12,12 @@ from gbiidist._estimation.closed_form import closed_form
 from gbiidist._estimation.location import Shifted, estimate_location
 from gbiidist._estimation.observations import as_losses, unpack_censored
 from gbiidist._families.fitting_moments import match_moments
-from gbiidist._laws.forms import Model
+from gbiidist._laws.forms import FORMS, Model
 
 #: The families that `scipy.stats` has. Like SciPy's, their `fit` estimates loc by default.
-_IN_SCIPY = frozenset(
-    "betaprime burr burr12 chi2 expon f fisk gamma gengamma halfcauchy halfnorm invgamma "
-    "invweibull lognorm lomax rayleigh weibull_min".split()
-)
+_IN_SCIPY = {"betaprime", "burr", "burr12", "f", "fisk", "halfcauchy", "lomax"} | {
+    name for name, form in FORMS.items() if form.is_limit and not form.df and name != "glogm"
+}
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ def _for_engine(values: dict[str, float]) -> dict[str, float]:
 
 
 def _check_support(model: Model, losses: Shifted, loc: float) -> float:
-    """Refuse data that are not above loc, unless the density there is always finite and positive."""
+    """Refuse data below loc, and at loc unless the density there is finite and positive."""
     closed = model.peaks_at_zero
     refuse(
         losses.ceilings < loc if closed else losses.ceilings <= loc,

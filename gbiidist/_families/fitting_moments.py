@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from gbiidist._laws.forms import Form
 from gbiidist._special.panels import Array
 
-#: The error reported for a moment that does not exist: worse than any finite one on the asinh scale.
+#: The error of a moment that does not exist: worse than any finite one on the asinh scale.
 _ABSENT = 1e3
 
 

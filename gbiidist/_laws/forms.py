@@ -108,7 +108,7 @@ class Model:
 
     @property
     def peaks_at_zero(self) -> bool:
-        """Whether p nu = 1 for all shapes, so that the density falls from a finite value at zero."""
+        """Whether p nu = 1 for all shapes, so that the density falls from a finite top at zero."""
         form = self.sides[0]
         return not self.join and not form.can_have_mode and form.p.factor * form.nu.factor == 1
 
