@@ -11,9 +11,9 @@ from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
     from gbiidist._comparison import Comparison, compare
-    from gbiidist._inference.goodness import GoodnessOfFit
-    from gbiidist._inference.plain import mle
-    from gbiidist._inference.resampling import BootstrapResult
+    from gbiidist._inference.mle import mle
+    from gbiidist._inference.resampling.bootstrap import BootstrapResult
+    from gbiidist._inference.resampling.goodness import GoodnessOfFit
     from gbiidist._inference.result import FitResult
 
 # The GBII and its special cases.
@@ -114,12 +114,12 @@ __all__ = [
 # These are imported on first use: some need an extra, and none should slow the import.
 _MODULES = ("estimator", "metrics", "plots", "reference", "regression", "strategies")
 _HOMES = {
-    "BootstrapResult": "_inference.resampling",
+    "BootstrapResult": "_inference.resampling.bootstrap",
     "Comparison": "_comparison",
     "FitResult": "_inference.result",
-    "GoodnessOfFit": "_inference.goodness",
+    "GoodnessOfFit": "_inference.resampling.goodness",
     "compare": "_comparison",
-    "mle": "_inference.plain",
+    "mle": "_inference.mle",
 }
 
 

@@ -5,15 +5,15 @@ from functools import partial
 from itertools import groupby, islice
 from typing import Any
 
-from gbiidist._candidates import candidates
 from gbiidist._estimation import carry
 from gbiidist._estimation.requests import check_estimable
 from gbiidist._families.family import Family
 from gbiidist._families.names import ALIASES
-from gbiidist._inference.parallel import Runner, Workers
+from gbiidist._inference.candidates import candidates
 from gbiidist._inference.problem import Problem, prepare
 from gbiidist._inference.reports import Column, Report
-from gbiidist._inference.resampling import FIT_ERRORS
+from gbiidist._inference.resampling.parallel import Runner, Workers
+from gbiidist._inference.resampling.refits import FIT_ERRORS
 from gbiidist._inference.result import FitResult
 from gbiidist._inference.settings import check_choice
 
@@ -23,7 +23,7 @@ Starts = list[dict[str, float]]
 class Comparison(Report, Sequence[FitResult]):
     """The fits of `compare`, best first. It prints as a table, and `to_frame` returns one.
 
-    It is a sequence of `FitResult`, and also takes a family's name as an index.
+    It is a sequence of `FitResult`, and also takes a family or its name as an index.
 
     Attributes
     ----------
@@ -54,11 +54,16 @@ class Comparison(Report, Sequence[FitResult]):
             return Comparison(self._fits[index], self.criterion, {})
         if not isinstance(index, str | Family):
             return self._fits[index]
-        name = index.name if isinstance(index, Family) else ALIASES.get(index, index)
+        name = _name(index)
         for fit in self._fits:
             if fit.family.name == name:
                 return fit
         raise KeyError(f"{name} has no fit here. {self.failures.get(name, 'It was not compared.')}")
+
+    def __contains__(self, item: object) -> bool:
+        if isinstance(item, str | Family):
+            return any(fit.family.name == _name(item) for fit in self._fits)
+        return item in self._fits
 
     def _title(self) -> str:
         losses = f" to {self._fits[0].nobs:,.10g} losses" if self._fits else ""
@@ -99,6 +104,10 @@ class Comparison(Report, Sequence[FitResult]):
     def _notes(self) -> list[str]:
         dropped = self._fits[0].n_dropped if self._fits else 0
         return [f"Rows left out for missing values: {dropped:,}"] if dropped else []
+
+
+def _name(family: Family | str) -> str:
+    return family.name if isinstance(family, Family) else ALIASES.get(family, family)
 
 
 def _status(fit: FitResult) -> str:
@@ -161,7 +170,11 @@ def compare(
     True
     """
     check_choice("criterion", criterion, ("bic", "aic"))
-    if isinstance(X, list | tuple) and any(isinstance(item, Family) for item in X):
+    if (
+        families is None
+        and isinstance(X, list | tuple)
+        and any(isinstance(item, Family | str) for item in X)
+    ):
         raise TypeError("The second argument is X, the covariates. Pass these as families=[...].")
     chosen = candidates(families)
     problem = prepare(y, X, **options)

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from gbiidist._estimation.checks import as_numbers, refuse
 from gbiidist._estimation.observations import Observations
 from gbiidist._inference.result import FitResult
 from gbiidist._inference.rows import common_bands, counted, is_censored, weights_of
@@ -205,13 +204,3 @@ class Mixture:
             return inside * (above - beyond) + capped
 
         return self._average(layer, deductible) / self.sf(deductible)
-
-
-def as_levels(q: Any) -> Array:
-    """Return one or more probabilities, as a scalar or a vector."""
-    levels = as_numbers(q, "q")
-    if levels.ndim > 1 or not levels.size:
-        raise ValueError(f"q must be a level or a list of levels; its shape is {levels.shape}.")
-    outside = ~((levels > 0) & (levels < 1))
-    refuse(outside, levels, "q", "not strictly between 0 and 1", "Write 99% as 0.99.")
-    return levels

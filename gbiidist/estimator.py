@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gbiidist import _optional
-from gbiidist._candidates import as_family
 from gbiidist._estimation import Observations, as_numbers, estimate, observe
 from gbiidist._estimation.basis import COLLINEAR
 from gbiidist._estimation.observations import INTERCEPT
 from gbiidist._inference import prediction
+from gbiidist._inference.candidates import as_family
 from gbiidist._inference.rows import counted, merged, weights_of
 from gbiidist._inference.truncated import Truncated
 from gbiidist._special.panels import Array

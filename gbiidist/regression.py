@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gbiidist._inference.candidates import as_family
 from gbiidist._inference.problem import prepare, warn_unless_converged
 from gbiidist._inference.result import FitResult
 
@@ -35,8 +36,8 @@ def fit(
 
     Parameters
     ----------
-    family : Family
-        Any family of this package, such as `gbiidist.comgbii`.
+    family : Family or str
+        Any family of this package, such as `gbiidist.comgbii`, or its name.
     y : array_like or str
         The losses, or a formula such as ``"paid ~ bs(age, df=4) + region + offset(log(index))"``.
         A formula needs formulaic and runs as Python code, so it must come from someone you trust.
@@ -84,6 +85,7 @@ def fit(
     >>> fit.distribution({"age": [30, 60], "area": ["city", "rural"]}).ppf(0.99).shape
     (2,)
     """
+    family = as_family(family)
     if X is None:
         raise TypeError("X is None. Use gbiidist.mle for a fit without covariates.")
     problem = prepare(

@@ -9,12 +9,19 @@ from scipy import special
 from gbiidist._estimation import Covariance, as_scalar
 from gbiidist._special.panels import Array
 
+#: The tail index at and below which there is no variance.
+_NO_VARIANCE = 2.0
 
-def critical_value(alpha: float) -> float:
+
+def check_alpha(alpha: float) -> float:
     alpha = as_scalar(alpha, "alpha")
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must be between 0 and 1, not {alpha}. For 95% it is 0.05.")
-    return float(-special.ndtri(alpha / 2))
+    return alpha
+
+
+def critical_value(alpha: float) -> float:
+    return float(-special.ndtri(check_alpha(alpha) / 2))
 
 
 def wald(value: float, error: float, z: float, positive: bool) -> tuple[float, float]:
@@ -39,7 +46,17 @@ def for_amount(
         variance = sum((log_amount(a) - log_amount(b)) ** 2 for a, b in uncertainty.probes)
         reach = z * np.sqrt(variance) / (2 * uncertainty.step)
         low, high = np.exp(centre - reach), np.exp(centre + reach)
-    index, error = uncertainty.derived["tail_index"]
-    if needs_mean and (index <= 1 or wald(index, error, z, True)[0] <= 1):
+    if needs_mean and _may_lack_mean(*uncertainty.derived["tail_index"], z):
         high = np.full_like(high, np.inf)[()]
     return low, high
+
+
+def _may_lack_mean(index: float, error: float, z: float) -> bool:
+    """Whether the interval of the tail index reaches 1.
+
+    For a light tail the likelihood is quadratic in 1/index, not in log(index), whose interval then
+    spans many powers of ten. So the interval of 1/index must at least admit a heavy tail.
+    """
+    if index <= 1:
+        return True
+    return wald(index, error, z, True)[0] <= 1 and index / (1 + z * error / index) <= _NO_VARIANCE

@@ -1,18 +1,17 @@
 """What the parameters of a fit are called, for its user and inside the estimation."""
 
 import math
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
 from gbiidist._estimation import INTERCEPT, as_scalar
-from gbiidist._inference.table import few
-from gbiidist._laws.forms import FORMS, Model
-from gbiidist._special.panels import Array
+from gbiidist._inference.inputs.labels import avoiding, engine_columns
+from gbiidist._inference.inputs.table import few
+from gbiidist._laws.forms import Model
 
 
 class ByName(dict[str, Any]):
@@ -34,41 +33,6 @@ class ByName(dict[str, Any]):
         )
 
 
-def _spare(name: str, used: Collection[str]) -> str:
-    return _spare(f"coef({name})", used) if name in used else name
-
-
-def _avoid(names: Sequence[str], taken: Collection[str]) -> list[str]:
-    """Write ``coef(name)`` for each name that is taken."""
-    result = list(names)
-    for j, name in enumerate(names):
-        if name in taken:
-            result[j] = _spare(name, result)
-    return result
-
-
-def distinct_from_intercept(names: Sequence[str], X: Array) -> list[str]:
-    """Return unique names for the columns, in which only ones are called the intercept."""
-    result = list(names)
-    for j, name in enumerate(names):
-        if name == INTERCEPT and (INTERCEPT in result[:j] or (X[:, j] != 1).any()):
-            result[j] = _spare(name, result)
-    if repeated := [name for name, count in Counter(result).items() if count > 1]:
-        raise ValueError(f"Two columns of the design are named {few(repeated)}. Rename one.")
-    return result
-
-
-@cache
-def _every_shape() -> frozenset[str]:
-    sides = [side for form in FORMS.values() for side in (form, *map(form.as_side, "12"))]
-    return frozenset({"slope", *(shape for side in sides for shape in side.shapes)})
-
-
-def engine_columns(columns: Sequence[str]) -> list[str]:
-    """Return names that no family has as a shape, so that all can share the observations."""
-    return _avoid(columns, _every_shape())
-
-
 @dataclass(frozen=True)
 class Names:
     """The parameters of one family with one design, or with none: `scale` for the intercept."""
@@ -82,7 +46,7 @@ class Names:
         shapes = {shape: shape for shape in self.model.shapes}
         if self.columns is None:
             return shapes | {INTERCEPT: "scale"}
-        pairs = zip(engine_columns(self.columns), _avoid(self.columns, shapes), strict=True)
+        pairs = zip(engine_columns(self.columns), avoiding(self.columns, shapes), strict=True)
         return shapes | dict(pairs)
 
     def is_positive(self, name: str) -> bool:

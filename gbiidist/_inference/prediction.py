@@ -35,9 +35,32 @@ def amount(family: Any, which: str, q: Any) -> Amount:
         raise ValueError(f"which={which!r} {need}.")
     if q is None:
         return lambda frozen: getattr(frozen, method)()
+    q = _probabilities(q)
+
+    def at_q(frozen: Any) -> Any:
+        rows = np.size(frozen.kwds["scale"])
+        if q.ndim and rows != 1 and q.shape[-1] not in (1, rows):
+            raise ValueError(
+                f"q has {q.shape[-1]} values, but there are {rows} rows. For every row at each "
+                "level, pass the levels as a column, such as [[0.9], [0.99]]."
+            )
+        return getattr(frozen, method)(q)
+
+    return at_q
+
+
+def _probabilities(q: Any) -> Array:
     q = as_numbers(q, "q")
     refuse(~((q > 0) & (q < 1)), q, "q", "not between 0 and 1", "Write 99% as 0.99.")
-    return lambda frozen: getattr(frozen, method)(q)
+    return q
+
+
+def as_levels(q: Any) -> Array:
+    """Return one or more probabilities, as a scalar or a vector."""
+    levels = _probabilities(q)
+    if levels.ndim > 1 or not levels.size:
+        raise ValueError(f"q must be a level or a list of levels; its shape is {levels.shape}.")
+    return levels
 
 
 def scales(log_scale: Array) -> Array:

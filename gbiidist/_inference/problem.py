@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gbiidist._estimation import Observations
+from gbiidist._inference.inputs.sample import ROW_OPTIONS, Sample, read_sample, refuse_unknown
 from gbiidist._inference.result import FitResult
-from gbiidist._inference.sample import ROW_OPTIONS, Sample, read_sample
 from gbiidist._inference.settings import Settings, check_choice
 
 
@@ -40,8 +40,7 @@ def prepare(
     **row_options: Any,
 ) -> Problem:
     """Read the arguments of `regression.fit`, or those of `mle` if `X` is None."""
-    for name in row_options.keys() - ROW_OPTIONS:
-        raise TypeError(f"Unknown option {name!r}. The row options are {', '.join(ROW_OPTIONS)}.")
+    refuse_unknown(row_options, (*ROW_OPTIONS, "groups"))
     rows = {name: value for name, value in row_options.items() if value is not None}
     check_choice("missing", missing, ("raise", "drop"))
     check_choice("intercept", intercept, (True, False))

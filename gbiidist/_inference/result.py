@@ -11,23 +11,17 @@ import numpy as np
 from scipy import special
 
 from gbiidist._estimation import Covariance, Estimate, Observations, covariance, estimate
-from gbiidist._inference import (
-    goodness,
-    intervals,
-    new_rows,
-    prediction,
-    resampling,
-    residuals,
-    storage,
-)
+from gbiidist._inference import intervals, prediction, residuals, storage
+from gbiidist._inference.inputs import new_rows
+from gbiidist._inference.inputs.sample import Sample
+from gbiidist._inference.inputs.table import few
 from gbiidist._inference.names import ByName, Names
 from gbiidist._inference.profile import Profile
-from gbiidist._inference.sample import Sample
+from gbiidist._inference.resampling.bootstrap import BootstrapResult, bootstrap
+from gbiidist._inference.resampling.goodness import GoodnessOfFit, goodness_of_fit
 from gbiidist._inference.settings import Settings, check_choice
 from gbiidist._inference.solution import Solution, tail_index
 from gbiidist._inference.summary import summarise
-from gbiidist._inference.table import few
-from gbiidist._laws.forms import Model
 from gbiidist._special.panels import Array
 
 
@@ -98,11 +92,6 @@ class FitResult:
         extra_starts: Iterable[Mapping[str, float]],
         search: bool,
     ) -> "FitResult":
-        if not isinstance(getattr(family, "_model", None), Model):
-            raise TypeError(
-                "family must be one of gbiidist's, such as gbiidist.comgbii, neither frozen nor "
-                f"from scipy.stats; it is {family!r:.80}."
-            )
         self = cls.__new__(cls)
         vars(self).update(family=family, _sample=sample, _settings=settings)
         given = [self._names.to_engine(settings.start, "start")] if settings.start else []
@@ -315,7 +304,8 @@ class FitResult:
         which : {"median", "mean", "threshold", "quantile", "value_at_risk", "tail_value_at_risk"}
             The mean and the TVaR are inf if `tail_index` is at most 1.
         q : array_like, optional
-            The probability, for the last three. It is broadcast against the rows.
+            The probability, for the last three. It is broadcast against the rows, so a column
+            such as ``[[0.9], [0.99]]`` gives every row at each level.
         """
         function = prediction.amount(self.family, which, q)
         return function(self.distribution(X, offset=offset))
@@ -364,7 +354,7 @@ class FitResult:
         rng: Any = None,
         workers: Any = 1,
         progress: bool | None = None,
-    ) -> Any:
+    ) -> BootstrapResult:
         """Refit resampled data, for intervals that need no normal approximation.
 
         Parameters
@@ -383,9 +373,7 @@ class FitResult:
             Whether to show a bar; by default, in a terminal or a notebook.
         """
         options = {"rng": rng, "workers": workers, "progress": progress}
-        return resampling.bootstrap(
-            self, statistic, n_resamples=n_resamples, method=method, **options
-        )
+        return bootstrap(self, statistic, n_resamples=n_resamples, method=method, **options)
 
     def goodness_of_fit(
         self,
@@ -394,14 +382,14 @@ class FitResult:
         rng: Any = None,
         workers: Any = 1,
         progress: bool | None = None,
-    ) -> Any:
+    ) -> GoodnessOfFit:
         """Test the fit by Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises.
 
         The p-values come from a parametric bootstrap that refits each sample. The arguments are
         those of `bootstrap`.
         """
         options = {"rng": rng, "workers": workers, "progress": progress}
-        return goodness.goodness_of_fit(self, n_resamples=n_resamples, **options)
+        return goodness_of_fit(self, n_resamples=n_resamples, **options)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._estimation.observations import Observations
-from gbiidist._inference.sample import ROW_ARRAYS
+from gbiidist._inference.inputs.sample import ROW_ARRAYS
 from gbiidist._special.panels import Array
 
 #: Weights that add up to more than this are not written out as rows.

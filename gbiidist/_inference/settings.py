@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gbiidist._estimation import COV_TYPES, SOLVERS, as_scalar
-from gbiidist._inference.table import few
+from gbiidist._inference.inputs.table import few
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from gbiidist._estimation import Covariance, Observations
-from gbiidist._inference.design import ColumnDesign
-from gbiidist._inference.expressions import refuse_live
-from gbiidist._inference.factors import Factors
-from gbiidist._inference.formula import FormulaDesign
-from gbiidist._inference.sample import ROW_ARRAYS, Design, Sample, read_only
+from gbiidist._inference.inputs.design import ColumnDesign
+from gbiidist._inference.inputs.expressions import refuse_live
+from gbiidist._inference.inputs.factors import Factors
+from gbiidist._inference.inputs.formula import FormulaDesign
+from gbiidist._inference.inputs.sample import ROW_ARRAYS, Design, Sample, read_only
 from gbiidist._inference.settings import Settings
 from gbiidist._inference.solution import Solution
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gbiidist._inference.formula import FormulaDesign
+from gbiidist._inference.inputs.formula import FormulaDesign
 from gbiidist._inference.intervals import critical_value, wald
 from gbiidist._inference.reports import printable, significant
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from gbiidist._inference.result import FitResult
 
 _WIDTH = 72
+#: Below this the quantile of Student's t, which the groups call for, is over 4% above the normal's.
+_FEW_GROUPS = 30
 _ERRORS = {"observed": "observed information", "robust": "robust (sandwich)"}
 
 
@@ -133,6 +135,8 @@ def _notes(fit: "FitResult") -> Iterator[str]:
             if name != public:
                 note = note.replace(name, public)
         yield note
+    if fit._groups is not None and fit._groups.max() + 1 < _FEW_GROUPS:
+        yield f"With fewer than {_FEW_GROUPS} groups, clustered errors tend to be too small."
     if fit.tail_index <= 1:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:

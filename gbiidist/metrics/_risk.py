@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._empirical import Empirical, Mixture, as_levels, losses_of, refuse_censored
+from gbiidist._empirical import Empirical, Mixture, losses_of, refuse_censored
+from gbiidist._inference.prediction import as_levels
 from gbiidist._inference.reports import Column, Report
 from gbiidist._inference.result import FitResult
 from gbiidist._inference.rows import is_censored

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._empirical import as_levels, losses_of, refuse_censored
+from gbiidist._empirical import losses_of, refuse_censored
 from gbiidist._estimation.observations import Observations
 from gbiidist._inference import residuals
+from gbiidist._inference.prediction import as_levels
 from gbiidist._inference.result import FitResult
 from gbiidist._inference.rows import is_censored, weights_of
 from gbiidist._inference.truncated import Truncated, log_between
@@ -23,9 +24,11 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
         The model.
     y, X : array_like or data frame, optional
         New losses and their covariates; by default the fit's own. For a fit by formula the frame
-        `X` is enough.
+        alone is enough.
     **row_options
         `weights`, `censored`, `upper`, `trunc_lower`, `trunc_upper` and `offset` of the new losses.
+        One that named a column in the fit is read from that column of `X`, unless it is None here.
+        Values given to the fit are not carried over.
 
     Returns
     -------

@@ -86,14 +86,14 @@ def density(
         The model; or losses, to see them alone.
     y, X : array_like or data frame, optional
         New losses and their covariates; by default the fit's own. For a fit by formula the frame
-        `X` is enough.
+        alone is enough.
     log : bool, optional
         Show the density of log loss, or else of the loss up to its 95% quantile. By default the
         first, unless a group starts at 0.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new figure.
     **row_options
-        `weights`, `censored`, `upper`, `trunc_lower`, `trunc_upper` and `offset` of the new losses.
+        Those of the new losses, as in `gbiidist.metrics.log_likelihood`.
 
     Returns
     -------

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
-from gbiidist._empirical import as_levels, losses_of
+from gbiidist._empirical import losses_of
+from gbiidist._inference.inputs.table import is_frame
+from gbiidist._inference.prediction import as_levels
 from gbiidist._inference.residuals import mid_levels, normal_scores, qq_correlation, ranked_levels
 from gbiidist._inference.result import FitResult
 from gbiidist._inference.rows import is_censored, weights_of
@@ -117,8 +119,8 @@ def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: A
     ----------
     y, base, weights
         As in `gbiidist.metrics.ordered_lorenz`.
-    premiums : mapping or data frame
-        The predictions of each model, by name.
+    premiums : array_like, mapping or data frame
+        The predictions of one model, or of each model by name.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new figure.
 
@@ -127,7 +129,7 @@ def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: A
     matplotlib.axes.Axes
     """
     curves = []
-    for name, premium in named_premiums(premiums):
+    for name, premium in named_premiums(premiums if is_frame(premiums) else {"premium": premiums}):
         gini, error = gini_index(y, premium, base, weights=weights)
         literal = name.replace("$", r"\$")  # matplotlib reads mathematics between dollar signs
         label = f"Gini {gini:.3f} (std err {error:.3f}): {literal}"

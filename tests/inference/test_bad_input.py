@@ -50,7 +50,6 @@ def test_text_is_refused_wherever_numbers_belong(y, X):
         ((y.astype(str), X), {}),
         ((y, X.astype(str)), {}),
         ((y, X), {"weights": ["1"] * len(y)}),
-        ((y, {"when": np.arange(len(y)).astype("datetime64[D]")}), {}),
     ]:
         with pytest.raises(ValueError, match="not numeric"):
             fit(gb.fisk, *arguments, **options)
@@ -153,7 +152,7 @@ def test_bad_options_are_named(y, options, error, message):
 
 
 def test_arguments_of_the_wrong_kind_are_explained(y, X):
-    for family in (stats.fisk, gb.fisk(2), "fisk"):
+    for family in (stats.fisk, gb.fisk(2)):
         with pytest.raises(TypeError, match="family must be one of gbiidist's"):
             gb.mle(family, y)
     with pytest.raises(TypeError, match=r"gbiidist\.mle"):
@@ -176,3 +175,27 @@ def test_the_losses_are_not_their_own_covariate(frame):
 def test_two_columns_of_one_name_are_refused(frame):
     with pytest.raises(ValueError, match="more than one column named 'age'"):
         fit(gb.fisk, frame.paid, frame[["age", "age"]])
+
+
+def test_a_family_may_be_given_by_its_name(y, X):
+    for family in gb.fisk, gb.pg, gb.composite(gb.lognorm, gb.lomax, "smooth"):
+        assert gb.mle(family.name, y).family is family
+    assert gb.regression.fit("invburr", y, X).family is gb.burr
+    with pytest.raises(TypeError, match="family must be one of gbiidist's"):
+        gb.mle(y, gb.fisk)
+
+
+@pytest.mark.usefixtures("formulaic")
+def test_dates_are_refused_with_a_remedy_that_works(y):
+    dates = {"date": np.datetime64("2020-01-01") + 3 * np.arange(len(y))}
+    for losses, frame in (y, dates), ("paid ~ date", dates | {"paid": y}):
+        with pytest.raises(ValueError, match="'date' holds dates or durations"):
+            gb.regression.fit(gb.fisk, losses, frame)
+    assert gb.regression.fit(gb.fisk, "paid ~ I(date.dt.year)", dates | {"paid": y}).converged
+
+
+@pytest.mark.usefixtures("formulaic")
+def test_an_unreadable_formula_gets_a_remedy_in_plain_text(claims):
+    with pytest.raises(ValueError, match=r"Arithmetic goes in I\(") as caught:
+        gb.regression.fit(gb.fisk, "paid / 1000 ~ age", claims)
+    assert "\x1b" not in str(caught.value)

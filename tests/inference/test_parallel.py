@@ -12,8 +12,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gbiidist._inference import parallel
-from gbiidist._inference.parallel import Runner, spawn_seeds
+from gbiidist._inference.resampling import parallel
+from gbiidist._inference.resampling.parallel import Runner, spawn_seeds
 
 
 def run(function, items, workers=1, progress=None):
@@ -111,7 +111,7 @@ def test_an_interrupt_cancels_waiting_futures():
 
 SCRIPT = """
 import os, time
-from gbiidist._inference.parallel import Runner
+from gbiidist._inference.resampling.parallel import Runner
 
 def wait(item):
     os.write(2, b"%d\\n" % os.getpid())

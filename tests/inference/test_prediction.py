@@ -75,7 +75,7 @@ def test_held_out_rows_are_coded_as_the_fits_own(frame, formulaic):
     result = fit(gb.fisk, "paid ~ region + offset(log(index))", frame, weights="age")
     rows = result._observe(None, frame, weights="age")
     assert rows.weights @ result._law(rows).logpdf(rows.y) == pytest.approx(result.llf)
-    assert result._observe(frame.paid[:2], frame[:2]).weights is None
+    assert result._observe(frame.paid[:2], frame[:2], weights=None).weights is None
 
 
 def test_a_fit_with_an_offset_never_predicts_without_one(y, X, claims):
@@ -114,3 +114,27 @@ def test_an_offset_column_is_read_from_new_rows(y, claims):
 def test_a_meaningless_amount_is_refused(y, options, message):
     with pytest.raises(ValueError, match=message):
         gb.mle(gb.fisk, y).predict(**options)
+
+
+def test_levels_as_a_column_give_every_row_at_each(y, X):
+    result = fit(gb.fisk, y, X)
+    each = [result.predict(X[:3], "quantile", q=q) for q in (0.5, 0.9)]
+    assert_allclose(result.predict(X[:3], "quantile", q=[[0.5], [0.9]]), each)
+    with pytest.raises(ValueError, match="q has 2 values, but there are 3 rows"):
+        result.predict(X[:3], "quantile", q=[0.5, 0.9])
+
+
+def test_new_rows_may_be_records(y, claims):
+    result = fit(gb.fisk, y, {name: claims[name] for name in ("age", "power")})
+    records = [{"age": 30, "power": 1.0}, {"power": 0.0, "age": 50}]
+    assert_array_equal(result.predict(records), result.predict([[30, 1.0], [50, 0.0]]))
+    with pytest.raises(ValueError, match="'power' has 1 missing value, at position 2"):
+        result.predict([*records, {"age": 40}])
+
+
+def test_a_vague_but_light_tail_has_a_finite_interval_for_the_mean():
+    losses = gb.burr12.ppf((np.arange(200) + 0.5) / 200, 1.5, 25)
+    result = gb.mle(gb.burr12, losses)
+    assert not result.at_boundary
+    textbook = losses.mean() + np.array([-1.96, 1.96]) * stats.sem(losses)
+    assert_allclose(result.predict_conf_int(which="mean"), textbook, rtol=0.01)

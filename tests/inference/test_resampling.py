@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import gbiidist as gb
-from gbiidist._inference.samplers import ModelSampler, RowSampler
+from gbiidist._inference.resampling.samplers import ModelSampler, RowSampler
 
 Y = stats.expon.rvs(scale=3, size=40, random_state=0)
 

@@ -166,3 +166,9 @@ def test_the_summary_says_when_the_mean_does_not_exist(c, said):
 def test_levels_cannot_break_the_summary(y):
     summary = fit(gb.fisk, y, {"g": ["a", "b\n\x1b[2J"] * 150}).summary()
     assert r"g[T.b\n\x1b[2J]" in summary
+
+
+@pytest.mark.parametrize(("count", "warned"), [(5, True), (50, False)])
+def test_the_summary_says_when_there_are_few_clusters(y, count, warned):
+    result = gb.mle(gb.fisk, y, cov_type="cluster", groups=np.arange(len(y)) % count)
+    assert ("fewer than 30 groups" in result.summary()) is warned

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gbiidist as gb
-from gbiidist._candidates import candidates
+from gbiidist._inference.candidates import candidates
 from gbiidist._inference.problem import Problem
 
 SEVEN = ["comgbii", "gbiig", "biig", "bg", "ibg", "pg", "ipg"]
@@ -153,3 +153,12 @@ def test_a_comparison_pickles_under_public_names(ranking):
     stored = pickle.dumps(ranking[:5])
     assert b"gbiidist._" not in stored
     assert str(pickle.loads(stored)) == str(ranking[:5])
+
+
+def test_a_ranking_contains_what_it_can_be_indexed_by():
+    losses = gb.fisk.rvs(2, size=50, random_state=1)
+    ranking = gb.compare(losses, families=["fisk", "invburr"])
+    assert all(item in ranking for item in ("fisk", "invburr", gb.burr, ranking[0]))
+    assert "gamma" not in ranking
+    with pytest.raises(TypeError, match="Pass these as families"):
+        gb.compare(losses, ["fisk", "gamma"])

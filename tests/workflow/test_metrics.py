@@ -201,3 +201,21 @@ def test_a_risk_table_pickles_under_its_public_name(regression):
     table = metrics.risk_table(regression)
     assert b"gbiidist.metrics._" not in pickle.dumps(table)
     assert str(pickle.loads(pickle.dumps(table))) == str(table)
+
+
+def test_options_that_named_columns_are_read_from_a_new_frame():
+    pytest.importorskip("formulaic")
+    frame = {"paid": np.minimum(Y, 8), "x": X[:, 0], "full": Y > 8, "n": WEIGHTS, "low": Y / 99}
+    frame["id"] = np.repeat(list("abcd"), 30)
+    named = {"censored": "full", "weights": "n", "trunc_lower": "low"}
+    fit = gb.regression.fit(gb.gamma, "paid ~ x", frame, cov_type="cluster", groups="id", **named)
+    for result in fit, pickle.loads(pickle.dumps(fit)):
+        assert_allclose(metrics.log_likelihood(result, frame), fit.llf)
+    complete = scipy_law(fit, X).logpdf(frame["paid"]).sum()
+    assert_allclose(metrics.log_likelihood(fit, X=frame, **dict.fromkeys(named)), complete)
+    assert_allclose(metrics.log_likelihood(fit, {"paid": frame["paid"], "x": X[:, 0]}), complete)
+
+
+def test_an_unknown_option_for_new_rows_is_refused_by_name(regression):
+    with pytest.raises(TypeError, match="Unknown option 'weight'"):
+        metrics.log_likelihood(regression, Y, X, weight=WEIGHTS)

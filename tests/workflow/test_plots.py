@@ -133,6 +133,10 @@ def test_lorenz_curves_take_names_literally():
     ax.figure.canvas.draw()
 
 
+def test_one_premium_needs_no_name():
+    assert_allclose(line(plots.lorenz(Y, Y), "Gini 0.500"), gb.metrics.ordered_lorenz(Y, Y))
+
+
 def test_fits_on_the_same_axes_share_one_entry_for_the_data(unit):
     ax = plots.survival(gb.mle(gb.gamma, Y), ax=plots.survival(unit))
     assert [text.get_text() for text in ax.get_legend().texts] == ["data", "expon", "gamma"]

@@ -1,45 +1,23 @@
 """The bootstrap: refit new samples, and read intervals from the spread of a statistic."""
 
-import warnings
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gbiidist._estimation.checks import as_numbers
-from gbiidist._estimation.observations import Observations
-from gbiidist._inference.parallel import Runner, Workers, spawn_seeds
-from gbiidist._inference.reports import Column, Report
-from gbiidist._inference.samplers import ModelSampler, RowSampler
+from gbiidist._inference.intervals import check_alpha
+from gbiidist._inference.reports import Column
+from gbiidist._inference.resampling.parallel import Workers
+from gbiidist._inference.resampling.refits import Resampled, Sampler, replicate
+from gbiidist._inference.resampling.samplers import ModelSampler, RowSampler
+from gbiidist._inference.settings import check_choice
 from gbiidist._special.panels import Array
 
 if TYPE_CHECKING:
     from gbiidist._inference.result import FitResult
-
-Sampler = Callable[[np.random.Generator], Observations]
-Measure = Callable[["FitResult", np.random.Generator], Array]
-
-#: What a fit raises when the data do not determine it. LinAlgError is a ValueError.
-FIT_ERRORS = (ValueError, ArithmeticError)
-
-
-class Resampled(Report):
-    """A result that rests on refits, and owns up to those that failed."""
-
-    n_resamples: int
-    failures: dict[str, int]
-
-    @property
-    def n_failed(self) -> int:
-        """The number of refits that failed."""
-        return sum(self.failures.values())
-
-    def _notes(self) -> list[str]:
-        return _failure_notes(self.failures, self.n_resamples)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,9 +59,7 @@ class BootstrapResult(Resampled):
 
         The ends are values of the refits, so an infinite mean or TVaR gives an infinite end.
         """
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
-        return self._each(partial(_percentiles, alpha=alpha))
+        return self._each(partial(_percentiles, alpha=check_alpha(alpha)))
 
     def _each(self, function: Callable[[Array], Any]) -> Any:
         if isinstance(self.samples, dict):
@@ -128,16 +104,6 @@ def _percentiles(samples: Array, alpha: float) -> tuple[Any, Any]:
     return low, high
 
 
-def _failure_notes(failures: dict[str, int], n_resamples: int) -> list[str]:
-    if not failures:
-        return []
-    reason = max(failures, key=failures.__getitem__)
-    return [
-        f"{sum(failures.values())} of {n_resamples} refits failed and are left out. "
-        f"The commonest reason: {reason}"
-    ]
-
-
 def bootstrap(
     fit: "FitResult",
     statistic: Callable[["FitResult"], Any] | None = None,
@@ -149,13 +115,12 @@ def bootstrap(
     progress: bool | None = None,
 ) -> BootstrapResult:
     """Return the bootstrap distribution of `statistic`, by default of the parameters."""
+    check_choice("method", method, ("parametric", "rows"))
     sampler: Sampler
     if method == "parametric":
         sampler = ModelSampler(fit, 'Pass method="rows", which resamples the data instead.')
-    elif method == "rows":
-        sampler, method = RowSampler(fit), "rows" if fit._groups is None else "clusters"
     else:
-        raise ValueError(f'method must be "parametric" or "rows"; got {method!r}.')
+        sampler, method = RowSampler(fit), "rows" if fit._groups is None else "clusters"
     if statistic is None:
         statistic = _parameters
     elif not callable(statistic):
@@ -208,42 +173,3 @@ def _flat_statistic(
             "for a refit. Name the policies that it is for, as in fit.distribution(X)."
         )
     return np.concatenate([parts[name].ravel() for name in shapes])
-
-
-def replicate(
-    fit: "FitResult",
-    sampler: Sampler,
-    measure: Measure,
-    n_resamples: int,
-    rng: Any,
-    workers: Workers,
-    progress: bool | None,
-) -> tuple[Array, dict[str, int]]:
-    """Return the measure of each successful refit, a row each, and the failures by reason."""
-    if not isinstance(n_resamples, Integral) or isinstance(n_resamples, bool) or n_resamples < 1:
-        raise ValueError(f"n_resamples must be a positive integer; got {n_resamples!r}.")
-    with Runner(workers, progress, n_resamples, f"Refitting {fit.family.name}") as runner:
-        task = partial(_one_resample, fit, sampler, measure)
-        outcomes = runner.map(task, spawn_seeds(rng, n_resamples))
-    failures = dict(Counter(outcome for outcome in outcomes if isinstance(outcome, str)))
-    values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    for note in _failure_notes(failures, n_resamples):
-        if not values:
-            raise RuntimeError(note)
-        warnings.warn(note, RuntimeWarning, stacklevel=4)
-    return np.array(values), failures
-
-
-def _one_resample(
-    fit: "FitResult", sampler: Sampler, measure: Measure, seed: np.random.SeedSequence
-) -> Array | str:
-    """Return the measure of one refit, or why there is none. The measure's own errors pass."""
-    rng = np.random.default_rng(seed)
-    try:
-        sample = sampler(rng)
-        refit = fit._refit(sample)
-        if not refit.converged:
-            refit = fit._refit(sample, search=True)
-    except FIT_ERRORS as error:
-        return str(error)
-    return measure(refit, rng) if refit.converged else "The optimiser did not converge."

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gbiidist._inference.processes import Portable, Processes
+from gbiidist._inference.resampling.processes import Portable, Processes
 
 Workers = int | Callable[..., Iterable[Any]]
 

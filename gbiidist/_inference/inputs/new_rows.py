@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gbiidist._estimation import Observations, observe, refuse
-from gbiidist._inference.columns import library_of
-from gbiidist._inference.formula import FormulaDesign
-from gbiidist._inference.sample import Design, Sample, per_row
-from gbiidist._inference.table import Table, is_scalar, match_rows
+from gbiidist._inference.inputs.columns import library_of
+from gbiidist._inference.inputs.formula import FormulaDesign
+from gbiidist._inference.inputs.sample import ROW_OPTIONS, Design, Sample, per_row, refuse_unknown
+from gbiidist._inference.inputs.table import Table, is_frame, is_scalar, match_rows
 from gbiidist._special.panels import Array
 
 _INCOMPLETE = "Fill in what is missing, or leave such rows out."
@@ -18,18 +18,19 @@ _INCOMPLETE = "Fill in what is missing, or leave such rows out."
 def covariates(sample: Sample, X: Any, offset: Any) -> tuple[Array, Any]:
     """Return the design and offset of new rows, or of the fit's own if `X` is None."""
     design = sample.design
-    if offset is not None and (X is None or sample.offset is False):
-        reason = "the fit was not given one" if sample.offset is False else "there are no new rows"
+    if offset is not None and (X is None or not sample.offset):
+        reason = "there are no new rows" if sample.offset else "the fit was not given one"
         raise ValueError(f"offset= cannot be used here: {reason}.")
     if design is None:
         if X is not None:
-            raise ValueError("This fit has no covariates, so it takes no X.")
+            hint = f" Write which={X!r}." if isinstance(X, str) else ""
+            raise ValueError(f"This fit has no covariates, so it takes no X.{hint}")
         return np.ones(1), 0.0
     if X is None:
         own = sample.observations.offset
         return sample.observations.X, 0.0 if own is None else own
     table = _read(X, design)
-    added = 0.0 if sample.offset is False else _offset(table, offset, sample.offset)
+    added = _offset(table, offset, sample.named.get("offset")) if sample.offset else 0.0
     table = design.match(table)
     table.require(design.inputs)
     table.refuse_gaps(table.gaps(design.inputs), _INCOMPLETE)
@@ -46,10 +47,10 @@ def _read(X: Any, design: Design) -> Table:
     return Table.read(X)
 
 
-def _offset(table: Table, offset: Any, in_fit: str | bool) -> Array:
+def _offset(table: Table, offset: Any, in_fit: str | None) -> Array:
     if offset is None:
         if in_fit not in table.sources:
-            source = f", or give X the column {in_fit!r}" if isinstance(in_fit, str) else ""
+            source = f", or give X the column {in_fit!r}" if in_fit else ""
             raise ValueError(f"The fit has an offset, so new rows need one: pass offset={source}.")
         offset = in_fit
     if isinstance(offset, str):
@@ -62,13 +63,28 @@ def _offset(table: Table, offset: Any, in_fit: str | bool) -> Array:
 
 
 def observations(sample: Sample, y: Any, X: Any, options: Mapping[str, Any]) -> Observations:
-    """Return held-out losses with their own row options, which may name columns of `X`."""
+    """Return held-out losses with their row options, which may name columns of `X`.
+
+    An option that named a column in the fit names it here too, if `X` has it.
+    """
+    refuse_unknown(options, ROW_OPTIONS)
     design = sample.design
+    if X is None and isinstance(design, FormulaDesign) and is_frame(y):
+        y, X = None, y
     if design is not None and X is None:
         raise ValueError("The fit has covariates, so new losses need their X.")
-    values = {name: value for name, value in {"y": y, **options}.items() if value is not None}
-    matrix, offset = covariates(sample, X, values.pop("offset", None))
     table = Table({}, 0) if design is None else _read(X, design)
+    same = {
+        option: column
+        for option, column in sample.named.items()
+        if option in ROW_OPTIONS and column in table.sources
+    }
+    values = {
+        name: value
+        for name, value in ({"y": y} | same | dict(options)).items()
+        if value is not None
+    }
+    matrix, offset = covariates(sample, X, values.pop("offset", None))
     if y is None:
         if not isinstance(design, FormulaDesign):
             raise TypeError("The fit has no formula that names the losses, so pass them as y.")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._estimation import as_numbers
-from gbiidist._inference.columns import (
+from gbiidist._inference.inputs.columns import (
     Categories,
     Column,
     Level,
@@ -53,6 +53,9 @@ class Table:
             return cls._named([(X.name, X)], len(X), index_of(X))
         if isinstance(X, np.ndarray) and X.dtype.names:
             X = {name: X[name] for name in X.dtype.names}
+        if isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
+            names = dict.fromkeys(name for row in X for name in row)
+            X = {name: [row.get(name) for row in X] for name in names}
         if isinstance(X, Mapping):
             return cls._from_mapping(X)
         # Integers and single precision are widened as they are copied into the design.
@@ -183,6 +186,10 @@ def few(values: Iterable[Any], most: int = 12) -> str:
 
 def is_scalar(value: Any) -> bool:
     return isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
+
+
+def is_frame(value: Any) -> bool:
+    return isinstance(value, Mapping) or hasattr(type(value), "columns")
 
 
 def index_of(values: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gbiidist._inference.candidates import as_family
 from gbiidist._inference.problem import prepare, warn_unless_converged
 from gbiidist._inference.result import FitResult
 
@@ -30,8 +31,8 @@ def mle(
 
     Parameters
     ----------
-    family : Family
-        Any family of this package, such as `comgbii`.
+    family : Family or str
+        Any family of this package, such as `comgbii`, or its name.
     data : array_like or scipy.stats.CensoredData
         The losses, from the ground up.
     weights : array_like, optional
@@ -90,6 +91,7 @@ def mle(
     >>> print(f"{fit.params['c']:.4f} +- {fit.bse['c']:.4f}")
     0.6860 +- 0.3430
     """
+    family = as_family(family)
     problem = prepare(
         data,
         weights=weights,

@@ -1,7 +1,7 @@
 """A user's losses, covariates and row options, matched row by row and checked."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.stats import CensoredData
 
 from gbiidist._estimation import Observations, as_numbers, observe
-from gbiidist._inference.columns import as_categories, missing_rows, read_column
-from gbiidist._inference.design import ColumnDesign
-from gbiidist._inference.formula import FormulaDesign
-from gbiidist._inference.names import engine_columns
-from gbiidist._inference.table import Mask, Table, is_scalar, match_rows
+from gbiidist._inference.inputs.columns import as_categories, missing_rows, read_column
+from gbiidist._inference.inputs.design import ColumnDesign
+from gbiidist._inference.inputs.formula import FormulaDesign
+from gbiidist._inference.inputs.labels import engine_columns
+from gbiidist._inference.inputs.table import Mask, Table, is_scalar, match_rows
 from gbiidist._special.panels import Array
 
 Design = ColumnDesign | FormulaDesign
@@ -28,7 +28,8 @@ _BLAMELESS = {
     "trunc_upper": np.inf,
     "offset": 0.0,
 }
-ROW_OPTIONS = (*list(_BLAMELESS)[1:], "groups")
+#: The options that enter a row's likelihood.
+ROW_OPTIONS = tuple(_BLAMELESS)[1:]
 ROW_ARRAYS = ("y", "X", "weights", "upper", "trunc_lower", "trunc_upper", "offset")
 
 _REMEDIES = {"trunc_lower": "Use 0 for no truncation", "trunc_upper": "Use inf for no truncation"}
@@ -40,10 +41,18 @@ class Sample:
 
     observations: Observations
     design: Design | None = None
-    #: The column that ``offset=`` named, or else whether it was given.
-    offset: str | bool = False
+    #: Whether ``offset=`` was given.
+    offset: bool = False
     groups: NDArray[np.intp] | None = None
     dropped: int = 0
+    #: The column that each row option named, which a frame of new losses may have too.
+    named: dict[str, str] = field(default_factory=dict)
+
+
+def refuse_unknown(options: Collection[str], known: Collection[str]) -> None:
+    for name in options:
+        if name not in known:
+            raise TypeError(f"Unknown option {name!r}. The row options are {', '.join(known)}.")
 
 
 def read_sample(y: Any, X: Any, options: Mapping[str, Any], intercept: bool, drop: bool) -> Sample:
@@ -97,8 +106,7 @@ def read_sample(y: Any, X: Any, options: Mapping[str, Any], intercept: bool, dro
         if in_formula is not None:
             arrays["offset"] = in_formula + arrays.get("offset", 0.0)
     observations = read_only(_observe(arrays, matrix, columns, label, table))
-    offset = named.get("offset", "offset" in options)
-    return Sample(observations, design, offset, groups, length - len(table))
+    return Sample(observations, design, "offset" in options, groups, length - len(table), named)
 
 
 def _from_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> Sample:

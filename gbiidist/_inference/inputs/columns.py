@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._estimation import as_numbers
+from gbiidist._special.panels import Array
 
 Level = str | int | float | bool
 
@@ -85,6 +86,16 @@ def read_column(values: Any, name: str) -> Column:
     seen: dict[Any, int] = {}
     codes = [-1 if _is_missing(item) else seen.setdefault(item, len(seen)) for item in items]
     return _from_objects(array, np.array(codes, dtype=np.intp), seen, name)
+
+
+def as_covariate(values: Any, name: str) -> Array:
+    """Return numbers, with a remedy for dates and durations, which have no unit of their own."""
+    if np.asarray(values).dtype.kind in "Mm":
+        raise ValueError(
+            f"{name} holds dates or durations. Convert them to numbers, such as the year or the "
+            "days since a fixed date."
+        )
+    return as_numbers(values, name)
 
 
 def _polars_categories(values: Any) -> Categories:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbiidist._inference.columns import Categories
-from gbiidist._inference.expressions import Expression, capture, plain_data, restore
-from gbiidist._inference.table import Table
+from gbiidist._inference.inputs.columns import Categories
+from gbiidist._inference.inputs.expressions import Expression, capture, plain_data, restore
+from gbiidist._inference.inputs.table import Table
 from gbiidist._optional import require
 
 #: The text of a factor, and "lookup" for a column, "python" for code or "literal" for a number.

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gbiidist._estimation import INTERCEPT, as_numbers, spans_constant
-from gbiidist._inference.columns import Categories, Level, as_categories
-from gbiidist._inference.names import distinct_from_intercept
-from gbiidist._inference.table import Table, few
+from gbiidist._estimation import INTERCEPT, spans_constant
+from gbiidist._inference.inputs.columns import Categories, Level, as_categories, as_covariate
+from gbiidist._inference.inputs.labels import distinct_from_intercept
+from gbiidist._inference.inputs.table import Table, few
 from gbiidist._special.panels import Array
 
 #: Rows copied at a time, so that turning rows into columns happens in the cache.
@@ -70,7 +70,7 @@ class ColumnDesign:
                 for j in range(width):
                     X[:, start + j] = codes == len(levels) - width + j
             else:
-                X[:, start] = as_numbers(table.numeric(name), f"Column {name!r}")
+                X[:, start] = as_covariate(table.numeric(name), f"Column {name!r}")
             start += width
         return X, None
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gbiidist._inference.parallel import Workers
 from gbiidist._inference.reports import Column
-from gbiidist._inference.resampling import Resampled, replicate
+from gbiidist._inference.resampling.parallel import Workers
+from gbiidist._inference.resampling.refits import Resampled, replicate
+from gbiidist._inference.resampling.samplers import ModelSampler
 from gbiidist._inference.residuals import qq_correlation, ranked_levels, recorded_law
-from gbiidist._inference.samplers import ModelSampler
 from gbiidist._inference.truncated import LogTails
 from gbiidist._special.panels import Array
 

@@ -13,19 +13,20 @@ from typing import Any
 import numpy as np
 
 from gbiidist._estimation import as_numbers, spans_constant
-from gbiidist._inference.columns import (
+from gbiidist._inference.inputs.columns import (
     Categories,
     Column,
     Level,
     as_categories,
+    as_covariate,
     missing_rows,
     plain_levels,
     read_column,
 )
-from gbiidist._inference.expressions import callers_scope
-from gbiidist._inference.factors import Factor, Factors, Marked
-from gbiidist._inference.names import distinct_from_intercept
-from gbiidist._inference.table import Table, few
+from gbiidist._inference.inputs.expressions import callers_scope
+from gbiidist._inference.inputs.factors import Factor, Factors, Marked
+from gbiidist._inference.inputs.labels import distinct_from_intercept
+from gbiidist._inference.inputs.table import Table, few
 from gbiidist._optional import require
 from gbiidist._special.panels import Array
 
@@ -198,7 +199,12 @@ def _parse(text: str, available: list[str]) -> tuple[Factor, list[list[Factor]]]
         context = {"__formulaic_variables_available__": available}
         formula = formulaic.Formula.from_spec(text, context=context)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        raise ValueError(f"The formula {text!r} cannot be read: {error}") from error
+        # formulaic marks the place with a terminal's colour codes.
+        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+        raise ValueError(
+            f"The formula {text!r} cannot be read. Arithmetic goes in I(...), and a name with "
+            f"spaces or signs in `backticks`. {reason}"
+        ) from error
     sides = [getattr(formula, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
         raise ValueError(f"The formula {text!r} must have the form 'loss ~ terms'.")
@@ -237,7 +243,7 @@ def _content(value: Any, text: str, table: Table) -> Column:
         return replace(
             content, codes=table.codes(content, levels, text), levels=levels, declared=True
         )
-    content = as_numbers(content, repr(text))
+    content = as_covariate(content, repr(text))
     content = content if content.ndim == 2 else content[:, None]
     table.refuse_infinite(content, [text] * content.shape[1])
     return content

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import product
 from typing import Any
 
-import gbiidist
 from gbiidist import composites
-from gbiidist._families.family import Family
-from gbiidist._families.names import ALIASES, PAPER
+from gbiidist._families.family import PLAIN, Family, composite
+from gbiidist._families.names import ALIASES, PAPER, composite_name, sides
 from gbiidist._laws.forms import FORMS
 
 # These are betaprime and gamma with other parameters, so they would only repeat a row.
@@ -20,16 +20,25 @@ def as_family(family: Any) -> Family:
         return family
     if not isinstance(family, str):
         raise TypeError(
-            "A family must be one of gbiidist's, such as gbiidist.comgbii, or its name, "
-            f"neither frozen nor from scipy.stats; got {family!r:.80}."
+            "family must be one of gbiidist's, such as gbiidist.comgbii, or its name, "
+            f"neither frozen nor from scipy.stats; it is {family!r:.80}."
         )
-    if family in (*FORMS, *PAPER, *ALIASES):
-        return getattr(gbiidist, family)
+    if family in PAPER:
+        return composite(*PAPER[family])
+    if (plain := ALIASES.get(family, family)) in PLAIN:
+        return PLAIN[plain]
+    if family.endswith("_smooth") and (pair := _smooth_pairs().get(family)):
+        return composite(*pair, "smooth")
     if isinstance(found := getattr(composites, family, None), Family):
         return found
     close = get_close_matches(family.lower(), [*FORMS, *PAPER, *dir(composites)])
     hint = f"Did you mean {' or '.join(map(repr, close))}?" if close else "Try 'gbii' or 'comgbii'."
     raise ValueError(f"There is no family named {family!r}. {hint}")
+
+
+def _smooth_pairs() -> dict[str, tuple[str, str]]:
+    pairs = product(sides("smooth"), repeat=2)
+    return {composite_name(head, tail, "smooth"): (head, tail) for head, tail in pairs}
 
 
 def candidates(families: Any) -> list[Family]:

@@ -9,12 +9,13 @@ import sys
 from collections import ChainMap
 from collections.abc import Callable, Container, Mapping
 from functools import partial
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-_PACKAGE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "")
+_PACKAGE = f"{Path(__file__).parents[2]}{os.sep}"
 #: A string literal, which is left alone, or a `quoted name`.
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 

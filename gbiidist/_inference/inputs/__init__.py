@@ -1,0 +1,1 @@
+"""What users pass (arrays, frames, formulas, row options), as checked rows and a design."""

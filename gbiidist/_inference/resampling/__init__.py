@@ -1,0 +1,1 @@
+"""Refits of new samples: the bootstrap, tests of fit, and the workers that run them."""
