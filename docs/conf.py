@@ -1,0 +1,23 @@
+"""Sphinx's settings for the manual."""
+
+from importlib.metadata import version as _version
+
+project = "gbiidist"
+author = "the gbiidist developers"
+copyright = f"2026, {author}"
+release = version = _version(project)
+
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+]
+exclude_patterns = ["figures"]
+default_role = "literal"
+html_theme_options = {"page_width": "1200px", "body_max_width": "none"}
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+numpydoc_show_class_members = False
+plot_formats = ["png"]
+plot_html_show_formats = plot_html_show_source_link = False
