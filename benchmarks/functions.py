@@ -80,6 +80,25 @@ def same_names() -> str:
     return table(["family", *methods], rows)
 
 
+def portfolio() -> str:
+    """Time risk measures for a million policies that have a scale each."""
+    scale, deductible, limit = np.random.default_rng(0).lognormal([[0], [-1], [2]], 1, (3, SIZE))
+    calls = {
+        "sf": ("sf", 2),
+        "limited_moment": ("limited_moment", limit),
+        "mean_excess": ("mean_excess", deductible),
+        "tail_value_at_risk": ("tail_value_at_risk", 0.99),
+        "layer_mean, one layer": ("layer_mean", 2, 3),
+        "layer_mean, a layer a policy": ("layer_mean", deductible, limit),
+    }
+    laws = [getattr(gb, name)(*shapes, scale=scale) for name, shapes in GENERAL.items()]
+    rows = []
+    for label, (method, *args) in calls.items():
+        times = [best_time(partial(getattr(law, method), *args), repeat=3) for law in laws]
+        rows.append([label, *(f"{seconds * 1e3:.0f}" for seconds in times)])
+    return table(["call", *(f"{name}, ms" for name in GENERAL)], rows)
+
+
 def scalar_calls() -> str:
     """Time calls with new shapes each time too, since a family remembers its recent laws."""
 
@@ -109,5 +128,6 @@ def import_time() -> str:
 if __name__ == "__main__":
     report("functions", general_shapes())
     report("functions_scipy", same_names())
+    report("functions_portfolio", portfolio())
     report("functions_scalar", scalar_calls())
     report("functions_import", import_time())

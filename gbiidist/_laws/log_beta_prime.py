@@ -14,6 +14,7 @@ from scipy import special
 from gbiidist._laws.base import Random
 from gbiidist._laws.log_gamma import (
     LogGamma,
+    exponentials,
     odds_from_hazard,
     odds_on_asymptote,
     stays_in_range,
@@ -179,6 +180,11 @@ class LogBetaPrime(Standard):
         return where(left, 1.0, -1.0) * logit(x) - self.centre
 
     def sample(self, rng: Random, size: int | None) -> Values:
+        if self.is_elementary:
+            hazard = exponentials(rng, size)
+            if everywhere(self.nu == 1):
+                return log_expm1(hazard / self.tau) - self.centre
+            return -log_expm1(hazard / self.nu) - self.centre
         return LogGamma(self.nu).sample(rng, size) - LogGamma(self.tau).sample(rng, size)
 
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
@@ -187,17 +193,19 @@ class LogBetaPrime(Standard):
             return None
         if everywhere(nu == 0.5) and everywhere(tau == 0.5):
             return raised(np.tan(np.pi / 2 * rng.random(size)), 2 * power)
-        if self.is_elementary:
+        if not self.is_elementary:
+            ratios: Values = rng.standard_gamma(nu, size)
+            ratios /= rng.standard_gamma(tau, size)
+            ratios *= tau / nu
+        elif everywhere(nu == 1) and everywhere(tau == 1):
+            ratios = rng.random(size)
+            ratios /= 1 - ratios
+        else:
             # The ratio of G(1) to G(shape) is expm1(exponential / shape).
-            uniform = rng.random(size)
-            if not everywhere(nu == 1):
-                return raised(nu * np.expm1(np.log(uniform) / -nu), -power)
-            if everywhere(tau == 1):
-                return raised(uniform / (1 - uniform), power)
-            return raised(tau * np.expm1(np.log(1 - uniform) / -tau), power)
-        ratios = rng.standard_gamma(nu, size)
-        ratios /= rng.standard_gamma(tau, size)
-        return raised(ratios * (tau / nu), power)
+            shape, power = (tau, power) if everywhere(nu == 1) else (nu, -power)
+            ratios = np.expm1(exponentials(rng, size) * (1 / shape))
+            ratios *= shape
+        return raised(ratios, power)
 
 
 def _burr_log_odds(tau: Values, centre: Values, t: Values) -> Values:

@@ -13,9 +13,9 @@ from gbiidist._special.elementwise import (
     NAN,
     ONE,
     Values,
-    anywhere,
     branch,
     everywhere,
+    length,
     patch,
     where,
 )
@@ -33,8 +33,6 @@ from gbiidist._special.stirling import log_gamma_mean, log_gamma_moment, log_gam
 
 #: Above this shape SciPy's incomplete gamma function loses digits in the tails.
 _MODERATE = 200.0
-#: Below this shape a gamma variate may underflow: the chance is about 1e-308 ** shape.
-_UNDERFLOWS = 0.1
 
 
 @dataclass
@@ -134,11 +132,12 @@ class LogGamma(Standard):
         return self.quantile_near(log_odds, np.log(level / self.nu))
 
     def sample(self, rng: Random, size: int | None) -> Values:
-        if anywhere(self.nu < _UNDERFLOWS):
-            # G(nu) is G(nu + 1) U ** (1 / nu), and the log of that is safe.
-            boosted = np.log(rng.standard_gamma(self.nu + 1, size) / self.nu)
-            return boosted - rng.standard_exponential(size) / self.nu
-        return np.log(self.ratios(rng, size))
+        def underflowed(ratios: Values, nu: Values) -> Values:
+            # So far down the density of the log is exponential, which has no memory.
+            return np.log(TINY) - exponentials(rng, length(ratios)) / nu
+
+        ratios = self.ratios(rng, size)
+        return patch(np.log(ratios), ratios < TINY, underflowed, ratios, self.nu)
 
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
         if not stays_in_range(self.nu, power):
@@ -150,12 +149,19 @@ class LogGamma(Standard):
     def ratios(self, rng: Random, size: int | None) -> Values:
         """Return variates of G / nu."""
         if everywhere(self.nu == 1):
-            return rng.standard_exponential(size)
+            return exponentials(rng, size)
         if everywhere(self.nu == 0.5):
             return np.square(rng.standard_normal(size))
         ratios = rng.standard_gamma(self.nu, size)
         ratios *= 1 / self.nu
         return ratios
+
+
+def exponentials(rng: Random, size: int | None) -> Values:
+    """Return standard exponential variates; a vectorised log beats both generators' own."""
+    variates = np.log(1 - rng.random(size))
+    variates *= -1
+    return variates
 
 
 def stays_in_range(shape: Values, power: Values) -> bool:

@@ -104,3 +104,14 @@ def test_named_composites_have_nu2_of_one_half():
 def test_log_t_is_not_log_concave_so_it_is_no_limit_of_gbii():
     t = np.array([5.0, 6.0, 7.0])
     assert np.diff(gb.logt.logpdf(np.exp(t), 4, 1), 2) > 0
+
+
+@pytest.mark.parametrize(
+    "law",
+    [gb.gengamma(1e-3, 1e3), gb.gengamma(1e-9, -1e9), gb.burr(1e6, 1e-6), gb.lomax(0.03)],
+    ids=repr,
+)
+def test_variates_have_the_right_law_where_gamma_variates_underflow(law):
+    assert stats.kstest(law.rvs(20_000, random_state=0), law.cdf).pvalue > 0.01
+    rng = np.random.default_rng(0)
+    assert stats.kstest([law.rvs(random_state=rng) for _ in range(500)], law.cdf).pvalue > 0.01
