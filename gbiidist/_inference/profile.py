@@ -22,6 +22,8 @@ _FAR_LOG_SCALE = 600.0
 _EXTREME, _MOVED = math.log(1e4), 0.4
 #: The longest step in the logarithm of a shape, beyond which a warm start is no longer near.
 _LONGEST = 1.5
+#: Nearer to 0 than this, the scale that goes with a generalized gamma's power may be no double.
+_NEAR_ZERO = 0.03
 #: Log-likelihoods that differ by less are taken as equal.
 _NEGLIGIBLE = 0.01
 
@@ -45,11 +47,18 @@ class Profile:
         self.side = next((side for side in sides if name in side.shapes), sides[-1])
         self.positive = names.is_positive(name)
         self.origin = math.log(solution.params[name]) if self.positive else solution.params[name]
-        #: A covariate's coefficient that can grow by this much at no cost has no bound, as when
-        #: every loss of a category is censored.
+        #: A power of either sign passes through the lognormal at 0, if all else may follow it.
+        self.passes_zero = (
+            self.side.signed
+            and name == self.side.p.shape
+            and not {INTERCEPT, *self.side.shapes}.intersection(fixed)
+        )
+        #: A coefficient that can recede by this much at no cost has no bound, as when every loss
+        #: of a category is censored, or the scale of a limit law runs off.
         self.free_run = math.inf
         #: The log-likelihood and parameters of each point so far: the starts for the next.
         self.visited = {self.origin: (solution.llf, solution.params)}
+        self.bridged: set[float] = set()
 
     def interval(self, z: float, error: float) -> tuple[float, float]:
         """Return where the deviance is z squared; `error` is the Wald error, or nan."""
@@ -63,8 +72,7 @@ class Profile:
             unit = 1 / float(np.ptp(column) or abs(column[0]))
             reach = 100 * z * error if error > 0 else 0.0
             far = max(_FAR_LOG_SCALE * unit, abs(self.origin) + reach)
-            if np.ptp(column):
-                self.free_run = 10 * unit
+            self.free_run = (10 if np.ptp(column) else 5) * unit
         step = z * error if error > 0 else unit
         low, high = (self._end(z, sign * step, far) for sign in (-1, 1))
         gain = max(llf for llf, _ in self.visited.values()) - self.solution.llf
@@ -98,6 +106,7 @@ class Profile:
                 if self._deviance(trial, search=True) > z**2 - _NEGLIGIBLE:
                     return sign * math.inf if self._is_a_wall(trial) else float(end)
                 self.visited = {t: v for t, v in self.visited.items() if sign * (t - trial) <= 0}
+                self.bridged &= self.visited.keys()
             elif self._runs_off(inside, trial):
                 break
             inside, step = trial, sign * min(2 * abs(step), _LONGEST if self.positive else math.inf)
@@ -108,11 +117,17 @@ class Profile:
 
     def _runs_off(self, inside: float, trial: float) -> bool:
         level = abs(self._deviance(trial) - self._deviance(inside)) < 2 * _NEGLIGIBLE
-        if level and abs(trial - inside) > self.free_run and abs(trial) > abs(inside):
+        if level and abs(trial - inside) > self.free_run and self._recedes(inside, trial):
             return True
         before, after = self._extremity(inside), self._extremity(trial)
         leaving = (after > _EXTREME) & (after > before + _MOVED)
         return bool(level and leaving.any() and (after > before - _MOVED).all())
+
+    def _recedes(self, inside: float, trial: float) -> bool:
+        """Whether a coefficient moves away from 0, or the scale away from the losses."""
+        if self.name == INTERCEPT:
+            inside, trial = (self._log_median(self.visited[t][1]) for t in (inside, trial))
+        return abs(trial) > abs(inside)
 
     def _is_a_wall(self, t: float) -> bool:
         """Whether the fall at t comes from the range of the doubles, and not from the data."""
@@ -136,7 +151,9 @@ class Profile:
         return np.abs(np.log(np.abs([self.visited[t][1][shape] for shape in self.side.shapes])))
 
     def _deviance(self, t: float, search: bool = False) -> float:
-        if search or t not in self.visited:
+        if self.passes_zero and t not in self.visited:
+            self._bridge(t)
+        if t not in self.bridged and (search or t not in self.visited):
             starts = self._starts(t)
             fixed = {name: starts[0][name] for name in self.held}
             try:
@@ -149,6 +166,17 @@ class Profile:
             if found.llf > self.visited.get(t, (-math.inf,))[0]:
                 self.visited[t] = found.llf, found.params
         return max(2 * (self.solution.llf - self.visited[t][0]), 0.0)
+
+    def _bridge(self, t: float) -> None:
+        """Interpolate the root of the deviance where a power is too near 0 to be fitted."""
+        far = -math.copysign(_NEAR_ZERO, self.origin)
+        near = min(self.origin, -far, key=abs)
+        if 0 < (share := (t - near) / (far - near)) < 1:
+            ends = [self._deviance(end, search=end not in self.visited) for end in (near, far)]
+            root = (1 - share) * math.sqrt(ends[0]) + share * math.sqrt(ends[1])
+            if root < math.inf:
+                self.visited[t] = self.solution.llf - root**2 / 2, self.visited[near][1]
+                self.bridged.add(t)
 
     def _starts(self, t: float) -> list[dict[str, float]]:
         # From the nearest point on the way here, since points beyond may have lost the ridge.

@@ -139,6 +139,25 @@ def test_profiles_are_open_towards_limits_that_the_data_allow():
     assert 50 < low < 1e4 < high == np.inf
 
 
+@pytest.mark.parametrize("power", [1, -1])
+def test_the_profile_of_a_signed_power_passes_through_the_lognormal(power):
+    y = stats.gengamma.ppf((np.arange(300) + 0.5) / 300, 16.5, power / 3)
+    result = gb.mle(gb.gengamma, y)
+    end = min(result.conf_int(method="profile", names="c")["c"], key=abs)
+    # At c = 0 the deviance is that of the lognormal, and its root is nearly linear in c.
+    root = np.sqrt(2 * (result.llf - stats.lognorm.logpdf(y, *stats.lognorm.fit(y, floc=0)).sum()))
+    assert end == pytest.approx(result.params["c"] * (1 - Z / root), abs=2e-3)
+
+
+def test_a_scale_that_is_free_to_run_off_has_an_open_profile():
+    y = stats.burr12.ppf((np.arange(100) + 0.5) / 100, 2.2, 1.4)
+    family = gb.composite(gb.lognorm, gb.lomax, "smooth")
+    result = gb.mle(family, y)
+    exponential_tail = gb.mle(gb.composite(gb.lognorm, gb.expon, "smooth"), y)
+    assert 2 * (result.llf - exponential_tail.llf) < Z**2
+    assert result.conf_int(method="profile", names="scale")["scale"] == (0, np.inf)
+
+
 def test_the_danish_scale_may_run_to_zero_with_nu2(danish):
     result = gb.mle(gb.comgbii, danish)
     limit = gb.mle(gb.comgbii, danish, fixed={"nu2": 1e5})

@@ -74,7 +74,7 @@ def observations(sample: Sample, y: Any, X: Any, options: Mapping[str, Any]) -> 
     if design is not None and X is None:
         raise ValueError("The fit has covariates, so new losses need their X.")
     table = Table({}, 0) if design is None else _read(X, design)
-    same = {
+    same: dict[str, Any] = {
         option: column
         for option, column in sample.named.items()
         if option in ROW_OPTIONS and column in table.sources
