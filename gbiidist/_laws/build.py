@@ -95,7 +95,7 @@ def _joint(form: Form, shapes: Shapes) -> Values:
 def _log_margin(p: Values, shape: Values, slope: Values) -> Values:
     """Return ``log((p shape - 1 - slope) / (p shape))``.
 
-    Fits return margins near 1e-9, so the rounding of the product and of the sum must be undone.
+    Fits return margins near 1e-11, so the rounding of the product and of the sum must be undone.
     """
 
     def exactly(p: Values, shape: Values, slope: Values) -> Values:

@@ -165,7 +165,7 @@ def _central(law: Law, order: int) -> Values:
         return _central_by_quadrature(law, log_moment(law, 1), order) * np.exp(-log_raw)
 
     noise = law.moment_noise + np.minimum(last, 1.0)
-    return patch(result, abs(result) < 0.001 * order**2 * noise, directly, law, last)
+    return patch(result, abs(result) < 0.008 * order * noise, directly, law, last)
 
 
 @in_batches
@@ -182,7 +182,8 @@ def _central_by_quadrature(law: Law, log_mean: Values, order: int) -> Values:
 
     # The mean is rounded, and a narrow law notices.
     error = about_mean(1)
-    return about_mean(order) - order * error * about_mean(order - 1)
+    terms = (comb(order, k) * (-error) ** (order - k) * about_mean(k) for k in range(2, order + 1))
+    return sum(terms) + (1 - order) * (-error) ** order
 
 
 @remembered

@@ -1,6 +1,7 @@
 """Every family keeps the error budget that the manual publishes."""
 
 import zlib
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -70,6 +71,29 @@ def test_long_arrays_are_within_the_same_budget(case, size):
 def test_gini_and_entropy_are_within_budget(case):
     methods = "gini", "entropy"
     assert_within_budget((m, case.error(m, (), getattr(case.frozen, m)())) for m in methods)
+
+
+@pytest.mark.parametrize(
+    ("family", "shapes"),
+    [
+        (gb.comgbii, (1e15, 1.00000000001e-15, 1e-24, 4.5, 0.5, 0.32)),
+        (gb.composites.gamma_fisk, (2453518.0116201374, 1.00000000001)),
+        (gb.composites.lognorm_burr12, (1e-9, 1e15, 2.5e-15)),
+        (gb.composite("lognorm", "gengamma", "smooth"), (1e4, 2.5e-15, -1e15, 0.5)),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_corners_that_fit_can_return_are_within_the_edge_budget(family, shapes):
+    case = accuracy.Case(family, shapes, 1.0, EDGE)
+    assert_within_budget(accuracy.function_errors(case, case.frozen))
+    assert_within_budget(accuracy.measure_errors(case, 0.03))
+
+
+def test_variance_is_within_budget_where_its_closed_form_begins_to_cancel():
+    case = accuracy.Case(gb.comgbii, (), 1.0, MAIN)
+    for p2 in np.geomspace(30, 300, 25):
+        case = replace(case, shapes=(4.25, 14.68, 4.87, p2, 1.62, 6.15))
+        assert case.error("var", (), case.frozen.var()).relative < MAIN.tolerance
 
 
 def test_the_budget_catches_a_small_error_and_a_lost_tail():

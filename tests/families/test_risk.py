@@ -179,3 +179,9 @@ def test_layers_that_start_below_loc_or_never_end():
     width = [np.inf, 2, 5, np.inf, 1, np.inf, np.inf, 0]
     found = gb.lomax.layer_mean(attachment, width, 2, loc=5)
     assert_allclose(found, [np.inf, 2, 4.5, 5, 0.5, 0.5, 0, np.nan], rtol=1e-14)
+
+
+@pytest.mark.parametrize("c", [1e12, 1e15])
+def test_a_law_as_narrow_as_the_rounding_of_its_mean_has_the_moments_of_its_limit(c):
+    variance, *shape = stats.gumbel_l.stats(moments="vsk")
+    assert_allclose(gb.weibull_min.stats(c, moments="vsk"), [variance / c**2, *shape], rtol=1e-10)
