@@ -14,7 +14,7 @@ from gbiidist._laws.forms import FORMS
 from gbiidist._special.panels import Array
 
 #: A coordinate is at an edge if it is this near to one...
-_NEAR = 0.01
+_NEAR = 0.03
 #: ...and the likelihood hardly minds the distance: a standard error of its log would exceed 4.
 _INDIFFERENT = 4.0
 #: A shape runs off with a coordinate if it varies like at least this power of that distance.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gbiidist._estimation import jets
 from gbiidist._estimation.basis import spans
+from gbiidist._estimation.edges import Edges
 from gbiidist._estimation.engine import Estimate
 from gbiidist._estimation.likelihood import Likelihood
 from gbiidist._estimation.observations import INTERCEPT
@@ -50,27 +51,7 @@ def covariance(
 def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | None) -> Covariance:
     optimum, edges, notes = estimate.optimum, estimate.edges, []
     problem, z = optimum.problem, optimum.z
-    kinked = _has_kink(optimum, skip=int(edges.head_is_hidden))
-    outer, meat = (
-        _score_products(optimum, groups) if kinked or cov_type != "observed" else (None, None)
-    )
-    if outer is not None and kinked:
-        information = outer
-        notes.append(
-            "The density has a kink, where the curvature of the likelihood says nothing of the "
-            "errors. The information is estimated from the products of the rows' scores instead."
-        )
-    else:
-        information = problem.likelihood(z[None])[2][0]
-    size = optimum.chart.size
-    order = [j for j in (*range(size, len(z)), *range(size)) if not edges.held[j]]
-    least = problem.unit * np.where(np.isinf(edges.distance), _SEPARATED, _UNINFORMED)
-    if optimum.chart.free_level:
-        least[0] *= (optimum.gradient_of(optimum.at.level)[0] / optimum.chart.spread) ** 2
-    root, ridges = _factor(information, order, least)
-    if meat is not None and cov_type != "observed":
-        variances, axes = np.linalg.eigh(root.T @ meat @ root)
-        root = root @ axes * np.sqrt(np.maximum(variances, 0.0))
+    root, ridges = _root(optimum, edges, cov_type != "observed", groups, notes)
 
     def errors(gradients: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Return the loadings on the independent directions, and whether a ridge outweighs them."""
@@ -105,16 +86,72 @@ def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | No
     return Covariance(matrix, derived, tuple(notes), probes, step)
 
 
+def _root(
+    optimum: Optimum,
+    edges: Edges,
+    sandwich: bool,
+    groups: NDArray[np.int_] | None,
+    notes: list[str],
+) -> tuple[Array, Array]:
+    """Return a square root of the coordinates' covariance, and the directions left out."""
+    problem, chart, z = optimum.problem, optimum.chart, optimum.z
+    order = [j for j in (*range(chart.size, len(z)), *range(chart.size)) if not edges.held[j]]
+    least = problem.unit * np.where(np.isinf(edges.distance), _SEPARATED, _UNINFORMED)
+    if chart.free_level:
+        least[0] *= (optimum.gradient_of(optimum.at.level)[0] / chart.spread) ** 2
+    hessian = problem.likelihood(z[None])[2][0]
+    kinked = _has_kink(optimum, skip=int(edges.head_is_hidden))
+    if not (kinked or sandwich):
+        return _factor(hessian, order, least)
+
+    outer, meat = _score_products(optimum, groups)
+    root, ridges = _factor(outer if kinked else hessian, order, least)
+    if kinked:
+        method = "estimated from the products of the rows' scores instead"
+        if sandwich:
+            secant = _across_kink(optimum, hessian, outer, np.isinf(edges.distance))
+            factors = _factor(secant, order, least)
+            if factors[0].shape[1] >= root.shape[1]:
+                (root, ridges), method = factors, "averaged across the kink instead"
+            else:
+                method += ", so these errors are not robust to a wrong family"
+        notes.append(
+            "The density has a kink, where the curvature of the likelihood says nothing of the "
+            f"errors. The information is {method}."
+        )
+    if sandwich:
+        variances, axes = np.linalg.eigh(root.T @ meat @ root)
+        root = root @ axes * np.sqrt(np.maximum(variances, 0.0))
+    return root, ridges
+
+
+def _across_kink(optimum: Optimum, hessian: Array, outer: Array, moves: NDArray[np.bool_]) -> Array:
+    """Return the Hessian with secants for the coordinates that move the rows past the kink.
+
+    The step shrinks like the cube root of the sample's size, as in quantile regression. Where it
+    meets a hard bound the secant means nothing, and the result is zero.
+    """
+    size = optimum.problem.weight / optimum.problem.unit
+    steps = 2 * size ** (1 / 6) / np.sqrt(outer.diagonal()[moves])
+    shifts = steps[:, None] * np.eye(len(moves))[moves]
+    ahead, behind = (optimum.problem.likelihood(optimum.z + way)[1] for way in (shifts, -shifts))
+    secants = (ahead - behind) / (2 * steps[:, None])
+    if not (secants[:, moves].diagonal() < 5 * outer.diagonal()[moves]).all():
+        return 0 * hessian
+    averaged = hessian.copy()
+    averaged[moves], averaged[:, moves] = secants, secants.T
+    return (averaged + averaged.T) / 2
+
+
 def _has_kink(optimum: Optimum, skip: int) -> bool:
     chart = optimum.chart
     for side, rates in zip(chart.sides[skip:], optimum.at.rates[skip:], strict=True):
-        sharpness = np.exp(rates[2][0, 0]) * chart.spread
+        a, b, p = np.exp([rate[0, 0] for rate in rates])
+        # A plain law is as wide as its own rates make it, whatever limits the rows have.
+        sharpness = p * (chart.spread if chart.model.join else min(chart.spread, 1 / a + 1 / b))
         # A bend is about 4/p wide, and the density of log Y about 0.4/spread.
-        if (
-            not side.form.df
-            and sharpness > _NARROW
-            and 1.6 * optimum.problem.sample.size / sharpness < _FEW
-        ):
+        rows = 1.6 * optimum.problem.weight / optimum.problem.unit / sharpness
+        if not side.form.df and sharpness > _NARROW and rows < _FEW:
             return True
     return False
 

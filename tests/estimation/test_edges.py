@@ -96,3 +96,19 @@ def test_a_carried_fit_is_the_same_distribution(small, shapes, large):
 def test_nothing_is_carried_into_a_model_that_lacks_it():
     assert carry(gb.burr12._model, {"c": 1.0, "d": 1.0, "Intercept": 0.0}, gb.fisk._model) is None
     assert carry(gb.fisk._model, {"c": 0.5, "Intercept": 0.0}, gb.comgbii._model) is None
+
+
+def test_a_lognormal_sample_is_reported_as_that_limit():
+    fit = gb.mle(gb.gbii, np.exp(stats.norm.ppf(LEVELS) * (1 - LEVELS * (1 - LEVELS) / 1000)))
+    assert "(lognorm)" in fit.limits[0]
+
+
+def test_robust_errors_at_a_kink_hold_under_a_wrong_family():
+    """A double Pareto regression is a median regression, whose sandwich is known."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=20_000)
+    kink = {"p": 1e7, "nu": 1e-7, "tau": 1e-7}
+    fit = gb.regression.fit(
+        gb.gbii, np.exp(x + rng.normal(size=len(x))), x, fixed=kink, cov_type="robust"
+    )
+    assert fit.bse["x0"] == pytest.approx(np.sqrt(np.pi / 2 / len(x)), rel=0.1)
