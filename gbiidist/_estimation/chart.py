@@ -89,6 +89,7 @@ class Chart:
         """Without `free_level` the log scale is 0, and the level follows from the shapes."""
         self.model, self.fixed, self.signs = model, fixed, tuple(signs)
         self.centre, self.spread, self.free_level = centre, spread, free_level
+        self._farthest = min(FARTHEST_SCALE, max((700 - abs(centre)) / 1.3, 5.0))
         self.tilt = fixed_tilt(model, fixed)
         self.forms = [orient(form, sign) for form, sign in zip(model.sides, signs, strict=True)]
         self.sides = [Side(form, fixed, self.tilt, spread) for form in self.forms]
@@ -196,9 +197,9 @@ class Chart:
         tilt = at.tilt if isinstance(at.tilt, float) else at.tilt[:, 0]
         p = np.exp(log_p)
         distance = at.level[:, 0] + log_scale_ratio(self.forms[-1], a, b, log_p, tilt / p) / p
-        if abs(distance).max() < 0.9 * FARTHEST_SCALE:
+        if abs(distance).max() < 0.9 * self._farthest:
             return []
-        distance = (self.log_scale(at) - self.centre * at.one) / FARTHEST_SCALE
+        distance = (self.log_scale(at) - self.centre * at.one) / self._farthest
         return [distance * np.sign(distance[:, :1]) - at.one]
 
     def locate(self, points: Points) -> Array:

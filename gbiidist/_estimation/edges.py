@@ -18,7 +18,7 @@ _NEAR = 0.03
 #: ...and the likelihood hardly minds the distance: a standard error of its log would exceed 4.
 _INDIFFERENT = 4.0
 #: A shape runs off with a coordinate if it varies like at least this power of that distance.
-_POWER = 0.1
+_POWER = 0.35
 
 _LIMIT_NAMES = {
     "gengamma": "a generalized gamma law",
@@ -44,6 +44,10 @@ class Edges:
         units = np.minimum(self.distance, 1.0)
         hessian = optimum.hessian * np.outer(units, units) / optimum.problem.unit
         near = self.distance < _NEAR
+        for j, (owner, role) in enumerate(chart.roles):
+            # The curvature also vanishes with a rate. It is an edge of its own only if p does.
+            if role == "c" and not self.high[j]:
+                near[j] &= np.exp(optimum.at.rates[owner][2][0, 0]) * chart.spread < _NEAR
         #: The coordinates at an edge, which inference holds where they are.
         self.held = held = (z <= box.inner_lower) | (z >= box.inner_upper)
         # Coordinates may run to their edges in a fixed ratio, and then one settles the rest.
@@ -65,7 +69,7 @@ class Edges:
         constant = optimum.problem.sample.basis.constant
         if constant is not None:
             # The log scale diverges only like the log of the distance, divided by p.
-            sizes[len(shapes) :] = np.where(constant, constant * min(chart.spread, 1.0) / 4, inf)
+            sizes[len(shapes) :] = np.where(constant, constant * min(chart.spread, 1.0) / 14, inf)
         moving = self.runs_off(optimum.jacobian / sizes[:, None])
         names = {name for name, moves in zip(optimum.names, moving, strict=True) if moves}
         running = near & self.runs_off(np.diag(1 / units))
@@ -102,6 +106,12 @@ class Edges:
         if (-1, "tilt") in chart.roles and self.held[chart.roles.index((-1, "tilt"))]:
             names.add("slope")
             sentences.append("The slope is at its limit, where one side is a pure power law.")
+        if optimum.problem.perfect and (free := set(shapes) - set(chart.fixed)):
+            names |= free
+            sentences = [
+                "The covariates explain the losses exactly, so the fit collapses on them and the "
+                "likelihood has no maximum. Remove any covariate that was computed from the losses."
+            ]
         self.names = tuple(name for name in optimum.names if name in names)
         self.sentences = tuple(sentences)
 

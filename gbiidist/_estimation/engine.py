@@ -118,8 +118,8 @@ def _newton(problem: Search, starts: list[dict[str, float]], search: bool) -> Ru
 def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
     if not runs.value[0] < inf:
         raise ValueError(
-            "The likelihood is zero to double precision at every start. Check that the fixed "
-            "parameters and the offset suit the unit of the losses, or pass start values."
+            "No start gives both a likelihood and a scale that a double can hold. Check that the "
+            "fixed parameters and the offset suit the losses, or pass start values."
         )
     optimum = Optimum(problem, runs)
     # The search works with the density of log Y.

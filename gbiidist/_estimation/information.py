@@ -49,7 +49,8 @@ def covariance(
 
 
 def _covariance(estimate: Estimate, cov_type: str, groups: NDArray[np.int_] | None) -> Covariance:
-    optimum, edges, notes = estimate.optimum, estimate.edges, []
+    optimum, edges = estimate.optimum, estimate.edges
+    notes: list[str] = []
     problem, z = optimum.problem, optimum.z
     root, ridges = _root(optimum, edges, cov_type != "observed", groups, notes)
 

@@ -72,6 +72,12 @@ def check_estimable(observations: Observations, parameters: int, shapes_known: b
             f"All {len(y)} losses are censored on the same side, so the likelihood has no maximum. "
             "Some must be exact, or lie in intervals with two ends."
         )
+    lowest = observations.trunc_lower
+    if upper is None and parameters and lowest is not None and (y == lowest[used]).all():
+        raise ValueError(
+            f"All {len(y)} losses equal their trunc_lower, so the likelihood has no maximum. "
+            "Pass the ground-up losses as y, and the deductibles as trunc_lower."
+        )
     alike = upper is None or np.ptp(np.nan_to_num(upper, nan=0.0)) == 0
     if np.ptp(y) == 0 and alike and not shapes_known:
         raise ValueError(

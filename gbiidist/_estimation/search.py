@@ -41,6 +41,11 @@ class Search:
         uncentred = Sample(observations, basis)
         self.residuals = Residuals(uncentred, _least_squares(uncentred))
         centre, spread = self.residuals.spread.centre_and_width()
+        values = self.residuals.spread.values
+        #: Whether the covariates leave nothing but rounding errors to be explained.
+        self.perfect = observations.upper is None and np.ptp(values[[0, -1]]) < 1e-13 * (
+            1 + abs(centre)
+        )
         self.chart = Chart(model, fixed, signs, centre, spread or 1.0, basis.constant is not None)
         self.sample = Sample(observations, basis, centre)
         self.likelihood = Likelihood(self.chart, self.sample, self.weight, self.sample.size)

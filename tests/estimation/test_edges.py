@@ -112,3 +112,21 @@ def test_robust_errors_at_a_kink_hold_under_a_wrong_family():
         gb.gbii, np.exp(x + rng.normal(size=len(x))), x, fixed=kink, cov_type="robust"
     )
     assert fit.bse["x0"] == pytest.approx(np.sqrt(np.pi / 2 / len(x)), rel=0.1)
+
+
+def test_losses_without_a_maximum_are_refused():
+    with pytest.raises(ValueError, match="equal their trunc_lower"):
+        gb.mle(gb.gbii, LIGHT, trunc_lower=LIGHT)
+
+
+def test_a_perfect_regression_says_that_it_has_no_maximum():
+    fit = gb.regression.fit(gb.lognorm, np.exp(2 * LEVELS), LEVELS)
+    assert fit.at_boundary == ("s",)
+    assert "no maximum" in fit.limits[0]
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+def test_the_scale_stays_a_double_at_the_ends_of_the_range(unit):
+    y = unit * np.random.default_rng(0).lognormal(size=200)
+    fit = gb.mle(gb.gbii, y)
+    assert fit.distribution().logpdf(y).sum() == pytest.approx(fit.llf, abs=1e-6)
