@@ -128,7 +128,7 @@ def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
         exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
         logs = np.log(data.y[span][exact])
         jacobian += float(logs.sum() if data.weights is None else logs @ data.weights[span][exact])
-    llf = problem.likelihood.penalty(runs.z[0]) - runs.value[0] - jacobian
+    llf = problem.likelihood.penalty(optimum.at) - runs.value[0] - jacobian
     problem.use(problem.residuals.slopes)
     converged = bool(runs.gain[0] < _CONVERGED * problem.unit)
     return Estimate(optimum.params, float(llf), converged, steps, optimum)

@@ -75,11 +75,9 @@ class Likelihood:
         value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
         return value, gradient, hessian
 
-    def penalty(self, z: Array) -> float:
+    def penalty(self, at: Expansion) -> float:
         """Return the part of the objective at one point that is no likelihood."""
-        return sum(
-            jet[0, 0] for jet in self._penalties(self.chart.expand(z[None, : self.chart.size]))
-        )
+        return sum(jet[0, 0] for jet in self._penalties(at))
 
     def _penalties(self, at: Expansion) -> Iterator[Jet]:
         for overshoot in self.chart.overshoot(at):

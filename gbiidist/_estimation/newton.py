@@ -77,16 +77,23 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
     z, value, gradient, hessian, *_ = runs.take(live)
     radius, learnt = np.ones(len(live)), np.zeros_like(hessian)
     history, best = np.empty((stop.steps + 1, count)), np.inf
+    bowl: tuple[Any, ...] = ()
     for turn in range(stop.steps + 1 if len(live) else 0):
         model = hessian + learnt
         step, gain = propose(z, gradient, model, radius, box, stop.edge)
-        history[turn, live], best = value, min(best, value.min())
+        history[turn, live], best = value, min(best, value[lowest := value.argmin()])
         # Once steps have failed the objective is rough, and its last digits are not worth the time.
         going = gain > np.maximum(stop.edge * radius * (radius < 1), stop.gain)
-        going &= turn < stop.steps
+        if turn == stop.steps:
+            going[:] = False
         if turn >= _RECENT and count > 1:
-            hope = history[turn - _RECENT, live] - value + gain + box.forgone(z, gradient)
-            going &= value - 2 * hope < best + stop.lag
+            hope = history[turn - _RECENT, live] - value + gain
+            if (going & (value - 2 * hope >= best + stop.lag)).any():
+                going &= value - 2 * (hope + box.forgone(z, gradient)) < best + stop.lag
+        if not going[lowest] and value[lowest] == best and radius[lowest] >= 1:
+            bowl = z[lowest], value[lowest], gradient[lowest], hessian[lowest]
+        if bowl and count > 1:
+            going &= ~_is_in(bowl, z, value)
         if turn >= _PATIENCE:
             # A crawl ends when it neither gains nor promises, or has not gained for much longer.
             going &= history[turn - _PATIENCE, live] - value + gain > 5 * stop.edge
@@ -123,6 +130,15 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         hessian = np.where(matrices, new_hessian, hessian)
         learnt = np.where(matrices, _MEMORY * learnt, learnt + wall[:, :, None] * wall[:, None])
     return runs.take(np.argsort(runs.value, kind="stable"))
+
+
+def _is_in(bowl: tuple[Any, ...], z: Array, value: Array) -> NDArray[np.bool_]:
+    """Return whether the model at a smooth minimum explains each point, which will end there."""
+    bottom, depth, gradient, hessian = bowl
+    predicted = ((gradient + (z - bottom) @ hessian / 2) * (z - bottom)).sum(axis=1)
+    # Further away, a model may be right by chance.
+    near = abs(z - bottom).max(axis=1) < 0.3
+    return near & (abs(depth + predicted - value) < 0.3 * (value - depth))
 
 
 def _wall(step: Array, change: Array, model: Array, missed: Array) -> Array:

@@ -68,11 +68,13 @@ class Terms:
         key: Any = self.position
         if self.lower is not None and self.upper is not None:
             key = self.lower + 1j * self.upper
-        _, first, group = np.unique(key, return_index=True, return_inverse=True)
-        lower, upper = (None if end is None else end[first] for end in (self.lower, self.upper))
-        return Terms(
-            lower, upper, np.bincount(group, self.weight).astype(float), self.design[:, first]
+        order = np.argsort(key)
+        starts = np.flatnonzero(np.append(True, np.diff(key[order]) != 0))
+        lower, upper = (
+            None if end is None else end[order[starts]] for end in (self.lower, self.upper)
         )
+        weight = np.add.reduceat(self.weight[order], starts)
+        return Terms(lower, upper, weight, self.design[:, : len(starts)])
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from gbiidist._special.panels import Array
 EDGE_COST = 1e-4
 #: A sample under this size has many local maxima of nearly equal height, and is cheap to search
 #: unless it has more distinct intervals than this.
-_ROUGH, _CHEAP = 1000, 16
+_ROUGH, _CHEAP = 1500, 16
 #: Rows that are enough for first slopes.
 _PILOT = 20_000
 
