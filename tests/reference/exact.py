@@ -1,8 +1,6 @@
 """Comparison at the 30 digits that the tests of the reference work in."""
 
-import pytest
-
-mp = pytest.importorskip("mpmath").mp
+from mpmath import mp
 
 
 def assert_agree(actual, expected, digits=27):

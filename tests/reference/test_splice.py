@@ -1,13 +1,13 @@
 import pytest
 
-from tests.reference.exact import assert_agree, mp
-
 pytest.importorskip("hypothesis")
+pytest.importorskip("mpmath")
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gbiidist import reference
+from tests.reference.exact import assert_agree, mp
 
 spread = st.floats(-1, 1).map(lambda exponent: 10.0**exponent)
 
