@@ -70,7 +70,7 @@ class Runs(NamedTuple):
 
 
 def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
-    """Return the runs from all starts, best first."""
+    """Return the runs, best first, but for those that were on their way to another's minimum."""
     count = len(starts)
     runs = Runs(starts.copy(), *objective(starts), np.zeros(count), np.zeros(count, int))
     live = np.flatnonzero(np.isfinite(runs.value) & (starts.size > 0))
@@ -78,6 +78,7 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
     radius, learnt = np.ones(len(live)), np.zeros_like(hessian)
     history, best = np.empty((stop.steps + 1, count)), np.inf
     bowl: tuple[Any, ...] = ()
+    joined = np.zeros(count, bool)
     for turn in range(stop.steps + 1 if len(live) else 0):
         model = hessian + learnt
         step, gain = propose(z, gradient, model, radius, box, stop.edge)
@@ -93,7 +94,8 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         if not going[lowest] and value[lowest] == best and radius[lowest] >= 1:
             bowl = z[lowest], value[lowest], gradient[lowest], hessian[lowest]
         if bowl and count > 1:
-            going &= ~_is_in(bowl, z, value)
+            joined[live] = _is_in(bowl, z, value)
+            going &= ~joined[live]
         if turn >= _PATIENCE:
             # A crawl ends when it neither gains nor promises, or has not gained for much longer.
             going &= history[turn - _PATIENCE, live] - value + gain > 5 * stop.edge
@@ -129,7 +131,8 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         z, gradient = z + step * rows, np.where(rows, new_gradient, gradient)
         hessian = np.where(matrices, new_hessian, hessian)
         learnt = np.where(matrices, _MEMORY * learnt, learnt + wall[:, :, None] * wall[:, None])
-    return runs.take(np.argsort(runs.value, kind="stable"))
+    order = np.argsort(runs.value, kind="stable")
+    return runs.take(order[~joined[order]])
 
 
 def _is_in(bowl: tuple[Any, ...], z: Array, value: Array) -> NDArray[np.bool_]:
