@@ -51,7 +51,7 @@ class Kernel(ABC):
     ) -> tuple[Array, Array]:
         """Return where each side is highest, and sorted knots around it, in the warped t.
 
-        Limits `between` which to integrate have the axes (interval, 1, point, 1).
+        Limits `between` which to integrate have the axes (point, 1).
         """
 
     def warp(self, u: Array) -> tuple[Array, Any]:

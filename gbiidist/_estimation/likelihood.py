@@ -6,20 +6,22 @@ A point is the chart's coordinates followed by the slopes, which are in units of
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gbiidist._estimation import jets
 from gbiidist._estimation.basis import BLOCK, spans
 from gbiidist._estimation.chart import Chart, Expansion
-from gbiidist._estimation.intervals import DEEPEST, Intervals, OutOfReach
+from gbiidist._estimation.intervals import Intervals, OutOfReach
 from gbiidist._estimation.jets import Jet
-from gbiidist._estimation.kernels import Kernel, Limits
+from gbiidist._estimation.kernels import Kernel
+from gbiidist._estimation.quadrature import normaliser, shared_integrals
 from gbiidist._estimation.rows import Block, Terms
-from gbiidist._special.panels import LEVELS, Array, panel_rule
+from gbiidist._special.panels import Array
 
 #: How far past a soft limit of the chart a point may be at all.
 _HARD_LIMIT = 0.3
-#: Up to this many intervals are integrated one by one, which is cheaper than a table a point.
-_FEW = 64
+#: Up to this many intervals share one quadrature rule, which is cheaper than a table a point.
+_FEW = 256
 
 
 class _Sums:
@@ -97,22 +99,21 @@ class Likelihood:
             whole += block.whole
             if block.exact:
                 _add_densities(sums, kernel, block.exact, location)
-            if location.shape[1] == 1 and sum(len(t.weight) for t in block.intervals) <= _FEW:
-                for terms in block.intervals:
-                    self._add_integrals(sums, kernel, terms, location)
-                continue
-            for point in range(len(location) if block.intervals else 0):
-                if np.isfinite(sums.value[point]):
+            for terms in block.intervals:
+                left = np.isfinite(sums.value)
+                if location.shape[1] == 1 and len(terms.weight) <= _FEW:
+                    left &= ~_add_integrals(sums, kernel, terms, location, self.order)
+                for point in np.flatnonzero(left).tolist():
                     if point not in tables:
                         tables[point] = Intervals(kernel.at(point))
-                    _add_intervals(sums, point, tables[point], block.intervals, location[point])
+                    _add_intervals(sums, point, tables[point], terms, location[point])
         for point, intervals in tables.items():
             for tails in intervals.tables.values():
                 weights = tails.node_weights()
                 sums.features[:, point, :, 0] += tails.features @ weights
                 sums.covariance[point] += (tails.scores * weights) @ tails.scores.T
         if whole:
-            log_total, features, _, covariance = self._normaliser(kernel)
+            log_total, features, _, covariance = normaliser(kernel, self.order)
             sums.value -= whole * log_total
             sums.features -= whole * features
             sums.covariance -= whole * covariance
@@ -120,45 +121,6 @@ class Likelihood:
 
     def _location(self, at: Expansion, slopes: Array) -> Array:
         return np.concatenate([at.level[:, :1], self.chart.spread * slopes], axis=1)
-
-    def _quadrature(self, kernel: Kernel, between: Limits | None) -> tuple[Array, Array, Array]:
-        """Return the kernel's log integral, the features at the nodes and their probabilities."""
-        u, weights = panel_rule(kernel.knots(LEVELS, between=between)[1], self.order)
-        t, stretch = kernel.warp(u)
-        features = kernel.features(t)
-        logs = features[..., 0, :] + stretch
-        if between is not None:
-            # A side that the interval misses has all its nodes at the threshold.
-            logs[weights == 0] = -np.inf
-        top = logs.max(axis=(-3, -1), keepdims=True)
-        weights *= np.exp(logs - top)
-        total = weights.sum(axis=(-3, -1), keepdims=True)
-        weights /= total
-        return (top + np.log(total))[..., 0, :, 0], features, weights
-
-    def _normaliser(self, kernel: Kernel) -> tuple[Array, Array, Array, Array]:
-        """Return the log integral, the mean features, and the scores' mean and covariance."""
-        log_total, features, probabilities = self._quadrature(kernel, None)
-        return log_total, *_moments(kernel.scores, features, probabilities)
-
-    def _add_integrals(self, sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -> None:
-        """Add intervals: the derivatives of their logs are cumulants of the kernel's."""
-        lower, upper = (
-            (np.full(len(terms.weight), infinite) if end is None else end)[:, None, None, None]
-            - location
-            for end, infinite in ((terms.lower, -np.inf), (terms.upper, np.inf))
-        )
-        linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
-        for span in spans(len(lower), max(1, 40 // len(location))):
-            logs, features, probabilities = self._quadrature(kernel, (lower[span], upper[span]))
-            means, _, covariance = _moments(linear, features, probabilities)
-            means, covariance = (
-                np.tensordot(terms.weight[span], x, 1) for x in (means, covariance)
-            )
-            sums.value += np.where(logs.min(axis=0) > -DEEPEST, terms.weight[span] @ logs, -np.inf)
-            sums.curvature += sums.add_features(kernel, means)[:, None] + covariance[:, :1, :1]
-            sums.mixed += covariance[:, 1:, :1]
-            sums.covariance += covariance[:, 1:, 1:]
 
     def _assemble(self, sums: _Sums, kernel: Kernel, level: Array) -> tuple[Array, Array, Array]:
         """Apply the chain rule to ``t = log y - level - spread * slopes @ Z``, and negate."""
@@ -185,7 +147,7 @@ class Likelihood:
         size = self.chart.size
         at = self.chart.expand(z[None, :size])
         kernel, location = self.chart.kernel(at), self._location(at, z[None, size:])[0]
-        intervals, mean = Intervals(kernel), self._normaliser(kernel)[2][0]
+        intervals, mean = Intervals(kernel), normaliser(kernel, self.order)[2][0]
         for block in self.blocks:
             slope = np.zeros(len(block.weight))
             shapes = -np.outer(mean, block.untruncated)
@@ -199,15 +161,6 @@ class Likelihood:
                 shapes[:, terms.rows] += terms.sign * masses.scores
             shapes -= np.outer(jets.gradient(at.level), slope)
             yield block, np.vstack([shapes, -self.chart.spread * slope * block.design[1:]])
-
-
-def _moments(linear: Array, features: Array, probabilities: Array) -> tuple[Array, Array, Array]:
-    """Return the mean features of each side, and the mean and covariance of a map of them."""
-    means = features @ probabilities[..., None]
-    mean = (linear @ means).sum(axis=-4, keepdims=True)
-    centred = linear @ features - mean
-    covariance = (centred * probabilities[..., None, :]) @ centred.swapaxes(-1, -2)
-    return means, mean[..., 0, :, :, 0], covariance.sum(axis=-4)
 
 
 def _add_densities(sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -> None:
@@ -226,21 +179,32 @@ def _add_densities(sums: _Sums, kernel: Kernel, terms: Terms, location: Array) -
         sums.curvature += (weighted * curvature) @ terms.design.T
 
 
+def _add_integrals(
+    sums: _Sums, kernel: Kernel, terms: Terms, location: Array, order: int
+) -> NDArray[np.bool_]:
+    """Add intervals that have no covariates, and return at which points that was possible."""
+    logs, features, covariance, served = shared_integrals(kernel, terms, location, order)
+    sums.value += logs
+    sums.curvature += sums.add_features(kernel, features)[:, None] + covariance[:, :1, :1]
+    sums.mixed += covariance[:, 1:, :1]
+    sums.covariance += covariance[:, 1:, 1:]
+    return served
+
+
 def _add_intervals(
-    sums: _Sums, point: int, intervals: Intervals, groups: list[Terms], location: Array
+    sums: _Sums, point: int, intervals: Intervals, terms: Terms, location: Array
 ) -> None:
-    for terms in groups:
-        try:
-            masses = intervals.masses(*_ends(terms, location), terms.weight)
-        except OutOfReach:
-            sums.value[point] = -np.inf
-            return
-        weighted = terms.design * terms.weight
-        sums.value[point] += masses.log @ terms.weight
-        sums.covariance[point] -= (masses.scores * terms.weight) @ masses.scores.T
-        sums.slope[point] += weighted @ masses.slope
-        sums.curvature[point] += (weighted * masses.curvature) @ terms.design.T
-        sums.mixed[point] += masses.mixed @ weighted.T
+    try:
+        masses = intervals.masses(*_ends(terms, location), terms.weight)
+    except OutOfReach:
+        sums.value[point] = -np.inf
+        return
+    weighted = terms.design * terms.weight
+    sums.value[point] += masses.log @ terms.weight
+    sums.covariance[point] -= (masses.scores * terms.weight) @ masses.scores.T
+    sums.slope[point] += weighted @ masses.slope
+    sums.curvature[point] += (weighted * masses.curvature) @ terms.design.T
+    sums.mixed[point] += masses.mixed @ weighted.T
 
 
 def _ends(terms: Terms, location: Array) -> tuple[Array | None, Array | None]:

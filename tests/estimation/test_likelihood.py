@@ -74,6 +74,22 @@ def test_derivatives_equal_differences(family, covariates, fixed):
     assert_allclose(-scores @ block.weight, gradient[0], atol=1e-8 * abs(gradient[0]).max())
 
 
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+def test_the_shared_rule_equals_the_tables_up_to_the_edges(family, monkeypatch):
+    problem, z = somewhere(family, every_kind_of_row(60, 0))
+    rng = np.random.default_rng(2)
+    shares = rng.choice([1e-4, 0.2, 0.5, 0.8, 0.999], (24, len(z)))
+    z = np.where([side >= 0 for side, _ in problem.chart.roles], shares * problem.chart.upper, z)
+    shared = problem.likelihood(z)
+    monkeypatch.setattr("gbiidist._estimation.likelihood._FEW", 0)
+    tabled = problem.likelihood(z)
+    usable = tabled[0] < 1e5
+    assert usable.sum() >= 3
+    for ours, theirs, tolerance in zip(shared, tabled, (1e-8, 1e-6, 1e-5), strict=True):
+        for point in np.flatnonzero(usable):
+            assert_allclose(ours[point], theirs[point], atol=tolerance * abs(theirs[point]).max())
+
+
 def reference_nll(family, rows, values):
     """The negative log-likelihood of log Y, which is what the engine minimises."""
     mpmath = pytest.importorskip("mpmath")
