@@ -11,7 +11,6 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import solve_banded
-from scipy.sparse import csr_array
 
 from gbiidist._estimation.kernels import Kernel
 from gbiidist._special.panels import LEVELS, Array, panel_rule, unit_rule
@@ -33,11 +32,11 @@ class OutOfReach(ArithmeticError):
 
 
 @cache
-def _antiderivatives() -> Array:
-    """Return the maps from values at the nodes to Chebyshev series of the outward integral."""
+def _chebyshev_maps() -> Array:
+    """Return the maps from values at the nodes to series: their own, and their outward integrals'."""
     interpolate = np.linalg.inv(chebyshev.chebvander(2 * unit_rule(_ORDER)[0] - 1, _ORDER - 1))
     from_left, from_right = (chebyshev.chebint(interpolate, lbnd=end) / 2 for end in (-1, 1))
-    return np.array([from_left, -from_right])
+    return np.array([from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,42 @@ class Masses:
     mixed: Array
 
 
+class _Ends:
+    """The Chebyshev terms of many ends, sorted so that each panel is one matrix product."""
+
+    def __init__(self, tails: "Tails", u: Array, sign: float, reference: Array) -> None:
+        """The terms are signed, and in units of exp(reference)."""
+        self.order = np.argsort(u)
+        u = u[self.order]
+        cuts = np.concatenate([[0], np.searchsorted(u, tails.knots[1:-1], "right"), [len(u)]])
+        counts = np.diff(cuts)
+        self.spans = [(i, slice(cuts[i], cuts[i + 1])) for i in np.flatnonzero(counts).tolist()]
+        left, width, scale = np.repeat([tails.knots[:-1], tails.widths, tails.scales], counts, 1)
+        x = np.clip(2 * (u - left) / width - 1, -1, 1)
+        self.terms = terms = np.empty((_ORDER + 1, len(u)))
+        terms[0] = sign * np.exp(scale - reference[self.order])
+        terms[1] = terms[0] * x
+        x *= 2
+        for degree in range(2, _ORDER + 1):
+            np.multiply(terms[degree - 1], x, out=terms[degree])
+            terms[degree] -= terms[degree - 2]
+
+    def evaluate(self, series: Array) -> Array:
+        """Return (column, end), given series with the axes (panel, term, column)."""
+        values = np.empty((series.shape[-1], len(self.order)))
+        for panel, span in self.spans:
+            np.matmul(series[panel].T, self.terms[:, span], out=values[:, span])
+        rank = np.empty_like(self.order)
+        rank[self.order] = np.arange(len(rank))
+        return values.take(rank, axis=1, mode="clip")
+
+    def add_terms(self, weights: Array, totals: Array) -> None:
+        """Add each panel's weighted sum of terms to its row of the totals."""
+        weights = weights[self.order]
+        for panel, span in self.spans:
+            totals[panel] += self.terms[:, span] @ weights[span]
+
+
 class Tails:
     """The integrals of one kernel, at a single point, from the panels outwards."""
 
@@ -68,8 +103,10 @@ class Tails:
         self.scales = logs.max(axis=1)
         self.density = np.exp(logs - self.scales[:, None]) * self.widths[:, None]
         self.scores = (kernel.scores[:, 0] @ self.features).sum(axis=0)
-        values = np.vstack([np.ones(logs.size), self.scores]).T.reshape(*logs.shape, -1)
-        values *= self.density[..., None]
+        slope = (kernel.table[:, 0, :1] @ self.features).sum(axis=0)
+        factors = np.vstack([np.ones(logs.size), self.scores, slope]).T.reshape(*logs.shape, -1)
+        values = factors[..., :-1] * self.density[..., None]
+        heights = np.exp(self.features[:, 0].sum(axis=0).reshape(logs.shape) - self.scales[:, None])
 
         # A panel's tail is its own integral plus its outer neighbour's tail: a banded system.
         self.right = self.knots[:-1] >= peak
@@ -79,17 +116,26 @@ class Tails:
         self.system[2, :-1] = -ratio * ~self.right[1:]
         own = unit_rule(_ORDER)[1] @ values
         tails = solve_banded((1, 1), self.system, own, check_finite=False)
-        self.maps = _antiderivatives()[self.right.astype(int)]
+        self.maps = _chebyshev_maps()[self.right.astype(int)]
         series = self.maps @ values
         series[:, 0] += tails - own
-        self.series = series.reshape(-1, series.shape[-1])
+        self.signs = np.where(self.right, 1.0, -1.0)[:, None]
+        #: The integrals from a lower end of 1 and the scores, up to the total. Then their slopes
+        #: at that end, and that of the integral of the kernel's own slope.
+        self.series = np.concatenate(
+            [
+                series * self.signs[..., None],
+                _chebyshev_maps()[2] @ (-factors * heights[..., None]),
+            ],
+            axis=2,
+        )
 
         self.inner = np.argmax(self.right) + np.array([-1, 0])
         self.top = self.scales[self.inner].max()
         self.shares = np.exp(self.scales[self.inner] - self.top)
         self.total = self.shares @ tails[self.inner]
         #: What the intervals so far take of each Chebyshev term, and of the total.
-        self.taken, self.taken_total = np.zeros(len(self.series)), 0.0
+        self.taken, self.taken_total = np.zeros(self.series.shape[:2]), 0.0
 
     def _knots(self, depths: Array) -> Array:
         """Split panels until each one that some band needs is short."""
@@ -113,24 +159,9 @@ class Tails:
             knots = np.interp(np.arange(position[-1] + 1), position, knots)
         raise OutOfReach
 
-    def outward(self, u: Array, sign: float, reference: Array) -> csr_array:
-        """Return the map from the series to each end's signed tail, in units of exp(reference)."""
-        panel = np.clip(np.searchsorted(self.knots, u) - 1, 0, len(self.widths) - 1)
-        x = np.clip(2 * (u - self.knots[panel]) / self.widths[panel] - 1, -1, 1)
-        terms = np.empty((_ORDER + 1, len(u)))
-        terms[0] = np.exp(self.scales[panel] - reference) * np.where(self.right[panel], sign, -sign)
-        terms[1] = terms[0] * x
-        x *= 2
-        for degree in range(2, _ORDER + 1):
-            np.multiply(terms[degree - 1], x, out=terms[degree])
-            terms[degree] -= terms[degree - 2]
-        columns = np.arange(len(self.series), dtype=np.int32).reshape(-1, _ORDER + 1)[panel]
-        starts = np.arange(0, terms.size + 1, _ORDER + 1, dtype=np.int32)
-        return csr_array((terms.T.ravel(), columns.ravel(), starts), (len(u), len(self.series)))
-
     def node_weights(self) -> Array:
         """Return the quadrature rule of all that was taken, each interval's law by its weight."""
-        taken = self.taken.reshape(-1, _ORDER + 1)
+        taken = self.taken * self.signs
         tails = taken[:, 0].copy()
         tails[self.inner] += self.taken_total * self.shares
         transposed = np.array(
@@ -153,43 +184,35 @@ class Intervals:
 
     def masses(self, lower: Array | None, upper: Array | None, weight: Array) -> Masses:
         kernel = self.kernel
-        ends = [(t, sign) for t, sign in ((lower, 1.0), (upper, -1.0)) if t is not None]
-        warped = [np.ravel(kernel.unwarp(t)) for t, _ in ends]
-        features = [kernel.own_features(t)[:, 0] for t, _ in ends]
-        logs = [own[:, 0].sum(axis=0) for own in features]
-
+        ends = [
+            (np.ravel(kernel.unwarp(t)), sign)
+            for t, sign in ((lower, 1.0), (upper, -1.0))
+            if t is not None
+        ]
         # The integral is the ends' outward tails, signed, and the total if the peak is inside.
         # Its unit is the density at the peak or, failing that, at the nearer end.
         inside, reference = np.ones(len(weight), bool), np.full(len(weight), self.top)
-        for u, (_, sign), log in zip(warped, ends, logs, strict=True):
+        for u, sign in ends:
             past = (u > self.peak) if sign > 0 else (u <= self.peak)
-            np.copyto(reference, log + np.ravel(kernel.warp(u)[1]), where=past)
+            if (index := np.flatnonzero(past)).size:
+                reference[index] = height(kernel, u[index])
             inside &= ~past
         tails = self._tails(self.top - reference)
         whole = inside * np.exp(tails.top - self.top)
-        maps = [
-            tails.outward(u, sign, reference) for u, (_, sign) in zip(warped, ends, strict=True)
-        ]
-        sums = np.outer(tails.total, whole)
-        for outward in maps:
-            sums += (outward @ tails.series).T
+        placed = [_Ends(tails, u, sign, reference) for u, sign in ends]
+        sums = placed[0].evaluate(tails.series)
+        for other in placed[1:]:
+            sums += other.evaluate(tails.series)
+        count = len(tails.total)
+        sums[:count] += np.outer(tails.total, whole)
         mass = sums[0]
-        scores = sums[1:] / mass
-        for outward in maps:
-            tails.taken += (weight / mass) @ outward
+        sums[1:] *= 1 / mass
+        for end in placed:
+            end.add_terms(weight / mass, tails.taken)
         tails.taken_total += weight @ (whole / mass)
-
-        (slope, curvature), mixed = np.zeros((2, len(mass))), np.zeros(scores.shape)
-        linear = np.concatenate([kernel.table[:, 0, :1], kernel.scores[:, 0]], axis=1)
-        for (_, sign), own, log in zip(ends, features, logs, strict=True):
-            hazard = -sign * np.exp(log - reference) / mass
-            derivatives = (linear @ own).sum(axis=0)
-            slope += hazard
-            curvature += hazard * derivatives[0]
-            mixed += hazard * derivatives[1:]
-        return Masses(
-            reference + np.log(mass), slope, curvature - slope**2, scores, mixed - slope * scores
-        )
+        scores, slope, mixed = sums[1:count], sums[count], sums[count + 1 : -1]
+        mixed -= slope * scores
+        return Masses(reference + np.log(mass), slope, sums[-1] - slope**2, scores, mixed)
 
     def _tails(self, depth: Array) -> Tails:
         deepest = depth.max()

@@ -77,7 +77,7 @@ def _rule(kernel: Kernel, knots: Array, order: int) -> tuple[Array, Array, Array
     u, weights = panel_rule(knots, order)
     t, stretch = kernel.warp(u)
     features = kernel.features(t)
-    # A side that is left out has all its nodes at the threshold, where the kernel may be far higher.
+    # A side that is left out has all its nodes at the threshold, where it may be far higher.
     logs = np.where(weights > 0, features[:, :, 0] + stretch, -np.inf)
     top = logs.max(axis=(0, 2), keepdims=True)
     weights *= np.exp(logs - top)
