@@ -33,7 +33,7 @@ class OutOfReach(ArithmeticError):
 
 @cache
 def _chebyshev_maps() -> Array:
-    """Return the maps from values at the nodes to series: their own, and their outward integrals'."""
+    """Return maps from values at the nodes to series: of the outward integrals, and their own."""
     interpolate = np.linalg.inv(chebyshev.chebvander(2 * unit_rule(_ORDER)[0] - 1, _ORDER - 1))
     from_left, from_right = (chebyshev.chebint(interpolate, lbnd=end) / 2 for end in (-1, 1))
     return np.array([from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])

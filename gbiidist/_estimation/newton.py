@@ -23,8 +23,8 @@ _LARGEST_RADIUS = 3.0
 _LOGGED = 0.5
 #: The part of a learnt wall that is remembered after a successful step.
 _MEMORY = 0.3
-#: Over how many steps progress is measured, to give up a laggard and to end a crawl.
-_RECENT, _PATIENCE = 4, 10
+#: Over how many steps progress is measured to end a crawl.
+_PATIENCE = 10
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Stop:
-    """When a run ends. All but `steps` are in units of the objective."""
+    """When a run ends. All but the counts of steps are in units of the objective."""
 
     #: What the next step must promise.
     gain: float
@@ -52,6 +52,8 @@ class Stop:
     #: A run is given up when it lags the best by this much more than it can be expected to gain.
     lag: float
     steps: int
+    #: The steps whose progress shows what a run can be expected to gain.
+    recent: int = 4
 
 
 class Runs(NamedTuple):
@@ -87,8 +89,8 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         going = gain > np.maximum(stop.edge * radius * (radius < 1), stop.gain)
         if turn == stop.steps:
             going[:] = False
-        if turn >= _RECENT and count > 1:
-            hope = history[turn - _RECENT, live] - value + gain
+        if turn >= stop.recent and count > 1:
+            hope = history[turn - stop.recent, live] - value + gain
             if (going & (value - 2 * hope >= best + stop.lag)).any():
                 going &= value - 2 * (hope + box.forgone(z, gradient)) < best + stop.lag
         if not going[lowest] and value[lowest] == best and radius[lowest] >= 1:

@@ -1,6 +1,7 @@
 """The global search: wide on a compressed sample, then narrow on all the data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,8 @@ EDGE_COST = 1e-4
 _ROUGH, _CHEAP = 1500, 16
 #: Rows that are enough for first slopes.
 _PILOT = 20_000
+#: Above this size the likelihood is so nearly quadratic that one step shows where a run will end.
+_LARGE = 200_000
 
 
 class Search:
@@ -69,6 +72,8 @@ class Search:
     def polish(self, z: Array) -> Runs:
         """Descend on all the data."""
         stop = Stop(1e-7 * self.unit, EDGE_COST * self.unit, 0.3 * self.unit * self._rough, 300)
+        if self.sample.size > _LARGE:
+            stop = replace(stop, lag=0.1 * self.unit, recent=1)
         runs = descend(self.likelihood, z, stop)
         self.steps += int(runs.steps[0])
         return runs
