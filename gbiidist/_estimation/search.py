@@ -23,7 +23,7 @@ EDGE_COST = 1e-4
 _ROUGH, _CHEAP = 1500, 16
 #: Rows that are enough for first slopes.
 _PILOT = 20_000
-#: Above this size the likelihood is so nearly quadratic that one step shows where a run will end.
+#: Above this size the likelihood is so nearly quadratic that its model shows where a run ends.
 _LARGE = 200_000
 
 
@@ -73,7 +73,7 @@ class Search:
         """Descend on all the data."""
         stop = Stop(1e-7 * self.unit, EDGE_COST * self.unit, 0.3 * self.unit * self._rough, 300)
         if self.sample.size > _LARGE:
-            stop = replace(stop, lag=0.1 * self.unit, recent=1)
+            stop = replace(stop, lag=0.1 * self.unit, recent=0)
         runs = descend(self.likelihood, z, stop)
         self.steps += int(runs.steps[0])
         return runs
