@@ -15,6 +15,12 @@ def best_time(work: Callable[[], object], repeat: int = 5) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeat))
 
 
+def in_turns(works: Sequence[Callable[[], object]], repeat: int) -> list[float]:
+    """Return each work's best time, run in turns so that a drifting machine slows them all."""
+    rounds = [[best_time(work, 1) for work in works] for _ in range(repeat)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_memory(work: Callable[[], object]) -> int:
     """Return the most bytes that the work had allocated at one time."""
     tracemalloc.start()

@@ -52,7 +52,7 @@ def measure(work: Callable[[], Any], nll: Callable[[Any], float] = lambda _: np.
     result = work()
     seconds = time.perf_counter() - start
     if seconds < 1:
-        seconds = best_time(work, repeat=3)
+        seconds = best_time(work, repeat=3 if seconds > 0.1 else 20)
     return Measure(seconds, peak_memory(work), float(nll(result)))
 
 
@@ -176,7 +176,9 @@ def regressions() -> Iterator[Race]:
 def functions() -> Iterator[Race]:
     """Race on the beta prime law with shapes 2.3 and 1.7, which every peer here has."""
     ours, scipys = gb.betaprime(2.3, 1.7), stats.betaprime(2.3, 1.7)
-    q = np.random.default_rng(0).random(POINTS)
+    # actudist draws from a Generator, which is faster than the default RandomState.
+    ours.random_state = scipys.random_state = rng = np.random.default_rng(0)
+    q = rng.random(POINTS)
     y = ours.ppf(q)
 
     def actudist(method: str, x: Any, module: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import statsmodels.api as sm
 
 import gbiidist as gb
-from benchmarks.common import best_time, peak_memory, report, table
+from benchmarks.common import best_time, in_turns, peak_memory, report, table
 
 #: The shapes of the paper's first simulation.
 SHAPES = 1.0, 2.0, 1.5, 1.5, 2.0, 2.0
@@ -31,7 +31,7 @@ def main() -> None:
             "none": partial(gb.regression.fit, gb.comgbii, y, X),
             "each row": partial(gb.regression.fit, gb.comgbii, above, X, trunc_lower=deductible),
         }
-        times = {name: best_time(fit, 1 if size > 10**6 else 3) for name, fit in fits.items()}
+        times = dict(zip(fits, in_turns([*fits.values()], 2 if size > 10**6 else 5), strict=True))
         for name, fit in fits.items():
             memory = peak_memory(fit) / X.nbytes
             figures = times[name], times[name] / size * 1e6, memory

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import gbiidist as gb
-from benchmarks.common import best_time, read, report, table
+from benchmarks.common import in_turns, read, report, table
 
 SEVEN = [gb.comgbii, gb.gbiig, gb.biig, gb.bg, gb.ibg, gb.pg, gb.ipg]
 RUNS = 2000
@@ -20,12 +20,15 @@ RUNS = 2000
 def speed() -> None:
     y = read("danish")["loss"].to_numpy()
     fit = gb.mle(gb.ibg, y)
-    unit = best_time(lambda: stats.burr12.fit(y, floc=0), 15)
-    seven = best_time(lambda: gb.compare(y, families=SEVEN, progress=False))
-    default = best_time(lambda: gb.compare(y, progress=False))
-    refit = best_time(lambda: fit.bootstrap(n_resamples=200, rng=0, progress=False), 3) / 200
+    works = [
+        partial(stats.burr12.fit, y, floc=0),
+        partial(gb.compare, y, families=SEVEN, progress=False),
+        partial(gb.compare, y, progress=False),
+        partial(fit.bootstrap, n_resamples=100, rng=0, progress=False),
+    ]
+    unit, seven, default, hundred = in_turns(works, 15)
     test = partial(fit.goodness_of_fit, n_resamples=RUNS, rng=0, progress=False)
-    one, two = (best_time(partial(test, workers=workers), 2) for workers in (1, 2))
+    one, two = in_turns([partial(test, workers=workers) for workers in (1, 2)], 2)
 
     def row(work: str, seconds: float, target: str = "") -> list[str]:
         return [work, f"{1000 * seconds:,.1f}", f"{seconds / unit:.2f}", target]
@@ -34,7 +37,7 @@ def speed() -> None:
         row("``scipy.stats.burr12.fit(y, floc=0)``", unit),
         row("``compare``, the paper's seven", seven, "at most 8"),
         row("``compare``, the default set", default),
-        row("``bootstrap`` of ``ibg``, a resample", refit, "at most 0.25"),
+        row("``bootstrap`` of ``ibg``, a resample", hundred / 100, "at most 0.25"),
         row("``goodness_of_fit`` of ``ibg``, a resample", one / RUNS, "at most 0.25"),
     ]
     text = table(["On the Danish losses", "ms", "SciPy fits", "target"], rows)
