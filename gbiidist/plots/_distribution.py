@@ -6,6 +6,7 @@ import numpy as np
 
 from gbiidist._empirical import Empirical, Mixture, UnsupportedRows, losses_of, refuse_censored
 from gbiidist._estimation import observe
+from gbiidist._inference.reports import significant
 from gbiidist._inference.result import FitResult
 from gbiidist._inference.rows import common_bands, counted, is_censored, weights_of
 from gbiidist._special.panels import Array
@@ -55,7 +56,8 @@ class _Scene:
         weights = np.cumsum(weights_of(self.rows)[order])
         middle = self.thresholds[order[np.searchsorted(weights, weights[-1] / 2)]]
         low, high = self.thresholds[order[[0, -1]]]
-        label = f"threshold {middle:.4g}" if low == high else f"thresholds {low:.3g} to {high:.3g}"
+        span = f"thresholds {significant(low, 3)} to {significant(high, 3)}"
+        label = span if low < high else f"threshold {significant(middle)}"
         if high < view[0] or low > view[1]:
             label += ", out of view"
         if low < high:

@@ -1,5 +1,8 @@
 import pytest
 
+# It has no examples, and needs mpmath.
+collect_ignore = ["exact.py"]
+
 
 @pytest.fixture(autouse=True)
 def thirty_digits():
