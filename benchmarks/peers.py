@@ -196,6 +196,16 @@ def functions() -> Iterator[Race]:
     yield "limited mean", measure(partial(ours.limited_moment, y)), {"actuar": theirs}
 
 
+def best_of(races: Callable[[], Iterator[Race]], rounds: int) -> list[Race]:
+    """Keep each runner's best round, as a slow spell of the machine outlasts a short race."""
+    best = []
+    for repeats in zip(*[list(races()) for _ in range(rounds)], strict=True):
+        tasks, ours, peers = zip(*repeats, strict=True)
+        theirs = {name: min(each[name] for each in peers) for name in peers[0]}
+        best.append((tasks[0], min(ours), theirs))
+    return best
+
+
 def results(races: list[Race], likelihoods: bool) -> str:
     headers = ["task", "peer", "its time / ours", "its MB", "our MB"]
     if likelihoods:
@@ -242,7 +252,7 @@ def main() -> None:
     report(
         "peers_functions",
         f"``betaprime(2.3, 1.7)`` on {POINTS:,} points. Bold marks where gbiidist loses.\n\n"
-        + results(list(functions()), likelihoods=False),
+        + results(best_of(functions, 4), likelihoods=False),
     )
 
 
