@@ -104,33 +104,32 @@ class Tails:
         self.density = np.exp(logs - self.scales[:, None]) * self.widths[:, None]
         self.scores = (kernel.scores[:, 0] @ self.features).sum(axis=0)
         slope = (kernel.table[:, 0, :1] @ self.features).sum(axis=0)
-        factors = np.vstack([np.ones(logs.size), self.scores, slope]).T.reshape(*logs.shape, -1)
-        values = factors[..., :-1] * self.density[..., None]
-        heights = np.exp(self.features[:, 0].sum(axis=0).reshape(logs.shape) - self.scales[:, None])
+        values = np.vstack([np.ones(logs.size), self.scores, slope]).T.reshape(*logs.shape, -1)
+        values *= self.density[..., None]
 
         # A panel's tail is its own integral plus its outer neighbour's tail: a banded system.
-        self.right = self.knots[:-1] >= peak
-        ratio = np.exp(-np.diff(self.scales) * np.where(self.right[1:], -1, 1))
+        right = self.knots[:-1] >= peak
+        ratio = np.exp(-np.diff(self.scales) * np.where(right[1:], -1, 1))
         self.system = np.zeros((3, len(logs)))
-        self.system[0, 1:], self.system[1] = -ratio * self.right[:-1], 1.0
-        self.system[2, :-1] = -ratio * ~self.right[1:]
-        own = unit_rule(_ORDER)[1] @ values
+        self.system[0, 1:], self.system[1] = -ratio * right[:-1], 1.0
+        self.system[2, :-1] = -ratio * ~right[1:]
+        own = unit_rule(_ORDER)[1] @ values[..., :-1]
         tails = solve_banded((1, 1), self.system, own, check_finite=False)
-        self.maps = _chebyshev_maps()[self.right.astype(int)]
-        series = self.maps @ values
-        series[:, 0] += tails - own
-        self.signs = np.where(self.right, 1.0, -1.0)[:, None]
+        first, count = int(np.argmax(right)), own.shape[1]
+        self.halves, self.signs = (slice(first), slice(first, None)), 2.0 * right[:, None] - 1
+
         #: The integrals from a lower end of 1 and the scores, up to the total. Then their slopes
         #: at that end, and that of the integral of the kernel's own slope.
-        self.series = np.concatenate(
-            [
-                series * self.signs[..., None],
-                _chebyshev_maps()[2] @ (-factors * heights[..., None]),
-            ],
-            axis=2,
-        )
+        self.series = np.empty((len(logs), _ORDER + 1, 2 * count + 1))
+        *outward, interpolate = _chebyshev_maps()
+        for half, sign, integrate in zip(self.halves, (-1, 1), outward, strict=True):
+            np.matmul(sign * integrate, values[half, :, :-1], out=self.series[half, :, :count])
+        self.series[:, 0, :count] += self.signs * (tails - own)
+        lengths = np.repeat(self.widths, _ORDER) * np.exp(np.ravel(stretch))
+        values /= lengths.reshape(*logs.shape, 1)
+        np.matmul(-interpolate, values, out=self.series[..., count:])
 
-        self.inner = np.argmax(self.right) + np.array([-1, 0])
+        self.inner = np.array([first - 1, first])
         self.top = self.scales[self.inner].max()
         self.shares = np.exp(self.scales[self.inner] - self.top)
         self.total = self.shares @ tails[self.inner]
@@ -168,7 +167,9 @@ class Tails:
             [np.roll(self.system[2], 1), self.system[1], np.roll(self.system[0], -1)]
         )
         own = solve_banded((1, 1), transposed, tails, check_finite=False) - taken[:, 0]
-        weights = (taken[:, None] @ self.maps)[:, 0] + np.outer(own, unit_rule(_ORDER)[1])
+        weights = np.outer(own, unit_rule(_ORDER)[1])
+        for half, integrate in zip(self.halves, _chebyshev_maps()[:2], strict=True):
+            weights[half] += taken[half] @ integrate
         return (weights * self.density).ravel()
 
 

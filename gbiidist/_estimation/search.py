@@ -73,7 +73,9 @@ class Search:
         """Descend on all the data."""
         stop = Stop(1e-7 * self.unit, EDGE_COST * self.unit, 0.3 * self.unit * self._rough, 300)
         if self.sample.size > _LARGE:
-            stop = replace(stop, lag=0.1 * self.unit, recent=0)
+            # A pass over so many rows is not worth a gain in the twelfth digit of their sum.
+            gain = min(1e-11 * self.sample.size, EDGE_COST) * self.unit
+            stop = replace(stop, gain=gain, lag=0.1 * self.unit, recent=0)
         runs = descend(self.likelihood, z, stop)
         self.steps += int(runs.steps[0])
         return runs
