@@ -43,7 +43,11 @@ def read(name: str) -> Any:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table in reStructuredText."""
-    cells = [[str(cell) or "-" for cell in row] for row in (headers, *rows)]
+    # A hyphen alone in a cell would start a bullet list.
+    cells = [
+        ["\N{EN DASH}" if cell in ("", "-") else str(cell) for cell in row]
+        for row in (headers, *rows)
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     rule = "  ".join("=" * width for width in widths)
     head, *body = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
