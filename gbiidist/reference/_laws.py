@@ -77,17 +77,8 @@ class Plain(Law):
     def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
         if lower >= upper:
             return mp.ninf
-        h, below, above = order / self.p, self.standard.log_below, self.standard.log_above
         a, b = sorted(self.p * (t - self.log_mu) for t in (lower, upper))
-        if a == mp.ninf:
-            part = below(h, b)
-        elif b == mp.inf:
-            part = above(h, a)
-        elif (left := below(h, b)) < (right := above(h, a)):  # the smaller cancels less
-            part = log_difference(left, below(h, a))
-        else:
-            part = log_difference(right, above(h, b))
-        return order * self.log_mu + part
+        return order * self.log_mu + self.standard.log_between(order / self.p, a, b)
 
     def point_with_slope(self, slope: Real) -> Real:
         """Return the y at which d log f / d log y is `slope`, or 0 if there is none."""

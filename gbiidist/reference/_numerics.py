@@ -100,17 +100,21 @@ def _panel(f: Function, a: Real, b: Real, digits: int, depth: int = 0) -> Real:
     return _panel(f, a, middle, digits, depth + 1) + _panel(f, middle, b, digits, depth + 1)
 
 
-def log_integral_below(g: Function, z: Real, marks: list[Landmark]) -> Real:
-    """Return the log of the integral of exp(g) from -inf to z."""
-    nearest = min(width + abs(z - centre) for centre, width in marks)
-    marks = [*marks, (z, 1 / (abs(mp.diff(g, z)) + 1 / nearest))]
-    top = max(g(centre) for centre, _ in marks if centre <= z)
+def log_integral_below(g: Function, z: Real, marks: list[Landmark], lower: Real = mp.ninf) -> Real:
+    """Return the log of the integral of exp(g) from `lower` to z."""
+
+    def landmark(end: Real) -> Landmark:
+        nearest = min(width + abs(end - centre) for centre, width in marks)
+        return end, 1 / (abs(mp.diff(g, end)) + 1 / nearest)
+
+    all_marks = [*marks, *map(landmark, filter(mp.isfinite, (lower, z)))]
+    top = max(g(centre) for centre, _ in all_marks if lower <= centre <= z)
     # The digits of g before the point are lost in g - top.
     digits = mp.dps - 10 - int(mp.log10(1 + abs(top)))
     if digits < 10:
         with mp.extradps(20 - digits):
-            return log_integral_below(g, z, marks[:-1])
-    return top + mp.log(integral(lambda x: exp(g(x) - top), mp.ninf, z, marks, digits))
+            return log_integral_below(g, z, marks, lower)
+    return top + mp.log(integral(lambda x: exp(g(x) - top), lower, z, all_marks, digits))
 
 
 def root(f: Callable[[Real], tuple[Real, Real]], start: Real, step: Real) -> Real:

@@ -22,6 +22,17 @@ class Standard(ABC):
         """Return log E[exp(h Z); Z > z]. This default is for a symmetric law."""
         return self.log_below(-h, -z)
 
+    def log_between(self, h: Real, a: Real, b: Real) -> Real:
+        """Return log E[exp(h Z); a < Z <= b]."""
+        if a == mp.ninf:
+            return self.log_below(h, b)
+        if b == mp.inf:
+            return self.log_above(h, a)
+        # The smaller of the two cancels less.
+        if (left := self.log_below(h, b)) < (right := self.log_above(h, a)):
+            return log_difference(left, self.log_below(h, a))
+        return log_difference(right, self.log_above(h, b))
+
     @abstractmethod
     def point_with_slope(self, slope: Real) -> Real | None:
         """Return the z at which the log density has this derivative, if there is just one."""
@@ -131,8 +142,17 @@ class Student(Standard):
             return tail if z < 0 else log_difference(0, tail)
         if h < 0 or z == mp.inf:
             return mp.inf
+        return self._log_integral(h, mp.ninf, z)
+
+    def log_between(self, h: Real, a: Real, b: Real) -> Real:
+        if h == 0 or mp.isinf(a) or mp.isinf(b):
+            return super().log_between(h, a, b)
+        # One of the two tails diverges, and far out a difference of the other cancels.
+        return self._log_integral(h, a, b)
+
+    def _log_integral(self, h: Real, a: Real, b: Real) -> Real:
         marks = [self.landmark, (h, mp.one)]  # at a large df the integrand peaks near h
-        return log_integral_below(lambda x: h * x + self.log_density(x), z, marks)
+        return log_integral_below(lambda x: h * x + self.log_density(x), b, marks, a)
 
     def point_with_slope(self, slope: Real) -> None:
         return None

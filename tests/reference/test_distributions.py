@@ -130,6 +130,19 @@ def test_gini_equals_closed_forms(family, gini):
     assert_agree(reference.distribution(*family).gini(), gini())
 
 
+@pytest.mark.parametrize("order", [-1, 2])
+@pytest.mark.parametrize(("lower", "upper"), [(1e6, 2e6), (1e-6, 2e-6), (0.5, 3)])
+def test_log_t_keeps_its_digits_between_limits_in_either_tail(order, lower, upper):
+    def weight(t):
+        return ((300 + (t / 0.5) ** 2) / (300 + (mp.log(lower) / 0.5) ** 2)) ** -150.5
+
+    points = mp.linspace(mp.log(lower), mp.log(upper), 9)
+    total = mp.quad(lambda t: (mp.exp(t) / lower) ** order * weight(t), points)
+    expected = mp.mpf(lower) ** order * total / mp.quad(weight, points)
+    law = reference.distribution("logt", 300, 0.5)
+    assert_agree(law.conditional_moment(order, lower, upper), expected, digits=22)
+
+
 def test_log_t_has_limited_moments_only():
     law = reference.distribution("logt", 3, 0.5)
     assert law.mean() == law.moment(-0.1) == mp.inf
