@@ -33,10 +33,10 @@ class OutOfReach(ArithmeticError):
 
 @cache
 def _chebyshev_maps() -> Array:
-    """Return maps from values at the nodes to series: of the outward integrals, and their own."""
+    """Return maps from values at the nodes to series: of the signed tails, and their own."""
     interpolate = np.linalg.inv(chebyshev.chebvander(2 * unit_rule(_ORDER)[0] - 1, _ORDER - 1))
     from_left, from_right = (chebyshev.chebint(interpolate, lbnd=end) / 2 for end in (-1, 1))
-    return np.array([from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])
+    return np.array([-from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])
 
 
 @dataclass(frozen=True)
@@ -122,8 +122,8 @@ class Tails:
         #: at that end, and that of the integral of the kernel's own slope.
         self.series = np.empty((len(logs), _ORDER + 1, 2 * count + 1))
         *outward, interpolate = _chebyshev_maps()
-        for half, sign, integrate in zip(self.halves, (-1, 1), outward, strict=True):
-            np.matmul(sign * integrate, values[half, :, :-1], out=self.series[half, :, :count])
+        for half, integrate in zip(self.halves, outward, strict=True):
+            np.matmul(integrate, values[half, :, :-1], out=self.series[half, :, :count])
         self.series[:, 0, :count] += self.signs * (tails - own)
         lengths = np.repeat(self.widths, _ORDER) * np.exp(np.ravel(stretch))
         values /= lengths.reshape(*logs.shape, 1)
@@ -160,16 +160,16 @@ class Tails:
 
     def node_weights(self) -> Array:
         """Return the quadrature rule of all that was taken, each interval's law by its weight."""
-        taken = self.taken * self.signs
-        tails = taken[:, 0].copy()
+        constants = self.taken[:, 0] * self.signs[:, 0]
+        tails = constants.copy()
         tails[self.inner] += self.taken_total * self.shares
         transposed = np.array(
             [np.roll(self.system[2], 1), self.system[1], np.roll(self.system[0], -1)]
         )
-        own = solve_banded((1, 1), transposed, tails, check_finite=False) - taken[:, 0]
+        own = solve_banded((1, 1), transposed, tails, check_finite=False) - constants
         weights = np.outer(own, unit_rule(_ORDER)[1])
         for half, integrate in zip(self.halves, _chebyshev_maps()[:2], strict=True):
-            weights[half] += taken[half] @ integrate
+            weights[half] += self.taken[half] @ integrate
         return (weights * self.density).ravel()
 
 

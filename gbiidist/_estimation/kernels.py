@@ -21,7 +21,7 @@ from gbiidist._special.panels import BENDS, Array, bend, bernoulli_reach
 
 Limits = tuple[Array, Array]
 
-_BOTH_WAYS = np.array([-1.0, 1.0])
+_BOTH_WAYS = np.array([-1.0, 1.0])[:, None, None, None]
 #: The range of t for each side, by the number of sides.
 _LOWEST = {1: np.full((1, 1, 1), -np.inf), 2: np.array([-np.inf, 0.0])[:, None, None]}
 _HIGHEST = {1: np.full((1, 1, 1), np.inf), 2: np.array([0.0, np.inf])[:, None, None]}
@@ -193,7 +193,7 @@ class BetaKernel(Kernel):
         return g
 
     def features(self, t: Array) -> Array:
-        features = np.empty((10, *t.shape[:-3], *self.p.shape[:2], t.shape[-1]))
+        features = np.empty((10, *self.p.shape[:2], t.shape[-1]))
         g, x, logs, d, xq, e, h, xh, xxh, one = features
         growth = self._fill(t, g, x, logs)
         np.divide(1 - self.w, np.add(growth, 1, out=h), out=h)
@@ -205,7 +205,7 @@ class BetaKernel(Kernel):
         np.multiply(x, h, out=xh)
         np.multiply(x, xh, out=xxh)
         one[...] = 1.0
-        return features.transpose(*range(1, features.ndim - 1), 0, -1)
+        return features.transpose(1, 2, 0, 3)
 
     def knots(
         self, levels: Array, bends: Array = BENDS, between: Limits | None = None
@@ -217,11 +217,10 @@ class BetaKernel(Kernel):
         peak = (np.log1p(tilt / self.a) - np.log1p(-tilt / self.b)) / self.p
         top = np.minimum(np.maximum(peak, lowest), highest)
         logit = self.logit + self.p * top
-        both_ways = _BOTH_WAYS.reshape(2, *[1] * top.ndim)
-        reach = bernoulli_reach(levels / self.total, both_ways * logit)
+        reach = bernoulli_reach(levels / self.total, _BOTH_WAYS * logit)
         # From a top that is not the peak, the kernel falls at least at its slope there.
         slope = tilt if between is None else tilt + self.a - (self.a + self.b) * expit(logit)
-        reach = both_ways * np.minimum(reach, levels * self.rate / abs(slope * (top != peak)))
+        reach = _BOTH_WAYS * np.minimum(reach, levels * self.rate / abs(slope * (top != peak)))
         left, right = top + reach / self.p
         ends = left[..., -1:], right[..., -1:]
         around = (bend(self.logit, self.total) + bends) / self.p

@@ -16,11 +16,7 @@ _LEVELS = np.array([0.5, 2.0, 5.0, 9.0, 14.0, 19.0, 24.0, 30.0, 38.0, 50.0])
 
 def normaliser(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array]:
     """Return the log integral, each side's mean features, and the scores' mean and covariance."""
-    log_total, features, probabilities = _rule(kernel, kernel.knots(LEVELS)[1], order)
-    means = features @ probabilities[..., None]
-    mean = (kernel.scores @ means).sum(axis=0)
-    covariance = _second_moments(kernel.scores @ features - mean, probabilities)
-    return log_total, means, mean[..., 0], covariance
+    return _cumulants(kernel, kernel.scores, kernel.knots(LEVELS)[1], order)
 
 
 def shared_integrals(
@@ -36,32 +32,47 @@ def shared_integrals(
         np.full((len(location), 1), infinite) if end is None else end - location
         for end, infinite in ((terms.lower, -np.inf), (terms.upper, np.inf))
     )
-    several = len(terms.weight) > 1
     hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
-    knots = kernel.knots(_LEVELS if several else LEVELS, between=hull)[1]
-    if several:
-        knots, members = _split(knots, kernel.unwarp(lower[None]), kernel.unwarp(upper[None]))
+    linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
+    if len(terms.weight) == 1:
+        knots = kernel.knots(LEVELS, between=hull)[1]
+        log_total, features, _, covariance = _cumulants(kernel, linear, knots, order)
+        (weight,), served = terms.weight, np.ones(len(location), bool)
+        return weight * _in_reach(log_total), weight * features, weight * covariance, served
+
+    knots = kernel.knots(_LEVELS, between=hull)[1]
+    knots, members = _split(knots, kernel.unwarp(lower[None]), kernel.unwarp(upper[None]))
     log_total, features, probabilities = _rule(kernel, knots, order)
-    log_total[log_total < -DEEPEST] = np.nan
-    scores = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2) @ features
+    scores = linear @ features
     # Centred scores keep the differences of moments from cancelling.
     scores -= (scores @ probabilities[..., None]).sum(axis=0)
-    logs, weights = log_total * terms.weight.sum(), probabilities * terms.weight[0]
-    between, missed = np.zeros(1), np.zeros(len(logs), bool)
-    if several:
-        values = np.insert(scores, 0, 1.0, axis=2) * probabilities[:, :, None]
-        panels = values.reshape(*values.shape[:3], -1, order) @ np.ones(order)
-        totals = (panels @ members).sum(axis=0)
-        mass, means = totals[:, 0], totals[:, 1:] / totals[:, :1]
-        logs += np.log(mass) @ terms.weight
-        weights = probabilities * (members @ (terms.weight / mass)[..., None])[..., 0].repeat(
-            order, -1
-        )
-        between = (means * terms.weight) @ means.swapaxes(1, 2)
-        missed = mass.min(axis=1) < _LEAST_SHARE
-    features, covariance = features @ weights[..., None], _second_moments(scores, weights) - between
+    values = np.insert(scores, 0, 1.0, axis=2) * probabilities[:, :, None]
+    panels = values.reshape(*values.shape[:3], -1, order) @ np.ones(order)
+    totals = (panels @ members).sum(axis=0)
+    mass, means = totals[:, 0], totals[:, 1:] / totals[:, :1]
+
+    logs = _in_reach(log_total) * terms.weight.sum() + np.log(mass) @ terms.weight
+    by_panel = (members @ (terms.weight / mass)[..., None])[..., 0]
+    weights = probabilities * by_panel.repeat(order, axis=-1)
+    features = features @ weights[..., None]
+    covariance = _second_moments(scores, weights) - (means * terms.weight) @ means.swapaxes(1, 2)
+    missed = mass.min(axis=1) < _LEAST_SHARE
     logs[missed] = features[:, missed] = covariance[missed] = 0.0
     return logs, features, covariance, ~missed
+
+
+def _cumulants(
+    kernel: Kernel, linear: Array, knots: Array, order: int
+) -> tuple[Array, Array, Array, Array]:
+    """Return the log integral, the mean features, and the mean and covariance of a map of them."""
+    log_total, features, probabilities = _rule(kernel, knots, order)
+    means = features @ probabilities[..., None]
+    mean = (linear @ means).sum(axis=0)
+    return log_total, means, mean[..., 0], _second_moments(linear @ features - mean, probabilities)
+
+
+def _in_reach(log_total: Array) -> Array:
+    return np.where(log_total < -DEEPEST, np.nan, log_total)
 
 
 def _split(knots: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
