@@ -1,11 +1,11 @@
 """Sphinx's settings for the manual."""
 
-from importlib.metadata import version as _version
+import gbiidist
 
 project = "gbiidist"
 author = "the gbiidist developers"
 copyright = f"2026, {author}"
-release = version = _version(project)
+release = version = gbiidist.__version__
 
 extensions = [
     "matplotlib.sphinxext.plot_directive",

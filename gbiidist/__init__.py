@@ -10,11 +10,13 @@ from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 
 if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
-    from gbiidist._comparison import Comparison, compare
-    from gbiidist._inference.mle import mle
-    from gbiidist._inference.resampling.bootstrap import BootstrapResult
-    from gbiidist._inference.resampling.goodness import GoodnessOfFit
-    from gbiidist._inference.result import FitResult
+    from gbiidist._resampling.bootstrap import BootstrapResult
+    from gbiidist._resampling.goodness import GoodnessOfFit
+    from gbiidist._workflow.comparison import Comparison, compare
+    from gbiidist._workflow.mle import mle
+    from gbiidist._workflow.result import FitResult
+
+__version__ = "0.2.0"
 
 # The GBII and its special cases.
 gbii = _PLAIN["gbii"]
@@ -114,12 +116,12 @@ __all__ = [
 # These are imported on first use: some need an extra, and none should slow the import.
 _MODULES = ("estimator", "metrics", "plots", "reference", "regression", "strategies")
 _HOMES = {
-    "BootstrapResult": "_inference.resampling.bootstrap",
-    "Comparison": "_comparison",
-    "FitResult": "_inference.result",
-    "GoodnessOfFit": "_inference.resampling.goodness",
-    "compare": "_comparison",
-    "mle": "_inference.mle",
+    "BootstrapResult": "_resampling.bootstrap",
+    "Comparison": "_workflow.comparison",
+    "FitResult": "_workflow.result",
+    "GoodnessOfFit": "_resampling.goodness",
+    "compare": "_workflow.comparison",
+    "mle": "_workflow.mle",
 }
 
 

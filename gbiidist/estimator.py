@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gbiidist import _optional
-from gbiidist._estimation import Observations, as_numbers, estimate, observe
-from gbiidist._estimation.basis import COLLINEAR
-from gbiidist._estimation.observations import INTERCEPT
-from gbiidist._inference import prediction
-from gbiidist._inference.candidates import as_family
-from gbiidist._inference.rows import counted, merged, weights_of
-from gbiidist._inference.truncated import Truncated
-from gbiidist._special.panels import Array
+from gbiidist._data.checks import as_numbers
+from gbiidist._data.collinearity import COLLINEAR
+from gbiidist._data.frequencies import counted, merged, weights_of
+from gbiidist._data.observations import INTERCEPT, Observations, observe
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.engine import estimate
+from gbiidist._results import prediction
+from gbiidist._results.truncated import Truncated
+from gbiidist._workflow.candidates import as_family
 from gbiidist.metrics._scores import total_log_likelihood
 
 if not TYPE_CHECKING:

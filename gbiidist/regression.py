@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gbiidist._inference.candidates import as_family
-from gbiidist._inference.problem import prepare, warn_unless_converged
-from gbiidist._inference.result import FitResult
+from gbiidist._workflow.candidates import as_family
+from gbiidist._workflow.problem import prepare, warn_unless_converged
+from gbiidist._workflow.result import FitResult
 
 __all__ = ["fit"]
 

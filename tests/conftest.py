@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.simulated import portfolio
+
 try:
     from hypothesis import HealthCheck, settings
 except ModuleNotFoundError:
@@ -38,3 +40,29 @@ def column(data_folder):
 @pytest.fixture(scope="session")
 def danish(column):
     return column("danish", "loss")
+
+
+@pytest.fixture
+def claims():
+    """A mapping of columns, fresh for each test."""
+    return portfolio()
+
+
+@pytest.fixture
+def frame(claims):
+    return pytest.importorskip("pandas").DataFrame(claims)
+
+
+@pytest.fixture
+def formulaic():
+    return pytest.importorskip("formulaic")
+
+
+@pytest.fixture
+def y(claims):
+    return claims["paid"]
+
+
+@pytest.fixture
+def X(claims):
+    return np.column_stack([claims["age"], claims["power"]])

@@ -10,12 +10,17 @@ import gbiidist
 ROOT = Path(gbiidist.__file__).parent
 LAYERS = [
     {"_optional"},
-    {"_special"},
+    {"_numerics"},
     {"_laws"},
-    {"_estimation"},
+    {"_losses"},
+    {"_data"},
+    {"_likelihood"},
+    {"_optimize"},
     {"_families", "composites", "strategies"},
-    {"_inference", "regression"},
-    {"_comparison", "_empirical", "estimator", "metrics", "plots"},
+    {"_results"},
+    {"_resampling"},
+    {"_workflow", "regression"},
+    {"estimator", "metrics", "plots"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 MODULES = sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"})

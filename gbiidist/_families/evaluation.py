@@ -9,9 +9,9 @@ import numpy as np
 
 from gbiidist._laws.build import Placed, build, is_valid
 from gbiidist._laws.forms import Model
-from gbiidist._laws.loss import Loss
-from gbiidist._laws.tabulated import LONG, Tables
-from gbiidist._special.elementwise import NAN, Values, everywhere, length, patch
+from gbiidist._losses.loss import Loss
+from gbiidist._losses.tabulated import LONG, Tables
+from gbiidist._numerics.elementwise import NAN, Values, everywhere, length, patch
 
 #: Elements a block. Its temporary arrays stay in the processor's cache.
 BLOCK = 16_000

@@ -8,7 +8,7 @@ from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.measures import Measures
 from gbiidist._families.names import PAPER, composite_name, form_of, splice_model
 from gbiidist._laws.forms import FORMS, Join, Model
-from gbiidist._laws.loss import Loss
+from gbiidist._losses.loss import Loss
 
 
 class Family(Measures):

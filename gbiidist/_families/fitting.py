@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.stats import CensoredData, rv_continuous
 
-from gbiidist._estimation import INTERCEPT, as_numbers, as_scalar, estimate, refuse
-from gbiidist._estimation.closed_form import closed_form
-from gbiidist._estimation.location import Shifted, estimate_location
-from gbiidist._estimation.observations import as_losses, unpack_censored
+from gbiidist._data.checks import as_numbers, as_scalar, refuse
+from gbiidist._data.observations import INTERCEPT, as_losses, unpack_censored
 from gbiidist._families.fitting_moments import match_moments
 from gbiidist._laws.forms import FORMS, Model
+from gbiidist._optimize.closed_form import closed_form
+from gbiidist._optimize.engine import estimate
+from gbiidist._optimize.location import Shifted, estimate_location
 
 #: The families that `scipy.stats` has. Like SciPy's, their `fit` estimates loc by default.
 _IN_SCIPY = {"betaprime", "burr", "burr12", "f", "fisk", "halfcauchy", "lomax"} | {

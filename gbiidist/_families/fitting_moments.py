@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from gbiidist._laws.forms import Form
-from gbiidist._special.panels import Array
+from gbiidist._numerics.arrays import Array
 
 #: The error of a moment that does not exist: worse than any finite one on the asinh scale.
 _ABSENT = 1e3

@@ -8,10 +8,10 @@ import numpy as np
 
 from gbiidist._families.evaluation import as_float
 from gbiidist._families.hooks import Hooks
-from gbiidist._laws import risk
-from gbiidist._laws.expectation import expectation
-from gbiidist._laws.loss import Loss
-from gbiidist._special.elementwise import NAN, everywhere, length
+from gbiidist._losses import risk
+from gbiidist._losses.expectation import expectation
+from gbiidist._losses.loss import Loss
+from gbiidist._numerics.elementwise import NAN, everywhere, length
 
 _STATISTICS = {"m": risk.mean, "v": risk.variance, "s": risk.skewness, "k": risk.kurtosis}
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gbiidist._families.functions import Functions
-from gbiidist._laws import risk
-from gbiidist._laws.loss import Loss
+from gbiidist._losses import risk
+from gbiidist._losses.loss import Loss
 
 
 class Measures(Functions):

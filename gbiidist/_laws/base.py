@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbiidist._special.elementwise import (
+from gbiidist._numerics.elementwise import (
     INF,
     NAN,
     ONE,
@@ -25,8 +25,8 @@ from gbiidist._special.elementwise import (
     stack,
     where,
 )
-from gbiidist._special.logspace import log_complement, log_expit
-from gbiidist._special.panels import LEVELS, unit_rule
+from gbiidist._numerics.logspace import log_complement, log_expit
+from gbiidist._numerics.quadrature import LEVELS, unit_rule
 
 Random = np.random.Generator | np.random.RandomState
 

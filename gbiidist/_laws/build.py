@@ -14,8 +14,8 @@ from gbiidist._laws.scaled import Scaled
 from gbiidist._laws.splice import Splice
 from gbiidist._laws.standard import Normal
 from gbiidist._laws.student import Student
-from gbiidist._special.elementwise import INF, ONE, ZERO, Values, everywhere, patch, where
-from gbiidist._special.logspace import exact_product, exact_sum, raised
+from gbiidist._numerics.elementwise import INF, ONE, ZERO, Values, everywhere, patch, where
+from gbiidist._numerics.logspace import exact_product, exact_sum, raised
 
 Shapes = Mapping[str, Values]
 

@@ -20,8 +20,8 @@ from gbiidist._laws.log_gamma import (
     stays_in_range,
 )
 from gbiidist._laws.standard import TINY, Standard
-from gbiidist._special.elementwise import NAN, ZERO, Values, branch, everywhere, patch, where
-from gbiidist._special.logspace import (
+from gbiidist._numerics.elementwise import NAN, ZERO, Values, branch, everywhere, patch, where
+from gbiidist._numerics.logspace import (
     bernoulli_cgf,
     expit,
     log_expm1,
@@ -30,8 +30,8 @@ from gbiidist._special.logspace import (
     raised,
     softplus,
 )
-from gbiidist._special.panels import BENDS, bernoulli_reach
-from gbiidist._special.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
+from gbiidist._numerics.quadrature import BENDS, bernoulli_reach
+from gbiidist._numerics.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
 
 
 @dataclass

@@ -9,7 +9,7 @@ from scipy import special
 
 from gbiidist._laws.base import NEARLY_ALL, Random
 from gbiidist._laws.standard import TINY, Standard
-from gbiidist._special.elementwise import (
+from gbiidist._numerics.elementwise import (
     NAN,
     ONE,
     Values,
@@ -19,7 +19,7 @@ from gbiidist._special.elementwise import (
     patch,
     where,
 )
-from gbiidist._special.logspace import (
+from gbiidist._numerics.logspace import (
     exp_remainder,
     expit,
     log_complement,
@@ -28,8 +28,8 @@ from gbiidist._special.logspace import (
     raised,
     softplus,
 )
-from gbiidist._special.panels import BENDS
-from gbiidist._special.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
+from gbiidist._numerics.quadrature import BENDS
+from gbiidist._numerics.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
 
 #: Above this shape SciPy's incomplete gamma function loses digits in the tails.
 _MODERATE = 200.0

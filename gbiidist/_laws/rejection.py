@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from gbiidist._laws.base import Law, Random
-from gbiidist._special.elementwise import ZERO, Record, Values, length, where
+from gbiidist._numerics.elementwise import ZERO, Record, Values, length, where
 
 
 @dataclass

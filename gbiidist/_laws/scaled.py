@@ -7,7 +7,7 @@ import numpy as np
 
 from gbiidist._laws.base import Random, Smooth
 from gbiidist._laws.standard import Standard, limit_at_zero
-from gbiidist._special.elementwise import INF, ZERO, Values, where
+from gbiidist._numerics.elementwise import INF, ZERO, Values, where
 
 
 @dataclass

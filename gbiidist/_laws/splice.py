@@ -9,7 +9,7 @@ import numpy as np
 from gbiidist._laws.base import NEARLY_ALL, NO_KNOTS, Law, Random, Rule, solve_quantile
 from gbiidist._laws.rejection import Envelope
 from gbiidist._laws.scaled import Scaled
-from gbiidist._special.elementwise import (
+from gbiidist._numerics.elementwise import (
     INF,
     NAN,
     ZERO,
@@ -22,11 +22,11 @@ from gbiidist._special.elementwise import (
     stack,
     where,
 )
-from gbiidist._special.logspace import log_complement, log_expit, logit
+from gbiidist._numerics.logspace import log_complement, log_expit, logit
 
 
 @dataclass
-class Side(Scaled):
+class Piece(Scaled):
     """A multiple of a scaled law, of which a splice uses one half line."""
 
     #: The log density at the highest point of that half line.
@@ -53,10 +53,10 @@ class Side(Scaled):
         return self.base.log_density(ZERO) - self._log_density_at_top > 40
 
     def log_density(self, t: Values) -> Values:
-        def shallow(side: Side, t: Values) -> Values:
+        def shallow(side: Piece, t: Values) -> Values:
             return side.height - side._log_density_at_top + side.base.log_density(side._to_z(t))
 
-        def deep(side: Side, t: Values) -> Values:
+        def deep(side: Piece, t: Values) -> Values:
             return side.height + side.slope(ZERO) * t - side.sag(ZERO, t)
 
         return branch(self.is_deep, deep, shallow, self, t)
@@ -70,8 +70,8 @@ class Side(Scaled):
 class Splice(Law):
     """The head's law below zero and the tail's above."""
 
-    head: Side
-    tail: Side
+    head: Piece
+    tail: Piece
     #: The slope of the log density at zero.
     joint_slope: Values
     #: The log odds of the head.
@@ -80,7 +80,7 @@ class Splice(Law):
     @classmethod
     def join(cls, head_law: Scaled, tail_law: Scaled, slope: Values) -> Self:
         """Return the splice of two laws that have this slope at zero."""
-        head, tail = Side.of(head_law, -1.0), Side.of(tail_law, 1.0)
+        head, tail = Piece.of(head_law, -1.0), Piece.of(tail_law, 1.0)
         below, above = head.log_mass(-INF, ZERO), tail.log_mass(ZERO, INF)
         log_odds = (below - head.log_density(ZERO)) - (above - tail.log_density(ZERO))
         head = replace(head, height=log_expit(log_odds) - below)
@@ -167,22 +167,22 @@ class Splice(Law):
         return self.head.log_weight + self.head.log_pdf_at_zero()
 
 
-def _head_mass(head: Side, lower: Values, upper: Values, order: Values) -> Values:
+def _head_mass(head: Piece, lower: Values, upper: Values, order: Values) -> Values:
     # With the threshold as a scalar end, the mass of a whole side is computed only once.
-    def up_to_threshold(head: Side, lower: Values, upper: Values, order: Values) -> Values:
+    def up_to_threshold(head: Piece, lower: Values, upper: Values, order: Values) -> Values:
         return head.log_mass(lower, ZERO, order)
 
-    return branch(upper >= 0, up_to_threshold, Side.log_mass, head, lower, upper, order)
+    return branch(upper >= 0, up_to_threshold, Piece.log_mass, head, lower, upper, order)
 
 
 def _head_odds(law: Splice, t: Values) -> Values:
     def log_sf(law: Splice, t: Values) -> Values:
         return np.logaddexp(log_expit(-law.joint_odds), law.head.log_mass(t, ZERO))
 
-    def deep(head: Side, t: Values) -> Values:
+    def deep(head: Piece, t: Values) -> Values:
         return head.log_mass(-INF, t)
 
-    def shallow(head: Side, t: Values) -> Values:
+    def shallow(head: Piece, t: Values) -> Values:
         return head.log_weight + log_expit(head.log_odds(t))
 
     log_cdf = branch(law.head.is_deep, deep, shallow, law.head, t)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from gbiidist._laws.base import Random, Smooth, solve_quantile
-from gbiidist._special.elementwise import (
+from gbiidist._numerics.elementwise import (
     INF,
     NAN,
     ONE,
@@ -19,7 +19,7 @@ from gbiidist._special.elementwise import (
     patch,
     where,
 )
-from gbiidist._special.logspace import log_expit, logit, softplus
+from gbiidist._numerics.logspace import log_expit, logit, softplus
 
 #: Smaller probabilities from SciPy's incomplete functions may have met an underflow on the way.
 TINY = 1e-200

@@ -7,8 +7,8 @@ import numpy as np
 
 from gbiidist._laws.base import NO_KNOTS, Law, Random, Rule, nodes_between
 from gbiidist._laws.log_beta_prime import LogBetaPrime
-from gbiidist._special.elementwise import INF, NAN, Values, clip, stack, where
-from gbiidist._special.stirling import log_gamma_mean, log_gamma_moment
+from gbiidist._numerics.elementwise import INF, NAN, Values, clip, stack, where
+from gbiidist._numerics.stirling import log_gamma_mean, log_gamma_moment
 
 
 @dataclass

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbiidist._estimation.checks import as_numbers, refuse
-from gbiidist._estimation.observations import as_losses
-from gbiidist._inference.reports import Column, Report
-from gbiidist._special.panels import Array
+from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.observations import as_losses
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.text.reports import Column, Report
 
 # Relativities this close differ by rounding alone, which must not decide their order.
 _SAME = 1e-12

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._empirical import Empirical, Mixture, losses_of, refuse_censored
-from gbiidist._inference.prediction import as_levels
-from gbiidist._inference.reports import Column, Report
-from gbiidist._inference.result import FitResult
-from gbiidist._inference.rows import is_censored
-from gbiidist._special.panels import Array
+from gbiidist._data.frequencies import is_censored
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.prediction import as_levels
+from gbiidist._results.text.reports import Column, Report
+from gbiidist._workflow.empirical import Empirical, Mixture, losses_of, refuse_censored
+from gbiidist._workflow.result import FitResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)

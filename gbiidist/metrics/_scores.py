@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._empirical import losses_of, refuse_censored
-from gbiidist._estimation.observations import Observations
-from gbiidist._inference import residuals
-from gbiidist._inference.prediction import as_levels
-from gbiidist._inference.result import FitResult
-from gbiidist._inference.rows import is_censored, weights_of
-from gbiidist._inference.truncated import Truncated, log_between
-from gbiidist._special.panels import Array
+from gbiidist._data.frequencies import is_censored, weights_of
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.arrays import Array
+from gbiidist._results import residuals
+from gbiidist._results.prediction import as_levels
+from gbiidist._results.truncated import Truncated, log_between
+from gbiidist._workflow.empirical import losses_of, refuse_censored
+from gbiidist._workflow.result import FitResult
 
 
 def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: Any) -> float:

@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._empirical import Empirical, Mixture, UnsupportedRows, losses_of, refuse_censored
-from gbiidist._estimation import observe
-from gbiidist._inference.reports import significant
-from gbiidist._inference.result import FitResult
-from gbiidist._inference.rows import common_bands, counted, is_censored, weights_of
-from gbiidist._special.panels import Array
+from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
+from gbiidist._data.observations import observe
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.text.reports import significant
+from gbiidist._workflow.empirical import (
+    Empirical,
+    Mixture,
+    UnsupportedRows,
+    losses_of,
+    refuse_censored,
+)
+from gbiidist._workflow.result import FitResult
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 
 _POINTS = 300

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._empirical import UnsupportedRows, losses_of
-from gbiidist._inference.result import FitResult
+from gbiidist._workflow.empirical import UnsupportedRows, losses_of
+from gbiidist._workflow.result import FitResult
 from gbiidist.plots._axes import pyplot
 from gbiidist.plots._distribution import density, mean_excess, survival
 from gbiidist.plots._rows import quantile_bands, residual_qq

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
-from gbiidist._empirical import losses_of
-from gbiidist._inference.inputs.table import is_frame
-from gbiidist._inference.prediction import as_levels
-from gbiidist._inference.residuals import mid_levels, normal_scores, qq_correlation, ranked_levels
-from gbiidist._inference.result import FitResult
-from gbiidist._inference.rows import is_censored, weights_of
+from gbiidist._data.frequencies import is_censored, weights_of
+from gbiidist._data.table import is_frame
+from gbiidist._results.prediction import as_levels
+from gbiidist._results.residuals import mid_levels, normal_scores, qq_correlation, ranked_levels
+from gbiidist._workflow.empirical import losses_of
+from gbiidist._workflow.result import FitResult
 from gbiidist.metrics._gini import gini_index, named_premiums, ordered_lorenz
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 

@@ -110,7 +110,7 @@ def test_importing_loads_no_more_than_the_distributions():
     code = "import sys, scipy.stats; old = {*sys.modules}; import gbiidist;"
     code += "print(*{*sys.modules} - old)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    layers = ("gbiidist._special", "gbiidist._laws", "gbiidist._families")
+    layers = ("gbiidist._numerics", "gbiidist._laws", "gbiidist._losses", "gbiidist._families")
     assert {name for name in loaded if not name.startswith(layers)} == {
         "gbiidist",
         "gbiidist.composites",

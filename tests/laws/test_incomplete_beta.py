@@ -8,7 +8,7 @@ from scipy import special
 from gbiidist._laws.base import log_mass_by_quadrature
 from gbiidist._laws.log_beta_prime import LogBetaPrime
 from gbiidist._laws.log_gamma import LogGamma
-from gbiidist._special.elementwise import INF, ONE, ZERO
+from gbiidist._numerics.elementwise import INF, ONE, ZERO
 
 hypothesis = pytest.importorskip("hypothesis")
 given, st = hypothesis.given, hypothesis.strategies

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import gbiidist as gb
-from gbiidist._inference.candidates import candidates
-from gbiidist._inference.problem import Problem
+from gbiidist._workflow.candidates import candidates
+from gbiidist._workflow.problem import Problem
 
 SEVEN = ["comgbii", "gbiig", "biig", "bg", "ibg", "pg", "ipg"]
 Y = gb.burr12.rvs(2, 1.2, scale=100, size=300, random_state=0)

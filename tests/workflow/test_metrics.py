@@ -7,8 +7,8 @@ from scipy import integrate, stats
 
 import gbiidist as gb
 from gbiidist import metrics
-from gbiidist._empirical import Empirical, Mixture, losses_of
-from gbiidist._estimation import observe
+from gbiidist._data.observations import observe
+from gbiidist._workflow.empirical import Empirical, Mixture, losses_of
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(size=(120, 1))

@@ -1,0 +1,80 @@
+"""Which columns of a design are combinations of the others."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from gbiidist._numerics.arrays import BLOCK, Array, spans
+
+#: A column is redundant if all but this part of its length is explained by the others.
+COLLINEAR = 1e-11
+
+
+def spans_constant(X: Array) -> bool:
+    """Whether some combination of the columns is a column of ones."""
+    if not X.size:
+        return False
+    factor = triangular_factor(lambda rows: X[rows], len(X), None)
+    finite = np.isfinite(factor).all()
+    return bool(finite and combination(factor[:, 1:], factor[:, 0]) is not None)
+
+
+def triangular_factor(block: Callable[[slice], Array], size: int, weights: Array | None) -> Array:
+    """Return R of the QR factorisation of the weighted ``[1, X]``, without copying X."""
+    factors = []
+    for rows in spans(size, BLOCK // 4):
+        columns = block(rows)
+        panel = np.ones((columns.shape[1] + 1, len(columns)))
+        panel[1:] = columns.T
+        if weights is not None:
+            panel *= np.sqrt(weights[rows])
+        factors.append(r_factor(panel.T))
+        if len(factors) == 64:
+            factors = [r_factor(np.vstack(factors))]
+    width = factors[0].shape[1]
+    return r_factor(np.vstack([*factors, np.zeros((width, width))]))
+
+
+def r_factor(columns: Array) -> Any:
+    return np.linalg.qr(columns, mode="r")
+
+
+def column_lengths(columns: Array) -> Array:
+    return np.hypot.reduce(columns, axis=0)
+
+
+def combination(columns: Array, target: Array) -> Array | None:
+    """Return the coefficients with which the columns make the target, if they can."""
+    lengths, size = column_lengths(columns), column_lengths(target)
+    lengths[lengths == 0] = 1.0
+    shares = np.linalg.lstsq(columns / lengths, target / size, rcond=COLLINEAR / 100)[0]
+    if column_lengths(columns / lengths @ shares - target / size) > COLLINEAR:
+        return None
+    # Solve again with the columns that matter, so that the others get exactly 0.
+    needed = abs(shares) > 1e-6 * abs(shares).max()
+    again = np.zeros_like(shares)
+    again[needed] = np.linalg.lstsq((columns / lengths)[:, needed], target / size, rcond=None)[0]
+    if column_lengths(columns / lengths @ again - target / size) <= COLLINEAR:
+        shares = again
+    return shares * size / lengths
+
+
+def refuse_collinear(columns: Array, names: Sequence[str]) -> None:
+    lengths = column_lengths(columns)
+    if not lengths.all():
+        raise ValueError(
+            f"Column {names[int(np.argmin(lengths))]!r} is zero in every row that has weight, "
+            "so it is collinear with the others and has no coefficient to estimate. Remove it."
+        )
+    factor = r_factor(columns / lengths)
+    for j in np.flatnonzero(abs(np.diag(factor)) < COLLINEAR)[:1].tolist():
+        shares = abs(solve_triangular(factor[:j, :j], factor[:j, j]))
+        others = ", ".join(
+            repr(names[int(i)]) for i in np.flatnonzero(shares > 1e-6 * shares.max())
+        )
+        raise ValueError(
+            f"The columns are collinear: {names[j]!r} is a linear combination of {others}, so "
+            "their coefficients cannot be told apart. Remove one of them."
+        )

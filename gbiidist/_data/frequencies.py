@@ -1,0 +1,68 @@
+"""What weights and censoring mean for methods that need single, whole losses."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gbiidist._data.dataset import ROW_ARRAYS
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.arrays import Array
+
+#: Weights that add up to more than this are not written out as rows.
+MOST_REPEATS = 10_000_000
+
+
+def weights_of(rows: Observations) -> Array:
+    return np.ones(len(rows.y)) if rows.weights is None else rows.weights
+
+
+def is_censored(rows: Observations) -> NDArray[np.bool_]:
+    return np.zeros(len(rows.y), bool) if rows.upper is None else ~np.isnan(rows.upper)
+
+
+def repeats(rows: Observations) -> NDArray[np.intp] | None:
+    """Return each row's position as often as its weight says, or None if that cannot be done."""
+    positions = np.arange(len(rows.y))
+    if rows.weights is None:
+        return positions
+    if np.any(rows.weights % 1) or rows.nobs > max(MOST_REPEATS, len(positions)):
+        return None
+    return np.repeat(positions, rows.weights.astype(np.intp))
+
+
+def take(rows: Observations, positions: NDArray[Any]) -> Observations:
+    """Return the rows at these positions."""
+    present = {name: values for name in ROW_ARRAYS if (values := getattr(rows, name)) is not None}
+    return replace(rows, **{name: values[positions] for name, values in present.items()})
+
+
+def counted(rows: Observations) -> Observations:
+    """Return the rows of positive weight."""
+    return rows if rows.weights is None or rows.weights.all() else take(rows, rows.weights > 0)
+
+
+def merged(rows: Observations) -> Observations:
+    """Return each distinct row once, with its total weight, in an order that the values settle."""
+    arrays = (getattr(rows, name) for name in ROW_ARRAYS if name != "weights")
+    table = np.ascontiguousarray(np.column_stack([part for part in arrays if part is not None]))
+    as_bytes = table.view(f"V{table[0].nbytes}").ravel()
+    _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return replace(take(rows, first), weights=np.bincount(index, weights_of(rows)).astype(float))
+
+
+def common_bands(rows: Observations) -> Array | None:
+    """Return the censoring intervals, in order, if one rule explains all the rows.
+
+    The rule is that a loss in one of these intervals is recorded as that interval. It holds for
+    grouped data and for one policy limit. It fails if two intervals overlap or one holds an exact
+    loss, for then the rows have limits of their own, and those of the exact rows are unknown.
+    """
+    if rows.upper is None:
+        return np.empty((0, 2))
+    present, censored = weights_of(rows) > 0, is_censored(rows)
+    bands = np.unique(np.column_stack([rows.y, rows.upper])[censored & present], axis=0)
+    exact = np.sort(rows.y[~censored & present])
+    holds_exact = np.searchsorted(exact, bands[:, 1]) > np.searchsorted(exact, bands[:, 0], "right")
+    return None if holds_exact.any() or np.any(bands[1:, 0] < bands[:-1, 1]) else bands

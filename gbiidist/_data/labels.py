@@ -1,0 +1,45 @@
+"""Names for the columns of a design that clash with no other parameter's."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from functools import cache
+
+from gbiidist._data.observations import INTERCEPT
+from gbiidist._data.table import few
+from gbiidist._laws.forms import FORMS
+from gbiidist._numerics.arrays import Array
+
+
+def _spare(name: str, used: Collection[str]) -> str:
+    return _spare(f"coef({name})", used) if name in used else name
+
+
+def avoiding(names: Sequence[str], taken: Collection[str]) -> list[str]:
+    """Write ``coef(name)`` for each name that is taken."""
+    result = list(names)
+    for j, name in enumerate(names):
+        if name in taken:
+            result[j] = _spare(name, result)
+    return result
+
+
+def distinct_from_intercept(names: Sequence[str], X: Array) -> list[str]:
+    """Return unique names for the columns, in which only ones are called the intercept."""
+    result = list(names)
+    for j, name in enumerate(names):
+        if name == INTERCEPT and (INTERCEPT in result[:j] or (X[:, j] != 1).any()):
+            result[j] = _spare(name, result)
+    if repeated := [name for name, count in Counter(result).items() if count > 1]:
+        raise ValueError(f"Two columns of the design are named {few(repeated)}. Rename one.")
+    return result
+
+
+@cache
+def _every_shape() -> frozenset[str]:
+    sides = [side for form in FORMS.values() for side in (form, *map(form.as_side, "12"))]
+    return frozenset({"slope", *(shape for side in sides for shape in side.shapes)})
+
+
+def engine_columns(columns: Sequence[str]) -> list[str]:
+    """Return names that no family has as a shape, so that all can share the observations."""
+    return avoiding(columns, _every_shape())

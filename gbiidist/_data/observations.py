@@ -1,0 +1,173 @@
+"""Losses with their weights, censoring, truncation and covariates, checked once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.stats import CensoredData
+
+from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._numerics.arrays import Array
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Valid rows. An option that no row uses is None."""
+
+    y: Array
+    X: Array
+    columns: tuple[str, ...]
+    weights: Array | None = None
+    #: The loss lies in (y, upper]: nan where it is exactly y, inf where it is right-censored.
+    upper: Array | None = None
+    trunc_lower: Array | None = None
+    trunc_upper: Array | None = None
+    offset: Array | None = None
+
+    @cached_property
+    def nobs(self) -> float:
+        return float(len(self.y) if self.weights is None else self.weights.sum())
+
+    @property
+    def complete(self) -> bool:
+        """Whether no row is censored or truncated."""
+        return self.upper is None and self.trunc_lower is None and self.trunc_upper is None
+
+    def take(self, rows: Any) -> "Observations":
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{k: v[rows] for k, v in arrays.items() if isinstance(v, np.ndarray)})
+
+
+def observe(
+    y: Any,
+    X: Array | None = None,
+    *,
+    columns: Sequence[str] | None = None,
+    weights: Any = None,
+    censored: Any = None,
+    upper: Any = None,
+    trunc_lower: Any = None,
+    trunc_upper: Any = None,
+    offset: Any = None,
+    name: str = "y",
+) -> Observations:
+    """Check the rows. `X` is the whole design; without it there is only an intercept."""
+    if isinstance(y, CensoredData):
+        options: tuple[Any, ...] = (X, censored, upper, weights, trunc_lower, trunc_upper, offset)
+        if censored is not None or upper is not None or any(map(np.ndim, options)):
+            raise ValueError(
+                "CensoredData does not keep the order of its rows, so nothing can be matched to "
+                "them. Pass the losses as an array, with censored= or upper=."
+            )
+        y, upper = unpack_censored(y)
+        y = np.where(np.isneginf(y), 0.0, y)
+    y = as_losses(y, name)
+    size = len(y)
+    upper = _upper_ends(y, _per_row(censored, "censored", size), _per_row(upper, "upper", size))
+    exact = True if upper is None else np.isnan(upper)
+    remedy = "Losses must be positive: remove these rows, or model zeros separately."
+    refuse((y < 0) | ((y == 0) & exact), y, name, "zero or negative", remedy)
+
+    if (weights := _per_row(weights, "weights", size)) is not None:
+        refuse(~np.isfinite(weights), weights, "weights", "not finite", "Give every row a weight.")
+        refuse(weights < 0, weights, "weights", "negative", "Weights must be zero or more.")
+        if not weights.any():
+            raise ValueError(f"All {size} weights are zero. Give some rows a positive weight.")
+    if (offset := _per_row(offset, "offset", size)) is not None:
+        remedy = "An offset is on the log scale, so an exposure of 0 has none: remove these rows."
+        refuse(~np.isfinite(offset), offset, "offset", "not finite", remedy)
+    lowest = _per_row(trunc_lower, "trunc_lower", size)
+    highest = _per_row(trunc_upper, "trunc_upper", size)
+    _check_truncation(y, upper, lowest, highest, name)
+
+    if X is None:
+        X, columns = np.broadcast_to(1.0, (size, 1)), (INTERCEPT,)
+    columns = tuple(f"x{j}" for j in range(X.shape[1])) if columns is None else tuple(columns)
+    _check_design(X, columns, size)
+    return Observations(y, X, columns, weights, upper, lowest, highest, offset)
+
+
+def as_losses(values: Any, name: str) -> Array:
+    """Return a non-empty column of finite numbers."""
+    losses = as_numbers(values, name)
+    if losses.size == 0:
+        raise ValueError(f"{name} is empty: it has 0 values. Pass the losses to fit.")
+    if losses.size != max(losses.shape, default=1):
+        raise ValueError(f"{name} must be one column of losses, but its shape is {losses.shape}.")
+    losses = losses.ravel()
+    remedy = "Remove missing (nan) and infinite values."
+    refuse(~np.isfinite(losses), losses, name, "non-finite", remedy)
+    return losses
+
+
+def unpack_censored(data: CensoredData) -> tuple[Array, Array]:
+    """Return the lower and upper end of each row, the upper one nan where it is exact."""
+    exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
+    lower = [exact, np.full(len(left), -np.inf), right, interval[:, 0]]
+    upper = [np.full(len(exact), np.nan), left, np.full(len(right), np.inf), interval[:, 1]]
+    return np.concatenate(lower, dtype=float), np.concatenate(upper, dtype=float)
+
+
+def _per_row(values: Any, name: str, size: int) -> Array | None:
+    if values is None:
+        return None
+    numbers = as_numbers(values, name)
+    if numbers.ndim == 0:
+        return np.broadcast_to(numbers, size)
+    if numbers.shape not in ((size,), (size, 1)):
+        found = f"length {len(numbers)}" if numbers.ndim == 1 else f"shape {numbers.shape}"
+        raise ValueError(
+            f"{name} has {found}, but there are {size} losses. Pass one value a row, or a scalar."
+        )
+    return numbers.reshape(size)
+
+
+def _upper_ends(y: Array, censored: Array | None, upper: Array | None) -> Array | None:
+    if upper is not None:
+        remedy = "A loss lies in (y, upper]; put nan in upper where it is exactly y."
+        refuse(upper <= y, upper, "upper", "not above the loss y", remedy)
+    if censored is not None:
+        remedy = "Use True (1) where the loss is at least y, and False (0) where it is exactly y."
+        refuse((censored != 0) & (censored != 1), censored, "censored", "not a boolean", remedy)
+        if upper is not None:
+            remedy = "A censored loss has no upper end: put nan or inf there."
+            refuse(np.isfinite(upper) & (censored == 1), upper, "upper", "also censored", remedy)
+        upper = np.where(censored == 1, np.inf, np.nan if upper is None else upper)
+    return None if upper is None or np.isnan(upper).all() else upper
+
+
+def _check_truncation(
+    y: Array, upper: Array | None, lowest: Array | None, highest: Array | None, name: str
+) -> None:
+    inexact = False if upper is None else ~np.isnan(upper)
+    remedy = "Such a loss could not have been recorded: correct the range, or remove the row."
+    if lowest is not None:
+        refuse(np.isnan(lowest), lowest, "trunc_lower", "missing", "Use 0 for no truncation.")
+        negative = (lowest < 0) & np.isfinite(lowest)
+        refuse(negative, lowest, "trunc_lower", "negative", "Use 0 for no truncation.")
+        below = y < lowest
+        if upper is not None:
+            # A left-censored loss is written as (0, upper], whatever its deductible.
+            below = np.where(y == 0, upper <= lowest, below)
+        refuse(below, y, name, "below the truncation point trunc_lower", remedy)
+    if highest is not None:
+        refuse(np.isnan(highest), highest, "trunc_upper", "missing", "Use inf for no truncation.")
+        above = (y > highest) | ((y == highest) & inexact)
+        refuse(above, y, name, "above the truncation point trunc_upper", remedy)
+    if lowest is not None and highest is not None:
+        refuse(highest <= lowest, highest, "trunc_upper", "not above trunc_lower", remedy)
+
+
+def _check_design(X: Array, columns: tuple[str, ...], size: int) -> None:
+    if len(X) != size:
+        raise ValueError(f"X has {len(X)} rows, but there are {size} losses: the lengths differ.")
+    # A sum finds a non-finite value without a temporary as large as X.
+    with np.errstate(all="ignore"):
+        suspect = ~np.isfinite(X.sum(axis=0))
+    for j in np.flatnonzero(suspect):
+        remedy = "Remove or fill missing (nan) and infinite values."
+        refuse(~np.isfinite(X[:, j]), X[:, j], f"Column {columns[j]!r}", "non-finite", remedy)

@@ -1,0 +1,223 @@
+"""Arrays, data frames and mappings behind one face: named columns of equal length."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gbiidist._data.checks import as_numbers
+from gbiidist._data.columns import (
+    Categories,
+    Column,
+    Level,
+    library_of,
+    missing_rows,
+    numeric_text,
+    read_column,
+)
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The user's columns, each read only if it is used."""
+
+    sources: dict[str, Any]
+    length: int
+    #: The pandas index, to name rows by.
+    index: Any = None
+    #: The two-dimensional array whose columns these are, if they came without names.
+    array: NDArray[Any] | None = None
+    #: The positions of the rows in use, if some were dropped.
+    rows: NDArray[np.intp] | None = None
+    #: Names that several columns have.
+    ambiguous: frozenset[str] = frozenset()
+    _categories: dict[str, Categories] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, X: Any) -> "Table":
+        X = getattr(X, "__wrapped__", X)  # formulaic's model matrix is a proxy for a frame
+        library = library_of(X)
+        if hasattr(X, "toarray") or (library and hasattr(type(X), "collect")):
+            method = "collect" if library else "toarray"
+            raise TypeError(f"X is a {type(X).__name__}. Pass X.{method}() instead.")
+        if library and hasattr(type(X), "columns"):
+            pairs = X.items() if library == "pandas" else zip(X.columns, X, strict=True)
+            return cls._named(list(pairs), len(X), index_of(X))
+        if library and isinstance(getattr(X, "name", None), str) and X.name:
+            return cls._named([(X.name, X)], len(X), index_of(X))
+        if isinstance(X, np.ndarray) and X.dtype.names:
+            X = {name: X[name] for name in X.dtype.names}
+        if isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
+            names = dict.fromkeys(name for row in X for name in row)
+            X = {name: [row.get(name) for row in X] for name in names}
+        if isinstance(X, Mapping):
+            return cls._from_mapping(X)
+        # Integers and single precision are widened as they are copied into the design.
+        array = X if type(X) is np.ndarray and X.dtype.kind in "biuf" else as_numbers(X, "X")
+        if array.ndim > 2:
+            raise ValueError(f"X must have a row for each loss, but its shape is {array.shape}.")
+        array = array if array.ndim == 2 else array.reshape(-1, 1)
+        sources = {f"x{j}": column for j, column in enumerate(array.T)}
+        return cls(sources, len(array), index_of(X), array)
+
+    @classmethod
+    def _named(cls, pairs: list[tuple[Any, Any]], length: int, index: Any) -> "Table":
+        counts = Counter(str(name) for name, _ in pairs)
+        ambiguous = frozenset(name for name, count in counts.items() if count > 1)
+        sources = {str(name): values for name, values in pairs}
+        return cls(sources, length, index, ambiguous=ambiguous)
+
+    @classmethod
+    def _from_mapping(cls, X: Mapping[Any, Any]) -> "Table":
+        long = {f"Column {name!r}": values for name, values in X.items() if not is_scalar(values)}
+        length, index = match_rows(long) if long else (1, None)
+        pairs = [(name, [v] * length if is_scalar(v) else v) for name, v in X.items()]
+        return cls._named(pairs, length, index)
+
+    def __len__(self) -> int:
+        return self.length if self.rows is None else len(self.rows)
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """Return some of the rows, which keep their original positions in messages."""
+        return replace(self, rows=rows if self.rows is None else self.rows[rows])
+
+    def require(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self.ambiguous:
+                raise ValueError(f"X has more than one column named {name!r}. Rename one.")
+            if name not in self.sources:
+                close = get_close_matches(name, self.sources, n=1)
+                hint = f"Did you mean {close[0]!r}?" if close else f"It has {few(self.sources)}."
+                raise ValueError(f"X has no column {name!r}. {hint}")
+
+    def column(self, name: str) -> Column:
+        self.require([name])
+        # Numbers are not kept: reading may copy them, and all together they are as large as X.
+        column: Column | None = self._categories.get(name)
+        if column is None:
+            column = read_column(self.sources[name], f"Column {name!r}")
+            if isinstance(column, Categories):
+                self._categories[name] = column
+        return column if self.rows is None else column[self.rows]
+
+    def gaps(self, names: Iterable[str]) -> dict[str, Mask]:
+        """Return the rows that each incomplete column lacks."""
+        # The minimum is nan if any value is, and is one pass in the array's own order.
+        if self.array is not None and not np.isnan(self.array.min(initial=0)):
+            return {}
+        masks = ((f"Column {name!r}", missing_rows(self.column(name))) for name in names)
+        return {name: mask for name, mask in masks if mask.any()}
+
+    def where(self, row: Any) -> str:
+        """Name a row as the user knows it."""
+        position = int(row if self.rows is None else self.rows[row])
+        label = position if self.index is None else self.index[[position]].tolist()[0]
+        return f"position {position}" + (
+            "" if str(label) == str(position) else f" (index {label!r})"
+        )
+
+    def refuse_gaps(self, gaps: Mapping[str, Mask], remedy: str) -> None:
+        for name, mask in gaps.items():
+            count, first = np.count_nonzero(mask), self.where(np.argmax(mask))
+            amount = "1 missing value," if count == 1 else f"{count} missing values, the first"
+            raise ValueError(f"{name} has {amount} at {first}. {remedy}")
+
+    def refuse_infinite(self, X: NDArray[Any], names: Iterable[str]) -> None:
+        for name, column in zip(names, X.T, strict=True):
+            if not (finite := np.isfinite(column)).all():
+                row = np.argmin(finite)
+                raise ValueError(
+                    f"{name!r} is {column[row]} at {self.where(row)}, but must be finite. "
+                    "Correct or remove the row."
+                )
+
+    def learn_levels(self, column: Categories, name: str) -> list[Level]:
+        """Return the levels that the fit can estimate: those that some row has."""
+        if numeric := numeric_text(column):
+            first = self.where(np.argmax(column.recode(numeric[:1]) == 0))
+            raise ValueError(
+                f"{name!r} holds numbers stored as text, such as {numeric[0]!r} at {first}. "
+                "Convert it to numbers; or, if they are labels, give it a categorical type or "
+                f"write C({name}) in a formula."
+            )
+        levels = column.present()
+        if len(levels) == 1:
+            raise ValueError(
+                f"{name!r} is {levels[0]!r} in every row, so it is collinear with the intercept "
+                "and its effect cannot be estimated. Leave it out."
+            )
+        return levels
+
+    def codes(self, column: Categories, levels: list[Level], name: str) -> NDArray[np.intp]:
+        """Return each row's position in `levels`; no row may fall back on the baseline."""
+        codes = column.recode(levels)
+        if (unseen := codes < 0).any():
+            raise ValueError(
+                f"{name!r} has categories that the fit has not seen: "
+                f"{few(column[unseen].present())}, first at {self.where(np.argmax(unseen))}. "
+                f"Map them to one of {few(levels)}, or refit on data that have them."
+            )
+        return codes
+
+    def numeric(self, name: str) -> NDArray[Any]:
+        """Return a column that the fit took as numbers."""
+        column = self.column(name)
+        if not isinstance(column, Categories):
+            return column
+        if column.is_text and len(column):
+            raise ValueError(
+                f"Column {name!r} must hold numbers, but has the text {column[:1].values()[0]!r} "
+                f"at {self.where(0)}. Convert it to numbers."
+            )
+        return column.values().astype(float)
+
+
+def few(values: Iterable[Any], most: int = 12) -> str:
+    items = list(values)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(repr, items[:most])) + rest or "none"
+
+
+def is_scalar(value: Any) -> bool:
+    return isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
+
+
+def is_frame(value: Any) -> bool:
+    return isinstance(value, Mapping) or hasattr(type(value), "columns")
+
+
+def index_of(values: Any) -> Any:
+    if isinstance(values, Table):
+        return values.index
+    return getattr(values, "index", None) if library_of(values) == "pandas" else None
+
+
+def match_rows(parts: Mapping[str, Any]) -> tuple[int, Any]:
+    """Return the length and pandas index that all the parts share."""
+    (first, length), *others = ((name, len(values)) for name, values in parts.items())
+    for name, other in others:
+        if other != length:
+            raise ValueError(
+                f"{name} has length {other}, but {first} has length {length}. "
+                "They must have the same rows."
+            )
+    indexes = [(name, i) for name, values in parts.items() if (i := index_of(values)) is not None]
+    for name, index in indexes[1:]:
+        first, expected = indexes[0]
+        if not index.equals(expected):
+            pairs = enumerate(zip(index.tolist(), expected.tolist(), strict=True))
+            row, (ours, theirs) = next(
+                (item for item in pairs if repr(item[1][0]) != repr(item[1][1])),
+                (0, (index.dtype, expected.dtype)),
+            )
+            raise ValueError(
+                f"The pandas indexes of {name} and {first} differ: {ours!r} against {theirs!r} at "
+                f"position {row}. Align them, or pass .to_numpy() to match rows by position."
+            )
+    return length, indexes[0][1] if indexes else None

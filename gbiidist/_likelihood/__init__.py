@@ -1,0 +1,1 @@
+"""The objective: coordinates, linear predictors, and integrals over incomplete rows."""

@@ -1,0 +1,251 @@
+"""Coordinates for a model: a box, free of the data's unit, whose faces are the limit laws.
+
+A positive quantity x has the coordinate ``log((1 + x/low) / (1 + x/high))``. That is log x in the
+middle, where likelihoods are nearly quadratic in it, and linear in x or 1/x at the ends, which
+Newton's method therefore reaches. The level log u and the tilt are stretched by a sinh.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf, log
+from typing import Any
+
+import numpy as np
+
+from gbiidist._laws.forms import Form, Model
+from gbiidist._laws.kernels import BetaKernel, Kernel, StudentKernel
+from gbiidist._likelihood.box import Box
+from gbiidist._likelihood.sides import Rates, Side, Tilt, log_scale_ratio, orient, rates_of
+from gbiidist._numerics import jets
+from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.jets import Jet
+
+#: For each role: low, high, and the power of the spread that removes the unit.
+_RANGES = {
+    "a": (0.25, 8.0, 1),
+    "b": (0.25, 8.0, 1),
+    "p": (0.25, 8.0, 1),
+    "c": (0.1, 30.0, 2),
+    "df": (0.5, 10.0, 0),
+}
+#: The level and the tilt are nearly linear in their coordinates up to this many spreads.
+_LINEAR = 4.0
+_STEEPEST_TILT = 25.0
+#: How near a coordinate may come to its upper end.
+_UPPER_MARGIN = 1e-13
+#: The scale must stay a double, so its log is held to about this distance from the losses.
+FARTHEST_SCALE = 500.0
+#: Below this p a side is lognormal for every purpose, and the kernel only loses digits.
+LEAST_P = 1e-4
+
+
+@dataclass(frozen=True)
+class Points:
+    """Parameter points in the terms that all families share."""
+
+    level: Array
+    tilt: Array
+    sides: Sequence[Rates]
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Jets of everything that the coordinates set."""
+
+    #: log u, less the centre of the log losses.
+    level: Jet
+    tilt: Tilt
+    free: list[dict[str, Jet]]
+    #: The logs of a, b and p for each side.
+    rates: list[tuple[Jet, Jet, Jet]]
+    one: Jet
+
+
+def slope_of(model: Model, shapes: Mapping[str, Any]) -> Any:
+    """Return the slope of log f against log y at u, which for a plain family is its log's mode."""
+    return shapes["slope"] if model.join == "smooth" else 0.0 if model.join else -1.0
+
+
+def fixed_tilt(model: Model, fixed: Mapping[str, float]) -> float | None:
+    """Return the slope at u of the log density of log Y, or None where it is estimated."""
+    return None if model.join == "smooth" and "slope" not in fixed else 1.0 + slope_of(model, fixed)
+
+
+def signs_of(model: Model, shapes: Mapping[str, float]) -> tuple[float, ...]:
+    """Return the sign of each side's p."""
+    return tuple(np.sign(form.p.value(shapes)) if form.signed else 1.0 for form in model.sides)
+
+
+class Chart:
+    def __init__(
+        self,
+        model: Model,
+        fixed: Mapping[str, float],
+        signs: Sequence[float],
+        centre: float,
+        spread: float,
+        free_level: bool,
+    ) -> None:
+        """Without `free_level` the log scale is 0, and the level follows from the shapes."""
+        self.model, self.fixed, self.signs = model, fixed, tuple(signs)
+        self.centre, self.spread, self.free_level = centre, spread, free_level
+        self._farthest = min(FARTHEST_SCALE, max((700 - abs(centre)) / 1.3, 5.0))
+        self.tilt = fixed_tilt(model, fixed)
+        self.forms = [orient(form, sign) for form, sign in zip(model.sides, signs, strict=True)]
+        self.sides = [Side(form, fixed, self.tilt, spread) for form in self.forms]
+
+        units = {"level": _LINEAR * spread} if free_level else {}
+        bounds = [(-inf, inf)] * free_level
+        if self.tilt is None:
+            units["tilt"] = _LINEAR / spread
+            ranges = np.array([side.tilt_range() for side in self.sides])
+            self.tilt_range = np.array([ranges[:, 0].max(), ranges[:, 1].min()])
+            ends = self.tilt_range / units["tilt"]
+            bounds.append(tuple(np.arcsinh(ends.clip(-_STEEPEST_TILT, _STEEPEST_TILT))))
+        self._units = np.array(list(units.values()))
+        positive = [(i, role) for i, side in enumerate(self.sides) for role in side.roles]
+        #: The side and the role of each coordinate.
+        self.roles: list[tuple[int, str]] = [(-1, role) for role in units]
+        self.roles += positive
+        low, high, power = np.array([_RANGES[role] for _, role in positive]).reshape(-1, 3).T
+        self._low, self._length = low / spread**power, np.log(high / low)
+        bounds += [(0.0, length) for length in self._length]
+        self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
+        #: The coordinates that make a kink at their upper face.
+        self.kinks = np.array(
+            [i >= 0 and role == self.sides[i].lead for i, role in self.roles], bool
+        )
+        self.size = size = len(self.roles)
+        # A rate is stored as p nu - tilt and must survive that rounding, which also shifts the
+        # threshold unless the scale is free. A smooth join goes further, to contain the mode join.
+        margin = 1e-6 if not free_level else 1e-10 if model.join == "smooth" else 1e-9
+        self.inner_lower = self.lower + margin
+        self.inner_upper = self.upper - [_UPPER_MARGIN if i >= 0 else margin for i, _ in self.roles]
+        diagonal = np.arange(size)
+        self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
+
+    def box(self, slopes: int = 0, margin: Array | float = 0.0) -> Box:
+        """Return the bounds, with free slopes appended, and this margin to the upper faces."""
+        free = np.full(slopes, np.inf)
+        inner_upper = np.minimum(self.inner_upper, self.upper - margin)
+        return Box(
+            np.append(self.lower, -free),
+            np.append(self.upper, free),
+            np.append(self.inner_lower, -free),
+            np.append(inner_upper, free),
+        )
+
+    def expand(self, z: Array) -> Expansion:
+        real = len(self._units)
+        rows, firsts, seconds = self._slots
+        value, first, second = np.empty((3, len(z), self.size))
+        value[:, :real] = second[:, :real] = self._units * np.sinh(z[:, :real])
+        first[:, :real] = self._units * np.cosh(z[:, :real])
+        below, above = 1 / np.expm1(z[:, real:]), 1 / np.expm1(self._length - z[:, real:])
+        value[:, real:] = np.log(self._low * (1 + above) / below)
+        first[:, real:] = slope = 1 + below + above
+        second[:, real:] = (above - below) * slope
+        stack = np.zeros((self.size + 1, len(z), 1 + self.size + self.size**2))
+        stack[:-1, :, 0], stack[-1, :, 0] = value.T, 1.0
+        stack[rows, :, firsts], stack[rows, :, seconds] = first.T, second.T
+
+        one = stack[-1]
+        tilt = stack[real - 1] if self.tilt is None else self.tilt
+        items = iter(stack[real:])
+        free: list[dict[str, Jet]] = [{r: next(items) for r in side.roles} for side in self.sides]
+        rates = [side.expand(x, tilt, one) for side, x in zip(self.sides, free, strict=True)]
+        if self.free_level:
+            level = stack[0]
+        else:
+            level = -_scale_offset(self.forms[-1], rates[-1], tilt, one) - self.centre * one
+        return Expansion(level, tilt, free, rates, one)
+
+    def kernel(self, at: Expansion) -> Kernel:
+        tilt = at.tilt * at.one if isinstance(at.tilt, float) else at.tilt
+        parameters = np.array(
+            [
+                side.kernel_parameters(free, rates, tilt, at.one)
+                for side, free, rates in zip(self.sides, at.free, at.rates, strict=True)
+            ]
+        ).swapaxes(1, 2)
+        return (StudentKernel if self.forms[0].df else BetaKernel)(parameters)
+
+    def log_scale(self, at: Expansion) -> Jet:
+        offset = _scale_offset(self.forms[-1], at.rates[-1], at.tilt, at.one)
+        return at.level + offset + self.centre * at.one
+
+    def shapes(self, at: Expansion) -> dict[str, Jet]:
+        """Return the shapes that are estimated."""
+        shapes = {"slope": at.tilt - at.one} if self.tilt is None else {}
+        for side, free, rates in zip(self.sides, at.free, at.rates, strict=True):
+            shapes |= side.shapes(free, rates[2], at.tilt, at.one)
+        return shapes
+
+    def overshoot(self, at: Expansion) -> list[Jet]:
+        """Return, for each soft limit that some point passes, a jet that is positive beyond it."""
+        return self.scale_overshoot(at) + [
+            log(LEAST_P) * at.one - rates[2]
+            for side, rates in zip(self.sides, at.rates, strict=True)
+            if side.p is None and rates[2][:, 0].min() < log(LEAST_P)
+        ]
+
+    def scale_overshoot(self, at: Expansion) -> list[Jet]:
+        if not self.free_level:
+            return []
+        # Jets cost time, and the scale is seldom anywhere near its limit.
+        a, b, log_p = (jet[:, 0] for jet in at.rates[-1])
+        tilt = at.tilt if isinstance(at.tilt, float) else at.tilt[:, 0]
+        p = np.exp(log_p)
+        distance = at.level[:, 0] + log_scale_ratio(self.forms[-1], a, b, log_p, tilt / p) / p
+        if abs(distance).max() < 0.9 * self._farthest:
+            return []
+        distance = (self.log_scale(at) - self.centre * at.one) / self._farthest
+        return [distance * np.sign(distance[:, :1]) - at.one]
+
+    def locate(self, points: Points) -> Array:
+        """Return the coordinates nearest to the points."""
+        z = np.empty((len(points.level), self.size))
+        real = len(self._units)
+        tilt = points.tilt if self.tilt is None else np.full_like(points.level, self.tilt)
+        values = [points.level] * self.free_level + [tilt] * (self.tilt is None)
+        z[:, :real] = np.arcsinh(np.reshape(values, (real, len(z))).T / self._units)
+        if self.tilt is None:
+            j = real - 1
+            z[:, j] = z[:, j].clip(self.inner_lower[j], self.inner_upper[j])
+            tilt = self._units[j] * np.sinh(z[:, j])
+        values = [
+            value
+            for side, rates in zip(self.sides, points.sides, strict=True)
+            for value in side.locate(rates, tilt, self.tilt is None)
+        ]
+        x = np.minimum(np.reshape(values, (self.size - real, len(z))).T, 1e200) / self._low
+        z[:, real:] = np.log((1 + x) / (1 + x * np.exp(-self._length)))
+        return z.clip(self.inner_lower, self.inner_upper)
+
+    def level_coordinate(self, level: Array) -> Array:
+        return np.arcsinh(level / self._units[0])
+
+    def points(self, shapes: Mapping[str, float], log_scale: float) -> Points:
+        """Return the point that has these shapes, all of them, and this scale."""
+        slope = slope_of(self.model, shapes)
+        sides, offset = describe(self.forms, shapes, slope)
+        return Points(log_scale - offset - self.centre, np.array([1 + slope]), sides)
+
+
+def describe(
+    forms: Sequence[Form], shapes: Mapping[str, Any], slope: Any
+) -> tuple[list[Rates], Array]:
+    """Return the rates of oriented forms and ``log(scale / u)``, at one point or several."""
+    sides = [rates_of(form, shapes, slope) for form in forms]
+    tail = sides[-1]
+    a, b, p = np.log(np.minimum([tail.a, tail.b, tail.p], 1e300))[..., None]
+    one = np.ones_like(p)
+    return sides, _scale_offset(forms[-1], (a, b, p), one + np.reshape(slope, (-1, 1)), one)[:, 0]
+
+
+def _scale_offset(form: Form, rates: tuple[Jet, Jet, Jet], tilt: Tilt, one: Jet) -> Jet:
+    """Return ``log(scale / u)``."""
+    inverse_p = jets.exp(-rates[2])
+    tilt = tilt * one if isinstance(tilt, float) else tilt
+    ratio = log_scale_ratio(form, *rates, jets.product(tilt, inverse_p))
+    return jets.product(ratio + form.shift * one, inverse_p)

@@ -1,0 +1,138 @@
+"""A small weighted sample that stands in for the residuals while the search is wide."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
+from gbiidist._numerics.arrays import Array, spans
+
+#: Cells of the sample that ranks the optima, and from which coarser ones are made.
+FINE = 1500
+
+
+class Spread:
+    """The weighted empirical distribution of one value a row."""
+
+    def __init__(self, values: Array, weights: Array | None = None) -> None:
+        """The values may be sorted in place."""
+        if weights is None:
+            values.sort()
+            self.values, self.weights, self._cumulative = values, None, None
+        else:
+            order = np.argsort(values)
+            order = order if weights.all() else order[weights[order] > 0]
+            self.values, self.weights = values[order], weights[order]
+            self._cumulative = np.cumsum(self.weights)
+
+    def quantiles(self, levels: Array | list[float]) -> Array:
+        levels = np.asarray(levels)
+        if self._cumulative is None:
+            index = (levels * len(self.values)).astype(int)
+        else:
+            index = np.searchsorted(self._cumulative, levels * self._cumulative[-1], side="right")
+        return self.values[np.minimum(index, len(self.values) - 1)]
+
+    def centre_and_width(self) -> tuple[float, float]:
+        """Return the median and a standard deviation that outliers and heaps do not upset."""
+        least, lower, low, centre, high, higher, most = self.quantiles(
+            [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
+        )
+        width = max((high - low) / 1.35, (higher - lower) / 6.6)
+        return float(centre), float(width or (most - least) / 10)
+
+    def edges(self, cells: int) -> Array:
+        """Return edges that bound a cell's share of the weight, and its width too."""
+        centre, width = self.centre_and_width()
+        # Shares shrink towards both ends, where a threshold may lie among a few losses.
+        by_share = self.quantiles(np.sin(np.linspace(0, np.pi / 2, cells * 2 // 3)) ** 2)
+        ends = np.arcsinh((self.values[[0, -1]] - centre) / (width or 1.0))
+        by_width = centre + width * np.sinh(np.linspace(ends[0], ends[1], cells // 3))
+        return np.unique(np.concatenate([by_share, by_width[1:-1], self.values[-2:]]))
+
+    def compressed(self, edges: Array) -> Rows:
+        """Return the weight and the mean value of each cell."""
+        cuts = np.unique(np.append(np.searchsorted(self.values, edges, "right"), 0))
+        if self.weights is None:
+            return Rows(
+                np.add.reduceat(self.values, cuts[:-1]) / np.diff(cuts), np.diff(cuts) * 1.0
+            )
+        weight = np.add.reduceat(self.weights, cuts[:-1])
+        return Rows(np.add.reduceat(self.values * self.weights, cuts[:-1]) / weight, weight)
+
+
+class Residuals:
+    """The log losses less the effect of given slopes."""
+
+    def __init__(self, sample: Sample, slopes: Array) -> None:
+        self.sample, self.slopes = sample, slopes
+        self._fine: Block | None = None
+
+    @cached_property
+    def spread(self) -> Spread:
+        values = np.empty(self.sample.size)
+        for span in spans(self.sample.size):
+            values[span] = self.sample.residuals(span, self.slopes).typical()
+        return Spread(values, self.sample.observations.weights)
+
+    def compressed(self, cells: int, centre: float, focus: Array | None = None) -> Block:
+        """Return about this many cells, and one more for each value in the focus."""
+        sample, edges = self.sample, self.spread.edges(cells)
+        edges = edges if focus is None else np.union1d(edges, focus)
+        if sample.observations.complete:
+            return Block.of(self.spread.compressed(edges).shifted(centre))
+        if cells == FINE and self._fine:
+            return self._fine
+        blocks: Iterable[Block] = (
+            Block.of(sample.residuals(span, self.slopes).shifted(centre))
+            for span in spans(sample.size, 2**15)
+        )
+        if cells < FINE < sample.size and focus is None:
+            blocks = [self.compressed(FINE, centre)]
+        # Limits also lie outside the losses, where cells may be wide.
+        beyond = self.spread.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
+        edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
+        block = _compress(blocks, edges - centre)
+        if cells == FINE:
+            self._fine = block
+        return block
+
+
+def _compress(blocks: Iterable[Block], edges: Array) -> Block:
+    """Return the weight and mean of each kind of term in each cell.
+
+    Losses and their truncation points share the cells, which keeps them in order and so the
+    likelihood bounded.
+    """
+    kinds: dict[tuple[bool, bool, float], list[Terms]] = {}
+    exact, whole = [], 0.0
+    for block in blocks:
+        whole += block.whole
+        if block.exact:
+            exact.append(_cell_means([block.exact], edges))
+        for terms in block.intervals:
+            kind = terms.lower is None, terms.upper is None, terms.sign
+            kinds.setdefault(kind, []).append(_cell_means([terms], edges))
+    intervals = [_cell_means(parts, edges) for parts in kinds.values()]
+    return Block(_cell_means(exact, edges) if exact else None, intervals, whole)
+
+
+def _cell_means(parts: list[Terms], edges: Array) -> Terms:
+    weight = np.concatenate([terms.weight for terms in parts])
+    lower, upper = (
+        None if ends[0] is None else np.concatenate(ends)
+        for ends in zip(*((terms.lower, terms.upper) for terms in parts), strict=True)
+    )
+    cell = np.searchsorted(edges, np.concatenate([terms.position for terms in parts]))
+    if lower is not None and upper is not None:
+        # The second end is placed by the interval's width, in steps of a factor 1.3.
+        width = np.rint(4 * np.log(upper - lower)).astype(int)
+        cell = np.unique(cell + (len(edges) + 1) * width, return_inverse=True)[1]
+    total = np.bincount(cell, weight)
+    used = total != 0
+    lower, upper = (
+        None if end is None else np.bincount(cell, end * weight)[used] / total[used]
+        for end in (lower, upper)
+    )
+    return Terms(lower, upper, total[used], np.ones((1, used.sum())), sign=parts[0].sign)

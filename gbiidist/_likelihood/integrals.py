@@ -1,0 +1,102 @@
+"""Integrals of a kernel at many points at once. The derivatives of their logs are cumulants."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gbiidist._laws.kernels import Kernel
+from gbiidist._likelihood.tail_tables import DEEPEST
+from gbiidist._likelihood.terms import Terms
+from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.quadrature import LEVELS, panel_rule
+
+#: An interval may hold as little as this share of the mass, and the levels go on far enough, in
+#: steps short enough, for that one's relative accuracy.
+_LEAST_SHARE = np.exp(-24.0)
+_LEVELS = np.array([0.5, 2.0, 5.0, 9.0, 14.0, 19.0, 24.0, 30.0, 38.0, 50.0])
+
+
+def normaliser(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array]:
+    """Return the log integral, each side's mean features, and the scores' mean and covariance."""
+    return _cumulants(kernel, kernel.scores, kernel.knots(LEVELS)[1], order)
+
+
+def shared_integrals(
+    kernel: Kernel, terms: Terms, location: Array, order: int
+) -> tuple[Array, Array, Array, NDArray[np.bool_]]:
+    """Integrate over intervals with one rule, which has a knot at each of their ends.
+
+    Return weighted sums over the intervals: of the log integrals, the mean features, and the
+    covariance of the kernel's slope and scores. Last comes a mask of the points at which the rule
+    reaches every interval. At the others the sums are zero.
+    """
+    lower, upper = (
+        np.full((len(location), 1), infinite) if end is None else end - location
+        for end, infinite in ((terms.lower, -np.inf), (terms.upper, np.inf))
+    )
+    hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
+    linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
+    if len(terms.weight) == 1:
+        knots = kernel.knots(LEVELS, between=hull)[1]
+        log_total, features, _, covariance = _cumulants(kernel, linear, knots, order)
+        (weight,), served = terms.weight, np.ones(len(location), bool)
+        return weight * _in_reach(log_total), weight * features, weight * covariance, served
+
+    knots = kernel.knots(_LEVELS, between=hull)[1]
+    knots, members = _split(knots, kernel.unwarp(lower[None]), kernel.unwarp(upper[None]))
+    log_total, features, probabilities = _rule(kernel, knots, order)
+    scores = linear @ features
+    # Centred scores keep the differences of moments from cancelling.
+    scores -= (scores @ probabilities[..., None]).sum(axis=0)
+    values = np.insert(scores, 0, 1.0, axis=2) * probabilities[:, :, None]
+    panels = values.reshape(*values.shape[:3], -1, order) @ np.ones(order)
+    totals = (panels @ members).sum(axis=0)
+    mass, means = totals[:, 0], totals[:, 1:] / totals[:, :1]
+
+    logs = _in_reach(log_total) * terms.weight.sum() + np.log(mass) @ terms.weight
+    by_panel = (members @ (terms.weight / mass)[..., None])[..., 0]
+    weights = probabilities * by_panel.repeat(order, axis=-1)
+    features = features @ weights[..., None]
+    covariance = _second_moments(scores, weights) - (means * terms.weight) @ means.swapaxes(1, 2)
+    missed = mass.min(axis=1) < _LEAST_SHARE
+    logs[missed] = features[:, missed] = covariance[missed] = 0.0
+    return logs, features, covariance, ~missed
+
+
+def _cumulants(
+    kernel: Kernel, linear: Array, knots: Array, order: int
+) -> tuple[Array, Array, Array, Array]:
+    """Return the log integral, the mean features, and the mean and covariance of a map of them."""
+    log_total, features, probabilities = _rule(kernel, knots, order)
+    means = features @ probabilities[..., None]
+    mean = (linear @ means).sum(axis=0)
+    return log_total, means, mean[..., 0], _second_moments(linear @ features - mean, probabilities)
+
+
+def _in_reach(log_total: Array) -> Array:
+    return np.where(log_total < -DEEPEST, np.nan, log_total)
+
+
+def _split(knots: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Add the ends to the knots, and return a 0-1 array (side, point, panel, interval)."""
+    ends = [end.clip(knots[..., :1], knots[..., -1:]) for end in (lower, upper)]
+    knots = np.sort(np.concatenate([knots, *ends], axis=-1))
+    left, right = knots[..., :-1, None], knots[..., 1:, None]
+    return knots, ((lower[:, :, None] <= left) & (right <= upper[:, :, None])).astype(float)
+
+
+def _rule(kernel: Kernel, knots: Array, order: int) -> tuple[Array, Array, Array]:
+    """Return the kernel's log integral, the features at the nodes and their probabilities."""
+    u, weights = panel_rule(knots, order)
+    t, stretch = kernel.warp(u)
+    features = kernel.features(t)
+    # A side that is left out has all its nodes at the threshold, where it may be far higher.
+    logs = np.where(weights > 0, features[:, :, 0] + stretch, -np.inf)
+    top = logs.max(axis=(0, 2), keepdims=True)
+    weights *= np.exp(logs - top)
+    total = weights.sum(axis=(0, 2), keepdims=True)
+    weights /= total
+    return (top + np.log(total)).ravel(), features, weights
+
+
+def _second_moments(values: Array, weights: Array) -> Array:
+    return ((values * weights[:, :, None]) @ values.swapaxes(2, 3)).sum(axis=0)

@@ -1,0 +1,183 @@
+"""Observations on the log scale, sorted into the terms of the likelihood."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from gbiidist._data.observations import Observations
+from gbiidist._likelihood.basis import Basis
+from gbiidist._numerics.arrays import BLOCK, Array, spans
+
+#: Samples with up to this many numbers keep their blocks; larger ones rebuild them on each pass.
+_KEPT = 2**19
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Log losses and their limits. An option that no row uses is None."""
+
+    #: The log loss, or the lower end of its interval.
+    t: Array
+    weight: Array
+    upper: Array | None = None
+    lowest: Array | None = None
+    highest: Array | None = None
+
+    def limits(self) -> dict[str, Array]:
+        """Return the fields that are positions on the log scale."""
+        named = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in named if name != "weight" and value is not None}
+
+    def shifted(self, shift: Any) -> "Rows":
+        return replace(self, **{name: value - shift for name, value in self.limits().items()})
+
+    def typical(self) -> Array:
+        """Return a finite value a row: the loss, or the middle or only end of its interval."""
+        if self.upper is None:
+            return self.t
+        lower = np.where(np.isfinite(self.t), self.t, self.upper)
+        middle = np.where(np.isfinite(self.upper), (lower + self.upper) / 2, lower)
+        return np.where(np.isfinite(middle), middle, 0.0)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Log densities at `lower`, or log probabilities of intervals. An infinite end is None."""
+
+    lower: Array | None
+    upper: Array | None
+    #: Negative for truncation, whose probability divides the likelihood.
+    weight: Array
+    #: A row of ones, then the covariates.
+    design: Array
+    #: The rows of the block that the terms belong to, and with what sign.
+    rows: Any = None
+    sign: float = 1.0
+
+    @property
+    def position(self) -> Array:
+        """The exact losses, or one of the intervals' ends."""
+        position = self.upper if self.lower is None else self.lower
+        assert position is not None
+        return position
+
+    def merged(self) -> "Terms":
+        """Return equal terms as one, which is valid without covariates."""
+        key: Any = self.position
+        if self.lower is not None and self.upper is not None:
+            key = self.lower + 1j * self.upper
+        order = np.argsort(key)
+        starts = np.flatnonzero(np.append(True, np.diff(key[order]) != 0))
+        lower, upper = (
+            None if end is None else end[order[starts]] for end in (self.lower, self.upper)
+        )
+        weight = np.add.reduceat(self.weight[order], starts)
+        return Terms(lower, upper, weight, self.design[:, : len(starts)])
+
+
+@dataclass(frozen=True)
+class Block:
+    exact: Terms | None
+    intervals: list[Terms]
+    #: The weight of the rows that are not truncated, which share the normalising constant.
+    whole: float
+    #: The rows themselves, which their scores need: a mask, their weights and their design.
+    untruncated: Any = None
+    weight: Any = None
+    design: Any = None
+
+    @property
+    def size(self) -> int:
+        """The number of terms."""
+        return sum(len(terms.weight) for terms in (self.exact, *self.intervals) if terms)
+
+    @classmethod
+    def of(cls, rows: Rows, covariates: Array | None = None) -> "Block":
+        size = len(rows.t)
+        design = np.ones((1 + (0 if covariates is None else len(covariates)), size))
+        if covariates is not None:
+            design[1:] = covariates
+        used = rows.weight > 0
+
+        def terms(chosen: Any, lower: Array | None, upper: Array | None, sign: float) -> Terms:
+            index = slice(None) if chosen.all() else np.flatnonzero(chosen)
+            lower, upper = (None if end is None else end[index] for end in (lower, upper))
+            return Terms(lower, upper, sign * rows.weight[index], design[:, index], index, sign)
+
+        intervals: list[Terms] = []
+
+        def add(chosen: Any, lower: Array, upper: Array, sign: float) -> Any:
+            """Add intervals by the ends that they have, and return the rows with neither."""
+            low, high = np.isfinite(lower), np.isfinite(upper)
+            kinds = (
+                (low & high, lower, upper),
+                (low & ~high, lower, None),
+                (high & ~low, None, upper),
+            )
+            for kind, *ends in kinds:
+                if (kind := kind & chosen).any():
+                    intervals.append(terms(kind, ends[0], ends[1], sign))
+            return chosen & ~(low | high)
+
+        exact, untruncated = used, used
+        if any(end is not None for end in (rows.upper, rows.lowest, rows.highest)):
+            lowest = np.full(size, -np.inf) if rows.lowest is None else rows.lowest
+            highest = np.full(size, np.inf) if rows.highest is None else rows.highest
+            untruncated = add(used, lowest, highest, -1.0)
+            if rows.upper is not None:
+                exact = used & np.isnan(rows.upper)
+                ends = np.maximum(rows.t, lowest), np.minimum(rows.upper, highest)
+                untruncated &= ~add(used & ~exact, *ends, 1.0)
+        density = terms(exact, rows.t, None, 1.0) if exact.any() else None
+        whole = float(rows.weight @ untruncated)
+        return cls(density, intervals, whole, untruncated, rows.weight, design)
+
+    def merged(self) -> "Block":
+        exact = self.exact.merged() if self.exact else None
+        return replace(self, exact=exact, intervals=[terms.merged() for terms in self.intervals])
+
+
+class Sample:
+    """Observations as blocks of log losses, less the known part of their location."""
+
+    def __init__(self, observations: Observations, basis: Basis, centre: float = 0.0) -> None:
+        self.observations, self.basis, self.centre = observations, basis, centre
+        self.size, self.slopes = len(observations.y), basis.rotation.shape[1]
+        self._kept: list[Block] | None = None
+
+    def rows(self, span: slice) -> Rows:
+        data = self.observations
+        with np.errstate(divide="ignore"):
+            t, upper, lowest, highest = (
+                None if values is None else np.log(np.maximum(values[span], 0.0))
+                for values in (data.y, data.upper, data.trunc_lower, data.trunc_upper)
+            )
+        assert t is not None
+        weight = np.ones(len(t)) if data.weights is None else data.weights[span]
+        shift = self.centre if data.offset is None else self.centre + data.offset[span]
+        if self.basis.known.any():
+            shift = shift + data.X[span] @ self.basis.known
+        return Rows(t, weight, upper, lowest, highest).shifted(shift)
+
+    def residuals(self, span: slice, slopes: Array) -> Rows:
+        """Return the rows less the effect of the covariates."""
+        if not self.slopes:
+            return self.rows(span)
+        effect = self.basis.rotation @ slopes
+        return self.rows(span).shifted(
+            self.observations.X[span] @ effect - self.basis.origin @ effect
+        )
+
+    def block(self, span: slice) -> Block:
+        covariates = self.basis.covariates(self.observations.X[span]) if self.slopes else None
+        return Block.of(self.rows(span), covariates)
+
+    def __iter__(self) -> Iterator[Block]:
+        if self._kept is None:
+            blocks = map(self.block, spans(self.size, BLOCK))
+            if self.size * (self.slopes + 3) > _KEPT:
+                return blocks
+            self._kept = [block if self.slopes else block.merged() for block in blocks]
+        return iter(self._kept)

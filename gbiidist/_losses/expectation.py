@@ -1,0 +1,80 @@
+"""The expectation of any function, integrated in log space where the mass is."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import integrate
+
+from gbiidist._laws.base import Law
+from gbiidist._losses.loss import Loss
+from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values, clip
+
+
+def expectation(
+    loss: Loss,
+    function: Callable[[Any], Any],
+    lower: Values,
+    upper: Values,
+    *,
+    conditional: bool,
+    points: Any = None,
+    **options: Any,
+) -> Any:
+    """Return ``E[function(X); lower < X < upper]`` for scalars; `options` go to ``quad``."""
+    law, low, high = loss.law, loss.to_t(lower), loss.to_t(upper)
+    if not low < high:
+        return NAN if conditional or np.isnan([low, high]).any() else ZERO
+    log_mass = law.log_mass(low, high)
+    rule = law.rule(low, high, ZERO)
+
+    def of_t(t: Values) -> Any:
+        return function(loss.to_x(t))
+
+    def integrand(t: Values) -> Any:
+        density = np.exp(law.log_density(np.float64(t)) - log_mass)
+        return of_t(t) * density if density else 0.0
+
+    first = low if low > -INF else min(_cut(loss, of_t, log_mass, -1), high)
+    last = high if high < INF else max(_cut(loss, of_t, log_mass, 1), first)
+
+    # The function may move the mass far out, so the panels go on doubling beyond the law's own.
+    steps = np.sort(rule.offsets, axis=None)
+    further = np.outer(2.0 ** np.arange(12), steps[[0, -1]]).ravel()
+    given = loss.to_t(np.array([] if points is None else points, dtype=float))
+    knots = np.concatenate([rule.anchor + np.append(steps[::24], further), [0.0], given])
+    knots = np.unique(knots[(knots > first) & (knots < last)])
+    edges = np.array([first, *knots, last])
+    size = sum(abs(integrand((a + b) / 2)) * (b - a) for a, b in pairwise(edges))
+
+    result = 0.0
+    for end, interval in (first, (low, first)), (last, (last, high)):
+        share = np.exp(law.log_mass(*interval) - log_mass)
+        rest = share * of_t(end) if share else 0.0
+        if rest and not abs(rest) <= 1e-15 * size < INF:
+            result += rest * _growth_beyond(law, of_t, end, end + (rule.anchor - end) / 100)
+    if np.isfinite(result):
+        options = {"epsabs": 1e-12 * size, "epsrel": 1e-11, "limit": 200} | options
+        options["limit"] += len(knots)
+        result += integrate.quad(integrand, first, last, points=knots, **options)[0]
+    return result if conditional else result * np.exp(log_mass)
+
+
+def _cut(loss: Loss, of_t: Callable[[Values], Any], log_mass: Values, side: int) -> Values:
+    """Return a T far in one tail, where doubles still hold the loss, its density and function."""
+    limits = np.log([1e-307, 1e308]) - np.log(loss.unit) - loss.spill
+    for depth in 600, 300, 150, 75:
+        t = clip(loss.law.quantile(side * (depth - log_mass)), *limits)
+        if np.isfinite(of_t(t)):
+            break
+    return t
+
+
+def _growth_beyond(law: Law, of_t: Callable[[Values], Any], end: Values, inside: Values) -> Any:
+    """Return the function's mean beyond `end` over its value there, if all goes on as powers."""
+    value, before = of_t(end), of_t(inside)
+    if not before or end == inside:
+        return 1.0
+    growth = np.log(abs(value / before)) / (law.log_density(inside) - law.log_density(end))
+    return 1 / (1 - growth) if growth < 1 - 1e-10 else INF

@@ -1,0 +1,1 @@
+"""Functions in log space, quadrature, piecewise tables and automatic derivatives."""

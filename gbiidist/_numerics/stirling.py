@@ -1,0 +1,57 @@
+"""Gamma functions with their leading terms taken out, so that huge shapes do not cancel."""
+
+import numpy as np
+from scipy import special
+
+from gbiidist._numerics.elementwise import ZERO, Values, branch, patch, where
+from gbiidist._numerics.logspace import exp_remainder, horner, log_growth
+
+#: From here on the asymptotic series are exact to rounding.
+_LARGE = 10.0
+_BERNOULLI = {14: 7 / 6, 12: -691 / 2730, 10: 5 / 66, 8: -1 / 30, 6: 1 / 42, 4: -1 / 30, 2: 1 / 6}
+_LOG_GAMMA_SERIES = [number / (n * (n - 1)) for n, number in _BERNOULLI.items()]
+_DIGAMMA_SERIES = [number / n for n, number in _BERNOULLI.items()]
+
+
+def _remainder(a: Values) -> Values:
+    return horner(_LOG_GAMMA_SERIES, 1 / (a * a)) / a
+
+
+def log_gamma_peak(a: Values) -> Values:
+    """Return ``a log(a) - a - log(Gamma(a))``, the top log density of a log-gamma variable."""
+    return branch(
+        a < _LARGE,
+        lambda a: a * np.log(a) - a - special.gammaln(a),
+        lambda a: np.log(a / (2 * np.pi)) / 2 - _remainder(a),
+        a,
+    )
+
+
+def log_gamma_mean(a: Values) -> Values:
+    """Return ``digamma(a) - log(a)``, which is ``E[log(G / a)]`` for a gamma variable G."""
+    series = -(0.5 + horner(_DIGAMMA_SERIES, 1 / (a * a)) / a) / a
+    return where(a < _LARGE, special.digamma(a) - np.log(a), series)
+
+
+def log_gamma_moment(a: Values, order: Values) -> Values:
+    """Return ``log(Gamma(a + order) / Gamma(a) / a**order)``, or ``log E[(G / a)**order]``."""
+
+    def large(a: Values, order: Values) -> Values:
+        growth = np.log1p(order / a)
+        leading = (order - 0.5) * growth - a * exp_remainder(growth)
+        return leading + (_remainder(a + order) - _remainder(a))
+
+    def extreme(a: Values, order: Values) -> Values:
+        leading = (a + order) * log_growth(a, order) - order
+        return leading + log_gamma_peak(a) - log_gamma_peak(a + order)
+
+    def small(a: Values, order: Values) -> Values:
+        result = np.log(special.gamma(a + order) / special.gamma(a) / a**order)
+        return patch(result, ~(abs(result) < 200) | (abs(order) > 30), extreme, a, order)
+
+    if not isinstance(order, np.ndarray) and abs(order) <= 4 and order == int(order):
+        # The ratio is a short product.
+        if order < 0:
+            return -sum(log_growth(a, k) for k in range(int(order), 0))
+        return sum((np.log1p(k / a) for k in range(1, int(order))), ZERO)
+    return branch((a >= _LARGE) & (a + order >= _LARGE), large, small, a, order)

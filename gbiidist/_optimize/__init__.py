@@ -1,0 +1,1 @@
+"""The search for the maximum: Newton's method, its starts and its tuning constants."""

@@ -1,0 +1,87 @@
+"""Refuse fixed values, starts and samples that cannot give an estimate."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gbiidist._data.checks import as_scalar
+from gbiidist._data.observations import Observations
+from gbiidist._laws.forms import Model
+from gbiidist._likelihood.chart import fixed_tilt
+from gbiidist._likelihood.sides import LEAST_DF, Side, orient
+
+
+def check_named(
+    model: Model, names: Sequence[str], values: Mapping[str, float], option: str
+) -> dict[str, float]:
+    """Return valid values of some of the parameters as floats."""
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"Two parameters have the name {twice!r}. Rename that column.")
+    checked = {}
+    signed = [form.p.shape for form in model.sides if form.signed]
+    for name, value in values.items():
+        if name not in names:
+            raise ValueError(f"{option} names {name!r}, but the parameters are {', '.join(names)}.")
+        checked[name] = number = as_scalar(value, f"The {option} value of {name}")
+        if (
+            name in model.shapes
+            and name != "slope"
+            and (abs(number) if name in signed else number) <= 0
+        ):
+            need = "nonzero" if name in signed else "positive"
+            raise ValueError(f"The {option} value of {name} must be {need}, not {number!r}.")
+    return checked
+
+
+def check_fixed(
+    model: Model, names: Sequence[str], values: Mapping[str, float]
+) -> dict[str, float]:
+    """Also check that the fixed values leave a valid distribution."""
+    fixed = check_named(model, names, values, "fixed")
+    tilt = fixed_tilt(model, fixed)
+    for label, form in zip(("head", "tail"), model.sides, strict=False):
+        sign = form.p.value(fixed) if form.p.shape in fixed else 1.0
+        side = Side(orient(form, sign), fixed, tilt, 1.0)
+        if side.df is not None and side.df < LEAST_DF:
+            raise ValueError(f"df is fixed at {side.df}, but a fit needs at least {LEAST_DF}.")
+        lowest, highest = side.tilt_range()
+        if tilt is not None and not lowest < tilt < highest:
+            need = "a mode, which takes p nu > 1" if tilt == 1 else "-p tau < 1 + slope < p nu"
+            raise ValueError(
+                f"The {label} needs {need}, but the fixed values give p nu = {highest:g} and "
+                f"p tau = {-lowest:g}. Change or free one of them."
+            )
+    return fixed
+
+
+def check_estimable(observations: Observations, parameters: int, shapes_known: bool) -> None:
+    """Refuse rows too few or too uniform for the number of free parameters."""
+    y, upper, weights = observations.y, observations.upper, observations.weights
+    used = slice(None) if weights is None or weights.all() else weights > 0
+    y, upper = y[used], None if upper is None else upper[used]
+    if max(len(y), 0 if weights is None else observations.nobs) < parameters:
+        raise ValueError(
+            f"There are fewer rows ({len(y)}) than parameters to estimate ({parameters}). "
+            "Use a smaller model, fix some parameters, or pass more data."
+        )
+    if upper is not None and not parameters:
+        return
+    if upper is not None and (np.isinf(upper).all() or not (y.any() or np.ptp(upper))):
+        raise ValueError(
+            f"All {len(y)} losses are censored on the same side, so the likelihood has no maximum. "
+            "Some must be exact, or lie in intervals with two ends."
+        )
+    lowest = observations.trunc_lower
+    if upper is None and parameters and lowest is not None and (y == lowest[used]).all():
+        raise ValueError(
+            f"All {len(y)} losses equal their trunc_lower, so the likelihood has no maximum. "
+            "Pass the ground-up losses as y, and the deductibles as trunc_lower."
+        )
+    alike = upper is None or np.ptp(np.nan_to_num(upper, nan=0.0)) == 0
+    if np.ptp(y) == 0 and alike and not shapes_known:
+        raise ValueError(
+            f"The data are constant: all {len(y)} values equal {float(y[0])!r}, the first at "
+            "position 0. A shape can be estimated only from losses that differ: pass more data, "
+            "or fix the shapes."
+        )

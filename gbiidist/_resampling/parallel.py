@@ -1,0 +1,135 @@
+"""Repeated work: its seeds, its progress bar, and its division among workers."""
+
+import math
+import operator
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from gbiidist._resampling.processes import Portable, Processes
+
+Workers = int | Callable[..., Iterable[Any]]
+
+# The data travel once a chunk. This many chunks still share out evenly and move the bar smoothly.
+_CHUNKS = 100
+_SECONDS_BEFORE_BAR = 1.0
+
+
+def spawn_seeds(rng: Any, count: int) -> list[np.random.SeedSequence]:
+    """Return one independent seed a task, so that no result depends on who computes it."""
+    entropy = np.random.default_rng(rng).integers(2**32, size=4)
+    return np.random.SeedSequence(entropy.tolist()).spawn(count)
+
+
+class Runner:
+    """Apply functions to `total` items in all, on `workers`, under one progress bar.
+
+    Leaving the ``with`` block, by Ctrl-C too, ends the processes that it started and cancels what
+    it gave to a caller's pool or cluster.
+    """
+
+    def __init__(self, workers: Workers, progress: bool | None, total: int, label: str) -> None:
+        self._workers = workers if callable(workers) else min(_count(workers), total)
+        self._bar_options = progress, total, label
+        self._map: Callable[..., Iterable[Any]] | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._advance = _open_bar(stack, *self._bar_options)
+            if callable(self._workers):
+                self._map = self._workers
+            elif self._workers > 1:
+                self._map = stack.enter_context(Processes(self._workers)).map
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Return ``function(item)`` for each item, in order."""
+        if self._map is None:
+            results = []
+            for item in items:
+                results.append(function(item))
+                self._advance(1)
+            return results
+
+        size, task = math.ceil(len(items) / _CHUNKS), Portable(function)
+        starts = range(0, len(items), size)
+        chunks = [_Chunk(task, start, items[start : start + size]) for start in starts]
+        outcomes = self._map(operator.call, chunks)
+        self._stack.callback(_cancel, outcomes)
+        done = {}
+        for outcome in outcomes:
+            start, values = outcome.result() if hasattr(outcome, "result") else outcome
+            done[start] = values
+            self._advance(len(values))
+        if len(done) != len(chunks):
+            raise ValueError(
+                f"workers returned {len(done)} results for {len(chunks)} tasks. It must behave "
+                "like the built-in map, or return one future a task."
+            )
+        return [value for start in starts for value in done[start]]
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """Consecutive items. Not a tuple, which Dask would search for tasks of its own."""
+
+    function: Callable[[Any], Any]
+    start: int
+    items: Sequence[Any]
+
+    def __call__(self) -> tuple[int, list[Any]]:
+        return self.start, [self.function(item) for item in self.items]
+
+
+def _count(workers: Any) -> int:
+    whole = isinstance(workers, Integral) and not isinstance(workers, bool)
+    if not whole or (workers < 1 and workers != -1):
+        raise ValueError(
+            "workers must be a number of processes, -1 for one a core, or a map-like callable "
+            f"such as pool.map or client.map; got {workers!r}."
+        )
+    if workers > 0:
+        return int(workers)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _cancel(outcomes: Any) -> None:
+    """Withdraw the tasks that have not begun."""
+    if hasattr(outcomes, "close"):  # an executor's generator cancels its futures when closed
+        outcomes.close()
+    elif isinstance(outcomes, Sequence):
+        for outcome in outcomes:
+            if hasattr(outcome, "cancel") and not outcome.done():
+                outcome.cancel()
+
+
+def _is_watched() -> bool:
+    """Whether this is a terminal or a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _open_bar(
+    stack: ExitStack, progress: bool | None, total: int, label: str
+) -> Callable[[int], object]:
+    """Return the function that advances the bar, which `stack` will close."""
+    if not (_is_watched() if progress is None else progress):
+        return lambda count: None
+    with warnings.catch_warnings():
+        # A notebook without widgets gets the text bar, which needs no apology.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
+    delay = 0 if progress else _SECONDS_BEFORE_BAR
+    bar = tqdm(total=total, desc=label, unit="fit", delay=delay, leave=bool(progress))
+    return stack.enter_context(bar).update

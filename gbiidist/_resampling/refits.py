@@ -1,0 +1,88 @@
+"""Fit many new samples, and count the refits that fail."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.arrays import Array
+from gbiidist._resampling.parallel import Runner, Workers, spawn_seeds
+from gbiidist._results.text.reports import Report
+
+if TYPE_CHECKING:
+    from gbiidist._workflow.result import FitResult
+
+Sampler = Callable[[np.random.Generator], Observations]
+Measure = Callable[["FitResult", np.random.Generator], Array]
+
+#: What a fit raises when the data do not determine it. LinAlgError is a ValueError.
+FIT_ERRORS = (ValueError, ArithmeticError)
+
+
+class Resampled(Report):
+    """A result that rests on refits, and owns up to those that failed."""
+
+    n_resamples: int
+    failures: dict[str, int]
+
+    @property
+    def n_failed(self) -> int:
+        """The number of refits that failed."""
+        return sum(self.failures.values())
+
+    def _notes(self) -> list[str]:
+        return _failure_notes(self.failures, self.n_resamples)
+
+
+def _failure_notes(failures: dict[str, int], n_resamples: int) -> list[str]:
+    if not failures:
+        return []
+    reason = max(failures, key=failures.__getitem__)
+    return [
+        f"{sum(failures.values())} of {n_resamples} refits failed and are left out. "
+        f"The commonest reason: {reason}"
+    ]
+
+
+def replicate(
+    fit: "FitResult",
+    sampler: Sampler,
+    measure: Measure,
+    n_resamples: int,
+    rng: Any,
+    workers: Workers,
+    progress: bool | None,
+) -> tuple[Array, dict[str, int]]:
+    """Return the measure of each successful refit, a row each, and the failures by reason."""
+    if not isinstance(n_resamples, Integral) or isinstance(n_resamples, bool) or n_resamples < 1:
+        raise ValueError(f"n_resamples must be a positive integer; got {n_resamples!r}.")
+    with Runner(workers, progress, n_resamples, f"Refitting {fit.family.name}") as runner:
+        task = partial(_one_resample, fit, sampler, measure)
+        outcomes = runner.map(task, spawn_seeds(rng, n_resamples))
+    failures = dict(Counter(outcome for outcome in outcomes if isinstance(outcome, str)))
+    values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    for note in _failure_notes(failures, n_resamples):
+        if not values:
+            raise RuntimeError(note)
+        warnings.warn(note, RuntimeWarning, stacklevel=4)
+    return np.array(values), failures
+
+
+def _one_resample(
+    fit: "FitResult", sampler: Sampler, measure: Measure, seed: np.random.SeedSequence
+) -> Array | str:
+    """Return the measure of one refit, or why there is none. The measure's own errors pass."""
+    rng = np.random.default_rng(seed)
+    try:
+        sample = sampler(rng)
+        refit = fit._refit(sample)
+        if not refit.converged:
+            refit = fit._refit(sample, search=True)
+    except FIT_ERRORS as error:
+        return str(error)
+    return measure(refit, rng) if refit.converged else "The optimiser did not converge."

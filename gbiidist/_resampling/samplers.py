@@ -1,0 +1,88 @@
+"""New samples like the one that was fitted: drawn from the fit, or from its rows."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gbiidist._data.checks import refuse
+from gbiidist._data.frequencies import MOST_REPEATS, common_bands, repeats, take, weights_of
+from gbiidist._data.observations import Observations
+from gbiidist._results.truncated import Truncated
+
+if TYPE_CHECKING:
+    from gbiidist._workflow.result import FitResult
+
+
+class ModelSampler:
+    """Draw each loss from its fitted law, with the row's covariates, truncation and censoring.
+
+    `remedy` says what to do when the data do not determine such a sample.
+    """
+
+    def __init__(self, fit: "FitResult", remedy: str) -> None:
+        rows = fit._observations
+        positions, bands = repeats(rows), common_bands(rows)
+        if fit._groups is not None:
+            raise ValueError(
+                "Samples cannot be drawn from a fit with groups: it does not say how the losses "
+                f"of a cluster depend on each other. {remedy}"
+            )
+        if positions is None:
+            raise ValueError(
+                "Samples cannot be drawn with these weights: a row is drawn as often as its weight "
+                f"says, so they must be whole and add up to at most {MOST_REPEATS:,}. {remedy}"
+            )
+        if bands is None:
+            raise ValueError(
+                "Samples cannot be drawn with these censored rows: the rows do not share their "
+                f"limits, and those of the uncensored ones are unknown. {remedy}"
+            )
+
+        if rows.weights is not None:
+            rows = replace(take(rows, positions), weights=None)
+        self._rows, self._bands = rows, bands
+        self._law = Truncated(fit._law(rows), rows.trunc_lower, rows.trunc_upper)
+        if rows.upper is not None and not np.isnan(rows.upper).any():
+            # All rows are grouped, so the gaps are groups too, which happened to stay empty.
+            edges = np.union1d(bands, [0.0, np.inf])
+            self._bands = np.column_stack([edges[:-1], edges[1:]])
+
+    def __call__(self, rng: np.random.Generator) -> Observations:
+        y, upper = self._law.rvs(len(self._rows.y), rng), None
+        if len(self._bands):
+            # A loss below all bands gets the last one, at -1, and is not inside it.
+            low, high = self._bands[np.searchsorted(self._bands[:, 0], y) - 1].T
+            inside = (low < y) & (y <= high)
+            y = np.where(inside, np.maximum(low, self._law.lower), y)
+            upper = np.where(inside, high, np.nan) if inside.any() else None
+        exact = True if upper is None else np.isnan(upper)
+        lost = exact & ~(np.isfinite(y) & (y > 0))
+        refuse(lost, y, "The sample", "beyond floating point", "The fitted tails are too heavy.")
+        return replace(self._rows, y=y, upper=upper)
+
+
+class RowSampler:
+    """Draw rows with replacement, or whole clusters if the fit has groups.
+
+    The draw becomes the weights, so every sample keeps the rows of the data in their places.
+    """
+
+    def __init__(self, fit: "FitResult") -> None:
+        self._rows, self._groups = fit._observations, fit._groups
+        if self._groups is None and self._rows.nobs < 2:
+            raise ValueError(
+                f"The weights add up to {self._rows.nobs:g}, which leaves no rows to draw. Weights "
+                "are numbers of losses: scale them so that their sum is the size of the sample."
+            )
+
+    def __call__(self, rng: np.random.Generator) -> Observations:
+        weights, nobs = weights_of(self._rows), self._rows.nobs
+        if self._groups is None:
+            size = round(nobs)
+            drawn = rng.multinomial(size, weights / nobs) * (nobs / size)
+        else:
+            present = np.bincount(self._groups, weights) > 0
+            count = np.count_nonzero(present)
+            drawn = weights * rng.multinomial(count, present / count)[self._groups]
+        return replace(self._rows, weights=drawn)

@@ -1,0 +1,1 @@
+"""What a maximum says: edges, covariance, intervals, predictions, and their storage."""

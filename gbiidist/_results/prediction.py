@@ -1,0 +1,81 @@
+"""Amounts that a fit predicts, each its row's scale times a function of the shapes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.settings import check_choice
+from gbiidist._numerics.arrays import Array
+
+#: The frozen distribution's method for each amount, and whether it takes a probability.
+_METHODS = {
+    "median": ("median", False),
+    "mean": ("mean", False),
+    "threshold": ("threshold", False),
+    "quantile": ("ppf", True),
+    "value_at_risk": ("ppf", True),
+    "tail_value_at_risk": ("tail_value_at_risk", True),
+}
+#: The amounts that are infinite unless the tail index exceeds 1.
+NEED_MEAN = ("mean", "tail_value_at_risk")
+
+Amount = Callable[[Any], Any]
+
+
+def amount(family: Any, which: str, q: Any) -> Amount:
+    """Return the function that takes a frozen distribution to the amount asked for."""
+    check_choice("which", which, _METHODS)
+    method, takes_probability = _METHODS[which]
+    if which == "threshold" and family._model.join is None:
+        raise ValueError(f"{family.name} is not a composite, so it has no threshold.")
+    if takes_probability == (q is None):
+        need = "needs a probability, such as q=0.99" if q is None else "takes no probability q"
+        raise ValueError(f"which={which!r} {need}.")
+    if q is None:
+        return lambda frozen: getattr(frozen, method)()
+    q = _probabilities(q)
+
+    def at_q(frozen: Any) -> Any:
+        rows = np.size(frozen.kwds["scale"])
+        if q.ndim and rows != 1 and q.shape[-1] not in (1, rows):
+            raise ValueError(
+                f"q has {q.shape[-1]} values, but there are {rows} rows. For every row at each "
+                "level, pass the levels as a column, such as [[0.9], [0.99]]."
+            )
+        return getattr(frozen, method)(q)
+
+    return at_q
+
+
+def _probabilities(q: Any) -> Array:
+    q = as_numbers(q, "q")
+    refuse(~((q > 0) & (q < 1)), q, "q", "not between 0 and 1", "Write 99% as 0.99.")
+    return q
+
+
+def as_levels(q: Any) -> Array:
+    """Return one or more probabilities, as a scalar or a vector."""
+    levels = _probabilities(q)
+    if levels.ndim > 1 or not levels.size:
+        raise ValueError(f"q must be a level or a list of levels; its shape is {levels.shape}.")
+    return levels
+
+
+def scales(log_scale: Array) -> Array:
+    with np.errstate(over="ignore", under="ignore"):
+        scale = np.exp(log_scale)
+    remedy = "Their covariates or offsets lie far outside those of the fit: check the units."
+    refuse((scale == 0) | (scale == np.inf), log_scale, "The log scale", "out of range", remedy)
+    return scale
+
+
+def log_amount(family: Any, function: Amount, params: Array, X: Array, offset: Any) -> Any:
+    """Return the logarithm of an amount for each row, from one evaluation of the distribution."""
+    shapes, coefficients = np.split(params, [len(family._model.shapes)])
+    log_scale = X @ coefficients + offset
+    # At an edge the amount for a scale of 1 may be out of range, where a row's own is not.
+    typical = np.ravel(log_scale)[0] if np.size(log_scale) else 0.0
+    with np.errstate(divide="ignore"):
+        return np.log(function(family(*shapes, scale=np.exp(typical)))) + (log_scale - typical)

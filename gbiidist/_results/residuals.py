@@ -1,0 +1,94 @@
+"""Quantile residuals (Dunn and Smyth, 1996), for complete and incomplete rows."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri, ndtri_exp
+
+from gbiidist._data.frequencies import is_censored, repeats, weights_of
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.truncated import LogTails, Truncated, open_uniform
+
+if TYPE_CHECKING:
+    from gbiidist._workflow.result import FitResult
+
+
+def recorded_law(fit: "FitResult") -> Truncated:
+    """Return the fitted law of each of the fit's rows, given that the row was recorded."""
+    rows = fit._observations
+    return Truncated(fit._law(rows), rows.trunc_lower, rows.trunc_upper)
+
+
+def quantile_residuals(fit: "FitResult", rng: Any = None) -> Array:
+    """Return one residual a row, standard normal if the model is right."""
+    return normal_scores(log_levels(fit._observations, recorded_law(fit), rng))
+
+
+def log_levels(
+    rows: Observations, law: Truncated, rng: Any, positions: NDArray[np.intp] | None = None
+) -> LogTails:
+    """Return log u and log(1 - u), where u is the level of a loss in its row's own law.
+
+    A censored row gets a uniform draw between the levels of its ends. `positions` selects and
+    repeats rows, each with its own draw.
+    """
+    rng = np.random.default_rng(rng)
+    chosen = slice(None) if positions is None else positions
+    tails = [side[chosen] for side in law.log_tails(rows.y)]
+    if rows.upper is not None:
+        censored = is_censored(rows)
+        ends = law.log_tails(np.where(censored, rows.upper, rows.y))
+        censored = censored[chosen]
+        share = open_uniform(int(censored.sum()), rng)
+        for side, end in zip(tails, ends, strict=True):
+            side[censored] = np.logaddexp(
+                side[censored] + np.log1p(-share), end[chosen][censored] + np.log(share)
+            )
+    counted = weights_of(rows)[chosen] > 0
+    return _off_the_end(tails[0], counted), _off_the_end(tails[1], counted)
+
+
+def _off_the_end(log_level: Array, counted: NDArray[np.bool_]) -> Array:
+    """Give a loss that equals its truncation point half the level of the next most extreme.
+
+    Its own level is 0 only because losses are rounded: it lies between the truncation point and
+    the next loss that could be recorded.
+    """
+    at_end = np.isneginf(log_level)
+    if not at_end.any():
+        return log_level
+    nearest = np.min(log_level, where=counted & ~at_end, initial=0.0)
+    return np.where(at_end, nearest - np.log(2), log_level)
+
+
+def normal_scores(levels: LogTails) -> Array:
+    """Return normal quantiles from the smaller tail, which does not round to 1."""
+    below, above = levels
+    return np.where(below < above, 1.0, -1.0) * ndtri_exp(np.minimum(below, above))
+
+
+def ranked_levels(rows: Observations, law: Truncated, rng: Any) -> tuple[LogTails, Array]:
+    """Return the levels in increasing order with their weights. Whole weights repeat their rows."""
+    positions = repeats(rows)
+    if positions is None:
+        positions = np.flatnonzero(weights_of(rows))
+        weights = weights_of(rows)[positions]
+    else:
+        weights = np.ones(len(positions))
+    below, above = log_levels(rows, law, rng, positions)
+    order = np.argsort(below - above)
+    return (below[order], above[order]), weights[order]
+
+
+def mid_levels(weights: Array) -> Array:
+    """Return the plotting positions of ordered values: (i - 1/2) / n with equal weights."""
+    return (np.cumsum(weights) - weights / 2) / weights.sum()
+
+
+def qq_correlation(levels: LogTails, weights: Array) -> float:
+    """Return the correlation in the normal QQ plot of ranked levels."""
+    cov = np.cov(ndtri(mid_levels(weights)), normal_scores(levels), aweights=weights, ddof=0)
+    spread = np.sqrt(cov[0, 0] * cov[1, 1])
+    return float(cov[0, 1] / spread) if spread else np.nan

@@ -1,0 +1,35 @@
+"""What the estimation found, copied out as plain data under the estimation's names."""
+
+from dataclasses import dataclass
+
+from gbiidist._laws.forms import Model
+from gbiidist._optimize.engine import Estimate
+from gbiidist._results.edges import Edges
+
+
+@dataclass(frozen=True)
+class Solution:
+    params: dict[str, float]
+    llf: float
+    converged: bool
+    at_boundary: tuple[str, ...]
+    limits: tuple[str, ...]
+
+    @classmethod
+    def of(cls, estimate: Estimate, edges: Edges) -> "Solution":
+        return cls(
+            {name: float(value) for name, value in estimate.params.items()},
+            float(estimate.llf),
+            bool(estimate.converged),
+            tuple(edges.names),
+            tuple(edges.sentences),
+        )
+
+
+def tail_index(model: Model, params: dict[str, float]) -> float:
+    """Return the order from which moments are infinite."""
+    tail = model.sides[-1]
+    if tail.df is not None:
+        return 0.0
+    p = tail.p.value(params)
+    return float(p * tail.tau.value(params) if p > 0 else -p * tail.nu.value(params))

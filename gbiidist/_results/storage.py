@@ -1,0 +1,91 @@
+"""The parts of a fit as plain data: built-in values and NumPy arrays.
+
+Whoever changes what is stored, a field of a design or of `Covariance` included, raises `FORMAT`
+and converts the older state in `unpack`. The files in tests/results/stored hold each format to
+its promise.
+"""
+
+import pickle
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from gbiidist._data.column_design import ColumnDesign
+from gbiidist._data.dataset import ROW_ARRAYS, Dataset, Design, read_only
+from gbiidist._data.formulas.expressions import refuse_live
+from gbiidist._data.formulas.factors import Factors
+from gbiidist._data.formulas.formula import FormulaDesign
+from gbiidist._data.observations import Observations
+from gbiidist._data.settings import Settings
+from gbiidist._results.covariance import Covariance
+from gbiidist._results.solution import Solution
+
+FORMAT = 1
+
+Parts = tuple[Any, Dataset, Settings, Solution, Covariance]
+
+
+def pack(
+    family: Any, sample: Dataset, settings: Settings, solution: Solution, uncertainty: Covariance
+) -> dict[str, Any]:
+    rows = {name: _compact(getattr(sample.observations, name)) for name in ROW_ARRAYS}
+    return {
+        "format": FORMAT,
+        "family": family,
+        "sample": {
+            **_fields(sample),
+            "observations": {**rows, "columns": sample.observations.columns},
+            "design": _pack_design(sample.design),
+        },
+        "settings": _fields(settings),
+        "solution": _fields(solution),
+        "uncertainty": _fields(uncertainty),
+    }
+
+
+def unpack(state: dict[str, Any]) -> Parts:
+    if state.get("format") != FORMAT:
+        raise pickle.UnpicklingError(
+            f"This fit is stored in format {state.get('format')!r}, but this version of gbiidist "
+            f"reads format {FORMAT}. Upgrade gbiidist."
+        )
+    sample = dict(state["sample"])
+    rows = dict(sample["observations"])
+    for name in ROW_ARRAYS:
+        if rows[name] is not None and len(rows[name]) < len(rows["y"]):
+            rows[name] = np.broadcast_to(rows[name], (len(rows["y"]), *rows[name].shape[1:]))
+    sample["observations"] = read_only(Observations(**rows))
+    sample["design"] = _unpack_design(sample["design"])
+    return (
+        state["family"],
+        Dataset(**sample),
+        Settings(**state["settings"]),
+        Solution(**state["solution"]),
+        Covariance(**state["uncertainty"]),
+    )
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _compact(array: Any) -> Any:
+    """Keep one row of an array that was broadcast from it."""
+    return array[:1] if array is not None and array.strides[0] == 0 else array
+
+
+def _pack_design(design: Design | None) -> tuple[str, dict[str, Any]] | None:
+    if isinstance(design, FormulaDesign):
+        refuse_live(design.factors.scope)
+        return "formula", {**_fields(design), "factors": _fields(design.factors)}
+    return None if design is None else ("columns", _fields(design))
+
+
+def _unpack_design(stored: tuple[str, dict[str, Any]] | None) -> Design | None:
+    if stored is None:
+        return None
+    kind, state = stored
+    if kind == "columns":
+        return ColumnDesign(**state)
+    return FormulaDesign(**{**state, "factors": Factors(**state["factors"])})

@@ -1,0 +1,164 @@
+"""A fit on one screen."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gbiidist._data.formulas.formula import FormulaDesign
+from gbiidist._results.intervals import critical_value, wald
+from gbiidist._results.text.reports import printable, significant
+
+if TYPE_CHECKING:
+    from gbiidist._workflow.result import FitResult
+
+_WIDTH = 72
+#: Below this the quantile of Student's t, which the groups call for, is over 4% above the normal's.
+_FEW_GROUPS = 30
+_ERRORS = {"observed": "observed information", "robust": "robust (sandwich)"}
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def summarise(fit: "FitResult", alpha: float) -> Summary:
+    design = fit._sample.design
+    title = f"{fit.family.name}: " + ("maximum likelihood fit" if design is None else "regression")
+    facts = [_paragraph(f"{label:17}", value) for label, value in _facts(fit)]
+    table = _aligned(list(_rows(fit, alpha)))
+    width = max(_WIDTH, *map(len, table))
+    lines = [title, "=" * width, *facts, "-" * width, *table]
+    if notes := [_paragraph("* ", note) for note in _notes(fit)]:
+        lines += ["-" * width, *notes]
+    return Summary("\n".join(lines))
+
+
+def _facts(fit: "FitResult") -> Iterator[tuple[str, str]]:
+    sample, observations = fit._sample, fit._observations
+    if isinstance(sample.design, FormulaDesign):
+        yield "Formula", " ".join(sample.design.text.split())
+    yield "Observations", _describe_rows(fit)
+    if fit.n_dropped:
+        yield "Dropped", f"{_count(fit.n_dropped, 'row')} with missing values"
+    if observations.offset is not None:
+        yield "Offset", "added to the log scale"
+    yield "Log-likelihood", f"{fit.llf:.3f}, with {_count(fit.df_model, 'parameter')}"
+    yield "AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"
+    yield "Converged", "yes" if fit.converged else "NO"
+    yield "At boundary", ", ".join(fit.at_boundary) or "none"
+    if sample.groups is None:
+        yield "Standard errors", _ERRORS[fit.cov_type]
+    else:
+        yield "Standard errors", f"clustered, {_count(sample.groups.max() + 1, 'group')}"
+
+
+def _describe_rows(fit: "FitResult") -> str:
+    rows = fit._observations
+    weights = np.broadcast_to(1.0 if rows.weights is None else rows.weights, len(rows.y))
+    kinds = {}
+    if rows.upper is not None:
+        bounded = np.isfinite(rows.upper)
+        kinds["right-censored"] = np.isinf(rows.upper)
+        kinds["left-censored"] = bounded & (rows.y == 0)
+        kinds["in intervals"] = bounded & (rows.y > 0)
+    if rows.trunc_lower is not None:
+        kinds["truncated below"] = rows.trunc_lower > 0
+    if rows.trunc_upper is not None:
+        kinds["truncated above"] = np.isfinite(rows.trunc_upper)
+    total = f"{fit.nobs:,.10g}"
+    if rows.weights is not None:
+        total += f" (the weights of {_count(len(rows.y), 'row')})"
+    parts = [
+        f"all {kind}" if mask.all() else f"{weights[mask].sum():,.10g} {kind}"
+        for kind, mask in kinds.items()
+        if mask.any()
+    ]
+    return "; ".join([total, *parts])
+
+
+def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
+    z, ends = critical_value(alpha), fit.conf_int(alpha)
+    regression, shapes = fit._sample.design is not None, fit._names.model.shapes
+    header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
+    yield header + ["P>|z|"] * regression
+
+    def row(name: str) -> list[str]:
+        cells = ["  " + printable(name), significant(fit.params[name])]
+        if name in fit._settings.fixed:
+            return [*cells, "fixed"]
+        if math.isnan(fit.bse[name]):
+            return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
+        cells += map(significant, (fit.bse[name], *ends[name]))
+        if regression and name not in shapes:
+            cells.append(f"{fit.pvalues[name]:.3f}" if fit.pvalues[name] >= 1e-3 else "<0.001")
+        return cells
+
+    others = [name for name in fit.params if name not in shapes]
+    sections = {"Log scale": others, "Shapes": shapes} if regression else {"Parameters": fit.params}
+    for heading, names in sections.items():
+        if names:
+            yield [heading]
+            yield from map(row, names)
+    yield ["Derived"]
+    edge_shapes = set(fit._names.model.sides[-1].shapes).intersection(fit.at_boundary)
+    threshold = "baseline threshold" if regression else "threshold"
+    for key, label in (("threshold", threshold), ("tail_index", "tail index")):
+        if key in fit._uncertainty.derived:
+            value, error = fit._uncertainty.derived[key]
+            known = 0 < value < math.inf and error > 0
+            cells = (value, error, *wald(value, error, z, True)) if known else (value,)
+            reason = "at edge" if edge_shapes else "unknown"
+            lacking = [reason] * (0 < value < math.inf and math.isnan(error))
+            yield ["  " + label, *map(significant, cells), *lacking]
+
+
+def _notes(fit: "FitResult") -> Iterator[str]:
+    if not fit.converged:
+        yield "The optimiser has not converged: these values may not be the maximum."
+    yield from fit.limits
+    if fit.at_boundary:
+        yield (
+            "A parameter at an edge has no Wald error, and its value only marks where the search "
+            'stopped; conf_int(method="profile") bounds it. The other errors hold at that edge.'
+        )
+    for note in fit._uncertainty.notes:
+        for name, public in fit._names.public.items():
+            if name != public:
+                note = note.replace(name, public)
+        yield note
+    if fit._groups is not None and fit._groups.max() + 1 < _FEW_GROUPS:
+        yield f"With fewer than {_FEW_GROUPS} groups, clustered errors tend to be too small."
+    if fit.tail_index <= 1:
+        yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
+    elif fit.tail_index <= 2:
+        yield "The variance does not exist: the tail index is at most 2."
+    if fit._sample.design is not None and "threshold" in fit._uncertainty.derived:
+        yield "The baseline has every covariate and offset 0, and each category at its first level."
+
+
+def _paragraph(label: str, text: str) -> str:
+    indent = " " * len(label)
+    return textwrap.fill(printable(text), _WIDTH, initial_indent=label, subsequent_indent=indent)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(len(row[j]) for row in rows if j < len(row)) for j in range(len(rows[0]))]
+    return [
+        "  ".join(
+            [name.ljust(widths[0]), *map(str.rjust, cells, [max(w, 8) for w in widths[1:]])]
+        ).rstrip()
+        for name, *cells in rows
+    ]
+
+
+def _count(count: Any, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * int(count != 1)

@@ -1,1 +1,0 @@
-"""Special functions in log space, and the numerical tools under them."""

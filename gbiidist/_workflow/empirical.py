@@ -1,0 +1,206 @@
+"""The distribution of a set of losses, twice: as the data show it, and as a fit has it.
+
+The two must describe the same thing. Without censoring that is the losses as recorded, so the
+model is the mixture of the rows' truncated laws. With censoring the data give the product-limit
+curve, which undoes truncation down to the lowest deductible, and so the model does the same.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+
+from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.truncated import Truncated
+from gbiidist._workflow.result import FitResult
+
+_USE_RESIDUALS = "plots.residual_qq and metrics.log_likelihood take such rows."
+
+
+class UnsupportedRows(ValueError):
+    """Valid rows for which a plot or a metric is not defined."""
+
+
+def losses_of(
+    fit: FitResult, y: Any, X: Any, options: dict[str, Any]
+) -> tuple[Observations, Truncated]:
+    """Return the rows of positive weight and their laws: the fit's own, unless others are given."""
+    if not isinstance(fit, FitResult):
+        raise TypeError(
+            "fit must be a FitResult, from gbiidist.mle, regression.fit or compare; "
+            f"got {type(fit).__name__}."
+        )
+    if y is not None or X is not None:
+        rows = fit._observe(y, X, **options)
+    elif options:
+        raise TypeError(
+            f"Got {', '.join(options)} without losses. Row options describe new losses, given as "
+            "y and X; the fit's own rows keep the options that they were fitted with."
+        )
+    else:
+        rows = fit._observations
+    rows = counted(rows)
+    return rows, Truncated(fit._law(rows), rows.trunc_lower, rows.trunc_upper)
+
+
+def refuse_censored(rows: Observations, purpose: str, *, allow_right: bool = False) -> None:
+    """Raise if `purpose` needs values that censoring hides."""
+    if rows.upper is None:
+        return
+    hidden = np.isfinite(rows.upper) if allow_right else is_censored(rows)
+    if hidden.any():
+        raise UnsupportedRows(
+            f"{purpose} needs the size of each loss, but {hidden.sum()} rows are "
+            f"{'grouped or left-censored (upper)' if allow_right else 'censored'}. {_USE_RESIDUALS}"
+        )
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """A step function: `survival` is the probability above each of the increasing `values`.
+
+    It stays above 0 if the largest loss is censored. A grouped loss counts at its upper end,
+    where the curve is known.
+    """
+
+    values: Array
+    survival: Array
+    #: Whether each value is the end of a group.
+    grouped: NDArray[np.bool_]
+    nobs: float
+
+    @classmethod
+    def of(cls, rows: Observations, purpose: str) -> "Empirical":
+        weights, censored = weights_of(rows), is_censored(rows)
+        if censored.any():
+            _check_product_limit(rows, purpose)
+        upper = np.full(len(rows.y), np.nan) if rows.upper is None else rows.upper
+        ends, open_ended = np.where(np.isfinite(upper), upper, rows.y), np.isinf(upper)
+        values, index = np.unique(ends[~open_ended], return_inverse=True)
+        if not len(values):
+            raise UnsupportedRows(f"{purpose} needs some losses that are not censored.")
+        events, grouped = np.bincount(index, weights[~open_ended]), np.isin(values, upper)
+        # Those who outlast a value are counted directly: a difference would not reach exactly 0.
+        onward = _weight_above(
+            np.where(open_ended, np.nextafter(ends, np.inf), ends), weights, values
+        )
+        if censored.any() and rows.trunc_lower is not None:
+            # A loss may equal its deductible, but a group that ends there was not yet open to it.
+            entered = np.where(grouped, np.nextafter(values, 0), values)
+            onward = onward - _weight_above(rows.trunc_lower, weights, entered)
+            if np.any(gap := onward[:-1] < weights.min() / 2):
+                raise UnsupportedRows(
+                    f"{purpose} has no product-limit curve: no row with trunc_lower below "
+                    f"{values[np.argmax(gap)]:g} has a larger loss. {_USE_RESIDUALS}"
+                )
+        onward = np.maximum(onward, 0.0)
+        survival = np.cumprod(onward / (onward + events), dtype=np.float64)
+        return cls(values, survival, grouped, rows.nobs)
+
+    @property
+    def masses(self) -> Array:
+        return -np.diff(self.survival, prepend=1.0)
+
+    def sf(self, y: Array) -> Array:
+        return np.append(1.0, self.survival)[np.searchsorted(self.values, y, "right")]
+
+    def order_statistic(self, rank: Array) -> Array:
+        """Return the loss that has `rank` losses below it; nan if censoring hides it."""
+        middle = np.minimum(rank + 0.5, self.nobs - 0.5) / self.nobs
+        return np.append(self.values, np.nan)[np.searchsorted(1 - self.survival, middle)]
+
+    def layers_above(self) -> Array:
+        """Return the area under the curve from each value up to the last one."""
+        areas = np.diff(self.values) * self.survival[:-1]
+        return np.append(np.cumsum(areas[::-1])[::-1], 0.0)
+
+
+def _weight_above(points: Array, weights: Array, levels: Array) -> Array:
+    order = np.argsort(points)
+    totals = np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)
+    return totals[np.searchsorted(points[order], levels, "right")]
+
+
+def _check_product_limit(rows: Observations, purpose: str) -> None:
+    if rows.trunc_upper is not None and np.ptp(np.nan_to_num(rows.trunc_upper)):
+        fault = "censored rows with different trunc_upper"
+    elif rows.upper is None or not np.isfinite(rows.upper).any():
+        return
+    elif (bands := common_bands(rows)) is None:
+        fault = "censoring intervals (upper) that overlap each other or exact losses"
+    elif rows.trunc_lower is not None and any(
+        np.any((low < rows.trunc_lower) & (rows.trunc_lower < high))
+        for low, high in np.maximum(bands[np.isfinite(bands[:, 1])], rows.trunc_lower.min())
+    ):
+        fault = "a trunc_lower inside a censoring interval (upper)"
+    else:
+        return
+    raise UnsupportedRows(f"{purpose} has no empirical curve for {fault}. {_USE_RESIDUALS}")
+
+
+class Mixture:
+    """The fitted law of a loss picked from the rows: the counterpart of `Empirical`.
+
+    Rows are pooled if their scales and bounds are equal, or with a `resolution`, as near as that
+    in their logs. Pooling errs by about its square, and bounds the cost of drawing a curve.
+    """
+
+    def __init__(self, rows: Observations, law: Truncated, resolution: float = 0.0) -> None:
+        weights = weights_of(rows)
+        if is_censored(rows).any():
+            # Each row also stands for those of its kind that its own deductible kept out.
+            widest = Truncated(law.law, law.lower.min(), law.upper)
+            gain = widest.log_mass - law.log_mass
+            weights, law = weights * np.exp(gain - gain.max()), widest
+        traits = np.broadcast_arrays(law.law.kwds["scale"], law.lower, law.upper, weights)[:3]
+        with np.errstate(divide="ignore"):
+            keys = np.round(np.log(traits) / resolution) if resolution else np.array(traits)
+        order = np.lexsort((*traits, *keys))
+        starts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
+        middles = order[(starts + np.append(starts[1:], len(order))) // 2]
+        self._shares = np.add.reduceat(weights[order], starts) / weights.sum()
+        scale, lower, upper = (trait[middles] for trait in traits)
+        self._law = Truncated(law.law.dist(*law.law.args, scale=scale), lower, upper)
+
+    def _average(self, function: Callable[[Array], Array], points: Any) -> Array:
+        column = np.reshape(points, (-1, 1))
+        size = max(2**18 // len(self._shares), 1)
+        blocks = (column[at : at + size] for at in range(0, len(column), size))
+        return np.concatenate([np.sum(function(block) * self._shares, 1) for block in blocks])
+
+    def pdf(self, y: Any) -> Array:
+        return self._average(lambda block: np.exp(self._law.logpdf(block)), y)
+
+    def sf(self, y: Any) -> Array:
+        return self._average(lambda block: np.exp(self._law.log_tails(block)[1]), y)
+
+    def ppf(self, q: float) -> float:
+        each = self._law.ppf(q)
+        low, high = np.log(np.min(each)), np.log(np.max(each))
+
+        def excess(log_y: float) -> float:
+            return self.sf(np.exp(log_y))[0] - (1 - q)
+
+        if low == high or excess(low) * excess(high) >= 0:  # the rows agree up to rounding
+            return float(np.min(each))
+        return float(np.exp(brentq(excess, low, high, xtol=1e-14)))
+
+    def mean_excess(self, deductible: Any, limit: float = np.inf) -> Array:
+        """Return E[min(Y, limit) - deductible | Y > deductible]."""
+        law = self._law
+
+        def layer(block: Array) -> Array:
+            top = np.minimum(law.upper, limit)
+            start = np.minimum(np.maximum(block, law.lower), top)
+            above, beyond = np.exp(law.log_tails(start)[1]), np.exp(law.log_tails(top)[1])
+            # An empty range has no conditional mean, and adds nothing.
+            inside = np.where(start < top, law.law.conditional_moment(1, start, top) - block, 0.0)
+            capped = 0.0 if np.isinf(limit) else (limit - block) * beyond
+            return inside * (above - beyond) + capped
+
+        return self._average(layer, deductible) / self.sf(deductible)

@@ -1,0 +1,112 @@
+"""Maximum likelihood without covariates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gbiidist._workflow.candidates import as_family
+from gbiidist._workflow.problem import prepare, warn_unless_converged
+from gbiidist._workflow.result import FitResult
+
+
+def mle(
+    family: Any,
+    data: Any,
+    *,
+    weights: Any = None,
+    censored: Any = None,
+    upper: Any = None,
+    trunc_lower: Any = None,
+    trunc_upper: Any = None,
+    missing: str = "raise",
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    cov_type: str = "observed",
+    groups: Any = None,
+    solver: str = "newton",
+) -> FitResult:
+    """Fit a family to losses by maximum likelihood, with standard errors.
+
+    ``loc`` is 0. Each row option is a scalar or has one value a row, and they combine freely.
+    The same data always give the same fit.
+
+    Parameters
+    ----------
+    family : Family or str
+        Any family of this package, such as `comgbii`, or its name.
+    data : array_like or scipy.stats.CensoredData
+        The losses, from the ground up.
+    weights : array_like, optional
+        Frequencies: a weight of 3 is the row three times, and ``nobs`` is their sum.
+    censored : array_like of bool, optional
+        True where the loss is at least the value given, as at a policy limit.
+    upper : array_like, optional
+        The loss lies in ``(data, upper]``, or is exact where `upper` is nan. A left-censored
+        loss has the value 0.
+    trunc_lower, trunc_upper : array_like, optional
+        The range outside which the row would not have been recorded, as below a deductible.
+    missing : {"raise", "drop"}
+        What to do about rows with a missing value. ``n_dropped`` counts those left out.
+    fixed : mapping, optional
+        Values at which to hold parameters, by name: shapes, or ``"scale"``.
+    start : mapping, optional
+        Starting values for some or all parameters, tried beside the default search.
+    cov_type : {"observed", "robust", "cluster"}
+        Standard errors from the observed information, from the sandwich that allows for a wrong
+        family, or from the sandwich that also allows for dependence within `groups`.
+    groups : array_like, optional
+        The label of each row's cluster.
+    solver : {"newton", "augmented-lagrangian"}
+        The second is the algorithm of Li, Wang and Zhao, for comparison.
+
+    Returns
+    -------
+    FitResult
+
+    Raises
+    ------
+    ValueError
+        If a row is impossible or incomplete, or the data cannot determine the parameters.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the optimiser has not converged. A maximum at an edge is no cause for a warning.
+
+    See Also
+    --------
+    gbiidist.regression.fit : The same with covariates.
+
+    Examples
+    --------
+    Six claims with deductibles, of which the last two reached the policy limit:
+
+    >>> import gbiidist as gb
+    >>> fit = gb.mle(
+    ...     gb.lomax,
+    ...     [600, 900, 1500, 4000, 10_000, 10_000],
+    ...     trunc_lower=[500, 500, 500, 1000, 1000, 0],
+    ...     censored=[False, False, False, False, True, True],
+    ...     fixed={"scale": 1000},
+    ... )
+    >>> print(f"{fit.params['c']:.4f} +- {fit.bse['c']:.4f}")
+    0.6860 +- 0.3430
+    """
+    family = as_family(family)
+    problem = prepare(
+        data,
+        weights=weights,
+        censored=censored,
+        upper=upper,
+        trunc_lower=trunc_lower,
+        trunc_upper=trunc_upper,
+        missing=missing,
+        fixed=fixed,
+        start=start,
+        cov_type=cov_type,
+        groups=groups,
+        solver=solver,
+    )
+    return warn_unless_converged(problem.fit(family))
+
+
+mle.__module__ = "gbiidist"

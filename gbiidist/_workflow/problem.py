@@ -1,0 +1,63 @@
+"""Data and options, read once and then fitted with any number of families."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
+from gbiidist._data.observations import Observations
+from gbiidist._data.settings import Settings, check_choice
+from gbiidist._workflow.result import FitResult
+
+
+@dataclass(frozen=True)
+class Problem:
+    sample: Dataset
+    settings: Settings
+
+    @property
+    def observations(self) -> Observations:
+        return self.sample.observations
+
+    def fit(
+        self, family: Any, extra_starts: Iterable[Mapping[str, float]] = (), search: bool = True
+    ) -> FitResult:
+        """Fit a family. The extra starts are named as ``FitResult._coefficients`` is."""
+        return FitResult._fit(family, self.sample, self.settings, extra_starts, search)
+
+
+def prepare(
+    y: Any,
+    X: Any = None,
+    *,
+    intercept: bool = True,
+    missing: str = "raise",
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    cov_type: str = "observed",
+    solver: str = "newton",
+    **row_options: Any,
+) -> Problem:
+    """Read the arguments of `regression.fit`, or those of `mle` if `X` is None."""
+    refuse_unknown(row_options, (*ROW_OPTIONS, "groups"))
+    rows = {name: value for name, value in row_options.items() if value is not None}
+    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("intercept", intercept, (True, False))
+    settings = Settings.of(fixed, start, cov_type, solver)
+    if (cov_type == "cluster") != ("groups" in rows):
+        raise ValueError('cov_type="cluster" and groups= go together: pass both or neither.')
+    if X is None and ("offset" in rows or not intercept):
+        raise ValueError("offset and intercept are options of a regression, which needs X.")
+    return Problem(read_dataset(y, X, rows, bool(intercept), missing == "drop"), settings)
+
+
+def warn_unless_converged(fit: FitResult) -> FitResult:
+    if not fit.converged:
+        warnings.warn(
+            f"The fit of {fit.family.name} has not converged, so its estimates may not be the "
+            "maximum. Try a family with fewer shapes, fixed= or another start=.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return fit

@@ -1,0 +1,85 @@
+"""Write the pickles of the current format, from simulated data, with what they must give.
+
+Run ``python tests/results/make_stored.py`` once for a new format. The files of a released
+format are never written again: they stand for those that users have.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import gbiidist as gb
+from gbiidist._results.storage import FORMAT
+
+STORED = Path(__file__).with_name("stored")
+NEW_ROWS = {
+    "age": [25.0, 60.0],
+    "power": [0.5, -1.0],
+    "region": ["south", "east"],
+    "index": [1.0, 1.5],
+}
+
+
+def examples():
+    rng = np.random.default_rng(0)
+    covariates = {
+        "age": rng.uniform(18, 80, 80),
+        "power": rng.normal(size=80),
+        "region": rng.choice(["north", "south", "east"], 80),
+        "index": rng.uniform(1, 2, 80),
+    }
+    y, limit = np.exp(6 + 0.01 * covariates["age"] + 0.4 * rng.logistic(size=80)), 2500
+    claims = {"paid": y, **covariates}
+    return {
+        "family": gb.composite(gb.burr12, gb.lomax, join="smooth"),
+        "frozen": gb.ibg(3.0, 0.8, 4.5, 0.4, scale=1000.0),
+        "mle": gb.mle(gb.pg, np.minimum(y, limit), censored=y > limit, trunc_lower=10),
+        "frame": gb.regression.fit(
+            gb.burr12,
+            y,
+            covariates,
+            offset="index",
+            fixed={"d": 1.5},
+            cov_type="cluster",
+            groups=np.arange(80) // 4,
+        ),
+        "formula": gb.regression.fit(
+            gb.fisk, "paid ~ bs(age, df=4) + region * scale(power) + offset(log(index))", claims
+        ),
+    }
+
+
+def behaviour(name, stored):
+    """Return numbers that depend on every stored part."""
+    if name == "family":
+        return stored.cdf([0.5, 2.0], 2.0, 1.5, 3.0, -0.5).tolist()
+    if name == "frozen":
+        return [*stored.ppf([0.1, 0.9]).tolist(), float(stored.tail_value_at_risk(0.99))]
+    X = None if name == "mle" else NEW_ROWS
+    parts = [
+        list(stored.params.values()),
+        stored.cov_params(),
+        [stored.llf, stored.bic, stored.tail_index],
+        stored.predict(X),
+        stored.predict_conf_int(X, "quantile", q=0.99),
+        np.mean(stored.predict()),
+    ]
+    return np.concatenate([np.ravel(part) for part in parts]).tolist()
+
+
+def main():
+    if not np.__version__.startswith("1."):
+        raise SystemExit("Use the oldest supported NumPy, whose pickles every later one reads.")
+    folder = STORED / f"format{FORMAT}"
+    folder.mkdir(parents=True, exist_ok=True)
+    made = examples()
+    for name, example in made.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(example, protocol=4))
+    expected = {name: behaviour(name, example) for name, example in made.items()}
+    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,132 @@
+"""A fit at an edge says so, names its limit law, and keeps valid errors for the rest."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gbiidist as gb
+from gbiidist._optimize.nesting import carry
+
+LEVELS = (np.arange(400) + 0.5) / 400
+LIGHT = stats.truncweibull_min.ppf(LEVELS, 1.5, 0, 2)
+
+
+@pytest.mark.parametrize(
+    ("family", "y", "limit", "shape"),
+    [
+        (gb.lomax, LIGHT, gb.expon, "c"),
+        (gb.burr12, LIGHT, gb.weibull_min, "d"),
+        (gb.betaprime, LIGHT, gb.gamma, "b"),
+        (gb.halft, LIGHT, gb.halfnorm, "df"),
+        (gb.gbii, LIGHT, gb.gengamma, "tau"),
+        (gb.burr, 1 / LIGHT, gb.invweibull, "d"),
+        (gb.betaprime, 1 / LIGHT, gb.invgamma, "a"),
+        (gb.glmga, 1 / LIGHT, gb.glogm, "nu"),
+        (gb.logt, np.exp(LEVELS), gb.lognorm, "df"),
+    ],
+)
+def test_an_edge_names_the_limit_family_and_reaches_its_likelihood(family, y, limit, shape):
+    fit = gb.mle(family, y)
+    assert fit.converged
+    assert shape in fit.at_boundary
+    assert f"({limit.name})" in fit.limits[0]
+    assert fit.llf == pytest.approx(gb.mle(limit, y).llf, abs=0.01)
+
+
+def test_errors_at_an_edge_are_those_of_the_limit_family():
+    edge, limit = gb.mle(gb.burr12, LIGHT), gb.mle(gb.weibull_min, LIGHT)
+    assert edge.at_boundary == ("d", "scale")
+    assert np.isnan([edge.bse["d"], edge.bse["scale"]]).all()
+    assert edge.bse["c"] == pytest.approx(limit.bse["c"], rel=1e-3)
+
+
+def test_an_interior_fit_reports_no_edge():
+    fit = gb.mle(gb.gbii, gb.gbii.ppf(LEVELS, 2, 0.8, 1.5))
+    assert (fit.at_boundary, fit.limits) == ((), ())
+
+
+def test_the_danish_head_is_a_power_law(danish):
+    fit = gb.mle(gb.comgbii, danish)
+    assert fit.at_boundary == ("p1", "nu1", "tau1")
+    assert "power law" in fit.limits[0]
+    assert np.isfinite([fit.bse[name] for name in ("p2", "nu2", "tau2", "scale")]).all()
+
+
+def test_an_edge_that_two_coordinates_share_leaves_the_other_shapes_their_errors(column):
+    fit = gb.mle(gb.gbii, column("norwegianfire", "size"), trunc_lower=500)
+    assert fit.at_boundary == ("nu",)
+    assert np.isfinite([fit.bse["p"], fit.bse["tau"]]).all()
+
+
+def test_a_threshold_below_the_deductible_is_reported():
+    law = gb.ibg(4, 1, 3, 0.5)
+    fit = gb.mle(gb.ibg, law.isf(law.sf(1.5) * LEVELS), trunc_lower=1.5, fixed={"p2": 3})
+    assert {"p1", "nu1"} <= set(fit.at_boundary)
+    assert "say nothing of the head" in fit.limits[0]
+
+
+def test_a_level_that_is_always_censored_gets_no_error():
+    y, level = gb.fisk.rvs(2, size=300, random_state=0), np.arange(300) < 100
+    fit = gb.regression.fit(gb.fisk, y, level, censored=level)
+    assert np.isnan(fit.bse["x0"])
+    assert np.isfinite(fit.bse["Intercept"])
+
+
+@pytest.mark.parametrize(
+    ("small", "shapes", "large"),
+    [
+        (gb.paralogistic, (2.5,), gb.burr12),
+        (gb.f, (5, 7), gb.comgbii),
+        (gb.chi2, (3,), gb.gbii),
+        (gb.glogm, (0.6,), gb.gengamma),
+        (gb.gengamma, (2, -1.5), gb.gbii),
+        (gb.lognorm, (0.7,), gb.gbii),
+        (gb.logcauchy, (0.7,), gb.logt),
+        (gb.ibg, (4, 1, 3, 0.5), gb.composite("gbii", "gbii", "smooth")),
+    ],
+)
+def test_a_carried_fit_is_the_same_distribution(small, shapes, large):
+    params = dict(zip(small._model.shapes, shapes, strict=True)) | {"Intercept": 1.0}
+    carried = carry(small._model, params, large._model)
+    law = large(*map(carried.get, large._model.shapes), scale=np.exp(carried["Intercept"]))
+    q = np.array([0.05, 0.5, 0.95])
+    assert law.cdf(small.ppf(q, *shapes, scale=np.e)) == pytest.approx(q, abs=1e-6)
+
+
+def test_nothing_is_carried_into_a_model_that_lacks_it():
+    assert carry(gb.burr12._model, {"c": 1.0, "d": 1.0, "Intercept": 0.0}, gb.fisk._model) is None
+    assert carry(gb.fisk._model, {"c": 0.5, "Intercept": 0.0}, gb.comgbii._model) is None
+
+
+def test_a_lognormal_sample_is_reported_as_that_limit():
+    fit = gb.mle(gb.gbii, np.exp(stats.norm.ppf(LEVELS) * (1 - LEVELS * (1 - LEVELS) / 1000)))
+    assert "(lognorm)" in fit.limits[0]
+
+
+def test_robust_errors_at_a_kink_hold_under_a_wrong_family():
+    """A double Pareto regression is a median regression, whose sandwich is known."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=20_000)
+    kink = {"p": 1e7, "nu": 1e-7, "tau": 1e-7}
+    fit = gb.regression.fit(
+        gb.gbii, np.exp(x + rng.normal(size=len(x))), x, fixed=kink, cov_type="robust"
+    )
+    assert fit.bse["x0"] == pytest.approx(np.sqrt(np.pi / 2 / len(x)), rel=0.1)
+
+
+def test_losses_without_a_maximum_are_refused():
+    with pytest.raises(ValueError, match="equal their trunc_lower"):
+        gb.mle(gb.gbii, LIGHT, trunc_lower=LIGHT)
+
+
+def test_a_perfect_regression_says_that_it_has_no_maximum():
+    fit = gb.regression.fit(gb.lognorm, np.exp(2 * LEVELS), LEVELS)
+    assert fit.at_boundary == ("s",)
+    assert "no maximum" in fit.limits[0]
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+def test_the_scale_stays_a_double_at_the_ends_of_the_range(unit):
+    y = unit * np.random.default_rng(0).lognormal(size=200)
+    fit = gb.mle(gb.gbii, y)
+    assert fit.distribution().logpdf(y).sum() == pytest.approx(fit.llf, abs=1e-6)

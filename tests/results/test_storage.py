@@ -1,0 +1,95 @@
+import io
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gbiidist as gb
+from gbiidist._results.storage import FORMAT
+from tests.results.make_stored import STORED, behaviour, examples
+
+NAMES = ["family", "frozen", "mle", "frame", "formula"]
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    pytest.importorskip("formulaic")
+    return examples()
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_files_of_every_format_open_whole(number, name):
+    if name == "formula":
+        pytest.importorskip("formulaic")
+    folder = STORED / f"format{number}"
+    stored = pickle.loads((folder / f"{name}.pickle").read_bytes())
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    assert_allclose(behaviour(name, stored), expected, rtol=1e-7)
+    if isinstance(stored, gb.FitResult):
+        assert stored.family.name in stored.summary()
+        assert np.isfinite(stored.quantile_residuals(rng=0)).all()
+        assert stored._refit(stored._observations).llf == pytest.approx(stored.llf, abs=1e-3)
+
+
+def test_a_new_process_predicts_the_same(fresh):
+    code = """if True:
+        import json, pickle, sys
+        stored = pickle.load(sys.stdin.buffer)
+        from make_stored import behaviour
+        print(json.dumps([behaviour(*item) for item in stored.items()]))
+    """
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        input=pickle.dumps(fresh),
+        capture_output=True,
+        cwd=Path(__file__).parent,
+    )
+    assert not done.returncode, done.stderr.decode()
+    for found, item in zip(json.loads(done.stdout), fresh.items(), strict=True):
+        assert_allclose(found, behaviour(*item), rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_pickle_names_only_public_objects_and_numpy(fresh, name):
+    named = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, attribute):
+            named.add(f"{module}.{attribute}")
+            return super().find_class(module, attribute)
+
+    Recorder(io.BytesIO(pickle.dumps(fresh[name]))).load()
+    ours = {path for path in named if not path.startswith(("numpy.", "builtins."))}
+    assert ours
+    assert [path for path in ours if not path.startswith("gbiidist.") or "._" in path] == []
+
+
+def test_a_copy_has_the_same_summary_and_refits_identically(fresh):
+    for name in ("mle", "frame", "formula"):
+        result = fresh[name]
+        loaded = pickle.loads(pickle.dumps(result))
+        assert loaded.summary() == result.summary()
+        first, second = (each._refit(each._observations) for each in (result, loaded))
+        assert first.params == second.params
+        assert_array_equal(first.cov_params(), second.cov_params())
+
+
+def test_parts_of_a_result_pickle_as_built_in_values(y):
+    result = gb.mle(gb.fisk, y)
+    params, summary = pickle.loads(pickle.dumps((result.params, result.summary())))
+    assert (type(params), type(summary)) == (dict, str)
+    assert (params, summary) == (result.params, result.summary())
+
+
+def test_a_newer_format_is_refused_with_the_remedy(y, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("gbiidist._results.storage.FORMAT", FORMAT + 1)
+        stored = pickle.dumps(gb.mle(gb.fisk, y))
+    with pytest.raises(pickle.UnpicklingError, match=f"format {FORMAT + 1}.* Upgrade gbiidist"):
+        pickle.loads(stored)
