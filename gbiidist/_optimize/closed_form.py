@@ -10,9 +10,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma
 
+from gbiidist._data.estimable import check_estimable
 from gbiidist._data.observations import INTERCEPT, Observations
 from gbiidist._laws.forms import Form, Model, Term
-from gbiidist._optimize.requests import check_estimable, check_fixed
+from gbiidist._optimize.requests import check_fixed
 
 #: Beyond this gamma shape, log(a) - digamma(a) has lost half its digits; the engine has not.
 _LARGEST_SHAPE = 1e6

@@ -8,6 +8,7 @@ from math import inf
 
 import numpy as np
 
+from gbiidist._data.estimable import check_estimable
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.basis import Basis
@@ -16,7 +17,7 @@ from gbiidist._numerics.arrays import spans
 from gbiidist._optimize import lagrangian
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
-from gbiidist._optimize.requests import check_estimable, check_fixed, check_named
+from gbiidist._optimize.requests import check_fixed, check_named
 from gbiidist._optimize.search import Search
 
 #: A fit has converged when Newton's model promises less than this much more log-likelihood.

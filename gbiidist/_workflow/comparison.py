@@ -5,11 +5,11 @@ from functools import partial
 from itertools import groupby, islice
 from typing import Any
 
+from gbiidist._data.estimable import check_estimable
 from gbiidist._data.settings import check_choice
 from gbiidist._families.family import Family
 from gbiidist._families.names import ALIASES
 from gbiidist._optimize.nesting import carry
-from gbiidist._optimize.requests import check_estimable
 from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
 from gbiidist._results.text.reports import Column, Report
