@@ -18,6 +18,7 @@ import gbiidist as gb
 from benchmarks.common import report, table
 from gbiidist import reference
 from gbiidist._families.family import PLAIN
+from gbiidist._families.hooks import model_of
 from gbiidist._families.names import PAPER, sides
 from gbiidist._laws.forms import Form
 
@@ -189,7 +190,7 @@ def _side_shapes(form: Form, region: Region, pull: float, rng: Any) -> dict[str,
 
 def cases(family: gb.Family, region: Region, rng: np.random.Generator) -> Iterator[Case]:
     """Yield valid cases without end. The scale puts a plain median, or the threshold, near 1."""
-    model = family._model
+    model = model_of(family)
     while True:
         slope = float(rng.choice([-1, 1]) * _log_uniform(rng, (0.01, 20))) - 1
         shapes = {"slope": slope}

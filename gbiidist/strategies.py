@@ -17,6 +17,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from gbiidist._families.family import PLAIN, Family, composite
+from gbiidist._families.hooks import model_of
 from gbiidist._families.names import sides
 from gbiidist._optional import require
 
@@ -81,7 +82,7 @@ def shapes(
     st = _hypothesis()
     if not isinstance(family, Family):
         raise TypeError(f"Expected a gbiidist family, such as gbiidist.gbii, but got {family!r}.")
-    model, powers, indices = family._model, _log_uniform("p", p), _log_uniform("index", index)
+    model, powers, indices = model_of(family), _log_uniform("p", p), _log_uniform("index", index)
 
     @st.composite
     def valid_shapes(draw: Any) -> tuple[float, ...]:
@@ -99,7 +100,7 @@ def shapes(
         return tuple(found[name] for name in model.shapes)
 
     # Only at extreme ranges can rounding put shapes on the boundary.
-    return valid_shapes().filter(lambda values: family._argcheck(*values))
+    return valid_shapes().filter(lambda values: not math.isnan(family.support(*values)[0]))
 
 
 def distributions(

@@ -10,6 +10,7 @@ from scipy.stats import CensoredData, rv_continuous
 from gbiidist._data.checks import as_numbers, as_scalar, refuse
 from gbiidist._data.observations import INTERCEPT, as_losses, unpack_censored
 from gbiidist._families.fitting_moments import match_moments
+from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import FORMS, Model
 from gbiidist._optimize.closed_form import closed_form
 from gbiidist._optimize.engine import estimate
@@ -69,7 +70,8 @@ class _Request:
 
 def fit(family: Any, data: Any, *args: Any, **options: Any) -> tuple[float, ...]:
     """Return the shapes, loc and scale."""
-    request = _Request.parse(family._model, args, options)
+    model = model_of(family)
+    request = _Request.parse(model, args, options)
     if isinstance(data, CensoredData):
         if request.method != "mle":
             raise ValueError('For censored data, the method must be "MLE".')
@@ -80,11 +82,11 @@ def fit(family: Any, data: Any, *args: Any, **options: Any) -> tuple[float, ...]
 
     params = request.guesses
     if request.optimizer is None or len(params) < len(request.names):
-        params = _maximum_likelihood(family._model, losses, request)
+        params = _maximum_likelihood(model, losses, request)
         if request.method == "mm":
             params = match_moments(family, data, params, request.guesses, request.fixed)
     elif "loc" in request.fixed:
-        _check_support(family._model, losses, request.fixed["loc"])
+        _check_support(model, losses, request.fixed["loc"])
     if request.optimizer is not None:
         return _with_optimizer(family, data, params | request.guesses, request)
     return tuple(params[name] for name in request.names)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import Form
 from gbiidist._numerics.arrays import Array
 
@@ -22,7 +23,7 @@ def match_moments(
     fixed: Mapping[str, float],
 ) -> dict[str, float]:
     """Minimise SciPy's criterion: the squared relative errors of the first raw moments."""
-    model = family._model
+    model = model_of(family)
     names = (*model.shapes, "loc", "scale")
     free = [name for name in names if name not in fixed]
     orders = np.arange(1, len(free) + 1)
@@ -85,10 +86,8 @@ def _with_moments(
 ) -> dict[str, float]:
     """Lighten the tail until its index p tau is well above the order."""
     params = dict(params)
-    p = tail.p.value(params)
-    index = tail.nu if p < 0 else tail.tau
-    shortfall = (order + 2) / (abs(p) * index.value(params))
-    for term in (index, tail.p):
+    shortfall = np.divide(order + 2, tail.tail_index(params))
+    for term in (tail.nu if tail.p.value(params) < 0 else tail.tau, tail.p):
         if 1 < shortfall < inf and term.shape and term.shape not in fixed:
             params[term.shape] = term.solve(term.value(params) * shortfall)
             break

@@ -116,3 +116,8 @@ class Hooks(stats.rv_continuous):
             self.stats(*args, moments=letter, **kwds) if letter in moments else None
             for letter in "mvsk"
         )
+
+
+def model_of(family: Hooks) -> Model:
+    """Return the declaration of a family, for the package's own use."""
+    return family._model

@@ -20,6 +20,8 @@ from functools import cached_property
 from math import inf, log
 from typing import Any, Literal
 
+import numpy as np
+
 Join = Literal["mode", "smooth"]
 
 
@@ -72,6 +74,12 @@ class Form:
         """Whether p nu > 1 for some shapes, so that the density peaks above zero."""
         return bool(self.p.shape or self.nu.shape) or self.p.factor * self.nu.factor > 1
 
+    def tail_index(self, shapes: Mapping[str, Any]) -> Any:
+        """Return the order from which moments are infinite: p tau, or -p nu if p is negative."""
+        p, nu, tau = (term.value(shapes) for term in (self.p, self.nu, self.tau))
+        # Student's t leaves log Y with a power tail, and so Y with no moment at all.
+        return 0.0 * p if self.df else abs(p) * np.where(p > 0, tau, nu)
+
     def as_side(self, suffix: str) -> "Form":
         """Return the form with the shapes that it has in a composite."""
         terms = {"p": self.p, "nu": self.nu, "tau": self.tau}
@@ -111,6 +119,10 @@ class Model:
         """Whether p nu = 1 for all shapes, so that the density falls from a finite top at zero."""
         form = self.sides[0]
         return not self.join and not form.can_have_mode and form.p.factor * form.nu.factor == 1
+
+    def tail_index(self, shapes: Mapping[str, Any]) -> Any:
+        """Return the order from which moments are infinite, for scalar or array shapes."""
+        return self.sides[-1].tail_index(shapes)
 
 
 def _declare(name: str, shapes: str, *terms: Term | str | float, **options: Any) -> Form:

@@ -7,6 +7,7 @@ import pytest
 
 import gbiidist as gb
 from gbiidist._families.family import PLAIN
+from gbiidist._families.hooks import model_of
 from gbiidist._families.names import PAPER, sides
 
 THOROUGH = bool(os.environ.get("GBIIDIST_THOROUGH"))
@@ -42,5 +43,5 @@ def each(families):
 def shapes_of(family):
     """Return valid shapes, all different, whose tail index is not close to a whole number."""
     usual = {"slope": -0.6, "s": 0.6, "sigma": 0.2, "p": 2.9, "nu": 2.4, "df": 13.0, "dfd": 13.0}
-    names = [name.rstrip("12") for name in family._model.shapes]
+    names = [name.rstrip("12") for name in model_of(family).shapes]
     return tuple(usual.get(name, 6.4) * (1 + i / 100) for i, name in enumerate(names))

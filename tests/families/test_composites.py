@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import gbiidist as gb
+from gbiidist._families.hooks import model_of
 from tests.families.catalogue import COMPOSITES, FAMILIES, each, shapes_of
 
 
@@ -126,7 +127,7 @@ def run_examples(thing, name):
 @each(FAMILIES)
 def test_a_family_describes_itself(family):
     assert eval(repr(family), {"gbiidist": gb}) is family
-    assert all(name in family.__doc__ for name in family._model.shapes)
+    assert all(name in family.__doc__ for name in model_of(family).shapes)
     assert tuple(run_examples(family, family.name)) == (0, 3)
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import gbiidist as gb
+from gbiidist._families.hooks import model_of
 from tests.families.catalogue import CALLS, FAMILIES, each, shapes_of
 
 pytestmark = each(FAMILIES)
@@ -46,7 +47,7 @@ def test_every_argument_broadcasts(family):
 
 def test_invalid_parameters_give_nan_and_spare_their_neighbours(family):
     good = [*shapes_of(family), 0.0, 1.0]
-    for position, name in enumerate([*family._model.shapes, "loc", "scale"]):
+    for position, name in enumerate([*model_of(family).shapes, "loc", "scale"]):
         signed = name in ("slope", "loc") or (name[0] == "c" and "gengamma" in family.name)
         parameters = list(good)
         parameters[position] = [good[position], np.nan] + ([] if signed else [0.0, -1.0])

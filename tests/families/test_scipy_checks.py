@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import gbiidist as gb
+from gbiidist._families.hooks import model_of
 from tests.families.catalogue import FAMILIES, each, shapes_of
 
 checks = pytest.importorskip("scipy.stats.tests.test_continuous_basic")
@@ -123,7 +124,7 @@ def test_goodness_of_fit_tells_a_right_family_from_a_wrong_one():
 @each(SOME)
 def test_make_distribution_gives_the_same_values(family):
     shapes = shapes_of(family)
-    new = stats.make_distribution(family)(**dict(zip(family._model.shapes, shapes, strict=True)))
+    new = stats.make_distribution(family)(**dict(zip(model_of(family).shapes, shapes, strict=True)))
     frozen, x = family(*shapes), np.array([0.1, 0.7])
     pairs = {"pdf": "pdf", "logcdf": "logcdf", "ccdf": "sf", "icdf": "ppf", "iccdf": "isf"}
     for theirs, ours in pairs.items():
