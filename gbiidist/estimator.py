@@ -9,9 +9,11 @@ import numpy as np
 from gbiidist import _optional
 from gbiidist._data.checks import as_numbers
 from gbiidist._data.collinearity import COLLINEAR
+from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.frequencies import counted, merged, weights_of
-from gbiidist._data.observations import INTERCEPT, Observations, observe
+from gbiidist._data.observations import Observations, observe
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.matrix import Matrix
 from gbiidist._optimize.engine import estimate
 from gbiidist._results import prediction
 from gbiidist._results.truncated import Truncated
@@ -113,11 +115,11 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         # Where the maximum is flat, the order of the rows or their repetition must not choose it.
         rows = merged(rows)
         shapes, ones = family._model.shapes, int(bool(self.fit_intercept))
-        centre = ones * np.average(rows.X, axis=0, weights=rows.weights)
+        centre = ones * np.average(rows.X.toarray(), axis=0, weights=rows.weights)
         directions = _directions(rows, centre, len(shapes) + ones)
-        design = np.hstack([np.ones((len(rows.y), ones)), (rows.X - centre) @ directions])
+        design = np.hstack([np.ones((len(rows.y), ones)), (rows.X.toarray() - centre) @ directions])
         names = (INTERCEPT,) * ones + tuple(f"x{j}" for j in range(directions.shape[1]))
-        found = estimate(family._model, replace(rows, X=design, columns=names))
+        found = estimate(family._model, replace(rows, X=Design(names, Matrix(design))))
         if not found.converged:
             message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -169,14 +171,16 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         rows = counted(
             observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
         )
-        law = Truncated(self._law(rows.X, rows.offset), rows.trunc_lower, rows.trunc_upper)
+        law = Truncated(
+            self._law(rows.X.toarray(), rows.offset), rows.trunc_lower, rows.trunc_upper
+        )
         return total_log_likelihood(rows, law) / rows.nobs
 
 
 def _directions(rows: Observations, centre: Array, other_parameters: int) -> Array:
     """Return the principal directions of the standardised features that the rows determine."""
     shares = np.sqrt(weights_of(rows) / rows.nobs)[:, None]
-    factor = np.linalg.qr((rows.X - centre) * shares, mode="r")
+    factor = np.linalg.qr((rows.X.toarray() - centre) * shares, mode="r")
     spread = np.linalg.norm(factor, axis=0)
     spread[spread <= COLLINEAR * abs(centre)] = np.inf  # constant but for rounding
     _, singular, vectors = np.linalg.svd(factor / spread, full_matrices=False)

@@ -7,8 +7,8 @@ import numpy as np
 
 from gbiidist._data.collinearity import spans_constant
 from gbiidist._data.columns import Categories, Level, as_categories, as_covariate
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.labels import distinct_from_intercept
-from gbiidist._data.observations import INTERCEPT
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Array
 

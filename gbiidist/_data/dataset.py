@@ -17,7 +17,7 @@ from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import Mask, Table, is_scalar, match_rows
 from gbiidist._numerics.arrays import Array
 
-Design = ColumnDesign | FormulaDesign
+Coding = ColumnDesign | FormulaDesign
 
 #: The values of a row against which there is no objection.
 _BLAMELESS = {
@@ -41,7 +41,7 @@ class Dataset:
     """The rows of a fit, and how to code new ones. Without covariates there is no design."""
 
     observations: Observations
-    design: Design | None = None
+    design: Coding | None = None
     #: Whether ``offset=`` was given.
     offset: bool = False
     groups: NDArray[np.intp] | None = None
@@ -123,7 +123,7 @@ def _from_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> 
 
 def _read_covariates(
     y: Any, X: Any, named: Mapping[str, str], intercept: bool
-) -> tuple[Table, Design | None]:
+) -> tuple[Table, Coding | None]:
     table = Table({}, 0) if X is None else Table.read(X)
     if X is None and isinstance(y, str):
         raise TypeError(f"The losses are the text {y!r}. A formula needs a data frame as X.")
@@ -188,5 +188,5 @@ def _observe(
 def read_only(observations: Observations) -> Observations:
     for name in ROW_ARRAYS:
         if (array := getattr(observations, name)) is not None:
-            array.flags.writeable = False
+            (array.matrix.dense if name == "X" else array).flags.writeable = False
     return observations

@@ -45,7 +45,8 @@ def counted(rows: Observations) -> Observations:
 
 def merged(rows: Observations) -> Observations:
     """Return each distinct row once, with its total weight, in an order that the values settle."""
-    arrays = (getattr(rows, name) for name in ROW_ARRAYS if name != "weights")
+    arrays = [getattr(rows, name) for name in ROW_ARRAYS if name != "weights"]
+    arrays[ROW_ARRAYS.index("X")] = rows.X.toarray()
     table = np.ascontiguousarray(np.column_stack([part for part in arrays if part is not None]))
     as_bytes = table.view(f"V{table[0].nbytes}").ravel()
     _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import cache
 
-from gbiidist._data.observations import INTERCEPT
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.table import few
 from gbiidist._laws.forms import FORMS
 from gbiidist._numerics.arrays import Array

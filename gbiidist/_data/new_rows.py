@@ -7,16 +7,18 @@ import numpy as np
 
 from gbiidist._data.checks import refuse
 from gbiidist._data.columns import library_of
-from gbiidist._data.dataset import ROW_OPTIONS, Dataset, Design, per_row, refuse_unknown
+from gbiidist._data.dataset import ROW_OPTIONS, Coding, Dataset, per_row, refuse_unknown
+from gbiidist._data.design import Design
 from gbiidist._data.formulas.formula import FormulaDesign
 from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import Table, is_frame, is_scalar, match_rows
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.matrix import Matrix
 
 _INCOMPLETE = "Fill in what is missing, or leave such rows out."
 
 
-def covariates(sample: Dataset, X: Any, offset: Any) -> tuple[Array, Any]:
+def covariates(sample: Dataset, X: Any, offset: Any) -> tuple[Any, Any]:
     """Return the design and offset of new rows, or of the fit's own if `X` is None."""
     design = sample.design
     if offset is not None and (X is None or not sample.offset):
@@ -37,10 +39,11 @@ def covariates(sample: Dataset, X: Any, offset: Any) -> tuple[Array, Any]:
     table.refuse_gaps(table.gaps(design.inputs), _INCOMPLETE)
     matrix, in_formula = design.build(table)
     table.refuse_infinite(matrix, design.columns)
-    return matrix, added if in_formula is None else added + in_formula
+    new = Design(sample.observations.X.columns, Matrix(matrix))
+    return new, added if in_formula is None else added + in_formula
 
 
-def _read(X: Any, design: Design) -> Table:
+def _read(X: Any, design: Coding) -> Table:
     # A pandas Series such as frame.iloc[0] is one row.
     is_series = library_of(X) == "pandas" and getattr(X, "ndim", None) == 1
     if is_series and design.inputs and all(name in X.index for name in design.inputs):
@@ -101,5 +104,4 @@ def observations(sample: Dataset, y: Any, X: Any, options: Mapping[str, Any]) ->
             match_rows(parts)
         return observe(**values)
     match_rows({**parts, "X": table})
-    columns = sample.observations.columns
-    return observe(X=matrix, columns=columns, offset=offset if np.any(offset) else None, **values)
+    return observe(X=matrix, offset=offset if np.any(offset) else None, **values)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.stats import CensoredData
 
 from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.design import Design
 from gbiidist._numerics.arrays import Array
-
-INTERCEPT = "Intercept"
+from gbiidist._numerics.matrix import Matrix
 
 
 @dataclass(frozen=True)
@@ -19,14 +19,23 @@ class Observations:
     """Valid rows. An option that no row uses is None."""
 
     y: Array
-    X: Array
-    columns: tuple[str, ...]
+    #: The design of the log scale.
+    X: Design
     weights: Array | None = None
     #: The loss lies in (y, upper]: nan where it is exactly y, inf where it is right-censored.
     upper: Array | None = None
     trunc_lower: Array | None = None
     trunc_upper: Array | None = None
     offset: Array | None = None
+    #: The designs of the log spread and the log tail, where those vary by row.
+    spread: Design | None = None
+    tail: Design | None = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of all the coefficients: of the scale, the spread and the tail."""
+        designs = (design for design in (self.X, self.spread, self.tail) if design is not None)
+        return tuple(column for design in designs for column in design.columns)
 
     @cached_property
     def nobs(self) -> float:
@@ -39,12 +48,12 @@ class Observations:
 
     def take(self, rows: Any) -> "Observations":
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{k: v[rows] for k, v in arrays.items() if isinstance(v, np.ndarray)})
+        return replace(self, **{k: v[rows] for k, v in arrays.items() if v is not None})
 
 
 def observe(
     y: Any,
-    X: Array | None = None,
+    X: Array | Design | None = None,
     *,
     columns: Sequence[str] | None = None,
     weights: Any = None,
@@ -85,10 +94,12 @@ def observe(
     _check_truncation(y, upper, lowest, highest, name)
 
     if X is None:
-        X, columns = np.broadcast_to(1.0, (size, 1)), (INTERCEPT,)
-    columns = tuple(f"x{j}" for j in range(X.shape[1])) if columns is None else tuple(columns)
-    _check_design(X, columns, size)
-    return Observations(y, X, columns, weights, upper, lowest, highest, offset)
+        X = Design.intercept(size)
+    elif not isinstance(X, Design):
+        columns = tuple(f"x{j}" for j in range(X.shape[1])) if columns is None else tuple(columns)
+        _check_design(X, columns, size)
+        X = Design(columns, Matrix(X))
+    return Observations(y, X, weights, upper, lowest, highest, offset)
 
 
 def as_losses(values: Any, name: str) -> Array:

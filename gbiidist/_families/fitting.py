@@ -8,7 +8,8 @@ import numpy as np
 from scipy.stats import CensoredData, rv_continuous
 
 from gbiidist._data.checks import as_numbers, as_scalar, refuse
-from gbiidist._data.observations import INTERCEPT, as_losses, unpack_censored
+from gbiidist._data.design import INTERCEPT
+from gbiidist._data.observations import as_losses, unpack_censored
 from gbiidist._families.fitting_moments import match_moments
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import FORMS, Model

@@ -12,6 +12,7 @@ from gbiidist._data.collinearity import (
     refuse_collinear,
     triangular_factor,
 )
+from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 
@@ -32,7 +33,7 @@ class Basis:
 
     @classmethod
     def of(cls, observations: Observations, fixed: Mapping[str, float]) -> "Basis":
-        X, columns = observations.X, observations.columns
+        X, columns = observations.X.toarray(), observations.columns
         known = np.array([fixed.get(column, 0.0) for column in columns])
         free = np.array([j for j, column in enumerate(columns) if column not in fixed], int)
         origin, rotation = np.zeros(len(columns)), np.zeros((len(columns), 0))
@@ -56,9 +57,9 @@ class Basis:
         rotation[free[varying]] = np.linalg.inv(inner) * abs(factor[0, 0])
         return cls(known, origin, rotation, constant)
 
-    def covariates(self, X: Array) -> Array:
+    def covariates(self, X: Design) -> Array:
         """Return the orthonormal covariates, one a row, with mean square 1."""
-        return self.rotation.T @ (X - self.origin).T
+        return self.rotation.T @ (X.toarray() - self.origin).T
 
     def coefficients(self, level: Array, slopes: Array) -> Array:
         """Return the user's coefficients for each level and row of slopes."""

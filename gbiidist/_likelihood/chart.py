@@ -13,21 +13,22 @@ from typing import Any
 import numpy as np
 
 from gbiidist._laws.forms import Form, Model
-from gbiidist._laws.kernels import BetaKernel, Kernel, StudentKernel
+from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.box import Box
-from gbiidist._likelihood.sides import Rates, Side, Tilt, log_scale_ratio, orient, rates_of
+from gbiidist._likelihood.sides import (
+    ROLES,
+    LogRates,
+    Rates,
+    Tilt,
+    log_scale_ratio,
+    orient,
+    rates_of,
+    side_of,
+)
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
 
-#: For each role: low, high, and the power of the spread that removes the unit.
-_RANGES = {
-    "a": (0.25, 8.0, 1),
-    "b": (0.25, 8.0, 1),
-    "p": (0.25, 8.0, 1),
-    "c": (0.1, 30.0, 2),
-    "df": (0.5, 10.0, 0),
-}
 #: The level and the tilt are nearly linear in their coordinates up to this many spreads.
 _LINEAR = 4.0
 _STEEPEST_TILT = 25.0
@@ -40,25 +41,21 @@ LEAST_P = 1e-4
 
 
 @dataclass(frozen=True)
-class Points:
-    """Parameter points in the terms that all families share."""
-
-    level: Array
-    tilt: Array
-    sides: Sequence[Rates]
-
-
-@dataclass(frozen=True)
 class Expansion:
     """Jets of everything that the coordinates set."""
 
     #: log u, less the centre of the log losses.
     level: Jet
     tilt: Tilt
+    #: For each side, the logs of its free quantities, and the rates that they give.
     free: list[dict[str, Jet]]
-    #: The logs of a, b and p for each side.
-    rates: list[tuple[Jet, Jet, Jet]]
+    rates: list[LogRates]
+    #: The constant 1.
     one: Jet
+
+    @property
+    def tilt_jet(self) -> Jet:
+        return self.tilt * self.one if isinstance(self.tilt, float) else self.tilt
 
 
 def slope_of(model: Model, shapes: Mapping[str, Any]) -> Any:
@@ -92,7 +89,7 @@ class Chart:
         self._farthest = min(FARTHEST_SCALE, max((700 - abs(centre)) / 1.3, 5.0))
         self.tilt = fixed_tilt(model, fixed)
         self.forms = [orient(form, sign) for form, sign in zip(model.sides, signs, strict=True)]
-        self.sides = [Side(form, fixed, self.tilt, spread) for form in self.forms]
+        self.sides = [side_of(form, fixed, self.tilt, spread) for form in self.forms]
 
         units = {"level": _LINEAR * spread} if free_level else {}
         bounds = [(-inf, inf)] * free_level
@@ -107,7 +104,7 @@ class Chart:
         #: The side and the role of each coordinate.
         self.roles: list[tuple[int, str]] = [(-1, role) for role in units]
         self.roles += positive
-        low, high, power = np.array([_RANGES[role] for _, role in positive]).reshape(-1, 3).T
+        low, high, power = np.array([ROLES[role] for _, role in positive]).reshape(-1, 3).T
         self._low, self._length = low / spread**power, np.log(high / low)
         bounds += [(0.0, length) for length in self._length]
         self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
@@ -161,14 +158,13 @@ class Chart:
         return Expansion(level, tilt, free, rates, one)
 
     def kernel(self, at: Expansion) -> Kernel:
-        tilt = at.tilt * at.one if isinstance(at.tilt, float) else at.tilt
         parameters = np.array(
             [
-                side.kernel_parameters(free, rates, tilt, at.one)
+                side.kernel_parameters(free, rates, at.tilt_jet, at.one)
                 for side, free, rates in zip(self.sides, at.free, at.rates, strict=True)
             ]
         ).swapaxes(1, 2)
-        return (StudentKernel if self.forms[0].df else BetaKernel)(parameters)
+        return self.sides[0].kernel(parameters)
 
     def log_scale(self, at: Expansion) -> Jet:
         offset = _scale_offset(self.forms[-1], at.rates[-1], at.tilt, at.one)
@@ -178,15 +174,15 @@ class Chart:
         """Return the shapes that are estimated."""
         shapes = {"slope": at.tilt - at.one} if self.tilt is None else {}
         for side, free, rates in zip(self.sides, at.free, at.rates, strict=True):
-            shapes |= side.shapes(free, rates[2], at.tilt, at.one)
+            shapes |= side.shapes(free, rates.p, at.tilt, at.one)
         return shapes
 
     def overshoot(self, at: Expansion) -> list[Jet]:
         """Return, for each soft limit that some point passes, a jet that is positive beyond it."""
         return self.scale_overshoot(at) + [
-            log(LEAST_P) * at.one - rates[2]
+            log(LEAST_P) * at.one - rates.p
             for side, rates in zip(self.sides, at.rates, strict=True)
-            if side.p is None and rates[2][:, 0].min() < log(LEAST_P)
+            if side.p is None and rates.p[:, 0].min() < log(LEAST_P)
         ]
 
     def scale_overshoot(self, at: Expansion) -> list[Jet]:
@@ -202,12 +198,12 @@ class Chart:
         distance = (self.log_scale(at) - self.centre * at.one) / self._farthest
         return [distance * np.sign(distance[:, :1]) - at.one]
 
-    def locate(self, points: Points) -> Array:
-        """Return the coordinates nearest to the points."""
-        z = np.empty((len(points.level), self.size))
+    def locate(self, level: Array, tilt: Array, sides: Sequence[Rates]) -> Array:
+        """Return the coordinates nearest to points with these levels, tilts and rates."""
+        z = np.empty((len(level), self.size))
         real = len(self._units)
-        tilt = points.tilt if self.tilt is None else np.full_like(points.level, self.tilt)
-        values = [points.level] * self.free_level + [tilt] * (self.tilt is None)
+        tilt = tilt if self.tilt is None else np.full_like(level, self.tilt)
+        values = [level] * self.free_level + [tilt] * (self.tilt is None)
         z[:, :real] = np.arcsinh(np.reshape(values, (real, len(z))).T / self._units)
         if self.tilt is None:
             j = real - 1
@@ -215,7 +211,7 @@ class Chart:
             tilt = self._units[j] * np.sinh(z[:, j])
         values = [
             value
-            for side, rates in zip(self.sides, points.sides, strict=True)
+            for side, rates in zip(self.sides, sides, strict=True)
             for value in side.locate(rates, tilt, self.tilt is None)
         ]
         x = np.minimum(np.reshape(values, (self.size - real, len(z))).T, 1e200) / self._low
@@ -225,11 +221,11 @@ class Chart:
     def level_coordinate(self, level: Array) -> Array:
         return np.arcsinh(level / self._units[0])
 
-    def points(self, shapes: Mapping[str, float], log_scale: float) -> Points:
-        """Return the point that has these shapes, all of them, and this scale."""
+    def coordinates(self, shapes: Mapping[str, float], log_scale: float) -> Array:
+        """Return the point nearest to these shapes, all of them, and this scale."""
         slope = slope_of(self.model, shapes)
         sides, offset = describe(self.forms, shapes, slope)
-        return Points(log_scale - offset - self.centre, np.array([1 + slope]), sides)
+        return self.locate(log_scale - offset - self.centre, np.array([1 + slope]), sides)[0]
 
 
 def describe(
@@ -240,12 +236,14 @@ def describe(
     tail = sides[-1]
     a, b, p = np.log(np.minimum([tail.a, tail.b, tail.p], 1e300))[..., None]
     one = np.ones_like(p)
-    return sides, _scale_offset(forms[-1], (a, b, p), one + np.reshape(slope, (-1, 1)), one)[:, 0]
+    return sides, _scale_offset(
+        forms[-1], LogRates(a, b, p), one + np.reshape(slope, (-1, 1)), one
+    )[:, 0]
 
 
-def _scale_offset(form: Form, rates: tuple[Jet, Jet, Jet], tilt: Tilt, one: Jet) -> Jet:
+def _scale_offset(form: Form, rates: LogRates, tilt: Tilt, one: Jet) -> Jet:
     """Return ``log(scale / u)``."""
-    inverse_p = jets.exp(-rates[2])
+    inverse_p = jets.exp(-rates.p)
     tilt = tilt * one if isinstance(tilt, float) else tilt
     ratio = log_scale_ratio(form, *rates, jets.product(tilt, inverse_p))
     return jets.product(ratio + form.shift * one, inverse_p)

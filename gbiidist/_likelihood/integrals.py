@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._laws.kernels import Kernel
+from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.tail_tables import DEEPEST
 from gbiidist._likelihood.terms import Terms
 from gbiidist._numerics.arrays import Array

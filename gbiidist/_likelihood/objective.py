@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._laws.kernels import Kernel
+from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.chart import Chart, Expansion
 from gbiidist._likelihood.integrals import normaliser, shared_integrals
 from gbiidist._likelihood.tail_tables import Intervals, OutOfReach

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import solve_banded
 
-from gbiidist._laws.kernels import Kernel
+from gbiidist._laws.kernels.base import Kernel
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.quadrature import LEVELS, panel_rule, unit_rule
 

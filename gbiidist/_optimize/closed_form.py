@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma
 
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.estimable import check_estimable
-from gbiidist._data.observations import INTERCEPT, Observations
+from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Form, Model, Term
 from gbiidist._optimize.requests import check_fixed
 

@@ -69,7 +69,7 @@ class _Lagrangian:
         chart, beta = self.problem.chart, x[self.count :]
         shapes = self._shapes(self.feasible(x[: self.count])[0])
         log_scale = chart.centre + beta[0] if chart.free_level else 0.0
-        z = chart.locate(chart.points(shapes, log_scale))[0]
+        z = chart.coordinates(shapes, log_scale)
         return np.concatenate([z, beta[chart.free_level :] / chart.spread])
 
     def start(self, params: Mapping[str, float]) -> Array:

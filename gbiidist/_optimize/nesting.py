@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import inf, isclose, sqrt
 
-from gbiidist._data.observations import INTERCEPT
+from gbiidist._data.design import INTERCEPT
 from gbiidist._laws.forms import Form, Model
 from gbiidist._likelihood.chart import FARTHEST_SCALE, describe, fixed_tilt, signs_of
 from gbiidist._likelihood.sides import orient

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from gbiidist._data.checks import as_scalar
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.chart import fixed_tilt
-from gbiidist._likelihood.sides import LEAST_DF, Side, orient
+from gbiidist._likelihood.sides import orient, side_of
 
 
 def check_named(
@@ -39,9 +39,7 @@ def check_fixed(
     tilt = fixed_tilt(model, fixed)
     for label, form in zip(("head", "tail"), model.sides, strict=False):
         sign = form.p.value(fixed) if form.p.shape in fixed else 1.0
-        side = Side(orient(form, sign), fixed, tilt, 1.0)
-        if side.df is not None and side.df < LEAST_DF:
-            raise ValueError(f"df is fixed at {side.df}, but a fit needs at least {LEAST_DF}.")
+        side = side_of(orient(form, sign), fixed, tilt, 1.0)
         lowest, highest = side.tilt_range()
         if tilt is not None and not lowest < tilt < highest:
             need = "a mode, which takes p nu > 1" if tilt == 1 else "-p tau < 1 + slope < p nu"

@@ -76,7 +76,7 @@ class Scout:
         # The threshold is uncertain by about the root of the sample's size, in rows.
         reach = int(10 + np.sqrt(len(values)))
         rippled = (bends < _NARROW * chart.spread) & (after - before < 2 * reach)
-        if chart.forms[0].df or not rippled.any():
+        if not chart.sides[0].can_kink or not rippled.any():
             return z
         best = np.argmax(rippled)
         window = values[max(ranks[best] - reach, 0) : ranks[best] + reach]

@@ -66,7 +66,7 @@ class Search:
         """Return the point nearest to a full set of named parameters."""
         coefficients = np.array([params[name] for name in self.sample.observations.columns])
         log_scale, slopes = self.sample.basis.split(coefficients)
-        z = self.chart.locate(self.chart.points(params, log_scale))[0]
+        z = self.chart.coordinates(params, log_scale)
         return np.concatenate([z, slopes / self.chart.spread])
 
     def polish(self, z: Array) -> Runs:

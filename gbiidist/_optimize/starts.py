@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._laws.forms import Form
-from gbiidist._likelihood.chart import Chart, Points
+from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Spread
-from gbiidist._likelihood.sides import Rates
+from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
 
 Pattern = list[tuple[float, str, str]]
@@ -65,10 +65,10 @@ def default_starts(chart: Chart, sample: Spread, rough: bool, hidden: tuple[bool
         sides = [head, Rates(tail.b, tail.a, tail.p, tail.df)]
     else:
         p = np.where(bound.any(axis=0), 1 / wall, sharpness[0] * rates.mean(axis=0))
-        if chart.forms[0].is_normal or chart.forms[0].df:
+        if isinstance(chart.sides[0], NormalSide):
             p = 1 / widths.mean(axis=0)
         sides = [Rates(rates[0], rates[1], p, 4 / sharpness[0])]
-    return chart.locate(Points(level - chart.centre, tilt, sides))
+    return chart.locate(level - chart.centre, tilt, sides)
 
 
 def neighbours(

@@ -6,7 +6,7 @@ from math import inf, nan
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._data.observations import INTERCEPT
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.settings import COV_TYPES
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._numerics import jets
@@ -150,7 +150,7 @@ def _has_kink(optimum: Optimum, skip: int) -> bool:
         sharpness = p * (chart.spread if chart.model.join else min(chart.spread, 1 / a + 1 / b))
         # A bend is about 4/p wide, and the density of log Y about 0.4/spread.
         rows = 1.6 * optimum.problem.weight / optimum.problem.unit / sharpness
-        if not side.form.df and sharpness > _NARROW and rows < _FEW:
+        if side.can_kink and sharpness > _NARROW and rows < _FEW:
             return True
     return False
 

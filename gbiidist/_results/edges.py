@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from gbiidist._likelihood.chart import LEAST_P
-from gbiidist._likelihood.sides import Side
 from gbiidist._numerics.arrays import Array, spans
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.text import limits
@@ -117,7 +116,9 @@ class Edges:
             ends.pop("c", None)
         # A rate that vanishes at an estimated slope bounds that slope, and not the shape.
         names = {
-            "slope" if chart.tilt is None and role in "ab" and not high else _shape_of(side, role)
+            "slope"
+            if chart.tilt is None and role in "ab" and not high
+            else str(side.terms[role].shape)
             for role, high in ends.items()
         }
         return (names, limits.at_edge(side, label, ends, chart.model.join)) if ends else None
@@ -137,9 +138,3 @@ def _inverse(hessian: Array, least: float) -> Array:
     """Return the inverse with no curvature under `least`: enough to tell flat from curved."""
     curvatures, axes = np.linalg.eigh(hessian)
     return axes / np.maximum(abs(curvatures), least) @ axes.T
-
-
-def _shape_of(side: Side, role: str) -> str:
-    form = side.form
-    term = form.p if role == side.lead else {"a": form.nu, "b": form.tau, "df": form.df}[role]
-    return str(term and term.shape)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from gbiidist._data.observations import INTERCEPT, Observations
+from gbiidist._data.design import INTERCEPT
+from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
 from gbiidist._results.names import Names
@@ -69,7 +70,7 @@ class Profile:
         elif self.name in self.names.model.shapes:
             unit, far = 1.0, _FAR_SHAPE
         else:
-            column = self.observations.X[:, self.observations.columns.index(self.name)]
+            column = self.observations.X.column(self.name)
             unit = 1 / float(np.ptp(column) or abs(column[0]))
             reach = 100 * z * error if error > 0 else 0.0
             far = max(_FAR_LOG_SCALE * unit, abs(self.origin) + reach)

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from gbiidist._data.column_design import ColumnDesign
-from gbiidist._data.dataset import ROW_ARRAYS, Dataset, Design, read_only
+from gbiidist._data.dataset import ROW_ARRAYS, Coding, Dataset, read_only
+from gbiidist._data.design import Design
 from gbiidist._data.formulas.expressions import refuse_live
 from gbiidist._data.formulas.factors import Factors
 from gbiidist._data.formulas.formula import FormulaDesign
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
+from gbiidist._numerics.matrix import Matrix
 from gbiidist._results.covariance import Covariance
 from gbiidist._results.solution import Solution
 
@@ -29,7 +31,8 @@ Parts = tuple[Any, Dataset, Settings, Solution, Covariance]
 def pack(
     family: Any, sample: Dataset, settings: Settings, solution: Solution, uncertainty: Covariance
 ) -> dict[str, Any]:
-    rows = {name: _compact(getattr(sample.observations, name)) for name in ROW_ARRAYS}
+    rows = {name: getattr(sample.observations, name) for name in ROW_ARRAYS}
+    rows = {name: _compact(a.toarray() if name == "X" else a) for name, a in rows.items()}
     return {
         "format": FORMAT,
         "family": family,
@@ -55,6 +58,7 @@ def unpack(state: dict[str, Any]) -> Parts:
     for name in ROW_ARRAYS:
         if rows[name] is not None and len(rows[name]) < len(rows["y"]):
             rows[name] = np.broadcast_to(rows[name], (len(rows["y"]), *rows[name].shape[1:]))
+    rows["X"] = Design(rows.pop("columns"), Matrix(rows["X"]))
     sample["observations"] = read_only(Observations(**rows))
     sample["design"] = _unpack_design(sample["design"])
     return (
@@ -75,14 +79,14 @@ def _compact(array: Any) -> Any:
     return array[:1] if array is not None and array.strides[0] == 0 else array
 
 
-def _pack_design(design: Design | None) -> tuple[str, dict[str, Any]] | None:
+def _pack_design(design: Coding | None) -> tuple[str, dict[str, Any]] | None:
     if isinstance(design, FormulaDesign):
         refuse_live(design.factors.scope)
         return "formula", {**_fields(design), "factors": _fields(design.factors)}
     return None if design is None else ("columns", _fields(design))
 
 
-def _unpack_design(stored: tuple[str, dict[str, Any]] | None) -> Design | None:
+def _unpack_design(stored: tuple[str, dict[str, Any]] | None) -> Coding | None:
     if stored is None:
         return None
     kind, state = stored

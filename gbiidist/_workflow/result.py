@@ -131,7 +131,7 @@ class FitResult:
         """Return the frozen distribution of these rows."""
         return self._frozen(observations.X, observations.offset)
 
-    def _frozen(self, X: Array, offset: Any) -> Any:
+    def _frozen(self, X: Any, offset: Any) -> Any:
         shapes, coefficients = np.split(self._vector, [len(self._names.model.shapes)])
         if self._sample.design is None:
             return self.family(*shapes.tolist(), scale=self.params["scale"])

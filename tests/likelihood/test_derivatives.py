@@ -96,7 +96,7 @@ def reference_nll(family, rows, values):
     shapes, coefficients = np.split(values, [family.numargs])
     total = 0
     for i, y in enumerate(rows.y):
-        scale = np.exp(rows.X[i] @ coefficients + rows.offset[i])
+        scale = np.exp(rows.X.toarray()[i] @ coefficients + rows.offset[i])
         if isinstance(family, gb.Composite):
             names = family.head.name, family.tail.name
             law = gb.reference.composite(*names, *shapes, join=family.join, scale=scale)

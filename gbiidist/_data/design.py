@@ -1,0 +1,55 @@
+"""The design of one linear predictor: named columns, dense or sparse."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.matrix import Matrix
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Design:
+    """Coefficients, like `columns` and `centre`, are in the user's order."""
+
+    columns: tuple[str, ...]
+    matrix: Matrix
+    #: The position in `columns` of each column of the matrix, where the two orders differ.
+    order: Index | None = None
+    #: What is taken off each column when it is used, so that a sparse one can stay sparse.
+    centre: Array | None = None
+    #: For each penalised term, the positions of the columns whose coefficients it draws to zero.
+    penalties: dict[str, list[int]] = field(default_factory=dict)
+
+    @classmethod
+    def intercept(cls, rows: int, name: str = INTERCEPT) -> "Design":
+        """Return a column of ones, which takes no memory."""
+        return cls((name,), Matrix(np.broadcast_to(1.0, (rows, 1))))
+
+    @property
+    def positions(self) -> Index:
+        """The position in `columns` of each column of the matrix."""
+        return np.arange(len(self.columns)) if self.order is None else self.order
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def __getitem__(self, rows: Any) -> "Design":
+        return replace(self, matrix=self.matrix[rows])
+
+    def __matmul__(self, coefficients: Array) -> Array:
+        """Return the linear predictor, for a vector or for vectors as columns."""
+        values = self.matrix @ coefficients[self.positions]
+        return values if self.centre is None else values - self.centre @ coefficients
+
+    def column(self, name: str) -> Array:
+        return self @ np.array([float(column == name) for column in self.columns])
+
+    def toarray(self) -> Array:
+        """Return the rows as one dense array."""
+        array = self.matrix.toarray()
+        array = array if self.order is None else array[:, np.argsort(self.order)]
+        return array if self.centre is None else array - self.centre

@@ -1,0 +1,117 @@
+"""The log density of t = log(y / u), up to its constant, with exact derivatives.
+
+A kernel's value and its first and second derivatives are linear in a few features of t. So a pass
+over the data only sums features, and the calculus is done once, on the sums, by a small table.
+
+Arrays have the leading axes (side, point): one or two sides, and the parameter points that are
+evaluated together.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gbiidist._numerics import jets
+from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.quadrature import BENDS
+
+Limits = tuple[Array, Array]
+
+#: The range of t for each side, by the number of sides.
+LOWEST = {1: np.full((1, 1, 1), -np.inf), 2: np.array([-np.inf, 0.0])[:, None, None]}
+HIGHEST = {1: np.full((1, 1, 1), np.inf), 2: np.array([0.0, np.inf])[:, None, None]}
+
+
+class Kernel(ABC):
+    #: Jets of the local parameters in the chart's coordinates: (side, point, local, jet).
+    parameters: Jet
+    #: (side, point, entry, feature). The entries are the derivative in t, the second one, the mixed
+    #: ones in t and each local parameter, and then the kernel's jet in the local parameters.
+    table: Array
+
+    def __init__(self, parameters: Jet) -> None:
+        self.given = self.parameters = parameters
+
+    @abstractmethod
+    def log(self, t: Array) -> Array:
+        """Return the kernel of each side at t, whichever side t is on."""
+
+    @abstractmethod
+    def features(self, t: Array) -> Array:
+        """Return (side, point, feature, t). The first feature is the kernel."""
+
+    @abstractmethod
+    def knots(
+        self, levels: Array, bends: Array = BENDS, between: Limits | None = None
+    ) -> tuple[Array, Array]:
+        """Return where each side is highest, and sorted knots around it, in the warped t.
+
+        Limits `between` which to integrate have the axes (point, 1).
+        """
+
+    def warp(self, u: Array) -> tuple[Array, Any]:
+        """Return t and log(dt/du) for a variable u in which the density is log-concave."""
+        return u, 0.0
+
+    def unwarp(self, t: Array) -> Array:
+        return t
+
+    def owns(self, t: Array) -> Any:
+        """Return which side each t is on, as a mask over the sides."""
+        sides = len(self.table)
+        return (t > LOWEST[sides]) & (t <= HIGHEST[sides])
+
+    def own_features(self, t: Array) -> Array:
+        """Return the features, set to zero on the side that t is not on."""
+        features = self.features(t)
+        if len(features) > 1:
+            features *= self.owns(t).astype(float)[:, :, None]
+        return features
+
+    def at(self, point: int) -> "Kernel":
+        """Return the kernel of one of the points."""
+        return self if self.table.shape[1] == 1 else type(self)(self.given[:, point : point + 1])
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The local parameters' derivatives: (side, point, coordinate, local)."""
+        return jets.gradient(self.parameters).swapaxes(2, 3)
+
+    @cached_property
+    def scores(self) -> Array:
+        """The map from features to the gradient in the chart's coordinates, at fixed t."""
+        local = self.parameters.shape[2]
+        return self.jacobian @ self.table[:, :, 3 + local : 3 + 2 * local]
+
+    def jet(self, sums: Array) -> Jet:
+        """Return the derivatives in the chart of a sum of kernels, given its summed features."""
+        local = (self.table[:, :, 2 + self.parameters.shape[2] :] @ sums)[..., 0]
+        jet = (jets.gradient(local)[:, :, None] @ self.parameters)[:, :, 0]
+        jets.hessian(jet)[...] += self.jacobian @ jets.hessian(local) @ self.jacobian.swapaxes(2, 3)
+        return jet.sum(axis=0)
+
+
+def derivative_table(
+    local: str, features: str, scalars: str, derivatives: dict[str, dict[str, dict[str, int]]]
+) -> Array:
+    """Return (scalar, jet, feature) from ``{derivative: {scalar: {feature: multiple}}}``."""
+    names = local.split()
+    entries = ["t", "t t", *(f"t {i}" for i in names), "", *names]
+    entries += [f"{i} {j}" for i, j in product(names, names)]
+    table = np.zeros((len(scalars.split()), len(entries), len(features.split())))
+    for derivative, terms in derivatives.items():
+        rows = [sorted(entry.split()) == sorted(derivative.split()) for entry in entries]
+        for scalar, multiples in terms.items():
+            for feature, multiple in multiples.items():
+                column = features.split().index(feature)
+                table[scalars.split().index(scalar), rows, column] = multiple
+    return table
+
+
+def combine(table: Array, scalars: list[Array]) -> Array:
+    stacked = np.concatenate(scalars, axis=-1)
+    return (stacked @ table.reshape(len(table), -1)).reshape(*stacked.shape[:2], *table.shape[1:])

@@ -1,0 +1,128 @@
+"""The kernel of the GBII and of all its limits."""
+
+import numpy as np
+from scipy.special import expit
+
+from gbiidist._laws.kernels.base import HIGHEST, LOWEST, Kernel, Limits, combine, derivative_table
+from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.quadrature import BENDS, bend, bernoulli_reach
+
+_BOTH_WAYS = np.array([-1.0, 1.0])[:, None, None, None]
+
+
+class BetaKernel(Kernel):
+    """``g(t) = tilt t + N (w x - l)`` with ``x = p t`` and ``l = log1p(w expm1(x))``.
+
+    Here ``w = a / (a + b)`` and ``N = (a + b) / p``. Where a > b the mirror image is used, with p
+    negative and a and b swapped, so that w is at most 1/2 and nothing cancels.
+    """
+
+    # With q = w exp(x - l), the features are d = q - w, h = q (1 - q) and e = h - w (1 - w).
+    # The local parameters a, b and p are logarithms.
+    _TABLE = derivative_table(
+        "tilt a b p",
+        "g x l d xq e h xh xxh 1",
+        "1 tilt 1/p N Nw Np Nwp Npp",
+        {
+            "": {"1": {"g": 1}},
+            "t": {"tilt": {"1": 1}, "Np": {"d": -1}},
+            "tilt": {"1/p": {"x": 1}},
+            "a": {"N": {"d": -1}, "Nw": {"x": 1, "l": -1}},
+            "b": {"N": {"l": -1, "d": 1}, "Nw": {"l": 1}},
+            "p": {"N": {"l": 1, "xq": -1}},
+            "t t": {"Npp": {"h": -1}},
+            "t tilt": {"1": {"1": 1}},
+            "t a": {"Np": {"e": -1}, "Nwp": {"d": -1}},
+            "t b": {"Np": {"d": -1, "e": 1}, "Nwp": {"d": 1}},
+            "t p": {"Np": {"xh": -1}},
+            "a a": {"N": {"e": -1}, "Nw": {"x": 1, "l": -1, "d": -2}},
+            "a b": {"N": {"d": -1, "e": 1}, "Nw": {"d": 2}},
+            "a p": {"N": {"d": 1, "xh": -1}, "Nw": {"l": 1, "xq": -1}},
+            "b b": {"N": {"l": -1, "d": 2, "e": -1}, "Nw": {"l": 1, "d": -2}},
+            "b p": {"N": {"l": 1, "xq": -1, "d": -1, "xh": 1}, "Nw": {"l": -1, "xq": 1}},
+            "p p": {"N": {"l": -1, "xq": 1, "xxh": -1}},
+        },
+    )
+    #: Beyond this x the kernel is linear to rounding, and expm1 would soon overflow.
+    _LINEAR = 400.0
+
+    def __init__(self, parameters: Jet) -> None:
+        """Take the jets of tilt, log a, log b and log p."""
+        super().__init__(parameters)
+        mirror = parameters[:, :, 1, :1] > parameters[:, :, 2, :1]
+        self.parameters = parameters.copy()
+        np.copyto(self.parameters[:, :, 1:3], parameters[:, :, 2:0:-1], where=mirror[..., None])
+        values = self.parameters[..., 0]
+        rates = np.exp(values[..., 1:])
+        self.a, self.b, self.rate = rates[..., :1], rates[..., 1:2], rates[..., 2:]
+        self.tilt, self.logit = values[..., :1], values[..., 1:2] - values[..., 2:3]
+        self.p = p = np.where(mirror, -self.rate, self.rate)
+        both = self.a + self.b
+        self.w, self.total = self.a / both, both / self.rate
+        self.nu = self.total * self.w
+        self.ascent = self.nu + self.tilt / p
+        steep = self.total * p
+        scalars = [p / p, self.tilt, 1 / p, self.total, self.nu, steep, self.nu * p, steep * p]
+        self.table = combine(self._TABLE, scalars)
+
+    def _fill(self, t: Array, g: Array, x: Array, logs: Array) -> Array:
+        """Write the kernel, x and l, and return ``w expm1(x)``."""
+        np.multiply(t, self.p, out=x)
+        bounded = np.minimum(x, self._LINEAR)
+        # expm1 is -1 from here on, and slow where it has to handle an underflow.
+        growth = np.maximum(bounded, -40.0)
+        np.expm1(growth, out=growth)
+        growth *= self.w
+        np.log1p(growth, out=logs)
+        logs += np.subtract(x, bounded, out=bounded)
+        np.multiply(x, self.ascent, out=g)
+        g -= np.multiply(logs, self.total, out=bounded)
+        return growth
+
+    def log(self, t: Array) -> Array:
+        g, x, logs = np.empty((3, *self.p.shape[:2], t.shape[-1]))
+        self._fill(t, g, x, logs)
+        return g
+
+    def features(self, t: Array) -> Array:
+        features = np.empty((10, *self.p.shape[:2], t.shape[-1]))
+        g, x, logs, d, xq, e, h, xh, xxh, one = features
+        growth = self._fill(t, g, x, logs)
+        np.divide(1 - self.w, np.add(growth, 1, out=h), out=h)
+        np.multiply(growth, h, out=d)
+        np.multiply(np.subtract(h, self.w, out=e), d, out=e)
+        q = np.add(d, self.w, out=growth)
+        h *= q
+        np.multiply(x, q, out=xq)
+        np.multiply(x, h, out=xh)
+        np.multiply(x, xh, out=xxh)
+        one[...] = 1.0
+        return features.transpose(1, 2, 0, 3)
+
+    def knots(
+        self, levels: Array, bends: Array = BENDS, between: Limits | None = None
+    ) -> tuple[Array, Array]:
+        lowest, highest = LOWEST[len(self.p)], HIGHEST[len(self.p)]
+        if between is not None:
+            lowest, highest = (np.clip(end, lowest, highest) for end in between)
+        tilt = self.tilt * np.sign(self.p)
+        peak = (np.log1p(tilt / self.a) - np.log1p(-tilt / self.b)) / self.p
+        top = np.minimum(np.maximum(peak, lowest), highest)
+        logit = self.logit + self.p * top
+        reach = bernoulli_reach(levels / self.total, _BOTH_WAYS * logit)
+        # From a top that is not the peak, the kernel falls at least at its slope there.
+        slope = tilt if between is None else tilt + self.a - (self.a + self.b) * expit(logit)
+        reach = _BOTH_WAYS * np.minimum(reach, levels * self.rate / abs(slope * (top != peak)))
+        left, right = top + reach / self.p
+        ends = left[..., -1:], right[..., -1:]
+        around = (bend(self.logit, self.total) + bends) / self.p
+        around = np.minimum(np.maximum(around, np.minimum(*ends)), np.maximum(*ends))
+        knots = np.concatenate([top, left, right, around], axis=-1)
+        knots.sort()
+        knots = np.minimum(np.maximum(knots, lowest), highest)
+        if between is None and len(knots) == 2:
+            # Many knots of each side have been moved to the threshold, where one is enough.
+            spare = max((knots == 0).sum(axis=-1).min() - 1, 0)
+            knots = np.array([knots[0, :, : knots.shape[-1] - spare], knots[1, :, spare:]])
+        return top, knots
