@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gbiidist._workflow.candidates import as_family
-from gbiidist._workflow.problem import prepare, warn_unless_converged
+from gbiidist._workflow.problem import prepare, present
 from gbiidist._workflow.result import FitResult
 
 __all__ = ["fit"]
@@ -105,4 +105,4 @@ def fit(
         groups=groups,
         solver=solver,
     )
-    return warn_unless_converged(problem.fit(family))
+    return present(problem.fit(family))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.parallel import Workers
 from gbiidist._resampling.refits import Resampled, Sampler, replicate
 from gbiidist._resampling.samplers import ModelSampler, RowSampler
+from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import check_alpha
 from gbiidist._results.text.reports import Column
-
-if TYPE_CHECKING:
-    from gbiidist._workflow.result import FitResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,8 +103,8 @@ def _percentiles(samples: Array, alpha: float) -> tuple[Any, Any]:
 
 
 def bootstrap(
-    fit: "FitResult",
-    statistic: Callable[["FitResult"], Any] | None = None,
+    fit: Fit,
+    statistic: Callable[[Fit], Any],
     *,
     n_resamples: int = 999,
     method: str = "parametric",
@@ -114,17 +112,13 @@ def bootstrap(
     workers: Workers = 1,
     progress: bool | None = None,
 ) -> BootstrapResult:
-    """Return the bootstrap distribution of `statistic`, by default of the parameters."""
+    """Return the bootstrap distribution of `statistic`."""
     check_choice("method", method, ("parametric", "rows"))
     sampler: Sampler
     if method == "parametric":
         sampler = ModelSampler(fit, 'Pass method="rows", which resamples the data instead.')
     else:
-        sampler, method = RowSampler(fit), "rows" if fit._groups is None else "clusters"
-    if statistic is None:
-        statistic = _parameters
-    elif not callable(statistic):
-        raise TypeError(f"statistic must be a function of a FitResult; got {statistic!r}.")
+        sampler, method = RowSampler(fit), "rows" if fit.dataset.groups is None else "clusters"
 
     original = statistic(fit)
     parts = _named(original)
@@ -145,10 +139,6 @@ def bootstrap(
     return BootstrapResult(estimate, samples, method, n_resamples, failures)
 
 
-def _parameters(fit: "FitResult") -> Any:
-    return fit.params
-
-
 def _named(value: Any) -> dict[Any, Array]:
     items = value.items() if hasattr(value, "items") else [("statistic", value)]
     named = {}
@@ -160,9 +150,9 @@ def _named(value: Any) -> dict[Any, Array]:
 
 
 def _flat_statistic(
-    statistic: Callable[["FitResult"], Any],
+    statistic: Callable[[Fit], Any],
     shapes: dict[Any, tuple[int, ...]],
-    fit: "FitResult",
+    fit: Fit,
     rng: np.random.Generator,
 ) -> Array:
     parts = _named(statistic(fit))

@@ -1,7 +1,7 @@
 """Tests of fit on the empirical distribution function, with bootstrap p-values."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.parallel import Workers
 from gbiidist._resampling.refits import Resampled, replicate
 from gbiidist._resampling.samplers import ModelSampler
-from gbiidist._results.residuals import qq_correlation, ranked_levels, recorded_law
+from gbiidist._results.fit import Fit
+from gbiidist._results.residuals import qq_correlation, ranked_levels
 from gbiidist._results.text.reports import Column
 from gbiidist._results.truncated import LogTails
-
-if TYPE_CHECKING:
-    from gbiidist._workflow.result import FitResult
 
 _TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
 
@@ -85,12 +83,12 @@ def distances(levels: LogTails) -> Array:
     return np.array([ks, ad, np.sum(gaps**2) + 1 / (12 * n)])
 
 
-def _measure(fit: "FitResult", rng: np.random.Generator) -> Array:
-    return distances(ranked_levels(fit._observations, recorded_law(fit), rng)[0])
+def _measure(fit: Fit, rng: np.random.Generator) -> Array:
+    return distances(ranked_levels(fit.rows, fit.recorded_law(fit.rows), rng)[0])
 
 
 def goodness_of_fit(
-    fit: "FitResult",
+    fit: Fit,
     *,
     n_resamples: int = 999,
     rng: Any = None,
@@ -101,7 +99,7 @@ def goodness_of_fit(
     remedy = "Judge the fit by gbiidist.plots.residual_qq and gbiidist.metrics.qq_correlation."
     sampler = ModelSampler(fit, remedy)
     rng = np.random.default_rng(rng)
-    levels, weights = ranked_levels(fit._observations, recorded_law(fit), rng)
+    levels, weights = ranked_levels(fit.rows, fit.recorded_law(fit.rows), rng)
     null, failures = replicate(fit, sampler, _measure, n_resamples, rng, workers, progress)
     return GoodnessOfFit(
         fit.family.name,

@@ -5,20 +5,18 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.parallel import Runner, Workers, spawn_seeds
+from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Report
 
-if TYPE_CHECKING:
-    from gbiidist._workflow.result import FitResult
-
 Sampler = Callable[[np.random.Generator], Observations]
-Measure = Callable[["FitResult", np.random.Generator], Array]
+Measure = Callable[[Fit, np.random.Generator], Array]
 
 #: What a fit raises when the data do not determine it. LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError)
@@ -50,7 +48,7 @@ def _failure_notes(failures: dict[str, int], n_resamples: int) -> list[str]:
 
 
 def replicate(
-    fit: "FitResult",
+    fit: Fit,
     sampler: Sampler,
     measure: Measure,
     n_resamples: int,
@@ -74,15 +72,15 @@ def replicate(
 
 
 def _one_resample(
-    fit: "FitResult", sampler: Sampler, measure: Measure, seed: np.random.SeedSequence
+    fit: Fit, sampler: Sampler, measure: Measure, seed: np.random.SeedSequence
 ) -> Array | str:
     """Return the measure of one refit, or why there is none. The measure's own errors pass."""
     rng = np.random.default_rng(seed)
     try:
         sample = sampler(rng)
-        refit = fit._refit(sample)
-        if not refit.converged:
-            refit = fit._refit(sample, search=True)
+        refit = fit.refit(sample)
+        if not refit.solution.converged:
+            refit = fit.refit(sample, search=True)
     except FIT_ERRORS as error:
         return str(error)
-    return measure(refit, rng) if refit.converged else "The optimiser did not converge."
+    return measure(refit, rng) if refit.solution.converged else "The optimiser did not converge."

@@ -1,17 +1,13 @@
 """New samples like the one that was fitted: drawn from the fit, or from its rows."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gbiidist._data.checks import refuse
 from gbiidist._data.frequencies import MOST_REPEATS, common_bands, repeats, take, weights_of
 from gbiidist._data.observations import Observations
-from gbiidist._results.truncated import Truncated
-
-if TYPE_CHECKING:
-    from gbiidist._workflow.result import FitResult
+from gbiidist._results.fit import Fit
 
 
 class ModelSampler:
@@ -20,10 +16,10 @@ class ModelSampler:
     `remedy` says what to do when the data do not determine such a sample.
     """
 
-    def __init__(self, fit: "FitResult", remedy: str) -> None:
-        rows = fit._observations
+    def __init__(self, fit: Fit, remedy: str) -> None:
+        rows = fit.rows
         positions, bands = repeats(rows), common_bands(rows)
-        if fit._groups is not None:
+        if fit.dataset.groups is not None:
             raise ValueError(
                 "Samples cannot be drawn from a fit with groups: it does not say how the losses "
                 f"of a cluster depend on each other. {remedy}"
@@ -42,7 +38,7 @@ class ModelSampler:
         if rows.weights is not None:
             rows = replace(take(rows, positions), weights=None)
         self._rows, self._bands = rows, bands
-        self._law = Truncated(fit._law(rows), rows.trunc_lower, rows.trunc_upper)
+        self._law = fit.recorded_law(rows)
         if rows.upper is not None and not np.isnan(rows.upper).any():
             # All rows are grouped, so the gaps are groups too, which happened to stay empty.
             edges = np.union1d(bands, [0.0, np.inf])
@@ -68,8 +64,8 @@ class RowSampler:
     The draw becomes the weights, so every sample keeps the rows of the data in their places.
     """
 
-    def __init__(self, fit: "FitResult") -> None:
-        self._rows, self._groups = fit._observations, fit._groups
+    def __init__(self, fit: Fit) -> None:
+        self._rows, self._groups = fit.rows, fit.dataset.groups
         if self._groups is None and self._rows.nobs < 2:
             raise ValueError(
                 f"The weights add up to {self._rows.nobs:g}, which leaves no rows to draw. Weights "

@@ -83,7 +83,7 @@ class Profile:
                 f"Profiling {self.names.public[self.name]!r} found a log-likelihood {gain:.3g} "
                 "above the fit's, so the fit is only a local maximum. Refit with another start=.",
                 RuntimeWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         if self.positive or self.names.is_log_scale(self.name):
             with np.errstate(over="ignore"):

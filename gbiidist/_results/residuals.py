@@ -1,6 +1,6 @@
 """Quantile residuals (Dunn and Smyth, 1996), for complete and incomplete rows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,21 +9,13 @@ from scipy.special import ndtri, ndtri_exp
 from gbiidist._data.frequencies import is_censored, repeats, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._results.fit import Fit
 from gbiidist._results.truncated import LogTails, Truncated, open_uniform
 
-if TYPE_CHECKING:
-    from gbiidist._workflow.result import FitResult
 
-
-def recorded_law(fit: "FitResult") -> Truncated:
-    """Return the fitted law of each of the fit's rows, given that the row was recorded."""
-    rows = fit._observations
-    return Truncated(fit._law(rows), rows.trunc_lower, rows.trunc_upper)
-
-
-def quantile_residuals(fit: "FitResult", rng: Any = None) -> Array:
+def quantile_residuals(fit: Fit, rng: Any = None) -> Array:
     """Return one residual a row, standard normal if the model is right."""
-    return normal_scores(log_levels(fit._observations, recorded_law(fit), rng))
+    return normal_scores(log_levels(fit.rows, fit.recorded_law(fit.rows), rng))
 
 
 def log_levels(

@@ -1,8 +1,8 @@
 """The parts of a fit as plain data: built-in values and NumPy arrays.
 
-Whoever changes what is stored, a field of a design or of `Covariance` included, raises `FORMAT`
-and converts the older state in `unpack`. The files in tests/results/stored hold each format to
-its promise.
+Whoever adds a stored field, to a design or to `Covariance` too, gives older files its value in
+`_from_format_1`. After a release that takes a new `FORMAT` and a new step in `_MIGRATIONS`. The
+files in tests/results/stored hold each format to its promise.
 """
 
 import pickle
@@ -23,23 +23,23 @@ from gbiidist._numerics.matrix import Matrix
 from gbiidist._results.covariance import Covariance
 from gbiidist._results.solution import Solution
 
-FORMAT = 1
+FORMAT = 2
 
 Parts = tuple[Any, Dataset, Settings, Solution, Covariance]
 
 
 def pack(
-    family: Any, sample: Dataset, settings: Settings, solution: Solution, uncertainty: Covariance
+    family: Any, dataset: Dataset, settings: Settings, solution: Solution, uncertainty: Covariance
 ) -> dict[str, Any]:
-    rows = {name: getattr(sample.observations, name) for name in ROW_ARRAYS}
+    rows = {name: getattr(dataset.observations, name) for name in ROW_ARRAYS}
     rows = {name: _compact(a.toarray() if name == "X" else a) for name, a in rows.items()}
     return {
         "format": FORMAT,
         "family": family,
-        "sample": {
-            **_fields(sample),
-            "observations": {**rows, "columns": sample.observations.columns},
-            "design": _pack_design(sample.design),
+        "dataset": {
+            **_fields(dataset),
+            "observations": {**rows, "columns": dataset.observations.columns},
+            "design": _pack_design(dataset.design),
         },
         "settings": _fields(settings),
         "solution": _fields(solution),
@@ -47,23 +47,36 @@ def pack(
     }
 
 
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state in format 2."""
+    state = dict(state, format=2)
+    state["dataset"] = state.pop("sample")
+    return state
+
+
+#: The step from each older format to the next.
+_MIGRATIONS = {1: _from_format_1}
+
+
 def unpack(state: dict[str, Any]) -> Parts:
+    while state.get("format") in _MIGRATIONS:
+        state = _MIGRATIONS[state["format"]](state)
     if state.get("format") != FORMAT:
         raise pickle.UnpicklingError(
             f"This fit is stored in format {state.get('format')!r}, but this version of gbiidist "
-            f"reads format {FORMAT}. Upgrade gbiidist."
+            f"reads formats up to {FORMAT}. Upgrade gbiidist."
         )
-    sample = dict(state["sample"])
-    rows = dict(sample["observations"])
+    dataset = dict(state["dataset"])
+    rows = dict(dataset["observations"])
     for name in ROW_ARRAYS:
         if rows[name] is not None and len(rows[name]) < len(rows["y"]):
             rows[name] = np.broadcast_to(rows[name], (len(rows["y"]), *rows[name].shape[1:]))
     rows["X"] = Design(rows.pop("columns"), Matrix(rows["X"]))
-    sample["observations"] = read_only(Observations(**rows))
-    sample["design"] = _unpack_design(sample["design"])
+    dataset["observations"] = read_only(Observations(**rows))
+    dataset["design"] = _unpack_design(dataset["design"])
     return (
         state["family"],
-        Dataset(**sample),
+        Dataset(**dataset),
         Settings(**state["settings"]),
         Solution(**state["solution"]),
         Covariance(**state["uncertainty"]),

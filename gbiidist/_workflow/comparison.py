@@ -1,6 +1,7 @@
 """Fit many families to the same losses, and rank them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice
 from typing import Any
@@ -12,10 +13,11 @@ from gbiidist._families.names import ALIASES
 from gbiidist._optimize.nesting import carry
 from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
+from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Column, Report
 from gbiidist._workflow.candidates import candidates
 from gbiidist._workflow.problem import Problem, prepare
-from gbiidist._workflow.result import FitResult
+from gbiidist._workflow.result import FitResult, result_of
 
 Starts = list[dict[str, float]]
 
@@ -180,8 +182,8 @@ def compare(
     problem = prepare(y, X, **options)
     # Constant data would fail all but a few families, one by one.
     shapes = {shape for family in chosen for shape in family._model.shapes}
-    check_estimable(problem.observations, 1, shapes <= set(problem.settings.fixed))
-    fits: list[FitResult] = []
+    check_estimable(problem.dataset.observations, 1, shapes <= set(problem.settings.fixed))
+    fits: list[Fit] = []
     failures = {}
     with Runner(workers, progress, len(chosen), "Comparing") as runner:
         # A nested family has fewer shapes, so each wave needs only the earlier ones.
@@ -193,27 +195,26 @@ def compare(
                     failures[family.name] = outcome
                 else:
                     # A fit from another process need not keep its own copy of the data.
-                    vars(outcome)["_sample"] = problem.sample
-                    fits.append(outcome)
+                    fits.append(replace(outcome, dataset=problem.dataset))
     if not fits:
         name, reason = next(iter(failures.items()))
         shared = len(set(failures.values())) == 1
         raise ValueError(reason if shared else f"No family can be fitted. For {name}: {reason}")
-    return Comparison(fits, criterion, failures)
+    return Comparison(map(result_of, fits), criterion, failures)
 
 
 def _size(family: Family) -> int:
     return len(family._model.shapes)
 
 
-def _nested_starts(family: Family, fits: list[FitResult]) -> Starts:
+def _nested_starts(family: Family, fits: list[Fit]) -> Starts:
     """Return the best fit nested in the family, if there is one, as its parameters."""
-    ranked = sorted(fits, key=lambda fit: -fit.llf)
-    starts = (carry(fit.family._model, fit._coefficients, family._model) for fit in ranked)
+    ranked = sorted(fits, key=lambda fit: -fit.solution.llf)
+    starts = (carry(fit.model, fit.solution.params, family._model) for fit in ranked)
     return list(islice(filter(None, starts), 1))
 
 
-def _try_fit(problem: Problem, job: tuple[Family, Starts]) -> FitResult | str:
+def _try_fit(problem: Problem, job: tuple[Family, Starts]) -> Fit | str:
     try:
         return problem.fit(*job)
     except FIT_ERRORS as error:

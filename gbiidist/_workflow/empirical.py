@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from gbiidist._data import new_rows
 from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.truncated import Truncated
-from gbiidist._workflow.result import FitResult
+from gbiidist._workflow.result import FitResult, record_of
 
 _USE_RESIDUALS = "plots.residual_qq and metrics.log_likelihood take such rows."
 
@@ -30,22 +31,18 @@ def losses_of(
     fit: FitResult, y: Any, X: Any, options: dict[str, Any]
 ) -> tuple[Observations, Truncated]:
     """Return the rows of positive weight and their laws: the fit's own, unless others are given."""
-    if not isinstance(fit, FitResult):
-        raise TypeError(
-            "fit must be a FitResult, from gbiidist.mle, regression.fit or compare; "
-            f"got {type(fit).__name__}."
-        )
+    record = record_of(fit)
     if y is not None or X is not None:
-        rows = fit._observe(y, X, **options)
+        rows = new_rows.observations(record.dataset, y, X, options)
     elif options:
         raise TypeError(
             f"Got {', '.join(options)} without losses. Row options describe new losses, given as "
             "y and X; the fit's own rows keep the options that they were fitted with."
         )
     else:
-        rows = fit._observations
+        rows = record.rows
     rows = counted(rows)
-    return rows, Truncated(fit._law(rows), rows.trunc_lower, rows.trunc_upper)
+    return rows, record.recorded_law(rows)
 
 
 def refuse_censored(rows: Observations, purpose: str, *, allow_right: bool = False) -> None:

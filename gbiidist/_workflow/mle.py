@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gbiidist._workflow.candidates import as_family
-from gbiidist._workflow.problem import prepare, warn_unless_converged
+from gbiidist._workflow.problem import prepare, present
 from gbiidist._workflow.result import FitResult
 
 
@@ -106,7 +106,7 @@ def mle(
         groups=groups,
         solver=solver,
     )
-    return warn_unless_converged(problem.fit(family))
+    return present(problem.fit(family))
 
 
 mle.__module__ = "gbiidist"

@@ -6,25 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
-from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings, check_choice
-from gbiidist._workflow.result import FitResult
+from gbiidist._results.fit import Fit
+from gbiidist._workflow.result import FitResult, result_of
 
 
 @dataclass(frozen=True)
 class Problem:
-    sample: Dataset
+    dataset: Dataset
     settings: Settings
 
-    @property
-    def observations(self) -> Observations:
-        return self.sample.observations
-
-    def fit(
-        self, family: Any, extra_starts: Iterable[Mapping[str, float]] = (), search: bool = True
-    ) -> FitResult:
-        """Fit a family. The extra starts are named as ``FitResult._coefficients`` is."""
-        return FitResult._fit(family, self.sample, self.settings, extra_starts, search)
+    def fit(self, family: Any, extra_starts: Iterable[Mapping[str, float]] = ()) -> Fit:
+        return Fit.of(family, self.dataset, self.settings, extra_starts)
 
 
 def prepare(
@@ -52,12 +45,13 @@ def prepare(
     return Problem(read_dataset(y, X, rows, bool(intercept), missing == "drop"), settings)
 
 
-def warn_unless_converged(fit: FitResult) -> FitResult:
-    if not fit.converged:
+def present(fit: Fit) -> FitResult:
+    """Return the result of `mle` or `regression.fit`, with the warnings that it calls for."""
+    if not fit.solution.converged:
         warnings.warn(
             f"The fit of {fit.family.name} has not converged, so its estimates may not be the "
             "maximum. Try a family with fewer shapes, fixed= or another start=.",
             RuntimeWarning,
             stacklevel=3,
         )
-    return fit
+    return result_of(fit)

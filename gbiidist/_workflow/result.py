@@ -1,30 +1,15 @@
 """The result of `mle` and `regression.fit`."""
 
-import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from functools import cached_property
+from functools import partial
 from typing import Any, NoReturn
 
-import numpy as np
-from scipy import special
-
 from gbiidist._data import new_rows
-from gbiidist._data.dataset import Dataset
-from gbiidist._data.observations import Observations
-from gbiidist._data.settings import Settings, check_choice
-from gbiidist._data.table import few
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.engine import estimate
 from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
-from gbiidist._results import intervals, prediction, residuals, storage
-from gbiidist._results.covariance import Covariance, covariance
-from gbiidist._results.edges import Edges
-from gbiidist._results.names import ByName, Names
-from gbiidist._results.profile import Profile
-from gbiidist._results.solution import Solution, tail_index
+from gbiidist._results import confidence, prediction, residuals
+from gbiidist._results.fit import Fit, restore
 from gbiidist._results.text.summary import summarise
 
 
@@ -77,164 +62,77 @@ class FitResult:
 
     __module__ = "gbiidist"
 
-    family: Any
-    _sample: Dataset
-    _settings: Settings
-    _solution: Solution
-    _edges: Edges
+    _fit: Fit
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("A FitResult is made by gbiidist.mle or gbiidist.regression.fit.")
 
-    @classmethod
-    def _fit(
-        cls,
-        family: Any,
-        sample: Dataset,
-        settings: Settings,
-        extra_starts: Iterable[Mapping[str, float]],
-        search: bool,
-    ) -> "FitResult":
-        self = cls.__new__(cls)
-        vars(self).update(family=family, _sample=sample, _settings=settings)
-        given = [self._names.to_engine(settings.start, "start")] if settings.start else []
-        found = estimate(
-            family._model,
-            sample.observations,
-            fixed=self._fixed,
-            starts=[*given, *extra_starts],
-            search=search,
-            solver=settings.solver,
-        )
-        with np.errstate(all="ignore"):
-            edges = Edges(found.optimum)
-        vars(self).update(_edges=edges, _solution=Solution.of(found, edges))
-        return self
-
-    def _refit(
-        self, observations: Observations, *, search: bool = False, groups: Any = None
-    ) -> "FitResult":
-        """Fit other observations, starting from here. Other rows need their own `groups`."""
-        settings = replace(self._settings, start={}, solver="newton")
-        if groups is None and observations.X is self._observations.X:
-            groups = self._groups
-        if groups is None and settings.cov_type == "cluster":
-            settings = replace(settings, cov_type="robust")
-        sample = replace(self._sample, observations=observations, groups=groups, dropped=0)
-        return self._fit(self.family, sample, settings, [self._coefficients], search)
-
-    def _observe(self, y: Any, X: Any = None, **row_options: Any) -> Observations:
-        """Return held-out rows, coded as the fit's own. `y` may be None with a formula."""
-        return new_rows.observations(self._sample, y, X, row_options)
-
-    def _law(self, observations: Observations) -> Any:
-        """Return the frozen distribution of these rows."""
-        return self._frozen(observations.X, observations.offset)
-
-    def _frozen(self, X: Any, offset: Any) -> Any:
-        shapes, coefficients = np.split(self._vector, [len(self._names.model.shapes)])
-        if self._sample.design is None:
-            return self.family(*shapes.tolist(), scale=self.params["scale"])
-        scale = prediction.scales(X @ coefficients + (0.0 if offset is None else offset))
-        return self.family(*shapes.tolist(), scale=scale)
-
-    @cached_property
-    def _names(self) -> Names:
-        design = self._sample.design
-        return Names(self.family._model, None if design is None else design.columns)
-
-    @cached_property
-    def _fixed(self) -> dict[str, float]:
-        return self._names.to_engine(self._settings.fixed, "fixed")
-
-    @cached_property
-    def _uncertainty(self) -> Covariance:
-        return covariance(self._edges, self.cov_type, self._groups)
-
-    @cached_property
-    def _vector(self) -> Array:
-        return np.array([self._coefficients[name] for name in self._names.public])
-
-    _observations = property(lambda self: self._sample.observations)
-    _groups = property(lambda self: self._sample.groups)
-    _coefficients = property(lambda self: dict(self._solution.params))
-
-    @cached_property
-    def params(self) -> Mapping[str, float]:
-        names = self._names
-        values = {
-            names.public[name]: math.exp(value) if names.is_log_scale(name) else value
-            for name, value in zip(names.public, self._vector.tolist(), strict=True)
-        }
-        return ByName(values | self._settings.fixed)
-
-    @cached_property
-    def bse(self) -> Mapping[str, float]:
-        errors = np.sqrt(np.diag(self._uncertainty.matrix)) * self._jacobian
-        return ByName(zip(self.params, errors.tolist(), strict=True))
-
-    @cached_property
-    def pvalues(self) -> Mapping[str, float]:
-        z = {name: value / (self.bse[name] or math.nan) for name, value in self.params.items()}
-        return ByName({name: float(2 * special.ndtr(-abs(value))) for name, value in z.items()})
+    @property
+    def family(self) -> Any:
+        return self._fit.family
 
     @property
-    def _jacobian(self) -> Array:
-        pairs = zip(self._names.public, self.params.values(), strict=True)
-        return np.array([value if self._names.is_log_scale(name) else 1 for name, value in pairs])
+    def params(self) -> Mapping[str, float]:
+        return self._fit.params
+
+    @property
+    def bse(self) -> Mapping[str, float]:
+        return self._fit.bse
+
+    @property
+    def pvalues(self) -> Mapping[str, float]:
+        return self._fit.pvalues
 
     @property
     def llf(self) -> float:
-        return self._solution.llf
+        return self._fit.solution.llf
 
     @property
     def df_model(self) -> int:
-        return len(self._names.public) - len(self._fixed)
+        return self._fit.df_model
 
     @property
     def aic(self) -> float:
-        return 2 * self.df_model - 2 * self.llf
+        return self._fit.aic
 
     @property
     def bic(self) -> float:
-        return math.log(self.nobs) * self.df_model - 2 * self.llf
+        return self._fit.bic
 
     @property
     def nobs(self) -> float:
-        total = float(self._observations.nobs)
-        return int(total) if total.is_integer() else total
+        return self._fit.nobs
 
     @property
     def n_dropped(self) -> int:
-        return self._sample.dropped
+        return self._fit.dataset.dropped
 
     @property
     def cov_type(self) -> str:
-        return self._settings.cov_type
+        return self._fit.settings.cov_type
 
     @property
     def converged(self) -> bool:
-        return self._solution.converged
+        return self._fit.solution.converged
 
     @property
     def at_boundary(self) -> tuple[str, ...]:
-        return tuple(self._names.public[name] for name in self._solution.at_boundary)
+        return self._fit.at_boundary
 
     @property
     def limits(self) -> tuple[str, ...]:
-        return self._solution.limits
+        return self._fit.solution.limits
 
     @property
     def tail_index(self) -> float:
-        return tail_index(self.family._model, self._solution.params)
+        return self._fit.tail_index
 
     def cov_params(self) -> Array:
         """Return the covariance matrix of the estimates, in the order of `params`.
 
         The row and column of a parameter at an edge are nan, and those of a fixed one are 0.
         """
-        with np.errstate(over="ignore"):
-            return self._uncertainty.matrix * self._jacobian * self._jacobian[:, None]
+        return self._fit.cov_params()
 
     def conf_int(
         self, alpha: float = 0.05, method: str = "wald", *, names: Iterable[str] | None = None
@@ -253,32 +151,11 @@ class FitResult:
         names : sequence of str, optional
             The parameters wanted; all by default.
         """
-        check_choice("method", method, ("wald", "profile"))
-        z = intervals.critical_value(alpha)
-        engine = {public: name for name, public in self._names.public.items()}
-        wanted = list(engine if names is None else [names] if isinstance(names, str) else names)
-        if unknown := [name for name in wanted if name not in engine]:
-            raise ValueError(f"names has {few(unknown)}, but the parameters are {few(engine, 30)}.")
-        if method == "profile" and self.cov_type != "observed":
-            message = f"Profile intervals trust the likelihood: they are not {self.cov_type}."
-            warnings.warn(message, UserWarning, stacklevel=2)
-        ends = {}
-        for public in wanted:
-            name, value, error = engine[public], self.params[public], self.bse[public]
-            is_scale = self._names.is_log_scale(name)
-            if method == "wald" or name in self._fixed:
-                positive = is_scale or self._names.is_positive(name)
-                ends[public] = intervals.wald(value, error, z, positive)
-            else:
-                profile = Profile(
-                    self.family, self._names, self._observations, self._fixed, self._solution, name
-                )
-                ends[public] = profile.interval(z, error / value if is_scale else error)
-        return ByName(ends)
+        return confidence.of_parameters(self._fit, alpha, method, names)
 
     def summary(self, alpha: float = 0.05) -> str:
         """Return the fit as text, with Wald intervals at level ``1 - alpha``."""
-        return summarise(self, alpha)
+        return summarise(self._fit, alpha)
 
     def distribution(self, X: Any = None, *, offset: Any = None) -> Any:
         """Return one frozen distribution, whose scale has a value for each row.
@@ -295,7 +172,7 @@ class FitResult:
             The offset of the new rows, if the fit was given ``offset=``. Where that named a
             column, the default is the same column of `X`.
         """
-        return self._frozen(*new_rows.covariates(self._sample, X, offset))
+        return self._fit.frozen(*new_rows.covariates(self._fit.dataset, X, offset))
 
     def predict(
         self, X: Any = None, which: str = "median", *, q: Any = None, offset: Any = None
@@ -331,16 +208,7 @@ class FitResult:
         TVaR, `high` is inf if the interval of the tail index reaches 1, and `low` is nan if the
         estimate itself is inf.
         """
-        z, function = intervals.critical_value(alpha), prediction.amount(self.family, which, q)
-        rows = new_rows.covariates(self._sample, X, offset)
-        needs_mean = which in prediction.NEED_MEAN
-        return intervals.for_amount(
-            lambda params: prediction.log_amount(self.family, function, params, *rows),
-            self._vector,
-            self._uncertainty,
-            z,
-            needs_mean,
-        )
+        return confidence.of_prediction(self._fit, X, which, q, offset, alpha)
 
     def quantile_residuals(self, rng: Any = None) -> Array:
         """Return each row's normal score, which is standard normal under the model.
@@ -348,7 +216,7 @@ class FitResult:
         Truncation is allowed for. A censored row gets a random score within its range, drawn
         with `rng`: a seed or a `numpy.random.Generator`.
         """
-        return residuals.quantile_residuals(self, rng)
+        return residuals.quantile_residuals(self._fit, rng)
 
     def bootstrap(
         self,
@@ -377,8 +245,11 @@ class FitResult:
         progress : bool, optional
             Whether to show a bar; by default, in a terminal or a notebook.
         """
+        if not (statistic is None or callable(statistic)):
+            raise TypeError(f"statistic must be a function of a FitResult; got {statistic!r}.")
+        of_record = partial(_evaluate, statistic)
         options = {"rng": rng, "workers": workers, "progress": progress}
-        return bootstrap(self, statistic, n_resamples=n_resamples, method=method, **options)
+        return bootstrap(self._fit, of_record, n_resamples=n_resamples, method=method, **options)
 
     def goodness_of_fit(
         self,
@@ -394,7 +265,7 @@ class FitResult:
         those of `bootstrap`.
         """
         options = {"rng": rng, "workers": workers, "progress": progress}
-        return goodness_of_fit(self, n_resamples=n_resamples, **options)
+        return goodness_of_fit(self._fit, n_resamples=n_resamples, **options)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -413,9 +284,28 @@ class FitResult:
     __copy__ = __deepcopy__
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = self.family, self._sample, self._settings, self._solution, self._uncertainty
-        return storage.pack(*parts)
+        return self._fit.stored()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        names = "family", "_sample", "_settings", "_solution", "_uncertainty"
-        vars(self).update(zip(names, storage.unpack(state), strict=True))
+        vars(self).update(_fit=restore(state))
+
+
+def result_of(fit: Fit) -> FitResult:
+    """Return the public face of a record."""
+    result = FitResult.__new__(FitResult)
+    vars(result).update(_fit=fit)
+    return result
+
+
+def record_of(fit: FitResult) -> Fit:
+    """Return the record behind what a user passed as `fit`."""
+    if not isinstance(fit, FitResult):
+        raise TypeError(
+            "fit must be a FitResult, from gbiidist.mle, regression.fit or compare; "
+            f"got {type(fit).__name__}."
+        )
+    return fit._fit
+
+
+def _evaluate(statistic: Callable[[FitResult], Any] | None, fit: Fit) -> Any:
+    return fit.params if statistic is None else statistic(result_of(fit))

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gbiidist as gb
 from gbiidist._workflow.problem import prepare
+from gbiidist._workflow.result import record_of
 from gbiidist.regression import fit
 from tests.simulated import assert_same_fit, least_squares, values
 
@@ -134,7 +135,7 @@ def test_later_changes_to_the_users_arrays_do_not_reach_the_fit(y, X, claims):
         array[:50] *= 3
     assert_same_fit(result, expected)
     assert_allclose(result.predict(), expected.predict())
-    assert_array_equal(result._observations.y, expected._observations.y)
+    assert_array_equal(record_of(result).rows.y, record_of(expected).rows.y)
 
 
 @pytest.mark.parametrize("library", ["numpy", "pandas", "polars"])

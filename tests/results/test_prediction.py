@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import gbiidist as gb
+from gbiidist._workflow.empirical import losses_of
 from gbiidist.regression import fit
 
 
@@ -73,9 +74,9 @@ def test_a_row_that_cannot_be_predicted_is_named_and_never_dropped(y, claims, ag
 
 def test_held_out_rows_are_coded_as_the_fits_own(frame, formulaic):
     result = fit(gb.fisk, "paid ~ region + offset(log(index))", frame, weights="age")
-    rows = result._observe(None, frame, weights="age")
-    assert rows.weights @ result._law(rows).logpdf(rows.y) == pytest.approx(result.llf)
-    assert result._observe(frame.paid[:2], frame[:2], weights=None).weights is None
+    rows, law = losses_of(result, None, frame, {"weights": "age"})
+    assert rows.weights @ law.logpdf(rows.y) == pytest.approx(result.llf)
+    assert losses_of(result, frame.paid[:2], frame[:2], {"weights": None})[0].weights is None
 
 
 def test_a_fit_with_an_offset_never_predicts_without_one(y, X, claims):

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gbiidist as gb
 from gbiidist._results.storage import FORMAT
+from gbiidist._workflow.result import record_of
 from tests.results.make_stored import STORED, behaviour, examples
 
 NAMES = ["family", "frozen", "mle", "frame", "formula"]
@@ -23,7 +24,7 @@ def fresh():
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+@pytest.mark.parametrize("number", sorted(int(path.name[6:]) for path in STORED.glob("format*")))
 def test_files_of_every_format_open_whole(number, name):
     if name == "formula":
         pytest.importorskip("formulaic")
@@ -34,7 +35,8 @@ def test_files_of_every_format_open_whole(number, name):
     if isinstance(stored, gb.FitResult):
         assert stored.family.name in stored.summary()
         assert np.isfinite(stored.quantile_residuals(rng=0)).all()
-        assert stored._refit(stored._observations).llf == pytest.approx(stored.llf, abs=1e-3)
+        record = record_of(stored)
+        assert record.refit(record.rows).solution.llf == pytest.approx(stored.llf, abs=1e-3)
 
 
 def test_a_new_process_predicts_the_same(fresh):
@@ -75,7 +77,7 @@ def test_a_copy_has_the_same_summary_and_refits_identically(fresh):
         result = fresh[name]
         loaded = pickle.loads(pickle.dumps(result))
         assert loaded.summary() == result.summary()
-        first, second = (each._refit(each._observations) for each in (result, loaded))
+        first, second = (each.refit(each.rows) for each in map(record_of, (result, loaded)))
         assert first.params == second.params
         assert_array_equal(first.cov_params(), second.cov_params())
 

@@ -3,16 +3,15 @@
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gbiidist._data.formulas.formula import FormulaDesign
+from gbiidist._results import confidence
+from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value, wald
 from gbiidist._results.text.reports import printable, significant
-
-if TYPE_CHECKING:
-    from gbiidist._workflow.result import FitResult
 
 _WIDTH = 72
 #: Below this the quantile of Student's t, which the groups call for, is over 4% above the normal's.
@@ -30,8 +29,8 @@ class Summary(str):
         return str, (str(self),)
 
 
-def summarise(fit: "FitResult", alpha: float) -> Summary:
-    design = fit._sample.design
+def summarise(fit: Fit, alpha: float) -> Summary:
+    design = fit.dataset.design
     title = f"{fit.family.name}: " + ("maximum likelihood fit" if design is None else "regression")
     facts = [_paragraph(f"{label:17}", value) for label, value in _facts(fit)]
     table = _aligned(list(_rows(fit, alpha)))
@@ -42,27 +41,27 @@ def summarise(fit: "FitResult", alpha: float) -> Summary:
     return Summary("\n".join(lines))
 
 
-def _facts(fit: "FitResult") -> Iterator[tuple[str, str]]:
-    sample, observations = fit._sample, fit._observations
+def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
+    sample, observations = fit.dataset, fit.rows
     if isinstance(sample.design, FormulaDesign):
         yield "Formula", " ".join(sample.design.text.split())
     yield "Observations", _describe_rows(fit)
-    if fit.n_dropped:
-        yield "Dropped", f"{_count(fit.n_dropped, 'row')} with missing values"
+    if fit.dataset.dropped:
+        yield "Dropped", f"{_count(fit.dataset.dropped, 'row')} with missing values"
     if observations.offset is not None:
         yield "Offset", "added to the log scale"
-    yield "Log-likelihood", f"{fit.llf:.3f}, with {_count(fit.df_model, 'parameter')}"
+    yield "Log-likelihood", f"{fit.solution.llf:.3f}, with {_count(fit.df_model, 'parameter')}"
     yield "AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"
-    yield "Converged", "yes" if fit.converged else "NO"
+    yield "Converged", "yes" if fit.solution.converged else "NO"
     yield "At boundary", ", ".join(fit.at_boundary) or "none"
     if sample.groups is None:
-        yield "Standard errors", _ERRORS[fit.cov_type]
+        yield "Standard errors", _ERRORS[fit.settings.cov_type]
     else:
         yield "Standard errors", f"clustered, {_count(sample.groups.max() + 1, 'group')}"
 
 
-def _describe_rows(fit: "FitResult") -> str:
-    rows = fit._observations
+def _describe_rows(fit: Fit) -> str:
+    rows = fit.rows
     weights = np.broadcast_to(1.0 if rows.weights is None else rows.weights, len(rows.y))
     kinds = {}
     if rows.upper is not None:
@@ -85,15 +84,15 @@ def _describe_rows(fit: "FitResult") -> str:
     return "; ".join([total, *parts])
 
 
-def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
-    z, ends = critical_value(alpha), fit.conf_int(alpha)
-    regression, shapes = fit._sample.design is not None, fit._names.model.shapes
+def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
+    z, ends = critical_value(alpha), confidence.of_parameters(fit, alpha)
+    regression, shapes = fit.dataset.design is not None, fit.model.shapes
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
 
     def row(name: str) -> list[str]:
         cells = ["  " + printable(name), significant(fit.params[name])]
-        if name in fit._settings.fixed:
+        if name in fit.settings.fixed:
             return [*cells, "fixed"]
         if math.isnan(fit.bse[name]):
             return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
@@ -109,11 +108,11 @@ def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
             yield [heading]
             yield from map(row, names)
     yield ["Derived"]
-    edge_shapes = set(fit._names.model.sides[-1].shapes).intersection(fit.at_boundary)
+    edge_shapes = set(fit.model.sides[-1].shapes).intersection(fit.at_boundary)
     threshold = "baseline threshold" if regression else "threshold"
     for key, label in (("threshold", threshold), ("tail_index", "tail index")):
-        if key in fit._uncertainty.derived:
-            value, error = fit._uncertainty.derived[key]
+        if key in fit.uncertainty.derived:
+            value, error = fit.uncertainty.derived[key]
             known = 0 < value < math.inf and error > 0
             cells = (value, error, *wald(value, error, z, True)) if known else (value,)
             reason = "at edge" if edge_shapes else "unknown"
@@ -121,27 +120,27 @@ def _rows(fit: "FitResult", alpha: float) -> Iterator[list[str]]:
             yield ["  " + label, *map(significant, cells), *lacking]
 
 
-def _notes(fit: "FitResult") -> Iterator[str]:
-    if not fit.converged:
+def _notes(fit: Fit) -> Iterator[str]:
+    if not fit.solution.converged:
         yield "The optimiser has not converged: these values may not be the maximum."
-    yield from fit.limits
+    yield from fit.solution.limits
     if fit.at_boundary:
         yield (
             "A parameter at an edge has no Wald error, and its value only marks where the search "
             'stopped; conf_int(method="profile") bounds it. The other errors hold at that edge.'
         )
-    for note in fit._uncertainty.notes:
-        for name, public in fit._names.public.items():
+    for note in fit.uncertainty.notes:
+        for name, public in fit.names.public.items():
             if name != public:
                 note = note.replace(name, public)
         yield note
-    if fit._groups is not None and fit._groups.max() + 1 < _FEW_GROUPS:
+    if fit.dataset.groups is not None and fit.dataset.groups.max() + 1 < _FEW_GROUPS:
         yield f"With fewer than {_FEW_GROUPS} groups, clustered errors tend to be too small."
     if fit.tail_index <= 1:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:
         yield "The variance does not exist: the tail index is at most 2."
-    if fit._sample.design is not None and "threshold" in fit._uncertainty.derived:
+    if fit.dataset.design is not None and "threshold" in fit.uncertainty.derived:
         yield "The baseline has every covariate and offset 0, and each category at its first level."
 
 

@@ -1,0 +1,181 @@
+"""The record of one fit, on which inference, resampling, metrics and plots work."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gbiidist._data.dataset import Dataset
+from gbiidist._data.observations import Observations
+from gbiidist._data.settings import Settings
+from gbiidist._laws.forms import Model
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.engine import estimate
+from gbiidist._results import prediction, storage
+from gbiidist._results.covariance import Covariance, covariance
+from gbiidist._results.edges import Edges
+from gbiidist._results.names import ByName, Names
+from gbiidist._results.solution import Solution, tail_index
+from gbiidist._results.truncated import Truncated
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A family fitted to a dataset. Users see it as a `FitResult`, which documents its figures."""
+
+    family: Any
+    dataset: Dataset
+    settings: Settings
+    solution: Solution
+    #: The edges of a fresh fit, which give its covariance on demand, or a stored covariance.
+    curvature: Edges | Covariance
+
+    @classmethod
+    def of(
+        cls,
+        family: Any,
+        dataset: Dataset,
+        settings: Settings,
+        extra_starts: Iterable[Mapping[str, float]] = (),
+        search: bool = True,
+    ) -> "Fit":
+        """Maximise the likelihood. The extra starts are named as ``solution.params`` is."""
+        names = _names(family, dataset)
+        given = [names.to_engine(settings.start, "start")] if settings.start else []
+        found = estimate(
+            names.model,
+            dataset.observations,
+            fixed=names.to_engine(settings.fixed, "fixed"),
+            starts=[*given, *extra_starts],
+            search=search,
+            solver=settings.solver,
+        )
+        with np.errstate(all="ignore"):
+            edges = Edges(found.optimum)
+        return cls(family, dataset, settings, Solution.of(found, edges), edges)
+
+    def refit(self, rows: Observations, *, search: bool = False) -> "Fit":
+        """Fit other losses or weights, starting from here. Only the same rows keep their groups."""
+        settings = replace(self.settings, start={}, solver="newton")
+        groups = self.dataset.groups if rows.X is self.rows.X else None
+        if groups is None and settings.cov_type == "cluster":
+            settings = replace(settings, cov_type="robust")
+        dataset = replace(self.dataset, observations=rows, groups=groups, dropped=0)
+        return self.of(self.family, dataset, settings, [self.solution.params], search)
+
+    @property
+    def rows(self) -> Observations:
+        return self.dataset.observations
+
+    @cached_property
+    def names(self) -> Names:
+        return _names(self.family, self.dataset)
+
+    @property
+    def model(self) -> Model:
+        return self.names.model
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        """The held parameters, under the estimation's names."""
+        return self.names.to_engine(self.settings.fixed, "fixed")
+
+    @cached_property
+    def vector(self) -> Array:
+        """The shapes, then the coefficients of the log scale."""
+        return np.array([self.solution.params[name] for name in self.names.public])
+
+    @cached_property
+    def uncertainty(self) -> Covariance:
+        """The covariance of `vector`. Most refits never need it."""
+        if isinstance(self.curvature, Covariance):
+            return self.curvature
+        return covariance(self.curvature, self.settings.cov_type, self.dataset.groups)
+
+    def frozen(self, X: Any, offset: Any) -> Any:
+        """Return the frozen distribution of the whole loss, for these rows of the design."""
+        shapes, coefficients = np.split(self.vector, [len(self.model.shapes)])
+        if self.dataset.design is None:
+            return self.family(*shapes.tolist(), scale=self.params["scale"])
+        scale = prediction.scales(X @ coefficients + (0.0 if offset is None else offset))
+        return self.family(*shapes.tolist(), scale=scale)
+
+    def recorded_law(self, rows: Observations) -> Truncated:
+        """Return the law of each row's loss, given that it was recorded."""
+        return Truncated(self.frozen(rows.X, rows.offset), rows.trunc_lower, rows.trunc_upper)
+
+    @cached_property
+    def params(self) -> Mapping[str, float]:
+        """The estimates under the user's names, with a plain fit's scale in place of its log."""
+        values = {
+            self.names.public[name]: math.exp(value) if self.names.is_log_scale(name) else value
+            for name, value in zip(self.names.public, self.vector.tolist(), strict=True)
+        }
+        return ByName(values | self.settings.fixed)
+
+    @property
+    def _jacobian(self) -> Array:
+        """The derivative of each of `params` by its entry of `vector`."""
+        pairs = zip(self.names.public, self.params.values(), strict=True)
+        return np.array([value if self.names.is_log_scale(name) else 1 for name, value in pairs])
+
+    def cov_params(self) -> Array:
+        with np.errstate(over="ignore"):
+            return self.uncertainty.matrix * self._jacobian * self._jacobian[:, None]
+
+    @cached_property
+    def bse(self) -> Mapping[str, float]:
+        errors = np.sqrt(np.diag(self.uncertainty.matrix)) * self._jacobian
+        return ByName(zip(self.params, errors.tolist(), strict=True))
+
+    @cached_property
+    def pvalues(self) -> Mapping[str, float]:
+        z = {name: value / (self.bse[name] or math.nan) for name, value in self.params.items()}
+        return ByName({name: float(2 * special.ndtr(-abs(value))) for name, value in z.items()})
+
+    @property
+    def df_model(self) -> int:
+        return len(self.names.public) - len(self.fixed)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df_model - 2 * self.solution.llf
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.nobs) * self.df_model - 2 * self.solution.llf
+
+    @property
+    def nobs(self) -> float:
+        total = float(self.rows.nobs)
+        return int(total) if total.is_integer() else total
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        return tuple(self.names.public[name] for name in self.solution.at_boundary)
+
+    @property
+    def tail_index(self) -> float:
+        return tail_index(self.model, self.solution.params)
+
+    def stored(self) -> dict[str, Any]:
+        """Return the fit as plain data, from which `restore` makes it again."""
+        return storage.pack(
+            self.family, self.dataset, self.settings, self.solution, self.uncertainty
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker process gets the plain data too, and not the engine's working arrays.
+        return restore, (self.stored(),)
+
+
+def restore(state: dict[str, Any]) -> Fit:
+    return Fit(*storage.unpack(state))
+
+
+def _names(family: Any, dataset: Dataset) -> Names:
+    return Names(family._model, None if dataset.design is None else dataset.design.columns)
