@@ -12,6 +12,7 @@ from gbiidist._data.collinearity import COLLINEAR
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.frequencies import counted, merged, weights_of
 from gbiidist._data.observations import Observations, observe
+from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._optimize.engine import estimate
@@ -114,12 +115,12 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         )
         # Where the maximum is flat, the order of the rows or their repetition must not choose it.
         rows = merged(rows)
-        shapes, ones = family._model.shapes, int(bool(self.fit_intercept))
+        shapes, ones = model_of(family).shapes, int(bool(self.fit_intercept))
         centre = ones * np.average(rows.X.toarray(), axis=0, weights=rows.weights)
         directions = _directions(rows, centre, len(shapes) + ones)
         design = np.hstack([np.ones((len(rows.y), ones)), (rows.X.toarray() - centre) @ directions])
         names = (INTERCEPT,) * ones + tuple(f"x{j}" for j in range(directions.shape[1]))
-        found = estimate(family._model, replace(rows, X=Design(names, Matrix(design))))
+        found = estimate(model_of(family), replace(rows, X=Design(names, Matrix(design))))
         if not found.converged:
             message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)

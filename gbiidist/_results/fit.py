@@ -12,6 +12,7 @@ from scipy import special
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
+from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import Model
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
@@ -19,7 +20,7 @@ from gbiidist._results import prediction, storage
 from gbiidist._results.covariance import Covariance, covariance
 from gbiidist._results.edges import Edges
 from gbiidist._results.names import ByName, Names
-from gbiidist._results.solution import Solution, tail_index
+from gbiidist._results.solution import Solution
 from gbiidist._results.truncated import Truncated
 
 
@@ -160,7 +161,7 @@ class Fit:
 
     @property
     def tail_index(self) -> float:
-        return tail_index(self.model, self.solution.params)
+        return float(self.model.tail_index(self.solution.params))
 
     def stored(self) -> dict[str, Any]:
         """Return the fit as plain data, from which `restore` makes it again."""
@@ -178,4 +179,4 @@ def restore(state: dict[str, Any]) -> Fit:
 
 
 def _names(family: Any, dataset: Dataset) -> Names:
-    return Names(family._model, None if dataset.design is None else dataset.design.columns)
+    return Names(model_of(family), None if dataset.design is None else dataset.design.columns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gbiidist._data.checks import as_numbers, refuse
 from gbiidist._data.settings import check_choice
+from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
 
 #: The frozen distribution's method for each amount, and whether it takes a probability.
@@ -28,7 +29,7 @@ def amount(family: Any, which: str, q: Any) -> Amount:
     """Return the function that takes a frozen distribution to the amount asked for."""
     check_choice("which", which, _METHODS)
     method, takes_probability = _METHODS[which]
-    if which == "threshold" and family._model.join is None:
+    if which == "threshold" and model_of(family).join is None:
         raise ValueError(f"{family.name} is not a composite, so it has no threshold.")
     if takes_probability == (q is None):
         need = "needs a probability, such as q=0.99" if q is None else "takes no probability q"
@@ -73,7 +74,7 @@ def scales(log_scale: Array) -> Array:
 
 def log_amount(family: Any, function: Amount, params: Array, X: Array, offset: Any) -> Any:
     """Return the logarithm of an amount for each row, from one evaluation of the distribution."""
-    shapes, coefficients = np.split(params, [len(family._model.shapes)])
+    shapes, coefficients = np.split(params, [len(model_of(family).shapes)])
     log_scale = X @ coefficients + offset
     # At an edge the amount for a scale of 1 may be out of range, where a row's own is not.
     typical = np.ravel(log_scale)[0] if np.size(log_scale) else 0.0

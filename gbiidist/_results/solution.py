@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from gbiidist._laws.forms import Model
 from gbiidist._optimize.engine import Estimate
 from gbiidist._results.edges import Edges
 
@@ -24,12 +23,3 @@ class Solution:
             tuple(edges.names),
             tuple(edges.sentences),
         )
-
-
-def tail_index(model: Model, params: dict[str, float]) -> float:
-    """Return the order from which moments are infinite."""
-    tail = model.sides[-1]
-    if tail.df is not None:
-        return 0.0
-    p = tail.p.value(params)
-    return float(p * tail.tau.value(params) if p > 0 else -p * tail.nu.value(params))

@@ -9,6 +9,7 @@ from typing import Any
 from gbiidist._data.estimable import check_estimable
 from gbiidist._data.settings import check_choice
 from gbiidist._families.family import Family
+from gbiidist._families.hooks import model_of
 from gbiidist._families.names import ALIASES
 from gbiidist._optimize.nesting import carry
 from gbiidist._resampling.parallel import Runner, Workers
@@ -181,7 +182,7 @@ def compare(
     chosen = candidates(families)
     problem = prepare(y, X, **options)
     # Constant data would fail all but a few families, one by one.
-    shapes = {shape for family in chosen for shape in family._model.shapes}
+    shapes = {shape for family in chosen for shape in model_of(family).shapes}
     check_estimable(problem.dataset.observations, 1, shapes <= set(problem.settings.fixed))
     fits: list[Fit] = []
     failures = {}
@@ -204,13 +205,13 @@ def compare(
 
 
 def _size(family: Family) -> int:
-    return len(family._model.shapes)
+    return len(model_of(family).shapes)
 
 
 def _nested_starts(family: Family, fits: list[Fit]) -> Starts:
     """Return the best fit nested in the family, if there is one, as its parameters."""
     ranked = sorted(fits, key=lambda fit: -fit.solution.llf)
-    starts = (carry(fit.model, fit.solution.params, family._model) for fit in ranked)
+    starts = (carry(fit.model, fit.solution.params, model_of(family)) for fit in ranked)
     return list(islice(filter(None, starts), 1))
 
 
