@@ -16,6 +16,9 @@ from gbiidist._results.text import limits
 _NEAR, _INDIFFERENT = 0.03, 4.0
 #: A quantity runs off with a coordinate if it varies like at least this power of that distance.
 _POWER = 0.35
+#: A likelihood is unbounded if, this near to an upper face, each further unit of log distance
+#: still gains the second number. A spike on one loss gains 0.5 or 1, and a limit law nothing.
+_ARRIVED, _ENDLESS_GAIN = 1e-8, 0.05
 
 
 class Edges:
@@ -44,6 +47,12 @@ class Edges:
         self._paths = np.diag(units)[:, held]
         self._paths[~held] = -units[~held, None] * inverse @ hessian[~held][:, held]
         self._running = near & self.runs_off(np.diag(1 / units))
+
+        arrived = self._high & (self.distance < _ARRIVED)
+        gain = -optimum.gradient[arrived] @ self.distance[arrived] / optimum.problem.unit
+        free = set(chart.model.shapes) - set(chart.fixed)
+        #: Whether the law has shrunk to a spike, so that the likelihood has no maximum.
+        self.collapsed = bool(gain > _ENDLESS_GAIN or (optimum.problem.perfect and free))
 
         findings = self._findings()
         names = self._diverging().union(*(names for names, _ in findings))
