@@ -15,6 +15,7 @@ from gbiidist._data.collinearity import (
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.matrix import Matrix
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ class Basis:
         rotation[free[varying]] = np.linalg.inv(inner) * abs(factor[0, 0])
         return cls(known, origin, rotation, constant)
 
-    def covariates(self, X: Design) -> Array:
-        """Return the orthonormal covariates, one a row, with mean square 1."""
-        return self.rotation.T @ (X.toarray() - self.origin).T
+    def covariates(self, X: Design) -> Matrix:
+        """Return the orthonormal covariates, with mean square 1."""
+        return Matrix((self.rotation.T @ (X.toarray() - self.origin).T).T)
 
     def coefficients(self, level: Array, slopes: Array) -> Array:
         """Return the user's coefficients for each level and row of slopes."""

@@ -135,4 +135,4 @@ def _cell_means(parts: list[Terms], edges: Array) -> Terms:
         None if end is None else np.bincount(cell, end * weight)[used] / total[used]
         for end in (lower, upper)
     )
-    return Terms(lower, upper, total[used], np.ones((1, used.sum())), sign=parts[0].sign)
+    return Terms(lower, upper, total[used], sign=parts[0].sign)

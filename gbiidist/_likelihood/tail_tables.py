@@ -40,32 +40,17 @@ def _chebyshev_maps() -> Array:
     return np.array([-from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])
 
 
-@dataclass(frozen=True)
-class Masses:
-    """Per interval, the log of the kernel's integral and its derivatives.
-
-    `slope` and `curvature` are for a shift of both ends, `scores` for the chart's coordinates,
-    and `mixed` is the slope of the scores.
-    """
-
-    log: Array
-    slope: Array
-    curvature: Array
-    scores: Array
-    mixed: Array
-
-
 class _Ends:
     """The Chebyshev terms of many ends, sorted so that each panel is one matrix product."""
 
-    def __init__(self, tails: "Tails", u: Array, sign: float, reference: Array) -> None:
+    def __init__(self, table: "_Table", u: Array, sign: float, reference: Array) -> None:
         """The terms are signed, and in units of exp(reference)."""
         self.order = np.argsort(u)
         u = u[self.order]
-        cuts = np.concatenate([[0], np.searchsorted(u, tails.knots[1:-1], "right"), [len(u)]])
+        cuts = np.concatenate([[0], np.searchsorted(u, table.knots[1:-1], "right"), [len(u)]])
         counts = np.diff(cuts)
         self.spans = [(i, slice(cuts[i], cuts[i + 1])) for i in np.flatnonzero(counts).tolist()]
-        left, width, scale = np.repeat([tails.knots[:-1], tails.widths, tails.scales], counts, 1)
+        left, width, scale = np.repeat([table.knots[:-1], table.widths, table.scales], counts, 1)
         x = np.clip(2 * (u - left) / width - 1, -1, 1)
         self.terms = terms = np.empty((_ORDER + 1, len(u)))
         terms[0] = sign * np.exp(scale - reference[self.order])
@@ -91,7 +76,15 @@ class _Ends:
             totals[panel] += self.terms[:, span] @ weights[span]
 
 
-class Tails:
+@dataclass
+class _Usage:
+    """What the intervals so far take of each Chebyshev term of a table, and of its total."""
+
+    terms: Array
+    total: float = 0.0
+
+
+class _Table:
     """The integrals of one kernel, at a single point, from the panels outwards."""
 
     def __init__(self, kernel: Kernel, peak: float, bands: Array) -> None:
@@ -119,8 +112,8 @@ class Tails:
         first, count = int(np.argmax(right)), own.shape[1]
         self.halves, self.signs = (slice(first), slice(first, None)), 2.0 * right[:, None] - 1
 
-        #: The integrals from a lower end of 1 and the scores, up to the total. Then their slopes
-        #: at that end, and that of the integral of the kernel's own slope.
+        #: The integrals from a lower end of 1 and the scores, up to the total. Then the slopes
+        #: at that end of the integrals of 1, of the kernel's own slope, and of the scores.
         self.series = np.empty((len(logs), _ORDER + 1, 2 * count + 1))
         *outward, interpolate = _chebyshev_maps()
         for half, integrate in zip(self.halves, outward, strict=True):
@@ -128,14 +121,13 @@ class Tails:
         self.series[:, 0, :count] += self.signs * (tails - own)
         lengths = np.repeat(self.widths, _ORDER) * np.exp(np.ravel(stretch))
         values /= lengths.reshape(*logs.shape, 1)
+        values = values[..., [0, count, *range(1, count)]]
         np.matmul(-interpolate, values, out=self.series[..., count:])
 
         self.inner = np.array([first - 1, first])
         self.top = self.scales[self.inner].max()
         self.shares = np.exp(self.scales[self.inner] - self.top)
         self.total = self.shares @ tails[self.inner]
-        #: What the intervals so far take of each Chebyshev term, and of the total.
-        self.taken, self.taken_total = np.zeros(self.series.shape[:2]), 0.0
 
     def _knots(self, depths: Array) -> Array:
         """Split panels until each one that some band needs is short."""
@@ -159,73 +151,109 @@ class Tails:
             knots = np.interp(np.arange(position[-1] + 1), position, knots)
         raise OutOfReach
 
-    def node_weights(self) -> Array:
-        """Return the quadrature rule of all that was taken, each interval's law by its weight."""
-        constants = self.taken[:, 0] * self.signs[:, 0]
+    def node_weights(self, usage: _Usage) -> Array:
+        """Return one quadrature rule for the weighted laws of all the intervals."""
+        constants = usage.terms[:, 0] * self.signs[:, 0]
         tails = constants.copy()
-        tails[self.inner] += self.taken_total * self.shares
+        tails[self.inner] += usage.total * self.shares
         transposed = np.array(
             [np.roll(self.system[2], 1), self.system[1], np.roll(self.system[0], -1)]
         )
         own = solve_banded((1, 1), transposed, tails, check_finite=False) - constants
         weights = np.outer(own, unit_rule(_ORDER)[1])
         for half, integrate in zip(self.halves, _chebyshev_maps()[:2], strict=True):
-            weights[half] += self.taken[half] @ integrate
+            weights[half] += usage.terms[half] @ integrate
         return (weights * self.density).ravel()
 
 
-class Intervals:
-    """Evaluates intervals at one parameter point, and keeps the tables that they needed."""
+class Masses:
+    """For each interval, the log of the kernel's integral and its derivatives.
+
+    `scores` are those in the chart's coordinates. `derivatives` are for a shift of both ends, with
+    the entries of `Kernel.by_shift`.
+    """
+
+    def __init__(
+        self, table: _Table, usage: _Usage, ends: list[_Ends], whole: Array, reference: Array
+    ) -> None:
+        """An integral is its ends' outward tails, signed, and this share of the `whole`."""
+        self._usage, self._ends, self._whole = usage, ends, whole
+        sums = ends[0].evaluate(table.series)
+        for other in ends[1:]:
+            sums += other.evaluate(table.series)
+        count = len(table.total)
+        sums[:count] += np.outer(table.total, whole)
+        self._mass = sums[0]
+        sums[1:] *= 1 / self._mass
+        self.log = reference + np.log(self._mass)
+        self.scores, self.derivatives = sums[1:count], sums[count:]
+        slope = self.derivatives[0]
+        self.derivatives[1] -= slope**2
+        self.derivatives[2:] -= slope * self.scores
+
+    def count(self, weight: Array) -> None:
+        """Enter the intervals with these weights in the moments that `Tables.add_moments` adds."""
+        share = np.where(weight == 0, 0.0, weight / self._mass)
+        for end in self._ends:
+            end.add_terms(share, self._usage.terms)
+        self._usage.total += share @ self._whole
+
+
+class Tables:
+    """Evaluates intervals at the points of a kernel, and keeps the tables that they needed."""
 
     def __init__(self, kernel: Kernel) -> None:
-        self.kernel = kernel
-        tops = kernel.knots(LEVELS[:1])[0].ravel()
-        heights = height(kernel, tops)
-        self.peak, self.top = tops[np.argmax(heights)], heights.max()
-        self.tables: dict[bytes, Tails] = {}
+        self._kernel = kernel
+        self._peaks: dict[int, tuple[Kernel, float, float]] = {}
+        self._tables: dict[tuple[int, bytes], tuple[_Table, _Usage]] = {}
 
-    def masses(self, lower: Array | None, upper: Array | None, weight: Array) -> Masses:
-        kernel = self.kernel
+    def masses(self, point: int, lower: Array | None, upper: Array | None) -> Masses:
+        """Integrate between ends, of which one may be infinite for all intervals."""
+        kernel, peak, top = self._peak(point)
         ends = [
             (np.ravel(kernel.unwarp(t)), sign)
             for t, sign in ((lower, 1.0), (upper, -1.0))
             if t is not None
         ]
-        # The integral is the ends' outward tails, signed, and the total if the peak is inside.
-        # Its unit is the density at the peak or, failing that, at the nearer end.
-        inside, reference = np.ones(len(weight), bool), np.full(len(weight), self.top)
+        # The unit of an integral is the density at the peak or, failing that, at the nearer end.
+        size = len(ends[0][0])
+        inside, reference = np.ones(size, bool), np.full(size, top)
         for u, sign in ends:
-            past = (u > self.peak) if sign > 0 else (u <= self.peak)
+            past = (u > peak) if sign > 0 else (u <= peak)
             if (index := np.flatnonzero(past)).size:
                 reference[index] = height(kernel, u[index])
             inside &= ~past
-        tails = self._tails(self.top - reference)
-        whole = inside * np.exp(tails.top - self.top)
-        placed = [_Ends(tails, u, sign, reference) for u, sign in ends]
-        sums = placed[0].evaluate(tails.series)
-        for other in placed[1:]:
-            sums += other.evaluate(tails.series)
-        count = len(tails.total)
-        sums[:count] += np.outer(tails.total, whole)
-        mass = sums[0]
-        sums[1:] *= 1 / mass
-        for end in placed:
-            end.add_terms(weight / mass, tails.taken)
-        tails.taken_total += weight @ (whole / mass)
-        scores, slope, mixed = sums[1:count], sums[count], sums[count + 1 : -1]
-        mixed -= slope * scores
-        return Masses(reference + np.log(mass), slope, sums[-1] - slope**2, scores, mixed)
+        table, usage = self._table(point, top - reference)
+        placed = [_Ends(table, u, sign, reference) for u, sign in ends]
+        return Masses(table, usage, placed, inside * np.exp(table.top - top), reference)
 
-    def _tails(self, depth: Array) -> Tails:
+    def add_moments(self, features: Array, products: Array) -> None:
+        """Add the counted intervals' mean features, and the second moments of their scores."""
+        for (point, _), (table, usage) in self._tables.items():
+            weights = table.node_weights(usage)
+            features[:, point, :, 0] += table.features @ weights
+            products[point] += (table.scores * weights) @ table.scores.T
+
+    def _peak(self, point: int) -> tuple[Kernel, float, float]:
+        """Return the kernel of one point, where it is highest, and how high."""
+        if point not in self._peaks:
+            kernel = self._kernel.at(point)
+            tops = kernel.knots(LEVELS[:1])[0].ravel()
+            heights = height(kernel, tops)
+            self._peaks[point] = kernel, tops[np.argmax(heights)], heights.max()
+        return self._peaks[point]
+
+    def _table(self, point: int, depth: Array) -> tuple[_Table, _Usage]:
         deepest = depth.max()
         if not deepest < DEEPEST:
             raise OutOfReach
         bands = np.zeros(1)
         if deepest > _BAND:
             bands = np.unique(np.append(depth[depth > _BAND] // _BAND, 0.0))
-        if (key := bands.tobytes()) not in self.tables:
-            self.tables[key] = Tails(self.kernel, self.peak, bands)
-        return self.tables[key]
+        if (key := (point, bands.tobytes())) not in self._tables:
+            table = _Table(*self._peak(point)[:2], bands)
+            self._tables[key] = table, _Usage(np.zeros(table.series.shape[:2]))
+        return self._tables[key]
 
 
 def height(kernel: Kernel, u: Array) -> Array:

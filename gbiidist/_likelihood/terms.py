@@ -9,6 +9,7 @@ import numpy as np
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.basis import Basis
 from gbiidist._numerics.arrays import BLOCK, Array, spans
+from gbiidist._numerics.matrix import Matrix
 
 #: Samples with up to this many numbers keep their blocks; larger ones rebuild them on each pass.
 _KEPT = 2**19
@@ -50,8 +51,6 @@ class Terms:
     upper: Array | None
     #: Negative for truncation, whose probability divides the likelihood.
     weight: Array
-    #: A row of ones, then the covariates.
-    design: Array
     #: The rows of the block that the terms belong to, and with what sign.
     rows: Any = None
     sign: float = 1.0
@@ -62,6 +61,16 @@ class Terms:
         position = self.upper if self.lower is None else self.lower
         assert position is not None
         return position
+
+    def select(self, values: Array) -> Array:
+        """Return the terms' own of the values by row, unless one value serves all rows."""
+        return values if values.shape[-1] == 1 else values[..., self.rows]
+
+    def ends(self, location: Array) -> tuple[Array | None, Array | None]:
+        """Return the ends less the location of each row."""
+        shift = self.select(location)
+        lower, upper = (None if end is None else end - shift for end in (self.lower, self.upper))
+        return lower, upper
 
     def merged(self) -> "Terms":
         """Return equal terms as one, which is valid without covariates."""
@@ -74,7 +83,7 @@ class Terms:
             None if end is None else end[order[starts]] for end in (self.lower, self.upper)
         )
         weight = np.add.reduceat(self.weight[order], starts)
-        return Terms(lower, upper, weight, self.design[:, : len(starts)])
+        return Terms(lower, upper, weight, sign=self.sign)
 
 
 @dataclass(frozen=True)
@@ -83,10 +92,11 @@ class Block:
     intervals: list[Terms]
     #: The weight of the rows that are not truncated, which share the normalising constant.
     whole: float
-    #: The rows themselves, which their scores need: a mask, their weights and their design.
+    #: The rows themselves, unless equal ones were merged: a mask, and their weights.
     untruncated: Any = None
     weight: Any = None
-    design: Any = None
+    #: The covariates of each linear predictor, if there are any.
+    designs: tuple[Matrix, ...] = ()
 
     @property
     def size(self) -> int:
@@ -94,17 +104,14 @@ class Block:
         return sum(len(terms.weight) for terms in (self.exact, *self.intervals) if terms)
 
     @classmethod
-    def of(cls, rows: Rows, covariates: Array | None = None) -> "Block":
+    def of(cls, rows: Rows, designs: tuple[Matrix, ...] = ()) -> "Block":
         size = len(rows.t)
-        design = np.ones((1 + (0 if covariates is None else len(covariates)), size))
-        if covariates is not None:
-            design[1:] = covariates
         used = rows.weight > 0
 
         def terms(chosen: Any, lower: Array | None, upper: Array | None, sign: float) -> Terms:
             index = slice(None) if chosen.all() else np.flatnonzero(chosen)
             lower, upper = (None if end is None else end[index] for end in (lower, upper))
-            return Terms(lower, upper, sign * rows.weight[index], design[:, index], index, sign)
+            return Terms(lower, upper, sign * rows.weight[index], index, sign)
 
         intervals: list[Terms] = []
 
@@ -132,7 +139,7 @@ class Block:
                 untruncated &= ~add(used & ~exact, *ends, 1.0)
         density = terms(exact, rows.t, None, 1.0) if exact.any() else None
         whole = float(rows.weight @ untruncated)
-        return cls(density, intervals, whole, untruncated, rows.weight, design)
+        return cls(density, intervals, whole, untruncated, rows.weight, designs)
 
     def merged(self) -> "Block":
         exact = self.exact.merged() if self.exact else None
@@ -171,8 +178,16 @@ class Sample:
         )
 
     def block(self, span: slice) -> Block:
-        covariates = self.basis.covariates(self.observations.X[span]) if self.slopes else None
-        return Block.of(self.rows(span), covariates)
+        designs = (self.basis.covariates(self.observations.X[span]),) if self.slopes else ()
+        return Block.of(self.rows(span), designs)
+
+    def least_squares(self) -> Array:
+        """Return the slopes of the log losses: one product, as the covariates are orthonormal."""
+        slopes = np.zeros(self.slopes)
+        for span in spans(self.size if self.slopes else 0):
+            rows, covariates = self.rows(span), self.basis.covariates(self.observations.X[span])
+            slopes += covariates.sums(rows.typical() * rows.weight)
+        return slopes / self.observations.nobs
 
     def __iter__(self) -> Iterator[Block]:
         if self._kept is None:

@@ -12,7 +12,7 @@ from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.terms import Sample
-from gbiidist._numerics.arrays import Array, spans
+from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.screening import SOFT, Scout, descend
 
@@ -42,7 +42,7 @@ class Search:
         #: What counts as one unit of log-likelihood when the weights are tiny or enormous.
         self.unit = max(min(1.0, self.weight / len(observations.y)), 1e-7 * self.weight)
         uncentred = Sample(observations, basis)
-        self.residuals = Residuals(uncentred, _least_squares(uncentred))
+        self.residuals = Residuals(uncentred, uncentred.least_squares())
         centre, spread = self.residuals.spread.centre_and_width()
         values = self.residuals.spread.values
         #: Whether the covariates leave nothing but rounding errors to be explained.
@@ -143,12 +143,3 @@ class Search:
             step = np.linalg.lstsq(hessian[0][np.ix_(free, free)], gradient[0, free], rcond=1e-6)[0]
             z[free] -= step.clip(-0.1, 0.1)
         self.use(z[chart.size :] * chart.spread)
-
-
-def _least_squares(sample: Sample) -> Array:
-    """Return the slopes of the log losses: one product, as the covariates are orthonormal."""
-    slopes = np.zeros(sample.slopes)
-    for span in spans(sample.size if sample.slopes else 0):
-        rows, covariates = sample.rows(span), sample.basis.covariates(sample.observations.X[span])
-        slopes += covariates @ (rows.typical() * rows.weight)
-    return slopes / sample.observations.nobs

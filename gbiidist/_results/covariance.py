@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from gbiidist._data.design import INTERCEPT
 from gbiidist._data.settings import COV_TYPES
-from gbiidist._likelihood.objective import Likelihood
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, spans
 from gbiidist._optimize.optimum import Optimum, parameters
@@ -158,14 +157,12 @@ def _has_kink(optimum: Optimum, skip: int) -> bool:
 def _score_products(optimum: Optimum, groups: NDArray[np.int_] | None) -> tuple[Array, Array]:
     """Return the sum of the scores' outer products by row, and by cluster."""
     sample, size = optimum.problem.sample, len(optimum.z)
-    blocks = map(sample.block, spans(sample.size))
-    scores = Likelihood(optimum.chart, blocks, optimum.problem.weight, sample.size).scores(
-        optimum.z
-    )
     outer = np.zeros((size, size))
     totals = np.zeros((0 if groups is None else groups.max() + 1, size))
     present = np.zeros(len(totals), bool)
-    for span, (block, score) in zip(spans(sample.size), scores, strict=True):
+    for span in spans(sample.size):
+        block = sample.block(span)
+        score = optimum.problem.likelihood.scores(optimum.z, block)
         weighted = score * block.weight
         outer += weighted @ score.T
         if groups is not None:

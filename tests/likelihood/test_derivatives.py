@@ -8,7 +8,6 @@ import gbiidist as gb
 from gbiidist._data.observations import observe
 from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.basis import Basis
-from gbiidist._likelihood.objective import Likelihood
 from gbiidist._optimize.optimum import parameters
 from gbiidist._optimize.search import Search
 
@@ -69,8 +68,8 @@ def test_derivatives_equal_differences(family, covariates, fixed):
         difference = np.tensordot(rule, lower[1:].reshape(4, *exact.shape), 1)
         assert_allclose(exact, difference, atol=1e-6 * abs(exact).max())
 
-    blocks = [problem.sample.block(slice(None))]
-    ((block, scores),) = Likelihood(problem.chart, blocks, 1.0, 24).scores(z)
+    block = problem.sample.block(slice(None))
+    scores = problem.likelihood.scores(z, block)
     assert_allclose(-scores @ block.weight, gradient[0], atol=1e-8 * abs(gradient[0]).max())
 
 

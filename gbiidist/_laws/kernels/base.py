@@ -87,6 +87,15 @@ class Kernel(ABC):
         local = self.parameters.shape[2]
         return self.jacobian @ self.table[:, :, 3 + local : 3 + 2 * local]
 
+    @cached_property
+    def _shift_table(self) -> Array:
+        mixed = self.jacobian @ self.table[:, :, 2 : 2 + self.parameters.shape[2]]
+        return np.concatenate([self.table[:, :, :2], mixed], axis=2)
+
+    def by_shift(self, features: Array) -> Array:
+        """Return (point, entry, t): the slope in t, the curvature, and the slope's gradient."""
+        return (self._shift_table @ features).sum(axis=0)
+
     def jet(self, sums: Array) -> Jet:
         """Return the derivatives in the chart of a sum of kernels, given its summed features."""
         local = (self.table[:, :, 2 + self.parameters.shape[2] :] @ sums)[..., 0]

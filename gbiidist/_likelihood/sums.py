@@ -1,0 +1,114 @@
+"""What a pass over the rows adds up, and the chain rule from there to the coordinates.
+
+A row's log-likelihood depends on the chart's coordinates and on one number from each linear
+predictor. Its *derivatives* are an array with the axes (predictor, entry, row). The entries are
+the first derivative in that predictor, its second derivatives with each predictor, and its mixed
+ones with each coordinate of the chart.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbiidist._laws.kernels.base import Kernel
+from gbiidist._likelihood.terms import Block, Terms
+from gbiidist._numerics import jets
+from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.jets import Jet
+
+
+class Predictor(NamedTuple):
+    """A number for each row: an intercept that the chart sets, plus ``unit * Z @ coefficients``."""
+
+    #: The places of its coefficients among all of them.
+    columns: slice
+    unit: float = 1.0
+
+
+class Sums:
+    """The log-likelihood and its derivatives so far, with a first axis for the points."""
+
+    def __init__(self, kernel: Kernel, predictors: Sequence[Predictor]) -> None:
+        self.kernel, self.predictors = kernel, predictors
+        sides, points, _, features = kernel.table.shape
+        self.size = size = kernel.jacobian.shape[2]
+        count, width = len(predictors), predictors[-1].columns.stop
+        self.value = np.zeros(points)
+        #: The kernel's features, whose linear map gives the derivatives in the chart.
+        self.features = np.zeros((sides, points, features, 1))
+        #: The covariances of the scores, which the log of an integral adds to the Hessian.
+        self.covariance = np.zeros((points, size, size))
+        #: The rows' derivatives, summed alone and against each column of their predictor.
+        self.by_intercept = np.zeros((points, count, 1 + count + size))
+        self.by_column = np.zeros((points, 1 + count + size, width))
+        #: So far it has only the blocks of the coefficients, on and above the diagonal.
+        self.hessian = np.zeros((points, size + width, size + width))
+
+    def add_rows(self, block: Block, derivatives: Array) -> None:
+        """Add the weighted derivatives of a block's rows, at each point."""
+        self.by_intercept += derivatives.sum(axis=-1)
+        gram = self.hessian[:, self.size :, self.size :]
+        varying = [
+            (index, predictor, design)
+            for index, (predictor, design) in enumerate(
+                zip(self.predictors, block.designs, strict=False)
+            )
+            if design.width
+        ]
+        for place, (i, one, design) in enumerate(varying):
+            self.by_column[..., one.columns] += one.unit * design.sums(derivatives[:, i])
+            for j, other, other_design in varying[place:]:
+                weights = one.unit * other.unit * derivatives[:, i, 1 + j]
+                design.add_gram(gram[:, one.columns, other.columns], weights, other_design)
+
+    def assemble(self, intercepts: Jet) -> tuple[Array, Array, Array]:
+        """Return minus the value, gradient and Hessian, given the jets (point, predictor, jet)."""
+        size, count, hessian = self.size, len(self.predictors), self.hessian
+        first = self.by_intercept[:, None, :, 0]
+        jet = self.kernel.jet(self.features) + (first @ intercepts)[:, 0]
+        gradient = jets.gradient(jet)
+        hessian[:, :size, :size] = jets.hessian(jet) + self.covariance
+        # With G the gradients of the intercepts, the rest of the Hessian is G' A + A' G.
+        along = jets.gradient(intercepts)
+        mixed = self.by_intercept[..., 1 + count :]
+        if width := self.by_column.shape[-1]:
+            gradient = np.concatenate([gradient, self.by_column[:, 0]], axis=1)
+            along = np.concatenate([along, np.zeros((*along.shape[:2], width))], axis=2)
+            mixed = np.concatenate([mixed, self.by_column[:, 1 : 1 + count]], axis=2)
+            self._fill_blocks()
+        mixed = mixed + self.by_intercept[..., 1 : 1 + count] @ along / 2
+        cross = along.swapaxes(1, 2) @ mixed
+        hessian += cross
+        hessian += cross.swapaxes(1, 2)
+        return -self.value, -gradient, np.negative(hessian, out=hessian)
+
+    def _fill_blocks(self) -> None:
+        size, hessian = self.size, self.hessian
+        hessian[:, :size, size:] = self.by_column[:, 1 + len(self.predictors) :]
+        hessian[:, size:, :size] = hessian[:, :size, size:].swapaxes(1, 2)
+        gram = hessian[:, size:, size:]
+        for columns, _ in self.predictors[1:]:
+            earlier = slice(columns.start)
+            gram[:, columns, earlier] = gram[:, earlier, columns].swapaxes(1, 2)
+
+
+class BlockSums:
+    """Gathers the derivatives of a block's terms by row, so that its design is multiplied once."""
+
+    def __init__(self, sums: Sums, block: Block) -> None:
+        self.sums, self.block = sums, block
+        if block.designs:
+            self._rows = np.zeros((*sums.by_intercept.shape, len(block.weight)))
+
+    def add(self, points: Any, terms: Terms, derivatives: Array) -> None:
+        """Add the derivatives of some terms at a point, or at a slice of them. They are spent."""
+        if self.block.designs:
+            derivatives *= terms.weight
+            self._rows[points][..., terms.rows] += derivatives
+        else:
+            self.sums.by_intercept[points] += derivatives @ terms.weight
+
+    def close(self) -> None:
+        if self.block.designs:
+            self.sums.add_rows(self.block, self._rows)
