@@ -2,18 +2,19 @@
 
 import math
 import operator
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
+import joblib
 import numpy as np
 
-from gbiidist._resampling.processes import Portable, Processes
+from gbiidist._resampling.processes import Portable, process_map
 
 Workers = int | Callable[..., Iterable[Any]]
 
@@ -31,8 +32,8 @@ def spawn_seeds(rng: Any, count: int) -> list[np.random.SeedSequence]:
 class Runner:
     """Apply functions to `total` items in all, on `workers`, under one progress bar.
 
-    Leaving the ``with`` block, by Ctrl-C too, ends the processes that it started and cancels what
-    it gave to a caller's pool or cluster.
+    Leaving the ``with`` block early, as by Ctrl-C, ends the processes that it started and cancels
+    what it gave to a caller's pool or cluster.
     """
 
     def __init__(self, workers: Workers, progress: bool | None, total: int, label: str) -> None:
@@ -46,7 +47,7 @@ class Runner:
             if callable(self._workers):
                 self._map = self._workers
             elif self._workers > 1:
-                self._map = stack.enter_context(Processes(self._workers)).map
+                self._map = partial(process_map, self._workers)
             self._stack = stack.pop_all()
         return self
 
@@ -99,9 +100,7 @@ def _count(workers: Any) -> int:
             "workers must be a number of processes, -1 for one a core, or a map-like callable "
             f"such as pool.map or client.map; got {workers!r}."
         )
-    if workers > 0:
-        return int(workers)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(workers) if workers > 0 else joblib.cpu_count()
 
 
 def _cancel(outcomes: Any) -> None:

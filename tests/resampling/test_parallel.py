@@ -62,7 +62,6 @@ def test_seeds_depend_on_the_position_alone():
 
 
 def test_processes_run_lambdas_that_print_on_one_blas_thread(monkeypatch):
-    pytest.importorskip("cloudpickle")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     found = run(
         lambda _: (print("noise"), os.getpid(), os.environ["OPENBLAS_NUM_THREADS"]), range(4), 2
@@ -84,15 +83,20 @@ def test_a_worker_that_dies_is_reported():
 
 
 def test_lambdas_reach_the_callers_own_process_pool():
-    pytest.importorskip("cloudpickle")
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert run(lambda item: item + 1, range(3), pool.map) == [1, 2, 3]
 
 
-def test_without_cloudpickle_a_lambda_gets_a_remedy(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cloudpickle", None)
-    with pytest.raises(TypeError, match="pip install cloudpickle"):
-        run(lambda item: item, range(3), 2)
+def test_an_error_that_cannot_be_unpickled_keeps_its_text():
+    class Fussy(Exception):
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    def fail(item):
+        raise Fussy("this", "that")
+
+    with pytest.raises(RuntimeError, match="this and that"):
+        run(fail, range(2), 2)
 
 
 def test_what_nothing_can_pickle_gets_a_remedy():
@@ -128,7 +132,6 @@ except KeyboardInterrupt:
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
 def test_ctrl_c_leaves_no_process_and_no_traceback(tmp_path):
     """The script has no __main__ guard, which workers must not need."""
-    pytest.importorskip("cloudpickle")
     script = tmp_path / "script.py"
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     script.write_text(handler + SCRIPT)
