@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from scipy.stats import CensoredData
 
 from gbiidist._data.checks import as_numbers
-from gbiidist._data.column_design import ColumnDesign
+from gbiidist._data.coding.formula import FormulaCoding
+from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.columns import as_categories, missing_rows, read_column
-from gbiidist._data.formulas.formula import FormulaDesign
 from gbiidist._data.labels import engine_columns
 from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import Mask, Table, is_scalar, match_rows
 from gbiidist._numerics.arrays import Array
 
-Coding = ColumnDesign | FormulaDesign
+Coding = ColumnCoding | FormulaCoding
 
 #: The values of a row against which there is no objection.
 _BLAMELESS = {
@@ -38,16 +38,27 @@ _REMEDIES = {"trunc_lower": "Use 0 for no truncation", "trunc_upper": "Use inf f
 
 @dataclass(frozen=True)
 class Dataset:
-    """The rows of a fit, and how to code new ones. Without covariates there is no design."""
+    """The rows of a fit, and how to code new ones. Without covariates there is no coding."""
 
     observations: Observations
-    design: Coding | None = None
+    coding: Coding | None = None
     #: Whether ``offset=`` was given.
     offset: bool = False
     groups: NDArray[np.intp] | None = None
     dropped: int = 0
     #: The column that each row option named, which a frame of new losses may have too.
     named: dict[str, str] = field(default_factory=dict)
+    #: Which of the user's rows were kept, if some were dropped.
+    kept: Mask | None = None
+
+    @property
+    def rows_used(self) -> Mask | None:
+        """A mask over the user's rows. Format 1 stored only how many were dropped."""
+        return self.kept if self.dropped else np.ones(len(self.observations.y), bool)
+
+    @property
+    def design(self) -> Coding | None:
+        return self.coding
 
 
 def refuse_unknown(options: Collection[str], known: Collection[str]) -> None:
@@ -63,9 +74,9 @@ def read_dataset(
     if isinstance(y, CensoredData):
         return _from_censored_data(y, X, options)
     named = {option: value for option, value in options.items() if isinstance(value, str)}
-    table, design = _read_covariates(y, X, named, intercept)
-    formula = design if isinstance(design, FormulaDesign) else None
-    label = repr(formula.response[0]) if formula else "y" if design else "data"
+    table, coding = _read_covariates(y, X, named, intercept)
+    formula = coding if isinstance(coding, FormulaCoding) else None
+    label = repr(formula.response[0]) if formula else "y" if coding else "data"
     values = dict(options) if formula else {"y": y, **options}
     values.update({option: table.sources[name] for option, name in named.items()})
     if not formula and is_scalar(y):
@@ -73,7 +84,7 @@ def read_dataset(
 
     labels = {name: label if name == "y" else name for name in values}
     parts = {labels[name]: value for name, value in values.items() if not is_scalar(value)}
-    length, index = match_rows(parts | ({"X": table} if design else {}))
+    length, index = match_rows(parts | ({"X": table} if coding else {}))
     if not length:
         raise ValueError(f"{label} is empty: it has 0 values. Pass the losses to fit.")
     table = replace(table, length=length, index=index)
@@ -84,10 +95,10 @@ def read_dataset(
     if groups is not None:
         gaps["groups"] = missing_rows(groups)
     gaps = {name: mask for name, mask in gaps.items() if mask.any()}
-    if design:
-        used = formula.factors.columns([formula.response]) + design.inputs if formula else []
-        table.require(used or design.inputs)
-        gaps |= table.gaps(used or design.inputs)
+    if coding:
+        used = formula.factors.columns([formula.response]) + coding.inputs if formula else []
+        table.require(used or coding.inputs)
+        gaps |= table.gaps(used or coding.inputs)
     table = _complete_rows(table, gaps, drop)
 
     # Copies, so that the fit does not change with the user's arrays.
@@ -100,16 +111,18 @@ def read_dataset(
     if formula:
         arrays["y"] = np.array(formula.losses(table))
     matrix, columns = None, None
-    if design:
-        matrix, in_formula = design.learn(table)
-        columns = engine_columns(design.columns)
+    if coding:
+        matrix, in_formula = coding.learn(table)
+        columns = engine_columns(coding.columns)
         if not columns:
             raise ValueError("The model has no columns. Add a covariate, or keep the intercept.")
-        table.refuse_infinite(matrix, design.columns)
+        table.refuse_infinite(matrix, coding.columns)
         if in_formula is not None:
             arrays["offset"] = in_formula + arrays.get("offset", 0.0)
     observations = read_only(_observe(arrays, matrix, columns, label, table))
-    return Dataset(observations, design, "offset" in options, groups, length - len(table), named)
+    kept = None if rows is None else np.isin(np.arange(length), rows)
+    dropped = length - len(table)
+    return Dataset(observations, coding, "offset" in options, groups, dropped, named, kept)
 
 
 def _from_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> Dataset:
@@ -134,12 +147,12 @@ def _read_covariates(
     if X is None:
         return table, None
     if isinstance(y, str):
-        return table, FormulaDesign.of(y, table, named.values(), intercept)
-    design = ColumnDesign.of(table, named.values(), intercept)
+        return table, FormulaCoding.of(y, table, named.values(), intercept)
+    coding = ColumnCoding.of(table, named.values(), intercept)
     own = str(getattr(y, "name", None))
-    if own in design.inputs and np.array_equal(y, table.sources[own]):
+    if own in coding.inputs and np.array_equal(y, table.sources[own]):
         raise ValueError(f"X has the losses {own!r} among its columns. Drop that column.")
-    return table, design
+    return table, coding
 
 
 def per_row(values: Any, name: str) -> Array:

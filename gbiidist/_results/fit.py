@@ -100,7 +100,7 @@ class Fit:
     def frozen(self, X: Any, offset: Any) -> Any:
         """Return the frozen distribution of the whole loss, for these rows of the design."""
         shapes, coefficients = np.split(self.vector, [len(self.model.shapes)])
-        if self.dataset.design is None:
+        if self.dataset.coding is None:
             return self.family(*shapes.tolist(), scale=self.params["scale"])
         scale = prediction.scales(X @ coefficients + (0.0 if offset is None else offset))
         return self.family(*shapes.tolist(), scale=scale)
@@ -179,4 +179,4 @@ def restore(state: dict[str, Any]) -> Fit:
 
 
 def _names(family: Any, dataset: Dataset) -> Names:
-    return Names(model_of(family), None if dataset.design is None else dataset.design.columns)
+    return Names(model_of(family), None if dataset.coding is None else dataset.coding.columns)

@@ -9,17 +9,9 @@ import pickle
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from gbiidist._data.column_design import ColumnDesign
-from gbiidist._data.dataset import ROW_ARRAYS, Coding, Dataset, read_only
-from gbiidist._data.design import Design
-from gbiidist._data.formulas.expressions import refuse_live
-from gbiidist._data.formulas.factors import Factors
-from gbiidist._data.formulas.formula import FormulaDesign
-from gbiidist._data.observations import Observations
+from gbiidist._data.dataset import Dataset
 from gbiidist._data.settings import Settings
-from gbiidist._numerics.matrix import Matrix
+from gbiidist._data.stored import dataset_from_format_1, pack_dataset, unpack_dataset
 from gbiidist._results.covariance import Covariance
 from gbiidist._results.solution import Solution
 
@@ -31,16 +23,10 @@ Parts = tuple[Any, Dataset, Settings, Solution, Covariance]
 def pack(
     family: Any, dataset: Dataset, settings: Settings, solution: Solution, uncertainty: Covariance
 ) -> dict[str, Any]:
-    rows = {name: getattr(dataset.observations, name) for name in ROW_ARRAYS}
-    rows = {name: _compact(a.toarray() if name == "X" else a) for name, a in rows.items()}
     return {
         "format": FORMAT,
         "family": family,
-        "dataset": {
-            **_fields(dataset),
-            "observations": {**rows, "columns": dataset.observations.columns},
-            "design": _pack_design(dataset.design),
-        },
+        "dataset": pack_dataset(dataset),
         "settings": _fields(settings),
         "solution": _fields(solution),
         "uncertainty": _fields(uncertainty),
@@ -50,7 +36,7 @@ def pack(
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state in format 2."""
     state = dict(state, format=2)
-    state["dataset"] = state.pop("sample")
+    state["dataset"] = dataset_from_format_1(state.pop("sample"))
     return state
 
 
@@ -66,17 +52,9 @@ def unpack(state: dict[str, Any]) -> Parts:
             f"This fit is stored in format {state.get('format')!r}, but this version of gbiidist "
             f"reads formats up to {FORMAT}. Upgrade gbiidist."
         )
-    dataset = dict(state["dataset"])
-    rows = dict(dataset["observations"])
-    for name in ROW_ARRAYS:
-        if rows[name] is not None and len(rows[name]) < len(rows["y"]):
-            rows[name] = np.broadcast_to(rows[name], (len(rows["y"]), *rows[name].shape[1:]))
-    rows["X"] = Design(rows.pop("columns"), Matrix(rows["X"]))
-    dataset["observations"] = read_only(Observations(**rows))
-    dataset["design"] = _unpack_design(dataset["design"])
     return (
         state["family"],
-        Dataset(**dataset),
+        unpack_dataset(state["dataset"]),
         Settings(**state["settings"]),
         Solution(**state["solution"]),
         Covariance(**state["uncertainty"]),
@@ -85,24 +63,3 @@ def unpack(state: dict[str, Any]) -> Parts:
 
 def _fields(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}
-
-
-def _compact(array: Any) -> Any:
-    """Keep one row of an array that was broadcast from it."""
-    return array[:1] if array is not None and array.strides[0] == 0 else array
-
-
-def _pack_design(design: Coding | None) -> tuple[str, dict[str, Any]] | None:
-    if isinstance(design, FormulaDesign):
-        refuse_live(design.factors.scope)
-        return "formula", {**_fields(design), "factors": _fields(design.factors)}
-    return None if design is None else ("columns", _fields(design))
-
-
-def _unpack_design(stored: tuple[str, dict[str, Any]] | None) -> Coding | None:
-    if stored is None:
-        return None
-    kind, state = stored
-    if kind == "columns":
-        return ColumnDesign(**state)
-    return FormulaDesign(**{**state, "factors": Factors(**state["factors"])})

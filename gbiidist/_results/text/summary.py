@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._data.formulas.formula import FormulaDesign
 from gbiidist._results import confidence
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value, wald
@@ -30,7 +29,7 @@ class Summary(str):
 
 
 def summarise(fit: Fit, alpha: float) -> Summary:
-    design = fit.dataset.design
+    design = fit.dataset.coding
     title = f"{fit.family.name}: " + ("maximum likelihood fit" if design is None else "regression")
     facts = [_paragraph(f"{label:17}", value) for label, value in _facts(fit)]
     table = _aligned(list(_rows(fit, alpha)))
@@ -43,8 +42,8 @@ def summarise(fit: Fit, alpha: float) -> Summary:
 
 def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
     sample, observations = fit.dataset, fit.rows
-    if isinstance(sample.design, FormulaDesign):
-        yield "Formula", " ".join(sample.design.text.split())
+    if sample.coding and sample.coding.formula:
+        yield "Formula", " ".join(sample.coding.formula.split())
     yield "Observations", _describe_rows(fit)
     if fit.dataset.dropped:
         yield "Dropped", f"{_count(fit.dataset.dropped, 'row')} with missing values"
@@ -86,7 +85,7 @@ def _describe_rows(fit: Fit) -> str:
 
 def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
     z, ends = critical_value(alpha), confidence.of_parameters(fit, alpha)
-    regression, shapes = fit.dataset.design is not None, fit.model.shapes
+    regression, shapes = fit.dataset.coding is not None, fit.model.shapes
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
 
@@ -140,7 +139,7 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:
         yield "The variance does not exist: the tail index is at most 2."
-    if fit.dataset.design is not None and "threshold" in fit.uncertainty.derived:
+    if fit.dataset.coding is not None and "threshold" in fit.uncertainty.derived:
         yield "The baseline has every covariate and offset 0, and each category at its first level."
 
 

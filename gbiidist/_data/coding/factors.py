@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbiidist._data.coding.expressions import Expression, capture, plain_data, restore
 from gbiidist._data.columns import Categories
-from gbiidist._data.formulas.expressions import Expression, capture, plain_data, restore
 from gbiidist._data.table import Table
 from gbiidist._optional import require
 

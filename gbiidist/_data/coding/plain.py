@@ -17,7 +17,7 @@ _BLOCK = 4096
 
 
 @dataclass
-class ColumnDesign:
+class ColumnCoding:
     """Every column as it is, and categories as indicators. The fields are plain data."""
 
     inputs: list[str]
@@ -29,8 +29,10 @@ class ColumnDesign:
     fully_coded: str | None = None
     columns: list[str] = field(default_factory=list)
 
+    formula = None
+
     @classmethod
-    def of(cls, table: Table, reserved: Collection[str], intercept: bool) -> "ColumnDesign":
+    def of(cls, table: Table, reserved: Collection[str], intercept: bool) -> "ColumnCoding":
         inputs = [name for name in table.sources if name not in reserved]
         return cls(inputs, table.array is None, intercept)
 

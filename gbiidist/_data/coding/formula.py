@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from gbiidist._data.checks import as_numbers
+from gbiidist._data.coding.expressions import callers_scope
+from gbiidist._data.coding.factors import Factor, Factors, Marked
 from gbiidist._data.collinearity import spans_constant
 from gbiidist._data.columns import (
     Categories,
@@ -24,8 +26,6 @@ from gbiidist._data.columns import (
     plain_levels,
     read_column,
 )
-from gbiidist._data.formulas.expressions import callers_scope
-from gbiidist._data.formulas.factors import Factor, Factors, Marked
 from gbiidist._data.labels import distinct_from_intercept
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Array
@@ -36,12 +36,12 @@ _SHIELD = "\0"
 
 
 @dataclass
-class FormulaDesign:
+class FormulaCoding:
     """A parsed formula, and what the rows of the fit settled."""
 
-    text: str
+    formula: str
     response: Factor
-    terms: list[list[Factor]]
+    products: list[list[Factor]]
     offsets: list[Factor]
     factors: Factors
     levels: dict[str, list[Level]] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class FormulaDesign:
     @classmethod
     def of(
         cls, text: str, table: Table, reserved: Collection[str], intercept: bool
-    ) -> "FormulaDesign":
+    ) -> "FormulaCoding":
         if table.array is not None:
             raise TypeError("With a formula, X must be a data frame or a mapping of columns.")
         response, parsed = _parse(text, [name for name in table.sources if name not in reserved])
@@ -78,7 +78,7 @@ class FormulaDesign:
         return design
 
     def _covariates(self) -> list[Factor]:
-        return list(dict.fromkeys(f for term in self.terms for f in term if f[1] != "literal"))
+        return list(dict.fromkeys(f for term in self.products for f in term if f[1] != "literal"))
 
     @property
     def inputs(self) -> list[str]:
@@ -162,7 +162,7 @@ class FormulaDesign:
                 types.Factor(text, eval_method="literal" if method == "literal" else "lookup")
                 for text, method in term
             )
-            for term in self.terms
+            for term in self.products
         ]
         spec = formulaic.ModelSpec(formulaic.Formula(terms), na_action="ignore", output="numpy")
         matrix = spec.get_model_matrix(pd.DataFrame(index=range(len(table))), context=context)

@@ -1,0 +1,84 @@
+"""A dataset as plain data: built-in values and NumPy arrays."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gbiidist._data.coding.expressions import refuse_live
+from gbiidist._data.coding.factors import Factors
+from gbiidist._data.coding.formula import FormulaCoding
+from gbiidist._data.coding.plain import ColumnCoding
+from gbiidist._data.dataset import Coding, Dataset, read_only
+from gbiidist._data.design import Design
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.matrix import Matrix
+
+State = dict[str, Any]
+
+
+def pack_dataset(dataset: Dataset) -> State:
+    observations = {name: _pack_rows(part) for name, part in _fields(dataset.observations).items()}
+    return _fields(dataset) | {"observations": observations, "coding": _pack_coding(dataset.coding)}
+
+
+def unpack_dataset(state: State) -> Dataset:
+    stored = state["observations"]
+    parts = {name: _unpack_rows(part, len(stored["y"])) for name, part in stored.items()}
+    rebuilt = {
+        "observations": read_only(Observations(**parts)),
+        "coding": _unpack_coding(state["coding"]),
+    }
+    return Dataset(**(state | rebuilt))
+
+
+def _fields(record: Any) -> State:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _pack_rows(part: Any) -> Any:
+    """Return an array or a design. Of an array that was broadcast from one row, keep that row."""
+    if not isinstance(part, Design):
+        return part[:1] if part is not None and part.strides[0] == 0 else part
+    sparse = part.matrix.sparse
+    if sparse is not None:
+        sparse = (sparse.data, sparse.indices, sparse.indptr), sparse.shape
+    return _fields(part) | {"matrix": (_pack_rows(part.matrix.dense), sparse)}
+
+
+def _unpack_rows(part: Any, length: int) -> Any:
+    if isinstance(part, dict):
+        dense, sparse = part["matrix"]
+        matrix = Matrix(_unpack_rows(dense, length), None if sparse is None else csr_array(*sparse))
+        return Design(**(part | {"matrix": matrix}))
+    if part is None or len(part) == length:
+        return part
+    return np.broadcast_to(part, (length, *part.shape[1:]))
+
+
+def _pack_coding(coding: Coding | None) -> State | None:
+    if isinstance(coding, FormulaCoding):
+        refuse_live(coding.factors.scope)
+        return _fields(coding) | {"factors": _fields(coding.factors)}
+    return None if coding is None else _fields(coding)
+
+
+def _unpack_coding(state: State | None) -> Coding | None:
+    if state is None:
+        return None
+    if "formula" in state:
+        return FormulaCoding(**(state | {"factors": Factors(**state["factors"])}))
+    return ColumnCoding(**state)
+
+
+def dataset_from_format_1(state: State) -> State:
+    """Return the state as `pack_dataset` gives it now."""
+    state, observations = dict(state), dict(state["observations"])
+    columns = observations.pop("columns")
+    observations["X"] = {"columns": columns, "matrix": (observations["X"], None)}
+    kind, coding = state.pop("design") or (None, None)
+    if kind == "formula":
+        coding = dict(coding)
+        coding["formula"], coding["products"] = coding.pop("text"), coding.pop("terms")
+    return state | {"observations": observations, "coding": coding}
