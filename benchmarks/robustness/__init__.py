@@ -1,0 +1,1 @@
+"""What must hold of any maximum, checked on thousands of varied fits."""
