@@ -24,7 +24,19 @@ NESTED = {
     "lomax": "expon",
     "halft": "halfnorm halfcauchy",
 }
-_SIDES = "gbii gengamma burr12 burr betaprime glmga invglmga fisk lognorm weibull_min gamma".split()
+_SIDES = [
+    "gbii",
+    "gengamma",
+    "burr12",
+    "burr",
+    "betaprime",
+    "glmga",
+    "invglmga",
+    "fisk",
+    "lognorm",
+    "weibull_min",
+    "gamma",
+]
 _PLAIN = [*NESTED, *["gbii"] * 6, *["gengamma", "burr12"] * 2, "lognorm", "fisk", "invgamma"]
 _PLAIN += ["invweibull", "paralogistic", "invlomax", "glogm", "logcauchy"]
 _PAPER = [("gbii", "invglmga"), ("burr12", "invglmga"), ("burr", "invglmga")]
