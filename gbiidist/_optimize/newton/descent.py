@@ -1,0 +1,112 @@
+"""The loop of Newton's method: propose a step, ask the stopping rules, try it, adapt."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gbiidist._likelihood.box import Box
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
+from gbiidist._optimize.newton import stopping
+from gbiidist._optimize.newton.step import propose
+from gbiidist._optimize.newton.stopping import Progress, Stop
+
+#: The value, gradient and Hessian at each of many points.
+Objective = Callable[[Array], tuple[Array, Array, Array]]
+
+
+class Runs(NamedTuple):
+    """Where each start ended."""
+
+    z: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    #: What the model still promises.
+    gain: Array
+    steps: NDArray[np.int_]
+
+    def take(self, index: Any) -> "Runs":
+        return Runs(*(field[index] for field in self))
+
+
+def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
+    """Return the runs, best first, but for those that were on their way to another's minimum."""
+    count = len(starts)
+    problem, steps = np.zeros(count, np.intp), np.zeros(count, int)
+    runs = Progress(
+        box, problem, starts.copy(), *objective(starts), np.ones(count), np.zeros(count), []
+    )
+    step, correction = np.zeros_like(starts), np.zeros_like(runs.hessian)
+    live = np.flatnonzero(np.isfinite(runs.value) & (starts.size > 0))
+    while len(live):
+        model = runs.hessian[live] + correction[live]
+        step[live], runs.gain[live] = propose(
+            runs.z[live], runs.gradient[live], model, runs.radius[live], box, stop.edge
+        )
+        ended = np.any([rule(runs, stop) for rule in stopping.RULES], axis=0)
+        live = live[~ended[live]]
+        if len(live):
+            runs.history.append(runs.value.copy())
+            steps[live] += 1
+            _try_step(objective, runs, live, step[live], correction)
+
+    kept = np.flatnonzero(~stopping.duplicate(runs, stop))
+    _take_last_step(runs, step, stop)
+    found = Runs(runs.z, runs.value, runs.gradient, runs.hessian, runs.gain, steps)
+    return found.take(kept[np.argsort(runs.value[kept], kind="stable")])
+
+
+def _try_step(
+    objective: Objective, runs: Progress, live: NDArray[np.intp], step: Array, correction: Array
+) -> None:
+    """Move the runs whose step leads down, and adapt each one's radius and Hessian correction."""
+    z = runs.z[live] + step
+    value, gradient, hessian = objective(z)
+    ratio = (runs.value[live] - value) / runs.gain[live]
+    better = ratio > 0
+    if not better.all():
+        _learn(runs, live[~better], step[~better], gradient[~better], ratio[~better], correction)
+    moved = live[better]
+    runs.z[moved], runs.value[moved] = z[better], value[better]
+    runs.gradient[moved], runs.hessian[moved] = gradient[better], hessian[better]
+    factor = np.take(tuning.RADIUS_FACTORS, np.searchsorted(tuning.STEP_RATIOS, ratio[better]))
+    runs.radius[moved] = np.minimum(runs.radius[moved] * factor, tuning.LARGEST_RADIUS)
+    correction[moved] *= tuning.CORRECTION_MEMORY
+
+
+def _learn(
+    runs: Progress,
+    failed: NDArray[np.intp],
+    step: Array,
+    new_gradient: Array,
+    ratio: Array,
+    correction: Array,
+) -> None:
+    """Shrink the radius, and add the rank-one correction that would have foreseen the failure.
+
+    The step has met a kink that the Hessian could not show. The surprise in the gradient points
+    along its normal, so the next step can run beside it and need not be short.
+    """
+    model = runs.hessian[failed] + correction[failed]
+    surprise = new_gradient - runs.gradient[failed] - (model @ step[..., None])[..., 0]
+    along = (surprise * step).sum(axis=1)
+    missed = np.minimum(1 - ratio, tuning.LARGEST_MISS) * runs.gain[failed]
+    usable = (along > 0) & np.isfinite(along + missed)
+    normal = np.where(usable[:, None], surprise * (np.sqrt(2 * missed) / along)[:, None], 0.0)
+    correction[failed] += normal[:, :, None] * normal[:, None]
+
+    radius = runs.radius[failed]
+    length = np.minimum(radius, abs(step).max(axis=1))
+    runs.radius[failed] = tuning.SHRINKAGE * np.where(usable, np.sqrt(radius * length), length)
+
+
+def _take_last_step(runs: Progress, step: Array, stop: Stop) -> None:
+    """Take without a check the steps so short that the model is exact for them."""
+    room = np.minimum(np.minimum(runs.z - runs.box.lower, runs.box.upper - runs.z), 1)
+    short = (abs(step) < tuning.EXACT_STEP * room).all(axis=1)
+    exact = short & (runs.gain <= min(stop.gain, tuning.EXACT_GAIN)) & (runs.radius >= 1)
+    runs.z[exact] += step[exact]
+    runs.value[exact] -= runs.gain[exact]
