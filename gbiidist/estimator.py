@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from gbiidist import _optional
 from gbiidist._data.checks import as_numbers
@@ -12,6 +13,7 @@ from gbiidist._data.collinearity import COLLINEAR
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.frequencies import counted, merged, weights_of
 from gbiidist._data.observations import Observations, observe
+from gbiidist._data.table import few
 from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
@@ -29,6 +31,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 __all__ = ["SeverityRegressor"]
+
+_FEATURES: dict[str, Any] = {"dtype": float, "accept_sparse": "csr"}
 
 
 class SeverityRegressor(RegressorMixin, BaseEstimator):
@@ -48,6 +52,9 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         The probability, for the last three.
     fit_intercept : bool
         Whether the log scale has an intercept.
+    offset_column : str or int, optional
+        The name or position of a column of `X` that is an offset: its coefficient is held at 1.
+        Unlike ``offset=``, it reaches `predict` in ``cross_val_predict``.
 
     Attributes
     ----------
@@ -81,14 +88,20 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         which: str = "median",
         q: float | None = None,
         fit_intercept: bool = True,
+        offset_column: str | int | None = None,
     ) -> None:
         self.family = family
         self.which = which
         self.q = q
         self.fit_intercept = fit_intercept
+        self.offset_column = offset_column
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"offset_column": None} | state)  # which version 0.2 did not store
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
         tags.target_tags.positive_only = True
         tags.regressor_tags.poor_score = True  # the score is no R squared, to be held against 0.5
         return tags
@@ -105,20 +118,35 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         trunc_upper: Any = None,
         offset: Any = None,
     ) -> Self:
-        """Fit by maximum likelihood. The row options are those of `gbiidist.regression.fit`."""
+        """Fit by maximum likelihood.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The features, as numbers.
+        y : array_like
+            The losses.
+        sample_weight : array_like, optional
+            The number of times that each row occurs.
+        censored, upper, trunc_lower, trunc_upper, offset : array_like, optional
+            The row options of `gbiidist.regression.fit`.
+        """
         family = as_family(self.family)
         prediction.amount(family, self.which, self.q)
-        X, y = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
+        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_FEATURES)
+        X = _dense(X)
+        held = self._held_coefficients()
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
-        rows = counted(
-            observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
-        )
+        rows = observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
+        if held.any():
+            rows = replace(rows, offset=X @ held + (0.0 if rows.offset is None else rows.offset))
         # Where the maximum is flat, the order of the rows or their repetition must not choose it.
-        rows = merged(rows)
+        rows = merged(counted(rows))
+        features = rows.X.toarray() * (held == 0)
         shapes, ones = model_of(family).shapes, int(bool(self.fit_intercept))
-        centre = ones * np.average(rows.X.toarray(), axis=0, weights=rows.weights)
-        directions = _directions(rows, centre, len(shapes) + ones)
-        design = np.hstack([np.ones((len(rows.y), ones)), (rows.X.toarray() - centre) @ directions])
+        centre = ones * np.average(features, axis=0, weights=rows.weights)
+        directions = _directions(features, rows, centre, len(shapes) + ones)
+        design = np.hstack([np.ones((len(rows.y), ones)), (features - centre) @ directions])
         names = (INTERCEPT,) * ones + tuple(f"x{j}" for j in range(directions.shape[1]))
         found = estimate(model_of(family), replace(rows, X=Design(names, Matrix(design))))
         if not found.converged:
@@ -129,27 +157,58 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self.shapes_ = {shape: float(found.params[shape]) for shape in shapes}
         self.coef_ = directions @ [found.params[name] for name in names[ones:]]
         self.intercept_ = float(found.params.get(INTERCEPT, 0.0) - centre @ self.coef_)
+        self.coef_ += held
         self._has_offset = offset is not None
         return self
 
-    def distribution(self, X: Any, *, offset: Any = None) -> Any:
-        """Return one frozen distribution, whose scale has a value for each row of `X`."""
-        check_is_fitted(self)
-        return self._law(validate_data(self, X, dtype=float, reset=False), offset)
+    def _held_coefficients(self) -> Array:
+        """Return 1 for the column that is an offset, and 0 for the others."""
+        held, column = np.zeros(self.n_features_in_), self.offset_column
+        names = list(getattr(self, "feature_names_in_", ()))
+        if column in names:
+            held[names.index(column)] = 1.0
+        elif isinstance(column, int | np.integer) and -len(held) <= column < len(held):
+            held[column] = 1.0
+        elif column is not None:
+            known = f"the columns {few(names)}" if names else f"{len(held)} columns without names"
+            raise ValueError(f"offset_column is {column!r}, but X has {known}.")
+        return held
 
-    def _law(self, X: Array, offset: Any) -> Any:
+    def distribution(self, X: Any, *, offset: Any = None) -> Any:
+        """Return one frozen distribution, whose scale has a value for each row.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The features.
+        offset : array_like, optional
+            The offset of these rows, if `fit` was given one.
+        """
+        check_is_fitted(self)
+        return self._law(validate_data(self, X, reset=False, **_FEATURES), offset)
+
+    def _law(self, X: Any, offset: Any) -> Any:
         if offset is None and self._has_offset:
             raise ValueError(
-                "The model was fitted with an offset. Pass offset= for these rows too."
+                "The model was fitted with an offset. Pass offset= for these rows too. Where that "
+                "cannot be done, as in cross_val_predict, make the offset a column of X and name "
+                "it in SeverityRegressor(offset_column=...)."
             )
         offset = as_numbers(0.0 if offset is None else offset, "offset")
-        if offset.shape not in ((), (len(X),)) or not np.isfinite(offset).all():
-            raise ValueError(f"offset must be finite, with one value for each of {len(X)} rows.")
+        count = X.shape[0]
+        if offset.shape not in ((), (count,)) or not np.isfinite(offset).all():
+            raise ValueError(f"offset must be finite, with one value for each of {count} rows.")
         scale = prediction.scales(X @ self.coef_ + self.intercept_ + offset)
         return self.family_(*self.shapes_.values(), scale=scale)
 
     def predict(self, X: Any, *, offset: Any = None) -> Array:
-        """Return the amount that `which` names, for each row of `X`."""
+        """Return the amount that `which` names, for each row.
+
+        Parameters
+        ----------
+        X, offset
+            As for `distribution`.
+        """
         law = self.distribution(X, offset=offset)
         return prediction.amount(self.family_, self.which, self.q)(law)
 
@@ -165,9 +224,16 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         trunc_upper: Any = None,
         offset: Any = None,
     ) -> float:
-        """Return the mean log-likelihood of a loss. Higher is better."""
+        """Return the mean log-likelihood of a loss. Higher is better.
+
+        Parameters
+        ----------
+        X, y, sample_weight, censored, upper, trunc_lower, trunc_upper, offset
+            The rows to score, as for `fit`.
+        """
         check_is_fitted(self)
-        X, y = validate_data(self, X, y, dtype=float, y_numeric=True, reset=False)
+        X, y = validate_data(self, X, y, y_numeric=True, reset=False, **_FEATURES)
+        X = _dense(X)
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
         rows = counted(
             observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
@@ -178,10 +244,14 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         return total_log_likelihood(rows, law) / rows.nobs
 
 
-def _directions(rows: Observations, centre: Array, other_parameters: int) -> Array:
+def _dense(X: Any) -> Array:
+    return X.toarray() if sparse.issparse(X) else X
+
+
+def _directions(features: Array, rows: Observations, centre: Array, other_parameters: int) -> Array:
     """Return the principal directions of the standardised features that the rows determine."""
     shares = np.sqrt(weights_of(rows) / rows.nobs)[:, None]
-    factor = np.linalg.qr((rows.X.toarray() - centre) * shares, mode="r")
+    factor = np.linalg.qr((features - centre) * shares, mode="r")
     spread = np.linalg.norm(factor, axis=0)
     spread[spread <= COLLINEAR * abs(centre)] = np.inf  # constant but for rounding
     _, singular, vectors = np.linalg.svd(factor / spread, full_matrices=False)

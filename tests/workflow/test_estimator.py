@@ -8,7 +8,7 @@ import gbiidist as gb
 pytest.importorskip("sklearn")
 
 import sklearn
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -55,9 +55,10 @@ def test_cross_validation_scores_a_pipeline_by_held_out_log_likelihood():
     assert_allclose(100 * scores, expected, rtol=1e-4)
 
 
-def test_one_hot_columns_need_no_dropped_level():
+@pytest.mark.parametrize("sparse", [True, False])
+def test_one_hot_columns_need_no_dropped_level(sparse):
     level = np.arange(300)[:, None] % 3
-    pipeline = make_pipeline(OneHotEncoder(sparse_output=False), SeverityRegressor("lognorm"))
+    pipeline = make_pipeline(OneHotEncoder(sparse_output=sparse), SeverityRegressor("lognorm"))
     medians = [stats.gmean(Y[start::3]) for start in range(3)]
     assert_allclose(pipeline.fit(level, Y).predict(level[:3]), medians, rtol=1e-5)
 
@@ -73,3 +74,23 @@ def test_more_features_than_rows_are_reduced_with_a_warning():
     with pytest.warns(UserWarning, match="only 8 principal components"):
         model = SeverityRegressor("lognorm").fit(wide, Y[:10])
     assert model.shapes_["s"] > 1e-3
+
+
+def test_an_offset_reaches_cross_val_predict_as_a_column():
+    offset, expected = np.linspace(0, 1, 300), []
+    for train, test in KFold(3).split(X):
+        slopes = np.polyfit(X[train, 0], np.log(Y[train]) - offset[train], 1)
+        expected.extend(np.exp(np.polyval(slopes, X[test, 0]) + offset[test]))
+    model = SeverityRegressor("lognorm", offset_column=-1)
+    found = cross_val_predict(model, np.column_stack([X[:, 0], offset]), Y, cv=3)
+    assert_allclose(found, expected, rtol=1e-5)
+    with pytest.raises(ValueError, match=r"cross_val_predict.*offset_column"):
+        cross_val_predict(SeverityRegressor("lognorm"), X, Y, params={"offset": offset})
+
+
+def test_the_offset_column_may_be_named(frame):
+    features = frame[["age", "power"]] / 100
+    model = SeverityRegressor("lognorm", offset_column="age").fit(features, frame.paid)
+    assert model.coef_[0] == 1
+    with pytest.raises(ValueError, match=r"offset_column is 'index'.*'age', 'power'"):
+        model.set_params(offset_column="index").fit(features, frame.paid)
