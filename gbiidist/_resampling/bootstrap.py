@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 
 from gbiidist._data.checks import as_numbers
+from gbiidist._data.design import Design
+from gbiidist._data.frequencies import counted
 from gbiidist._data.settings import check_choice
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, spans
 from gbiidist._resampling.parallel import Workers
 from gbiidist._resampling.refits import Resampled, Sampler, replicate
 from gbiidist._resampling.samplers import ModelSampler, RowSampler
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import check_alpha
 from gbiidist._results.text.reports import Column
+
+#: Each row of a level of k has the leverage 1 / k, and random weights on them show only about
+#: (k - 1) / (k + 1) of the variance of their mean.
+_HIGH_LEVERAGE = 1 / 4.5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,7 +42,10 @@ class BootstrapResult(Resampled):
     n_resamples : int
         The number of samples drawn.
     failures : dict
-        The number of refits that failed, by reason. They are not among `samples`.
+        The number of refits that failed, by reason. They are not among `samples`. If they are
+        over a fifth of all, the errors and intervals are nan.
+    notes : tuple of str
+        Cautions on what the method cannot show for this fit.
     """
 
     __module__ = "gbiidist"
@@ -46,6 +55,7 @@ class BootstrapResult(Resampled):
     method: str
     n_resamples: int
     failures: dict[str, int]
+    notes: tuple[str, ...] = ()
 
     @property
     def bse(self) -> Any:
@@ -56,13 +66,24 @@ class BootstrapResult(Resampled):
         """Return the percentile interval ``(low, high)`` at confidence ``1 - alpha``.
 
         The ends are values of the refits, so an infinite mean or TVaR gives an infinite end.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
         """
         return self._each(partial(_percentiles, alpha=check_alpha(alpha)))
 
     def _each(self, function: Callable[[Array], Any]) -> Any:
         if isinstance(self.samples, dict):
-            return {name: function(values) for name, values in self.samples.items()}
-        return function(self.samples)
+            return {name: function(self._usable(values)) for name, values in self.samples.items()}
+        return function(self._usable(self.samples))
+
+    def _usable(self, samples: Array) -> Array:
+        return np.full_like(samples, np.nan) if self._is_remnant else samples
+
+    def _notes(self) -> list[str]:
+        return [*super()._notes(), *self.notes]
 
     def _title(self) -> str:
         return f"Bootstrap ({self.method}), {self.n_resamples} resamples"
@@ -72,7 +93,8 @@ class BootstrapResult(Resampled):
         samples = self.samples if isinstance(self.samples, dict) else _named(self.samples)
         labels, lines = [], []
         for name, estimate in estimates.items():
-            values = (estimate, _deviation(samples[name]), *_percentiles(samples[name], 0.05))
+            usable = self._usable(samples[name])
+            values = (estimate, _deviation(usable), *_percentiles(usable, 0.05))
             for at in np.ndindex(estimate.shape):
                 labels.append(f"{name}{list(at) or ''}")
                 lines.append([float(np.asarray(value)[at]) for value in values])
@@ -136,7 +158,26 @@ def bootstrap(
     estimate: Any = {name: _plain(part) for name, part in parts.items()}
     if not hasattr(original, "items"):
         (estimate,), (samples,) = estimate.values(), samples.values()
-    return BootstrapResult(estimate, samples, method, n_resamples, failures)
+    notes = () if method == "parametric" else _leverage_notes(fit)
+    return BootstrapResult(estimate, samples, method, n_resamples, failures, notes)
+
+
+def _leverage_notes(fit: Fit) -> tuple[str, ...]:
+    """Count the rows that so nearly settle their own prediction that no weight can move it."""
+    if fit.dataset.design is None:
+        return ()
+    design = counted(fit.rows).X
+    blocks = [design[span] for span in spans(len(design))]
+    gram = sum(X.T @ X for X in map(Design.toarray, blocks))
+    sizes = np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
+    inverse = np.linalg.pinv(gram / sizes, hermitian=True) / sizes
+    leverages = [np.sum(X @ inverse * X, axis=1) for X in map(Design.toarray, blocks)]
+    if not (count := np.count_nonzero(np.concatenate(leverages) > _HIGH_LEVERAGE)):
+        return ()
+    return (
+        f"{count} of the rows largely settle their own predictions, as in a level of under five "
+        'rows. Intervals that rest on them are too narrow: for those use method="parametric".',
+    )
 
 
 def _named(value: Any) -> dict[Any, Array]:

@@ -37,7 +37,8 @@ class GoodnessOfFit(Resampled):
     n_resamples : int
         The number of samples drawn.
     failures : dict
-        The number of refits that failed, by reason. The p-values rest on the others.
+        The number of refits that failed, by reason. The p-values rest on the others, and are
+        nan if over a fifth failed.
     """
 
     __module__ = "gbiidist"
@@ -52,6 +53,8 @@ class GoodnessOfFit(Resampled):
     @property
     def pvalues(self) -> dict[str, float]:
         """The share of samples, the data among them, that fit as badly as the data or worse."""
+        if self._is_remnant:
+            return dict.fromkeys(self.statistics, np.nan)
         return {
             test: (1 + int(np.sum(null >= self.statistics[test]))) / (1 + len(null))
             for test, null in self.null_distributions.items()

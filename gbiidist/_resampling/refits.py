@@ -20,6 +20,9 @@ Measure = Callable[[Fit, np.random.Generator], Array]
 
 #: What a fit raises when the data do not determine it. LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError)
+#: The refits that fail are no random choice. If they are a larger share than this, the rest give
+#: no interval and no p-value.
+_MOST_FAILED = 0.2
 
 
 class Resampled(Report):
@@ -33,6 +36,10 @@ class Resampled(Report):
         """The number of refits that failed."""
         return sum(self.failures.values())
 
+    @property
+    def _is_remnant(self) -> bool:
+        return self.n_failed > _MOST_FAILED * self.n_resamples
+
     def _notes(self) -> list[str]:
         return _failure_notes(self.failures, self.n_resamples)
 
@@ -41,10 +48,11 @@ def _failure_notes(failures: dict[str, int], n_resamples: int) -> list[str]:
     if not failures:
         return []
     reason = max(failures, key=failures.__getitem__)
-    return [
-        f"{sum(failures.values())} of {n_resamples} refits failed and are left out. "
-        f"The commonest reason: {reason}"
-    ]
+    failed = sum(failures.values())
+    outcome = " and are left out"
+    if failed > _MOST_FAILED * n_resamples:
+        outcome = ", too many for the others to give an error, an interval or a p-value"
+    return [f"{failed} of {n_resamples} refits failed{outcome}. The commonest reason: {reason}"]
 
 
 def replicate(

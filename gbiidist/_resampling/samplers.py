@@ -9,6 +9,10 @@ from gbiidist._data.frequencies import MOST_REPEATS, common_bands, repeats, take
 from gbiidist._data.observations import Observations
 from gbiidist._results.fit import Fit
 
+#: A row keeps this share of its weight, which changes no variance. With less, the likelihood
+#: would be too flat to settle a coefficient that rests on that row alone.
+_LEAST_SHARE = 0.01
+
 
 class ModelSampler:
     """Draw each loss from its fitted law, with the row's covariates, truncation and censoring.
@@ -59,9 +63,10 @@ class ModelSampler:
 
 
 class RowSampler:
-    """Draw rows with replacement, or whole clusters if the fit has groups.
+    """Give the rows random weights, or whole clusters if the fit has groups (Rubin, 1981).
 
-    The draw becomes the weights, so every sample keeps the rows of the data in their places.
+    The weights have the mean and variance of the counts in a draw with replacement. But none is
+    zero, so a level that has few rows is in every sample.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -73,12 +78,11 @@ class RowSampler:
             )
 
     def __call__(self, rng: np.random.Generator) -> Observations:
-        weights, nobs = weights_of(self._rows), self._rows.nobs
+        weights = weights_of(self._rows)
         if self._groups is None:
-            size = round(nobs)
-            drawn = rng.multinomial(size, weights / nobs) * (nobs / size)
+            # A row that stands for several losses gets the sum of their exponential weights.
+            drawn = rng.standard_gamma(weights)
         else:
-            present = np.bincount(self._groups, weights) > 0
-            count = np.count_nonzero(present)
-            drawn = weights * rng.multinomial(count, present / count)[self._groups]
-        return replace(self._rows, weights=drawn)
+            drawn = weights * rng.standard_exponential(self._groups.max() + 1)[self._groups]
+        drawn = np.maximum(drawn, _LEAST_SHARE * weights)
+        return replace(self._rows, weights=drawn * (self._rows.nobs / drawn.sum()))

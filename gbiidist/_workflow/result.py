@@ -237,7 +237,7 @@ class FitResult:
         n_resamples : int
             The number of refits.
         method : {"parametric", "rows"}
-            Whether to simulate from the fit, or to draw rows with replacement.
+            Whether to simulate from the fit, or to give the rows random weights.
         rng : int or numpy.random.Generator, optional
             The result for a seed does not depend on `workers`.
         workers : int or map-like callable

@@ -7,6 +7,7 @@ from scipy import stats
 
 import gbiidist as gb
 from gbiidist._resampling.samplers import ModelSampler, RowSampler
+from gbiidist._workflow.result import record_of
 
 Y = stats.expon.rvs(scale=3, size=40, random_state=0)
 
@@ -40,7 +41,7 @@ def test_the_row_bootstrap_of_a_mean_has_its_exact_variance(fit):
 
 def test_clusters_are_drawn_whole():
     copies = gb.mle(gb.expon, np.repeat(Y, 9), cov_type="cluster", groups=np.repeat(range(40), 9))
-    assert not np.ptp(draw(RowSampler(copies)).weights.reshape(40, 9), axis=1).any()
+    assert not np.ptp(draw(RowSampler(record_of(copies))).weights.reshape(40, 9), axis=1).any()
     result = copies.bootstrap(method="rows", n_resamples=299, rng=1)
     assert result.method == "clusters"
     assert result.bse["scale"] == pytest.approx(Y.std() / np.sqrt(len(Y)), rel=0.15)
@@ -48,7 +49,8 @@ def test_clusters_are_drawn_whole():
 
 def test_rows_are_drawn_in_proportion_to_their_weights():
     weights = np.array([0, 1000.5, 3000, 6000])
-    drawn = draw(RowSampler(gb.mle(gb.expon, [1, 2, 3, 4], weights=weights))).weights
+    fit = gb.mle(gb.expon, [1, 2, 3, 4], weights=weights)
+    drawn = draw(RowSampler(record_of(fit))).weights
     assert drawn.sum() == pytest.approx(weights.sum())
     assert_allclose(drawn, weights, rtol=0.1)
 
@@ -72,14 +74,16 @@ def test_drawn_losses_follow_each_rows_covariates_offset_and_truncation():
         gb.expon, y, x[:, None], offset=offset, trunc_lower=lower, trunc_upper=lower + 5
     )
     scale = fit.predict(which="mean")
-    levels = stats.truncexpon.cdf(draw(ModelSampler(fit, ""), 1).y, 5 / scale, lower, scale)
+    levels = stats.truncexpon.cdf(
+        draw(ModelSampler(record_of(fit), ""), 1).y, 5 / scale, lower, scale
+    )
     assert min(stats.kstest(levels[part], "uniform").pvalue for part in (x < 1, x > 1)) > 0.01
 
 
 def test_a_common_limit_censors_the_drawn_losses():
     y = stats.expon.rvs(size=4000, random_state=0)
     fit = gb.mle(gb.expon, np.minimum(y, 1.5), censored=y > 1.5)
-    sample = draw(ModelSampler(fit, ""))
+    sample = draw(ModelSampler(record_of(fit), ""))
     assert sample.y.max() == 1.5
     assert_array_equal(np.isinf(sample.upper), sample.y == 1.5)
     assert np.mean(sample.y == 1.5) == pytest.approx(fit.distribution().sf(1.5), abs=0.02)
@@ -87,7 +91,7 @@ def test_a_common_limit_censors_the_drawn_losses():
 
 def test_grouped_losses_are_drawn_into_their_groups_and_the_empty_ones():
     fit = gb.mle(gb.expon, [0, 1, 3], upper=[1, 2, 4], weights=[3000, 1500, 500], trunc_lower=0.2)
-    sample = draw(ModelSampler(fit, ""))
+    sample = draw(ModelSampler(record_of(fit), ""))
     groups, counts = np.unique(
         np.column_stack([sample.y, sample.upper]), axis=0, return_counts=True
     )
@@ -137,16 +141,44 @@ def test_an_infinite_tvar_gives_an_infinite_end_and_no_nan():
     assert 0 < low < high == result.bse == np.inf
 
 
+def test_the_row_bootstrap_keeps_rare_levels_and_says_what_they_lack():
+    y = stats.fisk.rvs(3, size=500, random_state=0)
+    levels = ["common"] * 495 + [f"rare<{i}>" for i in range(5)]
+    fit = gb.regression.fit(gb.fisk, y, {"g": levels})
+    result = fit.bootstrap(method="rows", n_resamples=60, rng=1)
+    assert result.n_failed == 0
+    assert result.bse["Intercept"] == pytest.approx(fit.bse["Intercept"], rel=0.3)
+    assert "5 of the rows largely settle" in str(result)
+    assert "rare<0" not in result._repr_html_()
+    assert "rare&lt;0" in result._repr_html_()
+
+
+def mostly_censored(count):
+    """Fit a sample with `count` losses below the limit. Of its resamples exp(-count) have none."""
+    below = np.arange(40) < count
+    return gb.mle(gb.expon, np.where(below, 0.5, 1.0), censored=~below)
+
+
 def test_failed_refits_are_counted_and_reported():
-    rare = np.arange(40) == 0
-    fit = gb.regression.fit(gb.expon, Y, {"<rare>": rare * 1.0})
-    with pytest.warns(RuntimeWarning, match="of 30 refits failed") as caught:
-        result = fit.bootstrap(method="rows", n_resamples=30, rng=1)
+    with pytest.warns(RuntimeWarning, match="of 60 refits failed and are left out") as caught:
+        result = mostly_censored(3).bootstrap(n_resamples=60, rng=1)
     assert caught[0].filename == __file__
-    assert 0 < result.n_failed == 30 - len(result.samples["<rare>"])
-    assert f"{result.n_failed} of 30 refits failed" in str(result)
-    assert "<rare>" not in result._repr_html_()
-    assert "&lt;rare&gt;" in result._repr_html_()
+    assert 0 < result.n_failed == 60 - len(result.samples["scale"])
+    assert f"{result.n_failed} of 60 refits failed" in str(result)
+    assert np.isfinite(result.conf_int()["scale"]).all()
+
+
+def test_a_remnant_of_the_refits_gives_no_interval_and_no_p_value():
+    fit = mostly_censored(1)
+    with pytest.warns(RuntimeWarning, match="too many"):
+        result, test = (
+            fit.bootstrap(n_resamples=60, rng=1),
+            fit.goodness_of_fit(n_resamples=60, rng=1),
+        )
+    assert np.isnan(
+        [*result.conf_int()["scale"], result.bse["scale"], *test.pvalues.values()]
+    ).all()
+    assert str(result).splitlines()[2].split()[2:] == ["nan"] * 3
 
 
 def test_an_error_of_the_statistic_is_no_failed_refit(fit):
