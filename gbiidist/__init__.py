@@ -7,6 +7,7 @@ from gbiidist import composites
 from gbiidist._families.family import PLAIN as _PLAIN
 from gbiidist._families.family import Composite, Family, composite
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
+from gbiidist._families.synonyms import our_name_for as _our_name_for
 
 if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
@@ -130,7 +131,8 @@ def __getattr__(name: str) -> _typing.Any:
         return _importlib.import_module(f"{__name__}.{name}")
     if name in _HOMES:
         return getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    message = f"module {__name__!r} has no attribute {name!r}"
+    raise AttributeError(f"{message}. {hint}" if (hint := _our_name_for(name)) else message)
 
 
 def __dir__() -> list[str]:

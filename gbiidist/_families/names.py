@@ -1,5 +1,6 @@
 """Which families and pairs there are, and what they are called."""
 
+from gbiidist._families.synonyms import our_name_for
 from gbiidist._laws.forms import FORMS, Form, Join, Model
 
 ALIASES = {"invburr": "burr"}
@@ -19,7 +20,8 @@ def form_of(name: str) -> Form:
     try:
         return FORMS[ALIASES.get(name, name)]
     except KeyError:
-        raise ValueError(f"{name!r} is no plain family; choose from {', '.join(FORMS)}.") from None
+        hint = our_name_for(str(name)) or f"Choose from {', '.join(FORMS)}."
+        raise ValueError(f"{name!r} is no plain family. {hint}") from None
 
 
 def sides(join: Join) -> list[str]:

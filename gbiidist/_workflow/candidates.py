@@ -1,13 +1,13 @@
 """The families that a user names, or that a comparison tries by default."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 from itertools import product
 from typing import Any
 
 from gbiidist import composites
 from gbiidist._families.family import PLAIN, Family, composite
 from gbiidist._families.names import ALIASES, PAPER, composite_name, sides
+from gbiidist._families.synonyms import our_name_for, suggestion
 from gbiidist._laws.forms import FORMS
 
 # These are betaprime and gamma with other parameters, so they would only repeat a row.
@@ -19,9 +19,10 @@ def as_family(family: Any) -> Family:
     if isinstance(family, Family):
         return family
     if not isinstance(family, str):
+        hint = our_name_for(str(getattr(getattr(family, "dist", family), "name", "")))
         raise TypeError(
             "family must be one of gbiidist's, such as gbiidist.comgbii, or its name, "
-            f"neither frozen nor from scipy.stats; it is {family!r:.80}."
+            f"neither frozen nor from scipy.stats; it is {family!r:.80}. {hint}".rstrip()
         )
     if family in PAPER:
         return composite(*PAPER[family])
@@ -31,8 +32,7 @@ def as_family(family: Any) -> Family:
         return composite(*pair, "smooth")
     if isinstance(found := getattr(composites, family, None), Family):
         return found
-    close = get_close_matches(family.lower(), [*FORMS, *PAPER, *dir(composites)])
-    hint = f"Did you mean {' or '.join(map(repr, close))}?" if close else "Try 'gbii' or 'comgbii'."
+    hint = suggestion(family, [*FORMS, *PAPER, *dir(composites)])
     raise ValueError(f"There is no family named {family!r}. {hint}")
 
 

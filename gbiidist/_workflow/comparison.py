@@ -11,6 +11,8 @@ from gbiidist._data.settings import check_choice
 from gbiidist._families.family import Family
 from gbiidist._families.hooks import model_of
 from gbiidist._families.names import ALIASES
+from gbiidist._families.synonyms import our_name_for
+from gbiidist._laws.forms import FORMS
 from gbiidist._optimize.nesting import carry
 from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
@@ -61,7 +63,9 @@ class Comparison(Report, Sequence[FitResult]):
         for fit in self._fits:
             if fit.family.name == name:
                 return fit
-        raise KeyError(f"{name} has no fit here. {self.failures.get(name, 'It was not compared.')}")
+        hint = "" if name in FORMS else our_name_for(name)
+        reason = self.failures.get(name) or hint or "It was not compared."
+        raise KeyError(f"{name} has no fit here. {reason}")
 
     def __contains__(self, item: object) -> bool:
         if isinstance(item, str | Family):

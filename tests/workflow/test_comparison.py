@@ -7,6 +7,7 @@ import pytest
 import gbiidist as gb
 from gbiidist._workflow.candidates import candidates
 from gbiidist._workflow.problem import Problem
+from gbiidist._workflow.result import record_of
 
 SEVEN = ["comgbii", "gbiig", "biig", "bg", "ibg", "pg", "ipg"]
 Y = gb.burr12.rvs(2, 1.2, scale=100, size=300, random_state=0)
@@ -146,7 +147,7 @@ def test_workers_do_not_change_the_result():
     one, two = (gb.compare(Y, families=["pg", "ipg", "bg", "ibg"], workers=n) for n in (1, 2))
     assert [dict(fit.params) for fit in one] == [dict(fit.params) for fit in two]
     assert one[0].summary() == two[0].summary()
-    assert two[0]._observations is two[1]._observations
+    assert record_of(two[0]).rows is record_of(two[1]).rows
 
 
 def test_a_comparison_pickles_under_public_names(ranking):
@@ -162,3 +163,29 @@ def test_a_ranking_contains_what_it_can_be_indexed_by():
     assert "gamma" not in ranking
     with pytest.raises(TypeError, match="Pass these as families"):
         gb.compare(losses, ["fisk", "gamma"])
+
+
+@pytest.mark.parametrize(
+    ("other", "ours"),
+    [
+        ("dagum", "burr"),
+        ("singh-maddala", "burr12"),
+        ("Singh Maddala", "burr12"),
+        ("gb2", "gbii"),
+        ("loglogistic", "fisk"),
+        ("log-logistic", "fisk"),
+        ("genpareto", "lomax"),
+        ("Lognormal", "lognorm"),
+        ("weibull", "weibull_min"),
+    ],
+)
+def test_the_error_for_another_name_of_a_family_names_ours(other, ours):
+    y = [1.0, 2.0, 4.0]
+    with pytest.raises(ValueError, match=repr(ours)):
+        gb.mle(other, y)
+    with pytest.raises(ValueError, match=repr(ours)):
+        gb.composite(other, "gbii")
+    with pytest.raises(AttributeError, match=repr(ours)):
+        getattr(gb, other)
+    with pytest.raises(KeyError, match=ours):
+        gb.compare(y, families="expon")[other]
