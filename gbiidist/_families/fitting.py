@@ -1,5 +1,6 @@
 """`fit` with SciPy's contract, on the estimation engine."""
 
+import warnings
 from dataclasses import dataclass
 from math import exp, log
 from typing import Any
@@ -13,9 +14,7 @@ from gbiidist._data.observations import as_losses, unpack_censored
 from gbiidist._families.fitting_moments import match_moments
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import FORMS, Model
-from gbiidist._optimize.closed_form import closed_form
-from gbiidist._optimize.engine import estimate
-from gbiidist._optimize.location import Shifted, estimate_location
+from gbiidist._optimize.location import Located, LocationProblem, Shifted, estimate_location
 
 #: The families that `scipy.stats` has. Like SciPy's, their `fit` estimates loc by default.
 _IN_SCIPY = {"betaprime", "burr", "burr12", "f", "fisk", "halfcauchy", "lomax"} | {
@@ -81,36 +80,61 @@ def fit(family: Any, data: Any, *args: Any, **options: Any) -> tuple[float, ...]
         data = as_losses(as_numbers(data, "data").ravel(), "data")
         losses = Shifted(data, None)
 
+    if "loc" in request.fixed:
+        _check_support(model, losses, request.fixed)
+
     params = request.guesses
     if request.optimizer is None or len(params) < len(request.names):
-        params = _maximum_likelihood(model, losses, request)
+        found = _maximum_likelihood(model, losses, request)
+        params = _for_user(found) | request.fixed
         if request.method == "mm":
             params = match_moments(family, data, params, request.guesses, request.fixed)
-    elif "loc" in request.fixed:
-        _check_support(model, losses, request.fixed["loc"])
+        else:
+            _warn_unless_maximum(family.name, found)
     if request.optimizer is not None:
         return _with_optimizer(family, data, params | request.guesses, request)
     return tuple(params[name] for name in request.names)
 
 
-def _maximum_likelihood(model: Model, losses: Shifted, request: _Request) -> dict[str, float]:
+def _maximum_likelihood(model: Model, losses: Shifted, request: _Request) -> Located:
     fixed, guesses = _for_engine(request.fixed), _for_engine(request.guesses)
-    starts = [guesses] if len(guesses) > len(fixed) else []
+    problem = LocationProblem(model, losses, fixed, [guesses] if len(guesses) > len(fixed) else [])
     if "loc" in request.fixed:
-        loc = request.fixed["loc"]
-        rows = losses.observe(_check_support(model, losses, loc))
-        params = (
-            closed_form(model, rows, fixed)
-            or estimate(model, rows, fixed=fixed, starts=starts).params
-        )
-    else:
-        loc, params = estimate_location(model, losses, fixed, starts, request.guesses.get("loc"))
-    if not abs(params[INTERCEPT]) < 708:
+        return problem.fit_at(request.fixed["loc"])
+    return estimate_location(problem, request.guesses.get("loc"))
+
+
+def _for_user(found: Located) -> dict[str, float]:
+    log_scale = found.params[INTERCEPT]
+    if not abs(log_scale) < 708:
         raise ValueError(
-            f"The fitted scale, exp({params[INTERCEPT]:.0f}), is beyond the floating-point "
+            f"The fitted scale, exp({log_scale:.0f}), is beyond the floating-point "
             "numbers. Express the data in a unit that brings them nearer to 1."
         )
-    return params | {"loc": loc, "scale": exp(params[INTERCEPT])} | request.fixed
+    return found.params | {"loc": float(found.loc), "scale": exp(log_scale)}
+
+
+def _warn_unless_maximum(name: str, found: Located) -> None:
+    if found.boundary == "smallest value":
+        message = (
+            f"The likelihood of {name} has no regular maximum on these data: it is unbounded where "
+            f"loc meets the smallest value. The fit is at that boundary, loc = {found.loc:.6g}, "
+            "and its other parameters depend on rounding. Hold loc with floc= (0 for losses)."
+        )
+    elif found.boundary == "minus infinity":
+        message = (
+            f"The likelihood of {name} has no maximum on these data: it rises as loc falls without "
+            f"end. The fit is near that boundary, at loc = {found.loc:.6g}, so its law is sound "
+            "but its parameters mean little. Hold loc with floc= (0 for losses)."
+        )
+    elif not found.converged:
+        message = (
+            f"The fit of {name} has not converged, so its estimates may not be the maximum. "
+            "Try a family with fewer shapes, hold some parameters, or pass guesses."
+        )
+    else:
+        return
+    warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
 def _for_engine(values: dict[str, float]) -> dict[str, float]:
@@ -118,9 +142,9 @@ def _for_engine(values: dict[str, float]) -> dict[str, float]:
     return named | ({INTERCEPT: log(values["scale"])} if "scale" in values else {})
 
 
-def _check_support(model: Model, losses: Shifted, loc: float) -> float:
+def _check_support(model: Model, losses: Shifted, fixed: dict[str, float]) -> None:
     """Refuse data below loc, and at loc unless the density there is finite and positive."""
-    closed = model.peaks_at_zero
+    loc, closed = fixed["loc"], model.peaks_at_zero(fixed)
     refuse(
         losses.ceilings < loc if closed else losses.ceilings <= loc,
         losses.ceilings,
@@ -128,7 +152,6 @@ def _check_support(model: Model, losses: Shifted, loc: float) -> float:
         f"outside the support, {'below' if closed else 'at or below'} loc = {loc:g}",
         "Remove them, pass a lower floc=, or estimate loc by passing a loc= guess.",
     )
-    return loc
 
 
 def _with_optimizer(

@@ -114,11 +114,11 @@ class Model:
         names = tuple(shape for side in self.sides for shape in side.shapes)
         return (*names, "slope") if self.join == "smooth" else names
 
-    @property
-    def peaks_at_zero(self) -> bool:
-        """Whether p nu = 1 for all shapes, so that the density falls from a finite top at zero."""
-        form = self.sides[0]
-        return not self.join and not form.can_have_mode and form.p.factor * form.nu.factor == 1
+    def peaks_at_zero(self, held: Mapping[str, float]) -> bool:
+        """Whether p nu = 1 at any free shapes, so that the density falls from a finite top."""
+        p, nu = self.sides[0].p, self.sides[0].nu
+        known = all(term.shape is None or term.shape in held for term in (p, nu))
+        return known and p.value(held) * nu.value(held) == 1
 
     def tail_index(self, shapes: Mapping[str, Any]) -> Any:
         """Return the order from which moments are infinite, for scalar or array shapes."""

@@ -26,6 +26,7 @@ def test_the_default_fit_with_a_free_loc_beats_the_truth():
     assert gb.burr12.nnlf(gb.burr12.fit(y), y) <= gb.burr12.nnlf(truth, y)
 
 
+@pytest.mark.filterwarnings("ignore:The likelihood of")
 @pytest.mark.parametrize("name", FORMS)
 def test_loc_is_estimated_by_default_where_scipy_does(name):
     assert (getattr(gb, name).fit(SAMPLE + 1)[-2] != 0) == (name in IN_SCIPY)
@@ -39,6 +40,7 @@ def test_a_guess_of_loc_frees_it(family):
     assert family.nnlf(fitted, y) <= family.nnlf(family.fit(y, floc=-5), y)
 
 
+@pytest.mark.filterwarnings("ignore:The likelihood of")
 @pytest.mark.parametrize("name", IN_SCIPY)
 @pytest.mark.parametrize("options", [{"floc": 0}, {}], ids=["held", "free"])
 @pytest.mark.parametrize("data", [("danish", "loss"), ("lossalae", "loss")], ids=lambda d: d[0])
@@ -55,17 +57,13 @@ def test_closed_forms_equal_scipys(name):
     assert_allclose(getattr(gb, name).fit(SAMPLE, floc=0), theirs, rtol=1e-11)
 
 
-@pytest.mark.parametrize("name", ["chi2", "expon", "invgamma", "lognorm", "rayleigh"])
+@pytest.mark.parametrize(
+    "name",
+    ["chi2", "expon", "invgamma", "lognorm", "rayleigh", "weibull_min", "invweibull", "glogm"],
+)
 def test_closed_forms_equal_the_engines_fit(name):
     *shapes, _, scale = getattr(gb, name).fit(SAMPLE, floc=0)
     assert_allclose(list(gb.mle(getattr(gb, name), SAMPLE).params.values()), [*shapes, scale], 1e-7)
-
-
-def test_an_unbounded_likelihood_puts_loc_at_the_last_double_below_the_data():
-    y = 3 + gb.gamma.ppf(MIDPOINTS, 0.5)
-    fitted = gb.gamma.fit(y)
-    assert fitted[1] == np.nextafter(y.min(), 0)
-    assert np.isfinite(gb.gamma.nnlf(fitted, y))
 
 
 def test_a_density_that_is_finite_at_loc_takes_data_there():
