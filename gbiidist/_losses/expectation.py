@@ -5,11 +5,19 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, special
 
 from gbiidist._laws.base import Law
 from gbiidist._losses.loss import Loss
 from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values, clip
+from gbiidist._numerics.logspace import logit
+
+#: A distance from loc of this many doubles is known to twelve digits.
+_EXACT_DISTANCE = 2.0**40
+#: Interpolation between neighbouring doubles is as exact from this many on.
+_INTERPOLATED_DISTANCE = 2.0**20
+#: Below this share of the quantile at a high level, a function has one term that matters.
+_NEAR_LOC, _HIGH_LEVEL = 1e-7, 0.95
 
 
 def expectation(
@@ -28,9 +36,8 @@ def expectation(
         return NAN if conditional or np.isnan([low, high]).any() else ZERO
     log_mass = law.log_mass(low, high)
     rule = law.rule(low, high, ZERO)
-
-    def of_t(t: Values) -> Any:
-        return function(loss.to_x(t))
+    singular = loss.loc and low == -INF and _is_singular(function, loss.loc)
+    of_t = _beyond_rounding(loss, function) if singular else lambda t: function(loss.to_x(t))
 
     def integrand(t: Values) -> Any:
         density = np.exp(law.log_density(np.float64(t)) - log_mass)
@@ -59,6 +66,43 @@ def expectation(
         options["limit"] += len(knots)
         result += integrate.quad(integrand, first, last, points=knots, **options)[0]
     return result if conditional else result * np.exp(log_mass)
+
+
+def _is_singular(function: Callable[[Any], Any], x: Values) -> bool:
+    try:
+        return not np.isfinite(function(x))
+    except (ArithmeticError, ValueError):
+        return True
+
+
+def _beyond_rounding(loss: Loss, function: Callable[[Any], Any]) -> Callable[[Values], Any]:
+    """Return a function that is singular at loc in terms of T, also where loc + Y rounds Y away.
+
+    Between two doubles it is interpolated in T. Nearest to loc it goes on as the logarithm or the
+    power of the distance, plus a constant, that passes through its values at three doubles.
+    """
+    spacing = np.spacing(abs(loss.loc))
+    near = _NEAR_LOC * loss.to_y(loss.law.quantile(logit(_HIGH_LEVEL)))
+    doubles = clip(near / spacing, 4, _INTERPOLATED_DISTANCE)
+    ratio = np.exp2(np.floor(np.log2(doubles) / 2))
+    points = loss.loc + spacing * ratio ** np.array([2.0, 1.0, 0.0])
+    outer, middle, inner = (np.float64(function(x)) for x in points)
+    start, growth = loss.to_t(points[0]), np.log((inner - middle) / (middle - outer))
+
+    def of_t(t: Values) -> Any:
+        if t < start:
+            steps = (start - t) / np.log(ratio)
+            change = (
+                (middle - outer) * steps * special.exprel(growth * steps) / special.exprel(growth)
+            )
+            return outer + change if np.isfinite(growth) else inner
+        x = loss.to_x(t)
+        if x - loss.loc > _EXACT_DISTANCE * spacing:
+            return function(x)
+        value, left, right = function(x), loss.to_t(x), loss.to_t(x + 2 * spacing)
+        return value + (function(x + 2 * spacing) - value) * (t - left) / (right - left)
+
+    return of_t
 
 
 def _cut(loss: Loss, of_t: Callable[[Values], Any], log_mass: Values, side: int) -> Values:

@@ -135,6 +135,24 @@ def test_the_method_of_moments_matches_the_moments(family, shapes, options, orde
         assert law.moment(order) == pytest.approx(np.mean(y**order), rel=1e-3)
 
 
+@pytest.mark.parametrize("origin", [0, 1000, -1e7])
+def test_moments_are_matched_whatever_the_origin(origin):
+    y = origin + stats.gamma.ppf((np.arange(500) + 0.5) / 500, 3)
+    shape, scale = 4 / stats.skew(y) ** 2, y.std() * stats.skew(y) / 2
+    assert shape == pytest.approx(3.19776, abs=1e-5)
+    found = gb.gamma.fit(y, method="MM")
+    assert_allclose(found, [shape, y.mean() - shape * scale, scale], rtol=1e-6)
+
+
+@pytest.mark.parametrize("family", [gb.gamma, gb.weibull_min, gb.lognorm, gb.fisk])
+@pytest.mark.parametrize("options", [{"floc": 0}, {"floc": 1e5}, {}], ids=str)
+def test_moments_of_narrow_data_are_matched(family, options):
+    y = 1e5 + stats.gamma.ppf(MIDPOINTS, 3)
+    count = 3 - len(options)
+    found = family.stats(*family.fit(y, method="MM", **options), moments="mvs")
+    assert_allclose(found[:count], [y.mean(), y.var(), stats.skew(y)][:count], rtol=1e-7)
+
+
 def test_censored_data_give_the_closed_form():
     data = stats.CensoredData(uncensored=[1, 2, 4], right=[3, 5])
     assert gb.expon.fit(data, floc=0) == pytest.approx((0, 5))

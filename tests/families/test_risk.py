@@ -1,5 +1,7 @@
 """Moments and risk measures where their closed forms would cancel, and with a shift."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -185,3 +187,13 @@ def test_layers_that_start_below_loc_or_never_end():
 def test_a_law_as_narrow_as_the_rounding_of_its_mean_has_the_moments_of_its_limit(c):
     variance, *shape = stats.gumbel_l.stats(moments="vsk")
     assert_allclose(gb.weibull_min.stats(c, moments="vsk"), [variance / c**2, *shape], rtol=1e-10)
+
+
+@pytest.mark.parametrize("a", [0.05, 0.5, 2])
+@pytest.mark.parametrize("loc", [1, -3.7, 1e4])
+def test_expect_takes_functions_that_are_singular_at_loc(a, loc):
+    law = gb.gamma(a, loc=loc)
+    assert law.expect(lambda x: math.log(x - loc)) == pytest.approx(special.digamma(a), rel=1e-9)
+    power = law.expect(lambda x: (x - loc) ** (-a / 2))
+    assert power == pytest.approx(special.gamma(a / 2) / special.gamma(a), rel=1e-8)
+    assert law.expect(lambda x: (x - loc) ** -(a + 0.5)) == np.inf
