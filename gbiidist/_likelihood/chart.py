@@ -16,7 +16,6 @@ from gbiidist._laws.forms import Form, Model
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.box import Box
 from gbiidist._likelihood.sides import (
-    ROLES,
     LogRates,
     Rates,
     Tilt,
@@ -82,8 +81,12 @@ class Chart:
         centre: float,
         spread: float,
         free_level: bool,
+        wide_tail: bool = False,
     ) -> None:
-        """Without `free_level` the log scale is 0, and the level follows from the shapes."""
+        """Without `free_level` the log scale is 0, and the level follows from the shapes.
+
+        It then needs all the digits of the tail's rates, which a `wide_tail` gives.
+        """
         self.model, self.fixed, self.signs = model, fixed, tuple(signs)
         self.centre, self.spread, self.free_level = centre, spread, free_level
         self._farthest = min(FARTHEST_SCALE, max((700 - abs(centre)) / 1.3, 5.0))
@@ -95,8 +98,8 @@ class Chart:
         bounds = [(-inf, inf)] * free_level
         if self.tilt is None:
             units["tilt"] = _LINEAR / spread
-            ranges = np.array([side.tilt_range() for side in self.sides])
-            self.tilt_range = np.array([ranges[:, 0].max(), ranges[:, 1].min()])
+            tilts = np.array([side.tilt_range() for side in self.sides])
+            self.tilt_range = np.array([tilts[:, 0].max(), tilts[:, 1].min()])
             ends = self.tilt_range / units["tilt"]
             bounds.append(tuple(np.arcsinh(ends.clip(-_STEEPEST_TILT, _STEEPEST_TILT))))
         self._units = np.array(list(units.values()))
@@ -104,7 +107,9 @@ class Chart:
         #: The side and the role of each coordinate.
         self.roles: list[tuple[int, str]] = [(-1, role) for role in units]
         self.roles += positive
-        low, high, power = np.array([ROLES[role] for _, role in positive]).reshape(-1, 3).T
+        wide = [False] * (len(self.sides) - 1) + [wide_tail or not free_level]
+        ranges = [self.sides[i].range_of(role, wide[i]) for i, role in positive]
+        low, high, power = np.array(ranges).reshape(-1, 3).T
         self._low, self._length = low / spread**power, np.log(high / low)
         bounds += [(0.0, length) for length in self._length]
         self.lower, self.upper = np.array(bounds).reshape(-1, 2).T
@@ -113,13 +118,17 @@ class Chart:
             [i >= 0 and role == self.sides[i].lead for i, role in self.roles], bool
         )
         self.size = size = len(self.roles)
-        # A rate is stored as p nu - tilt and must survive that rounding, which also shifts the
-        # threshold unless the scale is free. A smooth join goes further, to contain the mode join.
-        margin = 1e-6 if not free_level else 1e-10 if model.join == "smooth" else 1e-9
+        # A rate is stored as p nu - tilt and must survive that rounding. A smooth join goes
+        # further, to contain the mode join.
+        margin = 1e-10 if model.join == "smooth" else 1e-9
         self.inner_lower = self.lower + margin
         self.inner_upper = self.upper - [_UPPER_MARGIN if i >= 0 else margin for i, _ in self.roles]
         diagonal = np.arange(size)
         self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
+
+    def with_free_level(self) -> "Chart":
+        """Return, for a held scale, the chart that has the level before the same coordinates."""
+        return Chart(self.model, self.fixed, self.signs, self.centre, self.spread, True, True)
 
     def box(self, slopes: int = 0, margin: Array | float = 0.0) -> Box:
         """Return the bounds, with free slopes appended, and this margin to the upper faces."""

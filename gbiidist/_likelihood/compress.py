@@ -10,6 +10,8 @@ from gbiidist._numerics.arrays import Array, spans
 
 #: Cells of the sample that ranks the optima, and from which coarser ones are made.
 FINE = 1500
+#: A bulk narrower than this share of the range is one heap, as of residuals that are all but zero.
+_HEAP = 1e-4
 
 
 class Spread:
@@ -40,7 +42,9 @@ class Spread:
             [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
         )
         width = max((high - low) / 1.35, (higher - lower) / 6.6)
-        return float(centre), float(width or (most - least) / 10)
+        if width <= _HEAP * (most - least):
+            width = (most - least) / 10
+        return float(centre), float(width)
 
     def edges(self, cells: int) -> Array:
         """Return edges that bound a cell's share of the weight, and its width too."""

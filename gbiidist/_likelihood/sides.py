@@ -35,6 +35,8 @@ _LOG_INFINITE = 230.0
 _NORMAL_SHAPE = 1e10
 #: With fewer degrees of freedom a Student's t has a good part of its mass beyond the doubles.
 LEAST_DF = 0.1
+#: As far as a rate can go beyond its usual range, before its coordinate rounds to the face.
+_WIDENING = 1e13
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,10 @@ class Side(ABC):
     @property
     def roles(self) -> tuple[str, ...]:
         return tuple(self.terms)
+
+    def range_of(self, role: str, wide: bool) -> Role:
+        """Return the range in which a free quantity's coordinate is its log."""
+        return ROLES[role]
 
     def tilt_range(self) -> tuple[float, float]:
         """Return the tilts at which both rates can be positive."""
@@ -245,6 +251,17 @@ class BetaSide(Side):
             self.terms[self.lead] = form.p
         #: Either rate may reach zero first as p falls, depending on the estimated tilt.
         self._two_leads = self.p is None and len(self._bound) == 2 and tilt is None
+
+    def range_of(self, role: str, wide: bool) -> Role:
+        """Widen the range where a held parameter turns a face into an ordinary point.
+
+        Near a face a coordinate has few digits of the rate's log. These are needed if they set p,
+        with nu or tau held at a huge value, or the threshold, with the scale held.
+        """
+        low, high, power = ROLES[role]
+        if role == self.lead:
+            return Role(low, high * max(self.known.get(role) or 1.0, 1.0), power)
+        return Role(low, high * (_WIDENING if wide else 1.0), power)
 
     def expand(self, free: Mapping[str, Jet], tilt: Tilt, one: Jet) -> LogRates:
         signed = {"a": tilt, "b": -tilt}

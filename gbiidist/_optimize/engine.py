@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import inf
 
@@ -22,6 +22,8 @@ from gbiidist._optimize.search import Search
 
 #: A fit has converged when Newton's model promises less than this much more log-likelihood.
 _CONVERGED = 5e-3
+
+Params = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,42 @@ def estimate(
     fixed = check_fixed(model, names, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
     check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed))
-    basis = Basis.of(observations, fixed)
     search = search or not starts or any(len(start) < len(names) for start in starts)
+    if search and solver == "newton":
+        starts += _related_fits(model, observations, fixed)
+    return _maximise(model, observations, fixed, starts, search, solver)
 
-    if search and solver == "newton" and model.join == "smooth" and "slope" not in fixed:
-        # Starting from the best join at a mode, where there is one, the result is never worse.
+
+def _related_fits(model: Model, observations: Observations, fixed: Params) -> list[Params]:
+    """Return starts from the fits that this one must not fall below, where those exist."""
+    starts = []
+    if fixed and len(model.shapes) > 1:
+        # The first keeps the free fit's threshold and rates, the second its other parameters.
         with suppress(ValueError):
-            starts.append(estimate(model, observations, fixed=fixed | {"slope": 0.0}).params)
+            free = estimate(model, observations).params
+            starts += [free, free | fixed]
+    if model.join == "smooth" and "slope" not in fixed:
+        with suppress(ValueError):
+            at_mode = replace(model, join="mode")
+            check_fixed(at_mode, (*model.shapes, *observations.columns), fixed)
+            starts.append(_maximise(at_mode, observations, fixed, []).params | {"slope": 0.0})
+    return starts
 
+
+def _maximise(
+    model: Model,
+    observations: Observations,
+    fixed: Params,
+    starts: list[Params],
+    search: bool = True,
+    solver: str = "newton",
+) -> Estimate:
+    basis, ones = Basis.of(observations, fixed), dict.fromkeys(model.shapes, 1.0)
     found = []
     # Trial points may overflow. They come out as inf or nan, and are rejected for it.
     with np.errstate(all="ignore"):
         for signs in _branches(model, fixed):
-            own = [s for s in starts if signs_of(model, dict.fromkeys(names, 1.0) | s) == signs]
+            own = [s for s in starts if signs_of(model, ones | s) == signs]
             if search or own:
                 problem = Search(model, observations, fixed, signs, basis)
                 if solver == "newton":
@@ -112,7 +137,9 @@ def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
         exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
         logs = np.log(data.y[span][exact])
         jacobian += float(logs.sum() if data.weights is None else logs @ data.weights[span][exact])
-    llf = problem.likelihood.penalty(optimum.at) - runs.value[0] - jacobian
+    params, value = optimum.params, runs.value[0] - problem.likelihood.penalty(optimum.at)
+    if optimum.rounding_moves_threshold:
+        params, value = optimum.best_rounding()
     problem.use(problem.residuals.slopes)
     converged = bool(runs.gain[0] < _CONVERGED * problem.unit)
-    return Estimate(optimum.params, float(llf), converged, steps, optimum)
+    return Estimate(params, float(-value - jacobian), converged, steps, optimum)

@@ -5,11 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from gbiidist._likelihood.chart import Expansion, describe, slope_of
+from gbiidist._likelihood.objective import Likelihood
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.search import Search
+
+#: A rate below this has lost digits when it is stored as p nu - tilt or p tau + tilt.
+_SMALL_RATE = 1e-3
+#: A relative change of a shape that exceeds its rounding errors.
+_LAST_DIGITS = 3e-15
 
 
 def parameters(problem: Search, z: Array) -> tuple[Array, Array]:
@@ -62,3 +68,32 @@ class Optimum:
     def gradient_of(self, jet: Jet) -> Array:
         """Return the gradient of a function of the chart, with zeros for the slopes."""
         return np.append(jets.gradient(jet)[0], np.zeros(len(self.z) - self.chart.size))
+
+    @property
+    def rounding_moves_threshold(self) -> bool:
+        """Whether the threshold hangs on the shapes' last digits, with no scale to move it back."""
+        tail = self.at.rates[-1]
+        small = min(tail.a[0, 0], tail.b[0, 0]) < np.log(_SMALL_RATE)
+        return bool(small and self.chart.model.join and not self.chart.free_level)
+
+    def best_rounding(self) -> tuple[dict[str, float], float]:
+        """Return the parameters with their best last digits, and the objective that these give.
+
+        Where the threshold is a hard bound, the wrong ones would put a loss outside it.
+        """
+        problem, chart = self.problem, self.chart.with_free_level()
+        shapes = [name for name in chart.model.sides[-1].shapes if name not in chart.fixed]
+        shapes += ["slope"] * (chart.tilt is None)
+        choices = [self.params] + [
+            self.params | {name: self.params[name] * (1 + change)}
+            for name in shapes
+            for change in (-_LAST_DIGITS, _LAST_DIGITS)
+        ]
+        slopes = self.z[self.chart.size :]
+        z = np.array([np.append(chart.coordinates(params, 0.0), slopes) for params in choices])
+        likelihood = Likelihood(chart, problem.sample, problem.weight, problem.sample.size)
+        values = likelihood(z)[0]
+        best = np.argmin(values)
+        return choices[best], values[best] - likelihood.penalty(
+            chart.expand(z[[best], : chart.size])
+        )

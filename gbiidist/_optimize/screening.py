@@ -104,7 +104,7 @@ class Scout:
         A fixed scale ties the level to the shapes along a curved valley, far from any plain start.
         """
         tied = self.chart
-        chart = Chart(tied.model, tied.fixed, tied.signs, tied.centre, tied.spread, True)
+        chart = tied.with_free_level()
         likelihood, z = self._on(block, chart, 5), self._starts(chart)
         for pull in np.geomspace(1e-3, 1e2, 4):
             likelihood.stiffness = pull * self.weight / (tied.spread**2 + tied.centre**2)

@@ -103,7 +103,7 @@ def scattered_starts(chart: Chart) -> Array:
         np.maximum(chart.lower, -0.5),
         np.where(tilt, np.minimum(chart.upper, 0.5), chart.upper),
     )
-    return lower + shares * (upper - lower)
+    return lower + shares * (np.minimum(upper, 6) - lower)
 
 
 def _side(
