@@ -164,7 +164,7 @@ def bootstrap(
 
 def _leverage_notes(fit: Fit) -> tuple[str, ...]:
     """Count the rows that so nearly settle their own prediction that no weight can move it."""
-    if fit.dataset.design is None:
+    if fit.dataset.coding is None:
         return ()
     design = counted(fit.rows).X
     blocks = [design[span] for span in spans(len(design))]

@@ -13,6 +13,8 @@ class Solution:
     converged: bool
     at_boundary: tuple[str, ...]
     limits: tuple[str, ...]
+    #: Whether the likelihood has no maximum, so that `llf` only says where the search stopped.
+    collapsed: bool
 
     @classmethod
     def of(cls, estimate: Estimate, edges: Edges) -> "Solution":
@@ -22,4 +24,5 @@ class Solution:
             bool(estimate.converged),
             tuple(edges.names),
             tuple(edges.sentences),
+            edges.collapsed,
         )

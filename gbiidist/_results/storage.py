@@ -37,6 +37,8 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state in format 2."""
     state = dict(state, format=2)
     state["dataset"] = dataset_from_format_1(state.pop("sample"))
+    collapsed = any("collapses" in sentence for sentence in state["solution"]["limits"])
+    state["solution"] = dict(state["solution"], collapsed=collapsed)
     return state
 
 

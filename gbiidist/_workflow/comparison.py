@@ -17,10 +17,11 @@ from gbiidist._optimize.nesting import carry
 from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
 from gbiidist._results.fit import Fit
-from gbiidist._results.text.reports import Column, Report
+from gbiidist._results.text.reports import Column, Report, magnitude
+from gbiidist._results.text.weights import weight_notes
 from gbiidist._workflow.candidates import candidates
 from gbiidist._workflow.problem import Problem, prepare
-from gbiidist._workflow.result import FitResult, result_of
+from gbiidist._workflow.result import FitResult, record_of, result_of
 
 Starts = list[dict[str, float]]
 
@@ -44,7 +45,8 @@ class Comparison(Report, Sequence[FitResult]):
     def __init__(
         self, fits: Iterable[FitResult], criterion: str, failures: Mapping[str, str]
     ) -> None:
-        self._fits = tuple(sorted(fits, key=lambda fit: getattr(fit, criterion)))
+        ranked = sorted(fits, key=lambda fit: (_collapsed(fit), getattr(fit, criterion)))
+        self._fits = tuple(ranked)
         self.criterion = criterion
         self.failures = dict(failures)
 
@@ -79,13 +81,17 @@ class Comparison(Report, Sequence[FitResult]):
     def _numbers(self) -> list[Column]:
         fits, blanks = self._fits, [None] * len(self.failures)
         scores = [getattr(fit, self.criterion) for fit in fits]
-        numbers: dict[str, tuple[list[float], str | int]] = {
+        deltas = [
+            None if _collapsed(fit) else score - scores[0]
+            for fit, score in zip(fits, scores, strict=True)
+        ]
+        numbers: dict[str, tuple[list[Any], Any]] = {
             "df": ([fit.df_model for fit in fits], "d"),
             "nll": ([-fit.llf for fit in fits], ".2f"),
             "aic": ([fit.aic for fit in fits], ".2f"),
             "bic": ([fit.bic for fit in fits], ".2f"),
-            "delta": ([score - scores[0] for score in scores], ".2f"),
-            "tail_index": ([fit.tail_index for fit in fits], 3),
+            "delta": (deltas, ".2f"),
+            "tail_index": ([fit.tail_index for fit in fits], partial(magnitude, digits=3)),
         }
         return [
             Column("family", [*(fit.family.name for fit in fits), *self.failures]),
@@ -104,20 +110,37 @@ class Comparison(Report, Sequence[FitResult]):
         return [
             *self._numbers(),
             Column("converged", [fit.converged for fit in fits] + [False] * count),
+            Column("collapsed", [*map(_collapsed, fits)] + [False] * count),
             Column("at_boundary", [", ".join(fit.at_boundary) for fit in fits] + [""] * count),
             Column("failure", [""] * len(fits) + list(self.failures.values())),
         ]
 
     def _notes(self) -> list[str]:
-        dropped = self._fits[0].n_dropped if self._fits else 0
-        return [f"Rows left out for missing values: {dropped:,}"] if dropped else []
+        if not self._fits:
+            return []
+        dataset = record_of(self._fits[0]).dataset
+        notes = weight_notes(dataset)
+        if dataset.dropped:
+            notes.append(f"Rows left out for missing values: {dataset.dropped:,}")
+        if any(map(_collapsed, self._fits)):
+            notes.append(
+                "A collapsed fit piles its probability on single losses. Its likelihood has no "
+                "maximum and cannot be compared, so it is ranked last."
+            )
+        return notes
 
 
 def _name(family: Family | str) -> str:
     return family.name if isinstance(family, Family) else ALIASES.get(family, family)
 
 
+def _collapsed(fit: FitResult) -> bool:
+    return record_of(fit).solution.collapsed
+
+
 def _status(fit: FitResult) -> str:
+    if _collapsed(fit):
+        return "collapsed: no maximum"
     edge = f"edge: {', '.join(fit.at_boundary)}" if fit.at_boundary else "interior"
     return edge if fit.converged else f"not converged; {edge}"
 
@@ -135,6 +158,7 @@ def compare(
     """Fit several families to the same losses, and rank them.
 
     Each fit also starts from the best one nested in it, so it is never worse than any of those.
+    A fit that has collapsed, so that its likelihood has no maximum, is ranked last.
 
     Parameters
     ----------
@@ -214,7 +238,8 @@ def _size(family: Family) -> int:
 
 def _nested_starts(family: Family, fits: list[Fit]) -> Starts:
     """Return the best fit nested in the family, if there is one, as its parameters."""
-    ranked = sorted(fits, key=lambda fit: -fit.solution.llf)
+    regular = [fit for fit in fits if not fit.solution.collapsed]
+    ranked = sorted(regular, key=lambda fit: -fit.solution.llf)
     starts = (carry(fit.model, fit.solution.params, model_of(family)) for fit in ranked)
     return list(islice(filter(None, starts), 1))
 

@@ -34,7 +34,7 @@ def losses_of(
     record = record_of(fit)
     if y is not None or X is not None:
         rows = new_rows.observations(record.dataset, y, X, options)
-    elif options:
+    elif options.keys() - {"missing"}:
         raise TypeError(
             f"Got {', '.join(options)} without losses. Row options describe new losses, given as "
             "y and X; the fit's own rows keep the options that they were fitted with."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbiidist._data.checks import as_numbers, refuse
-from gbiidist._data.observations import as_losses
+from gbiidist._data.settings import check_choice
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.text.reports import Column, Report
 
@@ -66,18 +66,27 @@ class GiniTable(Report):
 
 
 class _Book:
-    """Checked losses and weights, against which premiums are ranked."""
+    """Checked losses, weights and premiums, in the rows that have them all."""
 
-    def __init__(self, y: Any, weights: Any) -> None:
+    def __init__(self, y: Any, weights: Any, premiums: list[tuple[str, Any]], missing: str) -> None:
+        check_choice("missing", missing, ("raise", "drop"))
         self._index: Any = None
-        self._size = len(as_losses(y, "y"))
-        losses = self.column(y, "y", positive=False)
-        self.weights = self.column(1.0 if weights is None else weights, "weights", positive=False)
+        self._size = as_numbers(y, "y").size
+        self._drop = missing == "drop"
+        if not self._size:
+            raise ValueError("y is empty: it has 0 values. Pass the amounts paid.")
+        columns = [
+            self._column(y, "y", positive=False),
+            self._column(1.0 if weights is None else weights, "weights", positive=False),
+            *(self._column(values, name) for name, values in premiums),
+        ]
+        complete = ~np.isnan(columns).any(axis=0)
+        losses, self.weights, *self.premiums = (column[complete] for column in columns)
         if not np.any(self.weights * losses):
             raise ValueError("The weighted losses add up to 0, so there are no shares of them.")
         self.losses = losses / np.average(losses, weights=self.weights)
 
-    def column(self, values: Any, name: str, *, positive: bool = True) -> Array:
+    def _column(self, values: Any, name: str, *, positive: bool = True) -> Array:
         if hasattr(index := getattr(values, "index", None), "equals"):
             if self._index is not None and not self._index.equals(index):
                 raise ValueError(f"The pandas index of {name} differs from the others: align them.")
@@ -88,9 +97,12 @@ class _Book:
                 f"{name} has shape {numbers.shape}, but there are {self._size} losses. "
                 "Pass one value a row, or a scalar."
             )
+        if not self._drop:
+            remedy = 'Pass missing="drop" to leave such rows out.'
+            refuse(np.isnan(numbers), numbers, name, "not finite (nan)", remedy)
         no_mean = "If a model has no finite mean, use its median or another quantile."
         remedy = no_mean if positive else "Remove these rows."
-        refuse(~np.isfinite(numbers), numbers, name, "not finite", remedy)
+        refuse(np.isinf(numbers), numbers, name, "not finite", remedy)
         if positive:
             refuse(numbers <= 0, numbers, name, "zero or negative", "Premiums must be positive.")
         refuse(numbers < 0, numbers, name, "negative", "Remove these rows.")
@@ -121,7 +133,7 @@ class _Book:
 
 
 def ordered_lorenz(
-    y: Any, premium: Any, base: Any = 1.0, *, weights: Any = None
+    y: Any, premium: Any, base: Any = 1.0, *, weights: Any = None, missing: str = "raise"
 ) -> tuple[Array, Array]:
     """Return the ordered Lorenz curve: the share of losses against the share of `base`.
 
@@ -139,6 +151,8 @@ def ordered_lorenz(
         The premium to beat; by default the same for all.
     weights : array_like, optional
         The number of times that each row occurs.
+    missing : {"raise", "drop"}
+        What to do about rows with a missing value.
 
     Returns
     -------
@@ -151,16 +165,18 @@ def ordered_lorenz(
     >>> print(*gb.metrics.ordered_lorenz([1, 0, 3, 4], premium=[1, 1, 2, 2]))
     [0.  0.5 1. ] [0.    0.125 1.   ]
     """
-    book = _Book(y, weights)
-    return book.curve(book.column(premium, "premium"), book.column(base, "base"))[:2]
+    book = _Book(y, weights, [("premium", premium), ("base", base)], missing)
+    return book.curve(*book.premiums)[:2]
 
 
-def gini_index(y: Any, premium: Any, base: Any = 1.0, *, weights: Any = None) -> Gini:
+def gini_index(
+    y: Any, premium: Any, base: Any = 1.0, *, weights: Any = None, missing: str = "raise"
+) -> Gini:
     """Return twice the area between the diagonal and the ordered Lorenz curve.
 
     Parameters
     ----------
-    y, premium, base, weights
+    y, premium, base, weights, missing
         As in `ordered_lorenz`.
 
     Returns
@@ -175,16 +191,16 @@ def gini_index(y: Any, premium: Any, base: Any = 1.0, *, weights: Any = None) ->
     >>> gb.metrics.gini_index([1, 0, 3, 4], premium=[1, 1, 2, 2]).statistic
     0.375
     """
-    book = _Book(y, weights)
-    return book.gini(book.column(premium, "premium"), book.column(base, "base"))
+    book = _Book(y, weights, [("premium", premium), ("base", base)], missing)
+    return book.gini(*book.premiums)
 
 
-def gini_table(y: Any, premiums: Any, *, weights: Any = None) -> GiniTable:
+def gini_table(y: Any, premiums: Any, *, weights: Any = None, missing: str = "raise") -> GiniTable:
     """Return the Gini index of every model against every other, and the min-max choice.
 
     Parameters
     ----------
-    y, weights
+    y, weights, missing
         As in `ordered_lorenz`.
     premiums : mapping or data frame
         The predictions of two or more models, by name.
@@ -203,14 +219,12 @@ def gini_table(y: Any, premiums: Any, *, weights: Any = None) -> GiniTable:
     rated  -0.0750  0.0000  0.0000   0.0000
     Smallest maximum: rated
     """
-    book = _Book(y, weights)
-    columns = {name: book.column(values, name) for name, values in named_premiums(premiums)}
-    if len(columns) < 2:
-        raise ValueError(f"premiums must hold two models or more; it has {len(columns)}.")
-    table = np.array(
-        [[book.gini(one, base) for one in columns.values()] for base in columns.values()]
-    )
-    return GiniTable(tuple(columns), table[..., 0], table[..., 1])
+    named = named_premiums(premiums)
+    if len(named) < 2:
+        raise ValueError(f"premiums must hold two models or more; it has {len(named)}.")
+    book = _Book(y, weights, named, missing)
+    table = np.array([[book.gini(one, base) for one in book.premiums] for base in book.premiums])
+    return GiniTable(tuple(name for name, _ in named), table[..., 0], table[..., 1])
 
 
 def named_premiums(premiums: Any) -> list[tuple[str, Any]]:

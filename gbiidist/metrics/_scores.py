@@ -28,7 +28,8 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
     **row_options
         `weights`, `censored`, `upper`, `trunc_lower`, `trunc_upper` and `offset` of the new losses.
         One that named a column in the fit is read from that column of `X`, unless it is None here.
-        Values given to the fit are not carried over.
+        Values given to the fit are not carried over. ``missing="drop"`` leaves out the rows with a
+        missing value.
 
     Returns
     -------

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._data.dataset import ROW_OPTIONS, refuse_unknown
 from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
-from gbiidist._data.observations import observe
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.text.reports import significant
 from gbiidist._workflow.empirical import (
@@ -15,6 +15,7 @@ from gbiidist._workflow.empirical import (
     losses_of,
     refuse_censored,
 )
+from gbiidist._workflow.problem import prepare
 from gbiidist._workflow.result import FitResult
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 
@@ -34,7 +35,8 @@ class _Scene:
             if hasattr(fit.family, "threshold"):
                 self.thresholds = np.broadcast_to(law.law.threshold(), len(self.rows.y))
         else:
-            self.rows = counted(observe(fit, name="The first argument", **options))
+            refuse_unknown(options, (*ROW_OPTIONS, "missing"))
+            self.rows = counted(prepare(fit, **options).dataset.observations)
         self.data = Empirical.of(self.rows, purpose)
         self.is_grouped = self.data.grouped.any()
         is_estimate = is_censored(self.rows).any() and not self.is_grouped

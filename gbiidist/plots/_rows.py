@@ -112,12 +112,20 @@ def quantile_bands(
     return finish(ax, "upper left", xlabel="share of rows, by predicted median", ylabel="loss")
 
 
-def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: Any = None) -> Any:
+def lorenz(
+    y: Any,
+    premiums: Any,
+    base: Any = 1.0,
+    *,
+    weights: Any = None,
+    missing: str = "raise",
+    ax: Any = None,
+) -> Any:
     """Draw the ordered Lorenz curve of each model's predictions, with its Gini index.
 
     Parameters
     ----------
-    y, base, weights
+    y, base, weights, missing
         As in `gbiidist.metrics.ordered_lorenz`.
     premiums : array_like, mapping or data frame
         The predictions of one model, or of each model by name.
@@ -130,10 +138,10 @@ def lorenz(y: Any, premiums: Any, base: Any = 1.0, *, weights: Any = None, ax: A
     """
     curves = []
     for name, premium in named_premiums(premiums if is_frame(premiums) else {"premium": premiums}):
-        gini, error = gini_index(y, premium, base, weights=weights)
+        gini, error = gini_index(y, premium, base, weights=weights, missing=missing)
         literal = name.replace("$", r"\$")  # matplotlib reads mathematics between dollar signs
         label = f"Gini {gini:.3f} (std err {error:.3f}): {literal}"
-        curves.append((ordered_lorenz(y, premium, base, weights=weights), label))
+        curves.append((ordered_lorenz(y, premium, base, weights=weights, missing=missing), label))
     ax = axes_or_new(ax)
     ax.plot([0, 1], [0, 1], color="0.45", linewidth=0.8)
     for curve, label in curves:

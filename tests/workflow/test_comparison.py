@@ -189,3 +189,11 @@ def test_the_error_for_another_name_of_a_family_names_ours(other, ours):
         getattr(gb, other)
     with pytest.raises(KeyError, match=ours):
         gb.compare(y, families="expon")[other]
+
+
+def test_a_collapsed_fit_is_marked_and_ranked_last():
+    y = np.arange(1.0, 11.0)
+    ranking = gb.compare(y, families=["weibull_min", "expon", "lognorm"], censored=y < 10)
+    assert ranking[0].family is gb.expon
+    assert ranking[1].bic < ranking[0].bic
+    assert str(ranking).count("collapsed: no maximum") == 2

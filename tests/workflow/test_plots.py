@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -50,7 +52,7 @@ def line(ax, start):
 @pytest.mark.parametrize("plot", OF_A_FIT)
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_plot_draws_finite_values_on_the_axes_given(plot, kind):
-    ax = matplotlib.figure.Figure().subplots()
+    ax = matplotlib.figure.plt.Figure().subplots()
     assert plot(gb.regression.fit(gb.gamma, X=X, **KINDS[kind]), ax=ax) is ax
     assert not plt.get_fignums()
     assert ax.get_xlabel()
@@ -156,3 +158,24 @@ def test_the_page_of_a_regression_has_quantile_bands():
     axes = plots.diagnostics(gb.regression.fit(gb.gamma, Y, X))
     assert "predicted median" in axes[1, 1].get_xlabel()
     axes[0, 0].figure.canvas.draw()
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3, 1e6])
+@pytest.mark.parametrize("spread", [0.002, 0.25, 0.6])
+def test_the_labels_of_a_log_axis_do_not_overlap(unit, spread):
+    y = unit * gb.lognorm.ppf((np.arange(100) + 0.5) / 100, spread, scale=2)
+    _, ax = plt.subplots(figsize=(4.5, 3.5), layout="constrained")
+    plots.survival(y, ax=ax)
+    ax.figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    labels = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
+    boxes = [
+        label.get_window_extent() for label in labels if low <= label.get_position()[0] <= high
+    ]
+    assert len(boxes) >= 2
+    assert not any(left.overlaps(right) for left, right in combinations(boxes, 2))
+
+
+def test_a_plot_of_losses_drops_missing_ones_on_request():
+    ax = plots.survival([1, 2, np.nan, 4], missing="drop")
+    assert ax.lines[0].get_xdata().tolist() == [1, 2, 4]

@@ -1,21 +1,24 @@
 """Results that show themselves as a table, in a terminal, a notebook or a data frame."""
 
+import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from gbiidist._optional import require
 
+_WIDTH = 88
+
 
 class Column(NamedTuple):
-    """A heading, its values (None for a blank), and their format or significant digits, if any."""
+    """A heading, its values (None for a blank), and a format, significant digits or function."""
 
     heading: str
     values: Sequence[Any]
-    format: str | int = ""
+    format: str | int | Callable[[Any], str] = ""
 
     def cells(self) -> list[str]:
         return [printable(text) for text in (self.heading, *map(self._cell, self.values))]
@@ -23,6 +26,8 @@ class Column(NamedTuple):
     def _cell(self, value: Any) -> str:
         if value is None:
             return ""
+        if callable(self.format):
+            return self.format(value)
         if isinstance(self.format, str):
             return format(value, self.format)
         return significant(value, self.format)
@@ -49,9 +54,7 @@ class Report(ABC):
                 [cell.rjust(width) if column.format else cell.ljust(width) for cell in cells]
             )
         head, *body = ("  ".join(row).rstrip() for row in zip_longest(*padded, fillvalue=""))
-        notes = [
-            textwrap.fill(printable(note), 88, subsequent_indent="  ") for note in self._notes()
-        ]
+        notes = [paragraph(note, _WIDTH, indent="  ") for note in self._notes()]
         return "\n".join([printable(self._title()), head, *body, *notes])
 
     def _repr_html_(self) -> str:
@@ -91,6 +94,30 @@ def significant(value: float, digits: int = 4) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e10:
         return f"{value:.0f}"
     return f"{value:#.{digits}g}".rstrip(".")
+
+
+def magnitude(value: float, digits: int = 4) -> str:
+    """Round a shape or a tail index. Of a huge one only the order of magnitude means anything."""
+    return significant(value, digits) if abs(value) < 1e5 else f"{value:.1e}"
+
+
+def paragraph(text: str, width: int, label: str = "", indent: str = "") -> str:
+    """Wrap text between words only."""
+    return textwrap.fill(
+        printable(text),
+        width,
+        initial_indent=label,
+        subsequent_indent=indent or " " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def spaced(formula: str) -> str:
+    """Put one space around each ``~`` and ``+`` outside quotes, so that a line can break there."""
+    quoted_or_operator = r"""(`[^`]*`|'[^']*'|"[^"]*"|\d[eE]\+\d)|\s*([~+])\s*"""
+    text = re.sub(quoted_or_operator, lambda match: match[1] or f" {match[2]} ", formula)
+    return " ".join(text.split())
 
 
 def printable(text: str) -> str:

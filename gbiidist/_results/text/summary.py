@@ -1,7 +1,6 @@
 """A fit on one screen."""
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 from gbiidist._results import confidence
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value, wald
-from gbiidist._results.text.reports import printable, significant
+from gbiidist._results.text.reports import magnitude, paragraph, printable, significant, spaced
+from gbiidist._results.text.weights import weight_notes
 
 _WIDTH = 72
 #: Below this the quantile of Student's t, which the groups call for, is over 4% above the normal's.
@@ -31,11 +31,11 @@ class Summary(str):
 def summarise(fit: Fit, alpha: float) -> Summary:
     design = fit.dataset.coding
     title = f"{fit.family.name}: " + ("maximum likelihood fit" if design is None else "regression")
-    facts = [_paragraph(f"{label:17}", value) for label, value in _facts(fit)]
+    facts = [paragraph(value, _WIDTH, f"{label:17}") for label, value in _facts(fit)]
     table = _aligned(list(_rows(fit, alpha)))
     width = max(_WIDTH, *map(len, table))
     lines = [title, "=" * width, *facts, "-" * width, *table]
-    if notes := [_paragraph("* ", note) for note in _notes(fit)]:
+    if notes := [paragraph(note, _WIDTH, "* ") for note in _notes(fit)]:
         lines += ["-" * width, *notes]
     return Summary("\n".join(lines))
 
@@ -43,7 +43,7 @@ def summarise(fit: Fit, alpha: float) -> Summary:
 def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
     sample, observations = fit.dataset, fit.rows
     if sample.coding and sample.coding.formula:
-        yield "Formula", " ".join(sample.coding.formula.split())
+        yield "Formula", spaced(sample.coding.formula)
     yield "Observations", _describe_rows(fit)
     if fit.dataset.dropped:
         yield "Dropped", f"{_count(fit.dataset.dropped, 'row')} with missing values"
@@ -90,12 +90,13 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
     yield header + ["P>|z|"] * regression
 
     def row(name: str) -> list[str]:
-        cells = ["  " + printable(name), significant(fit.params[name])]
+        number = magnitude if name in shapes else significant
+        cells = ["  " + printable(name), number(fit.params[name])]
         if name in fit.settings.fixed:
             return [*cells, "fixed"]
         if math.isnan(fit.bse[name]):
             return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
-        cells += map(significant, (fit.bse[name], *ends[name]))
+        cells += map(number, (fit.bse[name], *ends[name]))
         if regression and name not in shapes:
             cells.append(f"{fit.pvalues[name]:.3f}" if fit.pvalues[name] >= 1e-3 else "<0.001")
         return cells
@@ -116,12 +117,14 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
             cells = (value, error, *wald(value, error, z, True)) if known else (value,)
             reason = "at edge" if edge_shapes else "unknown"
             lacking = [reason] * (0 < value < math.inf and math.isnan(error))
-            yield ["  " + label, *map(significant, cells), *lacking]
+            number = magnitude if key == "tail_index" else significant
+            yield ["  " + label, *map(number, cells), *lacking]
 
 
 def _notes(fit: Fit) -> Iterator[str]:
     if not fit.solution.converged:
         yield "The optimiser has not converged: these values may not be the maximum."
+    yield from weight_notes(fit.dataset)
     yield from fit.solution.limits
     if fit.at_boundary:
         yield (
@@ -141,11 +144,6 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield "The variance does not exist: the tail index is at most 2."
     if fit.dataset.coding is not None and "threshold" in fit.uncertainty.derived:
         yield "The baseline has every covariate and offset 0, and each category at its first level."
-
-
-def _paragraph(label: str, text: str) -> str:
-    indent = " " * len(label)
-    return textwrap.fill(printable(text), _WIDTH, initial_indent=label, subsequent_indent=indent)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
