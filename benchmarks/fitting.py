@@ -7,19 +7,19 @@ from scipy import stats
 import gbiidist as gb
 from benchmarks.common import in_turns, read, report, table
 
-TARGETS = {gb.burr12: 0.25, gb.gbii: "", gb.ibg: "", gb.comgbii: 2}
+FAMILIES = stats.burr12, gb.burr12, gb.gbii, gb.ibg, gb.comgbii
 
 
 def main() -> None:
     y = read("danish")["loss"].to_numpy()
     rows = []
-    for family, target in {stats.burr12: "", **TARGETS}.items():
+    for family in FAMILIES:
         fit = partial(family.fit, y, floc=0)
         seconds, unit = in_turns([fit, partial(stats.burr12.fit, y, floc=0)], 30)
         name = "SciPy's burr12" if family is stats.burr12 else family.name
         nll = family.nnlf(fit(), y)
-        rows.append([name, f"{nll:.3f}", f"{1e3 * seconds:.1f}", f"{seconds / unit:.2f}", target])
-    report("fitting", table(["Fit", "NLL", "Milliseconds", "Time / SciPy's", "Target"], rows))
+        rows.append([name, f"{nll:.3f}", f"{1e3 * seconds:.1f}", f"{seconds / unit:.2f}"])
+    report("fitting", table(["Fit", "NLL", "Milliseconds", "Time / SciPy's"], rows))
 
 
 if __name__ == "__main__":

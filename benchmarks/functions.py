@@ -13,9 +13,7 @@ import gbiidist as gb
 from benchmarks.common import best_time, peak_memory, report, table
 
 SIZE = 1_000_000
-#: How many times faster than SciPy's betaprime each method should be.
-TARGETS = {"pdf": 1.5, "logpdf": 1.5, "cdf": 10, "sf": 10, "ppf": 10, "isf": 10}
-RVS_TARGETS = {"gbii": 1 / 1.5, "comgbii": 1 / 3}
+METHODS = "pdf", "logpdf", "cdf", "sf", "ppf", "isf", "rvs"
 GENERAL = {"gbii": (1.7, 2.3, 1.7), "comgbii": (1.5, 1.5, 2.5, 2.1, 2.3, 1.5)}
 SHARED = {
     "betaprime": (2.3, 1.7),
@@ -57,27 +55,27 @@ def long_call(frozen: Any, method: str) -> Callable[[], object]:
 
 def general_shapes() -> str:
     rows = []
-    for method in *TARGETS, "rvs":
+    for method in METHODS:
         peer = best_time(long_call(stats.betaprime(2.3, 1.7), method), repeat=3)
         for name, shapes in GENERAL.items():
             call = long_call(getattr(gb, name)(*shapes), method)
-            seconds, target = best_time(call), TARGETS.get(method, RVS_TARGETS[name])
+            seconds = best_time(call)
             times = f"{seconds * 1e3:.0f}", f"{peer * 1e3:.0f}", f"{peer / seconds:.1f}"
             memory = peak_memory(call) / (8 * SIZE) - 1
-            rows.append([f"{name}.{method}", *times, f"{target:.2g}", f"{memory:.2f}"])
-    headers = ["call", "ms", "SciPy, ms", "speed-up", "target", "temporary / output (target 3)"]
+            rows.append([f"{name}.{method}", *times, f"{memory:.2f}"])
+    headers = ["call", "ms", "SciPy, ms", "speed-up", "temporary / output"]
     return table(headers, rows)
 
 
 def same_names() -> str:
-    methods, rows = (*TARGETS, "rvs"), []
+    rows = []
     for name, shapes in SHARED.items():
         pair = getattr(stats, name)(*shapes), getattr(gb, name)(*shapes)
         times = [
-            [best_time(long_call(law, method), repeat=3) for law in pair] for method in methods
+            [best_time(long_call(law, method), repeat=3) for law in pair] for method in METHODS
         ]
         rows.append([name, *(f"{theirs / ours:.1f}" for theirs, ours in times)])
-    return table(["family", *methods], rows)
+    return table(["family", *METHODS], rows)
 
 
 def portfolio() -> str:
@@ -121,8 +119,8 @@ def scalar_calls() -> str:
 def import_time() -> str:
     runs = [subprocess.check_output([sys.executable, "-c", _IMPORT]).split() for _ in range(7)]
     scipy, own = np.array(runs, dtype=float).min(axis=0)
-    row = f"{scipy * 1e3:.0f}", f"{own * 1e3:.0f}", f"{own / scipy:.0%}", "20%"
-    return table(["scipy.stats, ms", "gbiidist after it, ms", "added", "target"], [row])
+    row = f"{scipy * 1e3:.0f}", f"{own * 1e3:.0f}", f"{own / scipy:.0%}"
+    return table(["scipy.stats, ms", "gbiidist after it, ms", "added"], [row])
 
 
 if __name__ == "__main__":

@@ -40,10 +40,9 @@ def main() -> None:
             gamma = sm.families.Gamma(sm.families.links.Log())
             glm = best_time(sm.GLM(y, sm.add_constant(X), family=gamma).fit, 2)
             notes = [
-                f"On a million rows the Gamma GLM takes {glm / times['none']:.1f} times as long "
-                "(target: at least 2).",
+                f"On a million rows the Gamma GLM takes {glm / times['none']:.1f} times as long.",
                 f"A deductible on each row takes {times['each row'] / times['none']:.1f} times as "
-                "long as none (target: at most 5).",
+                "long as none.",
             ]
     headers = ["Rows", "Deductible", "Seconds", "Microseconds a row", "Extra memory / size of X"]
     report("scaling", table(headers, rows) + "\n" + "\n".join(notes) + "\n")

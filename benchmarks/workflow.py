@@ -30,20 +30,20 @@ def speed() -> None:
     test = partial(fit.goodness_of_fit, n_resamples=RUNS, rng=0, progress=False)
     one, two = in_turns([partial(test, workers=workers) for workers in (1, 2)], 2)
 
-    def row(work: str, seconds: float, target: str = "") -> list[str]:
-        return [work, f"{1000 * seconds:,.1f}", f"{seconds / unit:.2f}", target]
+    def row(work: str, seconds: float) -> list[str]:
+        return [work, f"{1000 * seconds:,.1f}", f"{seconds / unit:.2f}"]
 
     rows = [
         row("``scipy.stats.burr12.fit(y, floc=0)``", unit),
-        row("``compare``, the paper's seven", seven, "at most 8"),
+        row("``compare``, the paper's seven", seven),
         row("``compare``, the default set", default),
-        row("``bootstrap`` of ``ibg``, a resample", hundred / 100, "at most 0.25"),
-        row("``goodness_of_fit`` of ``ibg``, a resample", one / RUNS, "at most 0.25"),
+        row("``bootstrap`` of ``ibg``, a resample", hundred / 100),
+        row("``goodness_of_fit`` of ``ibg``, a resample", one / RUNS),
     ]
-    text = table(["On the Danish losses", "ms", "SciPy fits", "target"], rows)
+    text = table(["On the Danish losses", "ms", "SciPy fits"], rows)
     text += (
         f"\nThe paper's {RUNS} runs take {one:.1f} s on one worker and {two:.1f} s on two, their "
-        f"start included: {one / two:.2f} times the speed (target: at least 1.6).\n"
+        f"start included: {one / two:.2f} times the speed.\n"
     )
     report("workflow", text)
 

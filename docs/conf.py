@@ -14,7 +14,7 @@ extensions = [
     "sphinx.ext.autosummary",
 ]
 exclude_patterns = ["figures"]
-default_role = "literal"
+default_role = "py:obj"
 html_theme_options = {"page_width": "1200px", "body_max_width": "none"}
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"

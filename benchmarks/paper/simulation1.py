@@ -20,16 +20,16 @@ def run(n_samples: int) -> None:
     fits = [fit for fit, _ in outcomes if fit and fit.converged]
     below = sum(fit.llf < truth for fit, truth in outcomes if fit)
     rows = [
-        ["samples", n_samples, "1000"],
-        ["failed fits", n_samples - len(fits), "0"],
-        ["fits below the likelihood of the truth", below, "0"],
+        ["samples", n_samples],
+        ["failed fits", n_samples - len(fits)],
+        ["fits below the likelihood of the truth", below],
     ]
     for name in SLOPES:
         low, high = np.transpose([fit.conf_int()[name] for fit in fits])
         coverage = np.mean((low <= BETA[name]) & (BETA[name] <= high))
-        rows.append([f"95% intervals that cover {name}", f"{coverage:.1%}", "93% to 97%"])
-    rows.append(["fits at an edge", sum(bool(fit.at_boundary) for fit in fits), ""])
-    report("paper_simulation1_checks", table(["check", "result", "target"], rows))
+        rows.append([f"95% intervals that cover {name}", f"{coverage:.1%}"])
+    rows.append(["fits at an edge", sum(bool(fit.at_boundary) for fit in fits)])
+    report("paper_simulation1_checks", table(["check", "result"], rows))
 
     law = gb.comgbii(**SHAPES, scale=np.exp(BETA["Intercept"]))
     truth = BETA | SHAPES

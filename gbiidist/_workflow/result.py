@@ -154,7 +154,13 @@ class FitResult:
         return confidence.of_parameters(self._fit, alpha, method, names)
 
     def summary(self, alpha: float = 0.05) -> str:
-        """Return the fit as text, with Wald intervals at level ``1 - alpha``."""
+        """Return the fit as text.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level of the intervals.
+        """
         return summarise(self._fit, alpha)
 
     def distribution(self, X: Any = None, *, offset: Any = None) -> Any:
@@ -213,8 +219,12 @@ class FitResult:
     def quantile_residuals(self, rng: Any = None) -> Array:
         """Return each row's normal score, which is standard normal under the model.
 
-        Truncation is allowed for. A censored row gets a random score within its range, drawn
-        with `rng`: a seed or a `numpy.random.Generator`.
+        Truncation is allowed for. A censored row gets a random score within its range.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of the draws for censored rows.
         """
         return residuals.quantile_residuals(self._fit, rng)
 
@@ -261,8 +271,12 @@ class FitResult:
     ) -> GoodnessOfFit:
         """Test the fit by Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises.
 
-        The p-values come from a parametric bootstrap that refits each sample. The arguments are
-        those of `bootstrap`.
+        The p-values come from a parametric bootstrap that refits each sample.
+
+        Parameters
+        ----------
+        n_resamples, rng, workers, progress
+            As for `bootstrap`.
         """
         options = {"rng": rng, "workers": workers, "progress": progress}
         return goodness_of_fit(self._fit, n_resamples=n_resamples, **options)

@@ -88,8 +88,8 @@ def test_polars_frames_are_read_by_column():
 
 def test_rows_with_a_missing_value_are_dropped_on_request():
     y, rated = [1, 0, np.nan, 3, 4, 9], [1, 1, 5, 2, 2, np.nan]
-    assert gini_index(y, rated, missing="drop").statistic == 0.375
-    table = gini_table(y, {"flat": 1, "rated": rated}, missing="drop")
+    assert metrics.gini_index(y, rated, missing="drop").statistic == 0.375
+    table = metrics.gini_table(y, {"flat": 1, "rated": rated}, missing="drop")
     assert table.statistics[0, 1] == 0.375
     with pytest.raises(ValueError, match='missing="drop"'):
-        gini_index(y, rated)
+        metrics.gini_index(y, rated)
