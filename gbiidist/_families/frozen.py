@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._families.hooks import Frozen
+from gbiidist._families.hooks import Frozen, copy_to_freeze
 
 
 class FrozenFamily(Frozen):
@@ -24,8 +24,7 @@ class FrozenFamily(Frozen):
     __module__ = "gbiidist"
 
     def __init__(self, dist: Any, *args: Any, **kwds: Any) -> None:
-        dist._parameters(args, kwds)
-        self.dist, self.args, self.kwds = dist._unseeded_copy(), args, kwds
+        self.dist, self.args, self.kwds = copy_to_freeze(dist, args, kwds), args, kwds
         self.a, self.b = dist.a, dist.b
 
     def __repr__(self) -> str:
@@ -40,7 +39,7 @@ class FrozenFamily(Frozen):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self.dist = self.dist._unseeded_copy()
+        self.dist = copy_to_freeze(self.dist, self.args, self.kwds)
         self.random_state = self.__dict__.pop("random_state")
 
     def mode(self) -> Any:

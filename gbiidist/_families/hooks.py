@@ -57,13 +57,6 @@ class Hooks(stats.rv_continuous):
         shapes, loc, scale = parameters
         return tuple(map(int, self._parse_args_rvs(*shapes, loc, scale, size=size)[-1]))
 
-    def _unseeded_copy(self) -> Any:
-        """Return a copy with a random state of its own, for far less than a construction costs."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        twin.random_state = None
-        return twin
-
     @staticmethod
     def _generator(seed: Any) -> Any:
         return check_random_state(seed)
@@ -121,3 +114,13 @@ class Hooks(stats.rv_continuous):
 def model_of(family: Hooks) -> Model:
     """Return the declaration of a family, for the package's own use."""
     return family._model
+
+
+def copy_to_freeze(family: Hooks, args: Any, kwds: Any) -> Any:
+    """Return a copy with a random state of its own, for far less than a construction costs."""
+    # SciPy's parser raises the TypeError for missing or unknown parameters.
+    family._parameters(args, kwds)
+    twin = object.__new__(type(family))
+    twin.__dict__.update(family.__dict__)
+    twin.random_state = None
+    return twin

@@ -26,7 +26,7 @@ from gbiidist._numerics.elementwise import (
     where,
 )
 from gbiidist._numerics.logspace import log_complement, log_expit
-from gbiidist._numerics.quadrature import LEVELS, unit_rule
+from gbiidist._numerics.quadrature import LEVELS, panel_rule
 
 Random = np.random.Generator | np.random.RandomState
 
@@ -35,6 +35,7 @@ NO_KNOTS = np.empty((0, 1))
 NEARLY_ALL = np.log(0.95)
 #: One more level than a probability needs, for integrands with a polynomial factor.
 _DROPS = np.append(LEVELS, 56.0)[:, None]
+#: Nodes a panel; with `LEVELS` they bring the relative error to rounding.
 _NODES = 12
 
 
@@ -59,12 +60,9 @@ class Rule(NamedTuple):
 def nodes_between(knots: Values) -> tuple[Values, Values]:
     """Return Gauss-Legendre nodes and weights between the knots of each column."""
     knots = np.sort(knots, axis=0)
-    widths = knots[1:] - knots[:-1]
-    used = (widths != 0).any(axis=1)
-    left, widths = knots[:-1][used, None], widths[used, None]
-    nodes, weights = (values[:, None] for values in unit_rule(_NODES))
-    shape = (-1, knots.shape[1])
-    return (left + widths * nodes).reshape(shape), (widths * weights).reshape(shape)
+    distinct = np.append(True, (knots[1:] != knots[:-1]).any(axis=1))
+    nodes, weights = panel_rule(knots[distinct].T, _NODES)
+    return nodes.T, weights.T
 
 
 class Law(Record, ABC):
@@ -95,13 +93,14 @@ class Law(Record, ABC):
     def entropy(self) -> Values:
         """Return the entropy of exp(T)."""
 
+    @property
     @abstractmethod
-    def log_pdf_at_zero(self) -> Values:
-        """Return the limit at zero of the log density of exp(T)."""
+    def asymptote(self) -> tuple[Values, Values]:
+        """The slope and the intercept of the log density on the far left."""
 
     @property
     @abstractmethod
-    def grain(self) -> Values:
+    def resolution(self) -> Values:
         """The width of the finest feature of the density."""
 
     @property
@@ -110,9 +109,14 @@ class Law(Record, ABC):
         return False
 
     @property
-    def moment_noise(self) -> Values:
+    def moment_error(self) -> Values:
         """The absolute error of a `log_moment` near zero, in units of rounding."""
         return ONE
+
+    def log_pdf_at_zero(self) -> Values:
+        """Return the limit at zero of the log density of exp(T)."""
+        slope, intercept = self.asymptote
+        return where(slope == 1, intercept, where(slope < 1, INF, -INF))
 
     def log_moment(self, order: Values) -> Values:
         """Return ``log E[exp(order T)]``."""
@@ -173,32 +177,34 @@ class Smooth(Law):
         """Return the derivative of the log density."""
 
     @abstractmethod
-    def sag(self, t: Values, step: Values) -> Values:
-        """Return how far the log density at ``t + step`` lies below its tangent at t."""
+    def remainder(self, t: Values, step: Values) -> Values:
+        """Return the Taylor remainder: the tangent at t less the log density, at ``t + step``."""
 
     @abstractmethod
-    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
-        """Return a distance from t at which the sag is `depth`, or a little more."""
+    def step_to_remainder(self, t: Values, direction: Values, depth: Values) -> Values:
+        """Return a distance from t at which the remainder is `depth`, or a little more."""
 
-    def bends(self, t: Values) -> Values:
+    def bend_knots(self, t: Values) -> Values:
         """Return steps from t that resolve the turn of the log density from its asymptote."""
         return NO_KNOTS
 
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
-        # Going downhill from the top, the tangent and the sag have one sign and never cancel.
+        # Going downhill from the top, the tangent and the remainder have one sign and never cancel.
         anchor = clip(self.peak(order), lower, upper)
         slope = clip(self.slope(anchor) + order, -1e307, 1e307)
-        ends, knots = [], stack(np.zeros((1, 1)), self.bends(anchor), knots - anchor)
+        ends, knots = [], stack(np.zeros((1, 1)), self.bend_knots(anchor), knots - anchor)
         for direction, room in (-1.0, anchor - lower), (1.0, upper - anchor):
             if anywhere(room > 0):
-                steps = np.fmin(_DROPS / abs(slope), self.reach(anchor, direction, _DROPS))
+                steps = np.fmin(
+                    _DROPS / abs(slope), self.step_to_remainder(anchor, direction, _DROPS)
+                )
                 steps = direction * np.minimum(steps, room)
                 knots = stack(knots, steps)
                 ends.append(steps[-1])
             else:
                 ends.append(ZERO)
         offsets, weights = nodes_between(clip(knots, *ends))
-        weights = weights * np.exp(slope * offsets - self.sag(anchor, offsets))
+        weights = weights * np.exp(slope * offsets - self.remainder(anchor, offsets))
         return Rule(anchor, self.log_density(anchor), offsets, weights)
 
     def log_odds_by_quadrature(self, t: Values) -> Values:

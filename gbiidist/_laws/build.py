@@ -99,9 +99,9 @@ def _log_margin(p: Values, shape: Values, slope: Values) -> Values:
     """
 
     def exactly(p: Values, shape: Values, slope: Values) -> Values:
-        (index, index_error), (pull, pull_error) = exact_product(p, shape), exact_sum(ONE, slope)
-        margin = (index - pull) + (index_error - pull_error)
-        return where(index == pull, -INF, np.log(margin / index))
+        (index, index_error), (tilt, tilt_error) = exact_product(p, shape), exact_sum(ONE, slope)
+        margin = (index - tilt) + (index_error - tilt_error)
+        return where(index == tilt, -INF, np.log(margin / index))
 
     share = (1 + slope) / (p * shape)
     return patch(np.log1p(-share), share > 0.9, exactly, p, shape, slope)

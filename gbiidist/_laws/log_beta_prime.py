@@ -30,7 +30,7 @@ from gbiidist._numerics.logspace import (
     raised,
     softplus,
 )
-from gbiidist._numerics.quadrature import BENDS, bernoulli_reach
+from gbiidist._numerics.quadrature import BENDS, bend, bernoulli_reach
 from gbiidist._numerics.stirling import log_gamma_mean, log_gamma_moment, log_gamma_peak
 
 
@@ -67,7 +67,7 @@ class LogBetaPrime(Standard):
         return everywhere(self.nu == 1) or everywhere(self.tau == 1)
 
     @property
-    def grain(self) -> Values:
+    def resolution(self) -> Values:
         return 1 / np.sqrt(1 + np.minimum(self.nu, self.tau))
 
     @property
@@ -91,7 +91,7 @@ class LogBetaPrime(Standard):
         return branch(
             self._is_moderate,
             lambda law, t: law._log_normaliser + law._log_kernel(t + law.centre),
-            lambda law, t: law.log_top - law.sag(ZERO, t),
+            lambda law, t: law.log_top - law.remainder(ZERO, t),
             self,
             t,
         )
@@ -100,17 +100,15 @@ class LogBetaPrime(Standard):
         near, far = where(t > 0, self.nu, self.tau), where(t > 0, self.tau, self.nu)
         return np.sign(t) * np.expm1(-abs(t)) / (1 / far + np.exp(-abs(t)) / near)
 
-    def sag(self, t: Values, step: Values) -> Values:
+    def remainder(self, t: Values, step: Values) -> Values:
         return (self.nu + self.tau) * bernoulli_cgf(step, t + self.centre)
 
-    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
+    def step_to_remainder(self, t: Values, direction: Values, depth: Values) -> Values:
         return bernoulli_reach(depth / (self.nu + self.tau), direction * (t + self.centre))
 
-    def bends(self, t: Values) -> Values:
-        # With a large nu + tau the density collapses long before x reaches 1/2.
+    def bend_knots(self, t: Values) -> Values:
         logit = t + self.centre
-        bend = np.sign(logit) * np.log(np.maximum(self.nu + self.tau, 1.0))
-        return BENDS[:, None] + (bend - logit)
+        return BENDS[:, None] - np.sign(logit) * bend(-abs(logit), self.nu + self.tau)
 
     def peak(self, order: Values) -> Values:
         return log_growth(self.nu, order) - log_growth(self.tau, -order)
@@ -125,8 +123,8 @@ class LogBetaPrime(Standard):
         return (order > -self.nu) & (order < self.tau)
 
     @property
-    def moment_noise(self) -> Values:
-        return np.maximum(LogGamma(self.nu).moment_noise, LogGamma(self.tau).moment_noise)
+    def moment_error(self) -> Values:
+        return np.maximum(LogGamma(self.nu).moment_error, LogGamma(self.tau).moment_error)
 
     def power_gini(self, power: Values) -> Values:
         # The smaller of two Burr variables is a Burr variable with twice the tau.

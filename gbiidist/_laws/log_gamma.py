@@ -50,7 +50,7 @@ class LogGamma(Standard):
         return everywhere(self.nu == 1)
 
     @property
-    def grain(self) -> Values:
+    def resolution(self) -> Values:
         return 1 / np.sqrt(1 + self.nu)
 
     @property
@@ -69,25 +69,25 @@ class LogGamma(Standard):
         moderate = everywhere(self.nu < _MODERATE)
         return self.log_top - self.nu * (np.expm1(t) - t if moderate else exp_remainder(t))
 
-    def _log_level(self, t: Values) -> Values:
+    def _log_variate(self, t: Values) -> Values:
         """Return log(G), short of overflow: by then the density has vanished."""
         return np.minimum(np.log(self.nu) + t, 708.0)
 
     def slope(self, t: Values) -> Values:
-        return where(t < 30, -self.nu * np.expm1(t), self.nu - np.exp(self._log_level(t)))
+        return where(t < 30, -self.nu * np.expm1(t), self.nu - np.exp(self._log_variate(t)))
 
-    def sag(self, t: Values, step: Values) -> Values:
-        level = self._log_level(t)
-        return where(step < 700, np.exp(level) * exp_remainder(step), np.exp(level + step))
+    def remainder(self, t: Values, step: Values) -> Values:
+        variate = self._log_variate(t)
+        return where(step < 700, np.exp(variate) * exp_remainder(step), np.exp(variate + step))
 
-    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
-        log_ratio = np.log(depth) - self._log_level(t)
+    def step_to_remainder(self, t: Values, direction: Values, depth: Values) -> Values:
+        log_ratio = np.log(depth) - self._log_variate(t)
         ratio = np.exp(np.minimum(log_ratio, 600.0))
         left = ratio + np.sqrt(2 * ratio)
         return where(direction < 0, left, np.log1p(left) + np.maximum(log_ratio - 600, 0.0))
 
-    def bends(self, t: Values) -> Values:
-        return BENDS[:, None] - self._log_level(t)
+    def bend_knots(self, t: Values) -> Values:
+        return BENDS[:, None] - self._log_variate(t)
 
     def peak(self, order: Values) -> Values:
         return log_growth(self.nu, order)
@@ -102,7 +102,7 @@ class LogGamma(Standard):
         return order > -self.nu
 
     @property
-    def moment_noise(self) -> Values:
+    def moment_error(self) -> Values:
         return where(self.nu < 20, ONE, 1 / self.nu)
 
     def power_gini(self, power: Values) -> Values:
@@ -116,20 +116,20 @@ class LogGamma(Standard):
         return patch(result, result != result, LogGamma._extreme_log_odds, self, t)
 
     def _extreme_log_odds(self, t: Values) -> Values:
-        result = odds_on_asymptote(self.log_density(t), self.nu, self._log_level(t))
+        result = odds_on_asymptote(self.log_density(t), self.nu, self._log_variate(t))
         return patch(result, result != result, LogGamma.log_odds_by_quadrature, self, t)
 
     def quantile(self, log_odds: Values) -> Values:
         if self.is_elementary:
             return where(log_odds < -40, log_odds, np.log(softplus(log_odds)))
-        level = branch(
+        variate = branch(
             log_odds < 0,
             lambda nu, log_odds: special.gammaincinv(nu, expit(log_odds)),
             lambda nu, log_odds: special.gammainccinv(nu, expit(-log_odds)),
             self.nu,
             log_odds,
         )
-        return self.quantile_near(log_odds, np.log(level / self.nu))
+        return self.quantile_near(log_odds, np.log(variate / self.nu))
 
     def sample(self, rng: Random, size: int | None) -> Values:
         def underflowed(ratios: Values, nu: Values) -> Values:
@@ -181,9 +181,9 @@ def odds_on_asymptote(log_density: Values, slope: Values, log_bend: Values) -> V
 
 
 def _scipy_log_odds(nu: Values, t: Values) -> Values:
-    level = nu * np.exp(t)
-    left = level < np.maximum(nu, 1.0)
-    near = branch(left, special.gammainc, special.gammaincc, nu, level)
-    far = patch(1 - near, near > 0.95, special.gammaincc, nu, level)
+    variate = nu * np.exp(t)
+    left = variate < np.maximum(nu, 1.0)
+    near = branch(left, special.gammainc, special.gammaincc, nu, variate)
+    far = patch(1 - near, near > 0.95, special.gammaincc, nu, variate)
     result = where(left, 1.0, -1.0) * np.log(near / far)
-    return where((near > TINY) & (level > TINY), result, NAN)
+    return where((near > TINY) & (variate > TINY), result, NAN)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gbiidist._laws.base import Random, Smooth
-from gbiidist._laws.standard import Standard, limit_at_zero
+from gbiidist._laws.standard import Standard
 from gbiidist._numerics.elementwise import INF, ZERO, Values, where
 
 
@@ -31,47 +31,49 @@ class Scaled(Smooth):
         return self.base.is_elementary
 
     @property
-    def grain(self) -> Values:
-        return self.base.grain / abs(self.p)
+    def resolution(self) -> Values:
+        return self.base.resolution / abs(self.p)
 
-    def _to_z(self, t: Values) -> Values:
+    def to_z(self, t: Values) -> Values:
         return self.p * t if self.shift is ZERO else self.p * t + self.shift
 
-    def _from_z(self, z: Values) -> Values:
+    def from_z(self, z: Values) -> Values:
         return z / self.p if self.shift is ZERO else (z - self.shift) / self.p
 
     def log_density(self, t: Values) -> Values:
-        return self._log_p + self.base.log_density(self._to_z(t))
+        return self._log_p + self.base.log_density(self.to_z(t))
 
     def slope(self, t: Values) -> Values:
-        return self.p * self.base.slope(self._to_z(t))
+        return self.p * self.base.slope(self.to_z(t))
 
-    def sag(self, t: Values, step: Values) -> Values:
-        return self.base.sag(self._to_z(t), self.p * step)
+    def remainder(self, t: Values, step: Values) -> Values:
+        return self.base.remainder(self.to_z(t), self.p * step)
 
-    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
-        return self.base.reach(self._to_z(t), direction * self._sign, depth) / abs(self.p)
+    def step_to_remainder(self, t: Values, direction: Values, depth: Values) -> Values:
+        return self.base.step_to_remainder(self.to_z(t), direction * self._sign, depth) / abs(
+            self.p
+        )
 
-    def bends(self, t: Values) -> Values:
-        return self.base.bends(self._to_z(t)) / self.p
+    def bend_knots(self, t: Values) -> Values:
+        return self.base.bend_knots(self.to_z(t)) / self.p
 
     def peak(self, order: Values) -> Values:
-        return self._from_z(self.base.peak(order / self.p))
+        return self.from_z(self.base.peak(order / self.p))
 
     def log_odds(self, t: Values) -> Values:
-        return self._sign * self.base.log_odds(self._to_z(t))
+        return self._sign * self.base.log_odds(self.to_z(t))
 
     def quantile(self, log_odds: Values) -> Values:
-        return self._from_z(self.base.quantile(self._sign * log_odds))
+        return self.from_z(self.base.quantile(self._sign * log_odds))
 
     def sample(self, rng: Random, size: int | None) -> Values:
-        return self._from_z(self.base.sample(rng, size))
+        return self.from_z(self.base.sample(rng, size))
 
     def sample_exp(self, rng: Random, size: int | None) -> Values | None:
         return self.base.power_sample(rng, size, 1 / self.p) if self.shift is ZERO else None
 
     def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
-        one, other, tilt = self._to_z(lower), self._to_z(upper), order / self.p
+        one, other, tilt = self.to_z(lower), self.to_z(upper), order / self.p
         ends = where(self.p > 0, one, other), where(self.p > 0, other, one)
         return self.base.closed_log_mass(*ends, tilt) - tilt * self.shift
 
@@ -79,17 +81,17 @@ class Scaled(Smooth):
         return self.base.log_moment(order / self.p) - order / self.p * self.shift
 
     @property
-    def moment_noise(self) -> Values:
-        return self.base.moment_noise
+    def moment_error(self) -> Values:
+        return self.base.moment_error
 
     def closed_gini(self) -> Values:
         return self.base.power_gini(1 / self.p)
 
     def entropy(self) -> Values:
-        return self.base.own_entropy - self._log_p + self._from_z(self.base.mean)
+        return self.base.own_entropy - self._log_p + self.from_z(self.base.mean)
 
-    def log_pdf_at_zero(self) -> Values:
+    @property
+    def asymptote(self) -> tuple[Values, Values]:
         # Only a log-gamma law is ever mirrored, and its right tail has no asymptote.
         slope, intercept = self.base.asymptote
-        intercept = intercept + slope * self.shift + self._log_p
-        return limit_at_zero(where(self.p > 0, self.p * slope, INF), intercept)
+        return where(self.p > 0, self.p * slope, INF), intercept + slope * self.shift + self._log_p

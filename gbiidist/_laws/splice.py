@@ -48,21 +48,21 @@ class Piece(Scaled):
         return self.height - self._log_density_at_top - self._log_p
 
     @cached_property
-    def is_deep(self) -> Values:
+    def in_far_tail(self) -> Values:
         """Whether the half line is so far in the law's tail that the log weight would cancel."""
         return self.base.log_density(ZERO) - self._log_density_at_top > 40
 
     def log_density(self, t: Values) -> Values:
-        def shallow(side: Piece, t: Values) -> Values:
-            return side.height - side._log_density_at_top + side.base.log_density(side._to_z(t))
+        def by_weight(side: Piece, t: Values) -> Values:
+            return side.height - side._log_density_at_top + side.base.log_density(side.to_z(t))
 
-        def deep(side: Piece, t: Values) -> Values:
-            return side.height + side.slope(ZERO) * t - side.sag(ZERO, t)
+        def from_threshold(side: Piece, t: Values) -> Values:
+            return side.height + side.slope(ZERO) * t - side.remainder(ZERO, t)
 
-        return branch(self.is_deep, deep, shallow, self, t)
+        return branch(self.in_far_tail, from_threshold, by_weight, self, t)
 
     def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
-        share = patch(NAN, ~self.is_deep, Scaled.closed_log_mass, self, lower, upper, order)
+        share = patch(NAN, ~self.in_far_tail, Scaled.closed_log_mass, self, lower, upper, order)
         return self.log_weight + share
 
 
@@ -98,8 +98,8 @@ class Splice(Law):
         return Envelope.over(self, self.slope)
 
     @property
-    def grain(self) -> Values:
-        finest = np.minimum(self.head.grain, self.tail.grain)
+    def resolution(self) -> Values:
+        finest = np.minimum(self.head.resolution, self.tail.resolution)
         return np.minimum(finest, 1 / abs(self.joint_slope))
 
     def log_density(self, t: Values) -> Values:
@@ -159,12 +159,14 @@ class Splice(Law):
     def entropy(self) -> Values:
         rule = self.rule(-INF, INF, ZERO)
         t = rule.anchor + rule.offsets
-        surprise = t - on_grid(Splice.log_density, self, t)
-        terms = np.where(rule.weights > 0, rule.weights * surprise, 0.0)
+        information = t - on_grid(Splice.log_density, self, t)
+        terms = np.where(rule.weights > 0, rule.weights * information, 0.0)
         return terms.sum(axis=0) / rule.weights.sum(axis=0)
 
-    def log_pdf_at_zero(self) -> Values:
-        return self.head.log_weight + self.head.log_pdf_at_zero()
+    @property
+    def asymptote(self) -> tuple[Values, Values]:
+        slope, intercept = self.head.asymptote
+        return slope, intercept + self.head.log_weight
 
 
 def _head_mass(head: Piece, lower: Values, upper: Values, order: Values) -> Values:
@@ -179,13 +181,13 @@ def _head_odds(law: Splice, t: Values) -> Values:
     def log_sf(law: Splice, t: Values) -> Values:
         return np.logaddexp(log_expit(-law.joint_odds), law.head.log_mass(t, ZERO))
 
-    def deep(head: Piece, t: Values) -> Values:
+    def from_threshold(head: Piece, t: Values) -> Values:
         return head.log_mass(-INF, t)
 
-    def shallow(head: Piece, t: Values) -> Values:
+    def by_weight(head: Piece, t: Values) -> Values:
         return head.log_weight + log_expit(head.log_odds(t))
 
-    log_cdf = branch(law.head.is_deep, deep, shallow, law.head, t)
+    log_cdf = branch(law.head.in_far_tail, from_threshold, by_weight, law.head, t)
     return log_cdf - patch(log_complement(log_cdf), log_cdf > NEARLY_ALL, log_sf, law, t)
 
 
@@ -196,15 +198,15 @@ def _head_quantile(law: Splice, log_odds: Values) -> Values:
         between = log_expit(law.joint_odds) + log_expit(-log_odds) + gap - law.head.log_weight
         return np.logaddexp(log_expit(-law.head.log_odds(ZERO)), between)
 
-    def shallow(law: Splice, log_odds: Values) -> Values:
+    def by_weight(law: Splice, log_odds: Values) -> Values:
         log_cdf = log_expit(log_odds) - law.head.log_weight
         log_sf = patch(log_complement(log_cdf), log_cdf > NEARLY_ALL, own_log_sf, law, log_odds)
         return np.minimum(law.head.quantile(log_cdf - log_sf), 0.0)
 
-    def deep(law: Splice, log_odds: Values) -> Values:
-        # Both the tangent and the sag of the log density bound the fall of the log cdf.
+    def from_threshold(law: Splice, log_odds: Values) -> Values:
+        # Both the tangent and the remainder of the log density bound the fall of the log cdf.
         fall = log_expit(law.joint_odds) - log_expit(log_odds) + 1e-3
-        bound = -np.fmin(fall / law.joint_slope, law.head.reach(ZERO, -1.0, fall))
+        bound = -np.fmin(fall / law.joint_slope, law.head.step_to_remainder(ZERO, -1.0, fall))
         return solve_quantile(law, log_odds, bound, bound, ZERO)
 
-    return branch(law.head.is_deep, deep, shallow, law, log_odds)
+    return branch(law.head.in_far_tail, from_threshold, by_weight, law, log_odds)

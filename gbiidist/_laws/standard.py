@@ -48,11 +48,6 @@ class Standard(Smooth):
     @abstractmethod
     def has_moment(self, order: Values) -> Values: ...
 
-    @property
-    def asymptote(self) -> tuple[Values, Values]:
-        """The slope and the intercept of the log density on the far left."""
-        return INF, ZERO
-
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
         """Return variates of exp(power Z), if there is a shorter way than through logs."""
         return None
@@ -63,9 +58,6 @@ class Standard(Smooth):
 
     def entropy(self) -> Values:
         return self.own_entropy + self.mean
-
-    def log_pdf_at_zero(self) -> Values:
-        return limit_at_zero(*self.asymptote)
 
     def log_moment(self, order: Values) -> Values:
         return patch(INF, self.has_moment(order), type(self).log_mgf, self, order)
@@ -85,8 +77,8 @@ class Standard(Smooth):
 
         def from_outside(law: Standard, log_odds: Values) -> Values:
             # Under log-concavity a tail probability is at most the density relative to its top.
-            lower = -law.reach(ZERO, -ONE, softplus(-log_odds) + 1e-3)
-            upper = law.reach(ZERO, ONE, softplus(log_odds) + 1e-3)
+            lower = -law.step_to_remainder(ZERO, -ONE, softplus(-log_odds) + 1e-3)
+            upper = law.step_to_remainder(ZERO, ONE, softplus(log_odds) + 1e-3)
             return solve_quantile(law, log_odds, where(log_odds > 0, upper, lower), lower, upper)
 
         def polish(law: Standard, log_odds: Values, guess: Values) -> Values:
@@ -102,19 +94,15 @@ class Standard(Smooth):
         return branch(abs(guess) < INF, polish, unguided, self, log_odds, guess)
 
 
-def limit_at_zero(slope: Values, intercept: Values) -> Values:
-    """Return the limit of ``(slope - 1) t + intercept`` as t falls."""
-    return where(slope == 1, intercept, where(slope < 1, INF, -INF))
-
-
 @dataclass
 class Normal(Standard):
     """The standard normal law."""
 
     mean = ZERO
     own_entropy = (1 + np.log(2 * np.pi)) / 2
-    grain = ONE
-    moment_noise = ZERO
+    resolution = ONE
+    moment_error = ZERO
+    asymptote = INF, ZERO
     _log_top = 0.5 - own_entropy
 
     def log_density(self, t: Values) -> Values:
@@ -123,10 +111,10 @@ class Normal(Standard):
     def slope(self, t: Values) -> Values:
         return -t
 
-    def sag(self, t: Values, step: Values) -> Values:
+    def remainder(self, t: Values, step: Values) -> Values:
         return 0.5 * step * step
 
-    def reach(self, t: Values, direction: Values, depth: Values) -> Values:
+    def step_to_remainder(self, t: Values, direction: Values, depth: Values) -> Values:
         return np.sqrt(2 * depth)
 
     def peak(self, order: Values) -> Values:

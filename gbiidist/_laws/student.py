@@ -7,7 +7,7 @@ import numpy as np
 
 from gbiidist._laws.base import NO_KNOTS, Law, Random, Rule, nodes_between
 from gbiidist._laws.log_beta_prime import LogBetaPrime
-from gbiidist._numerics.elementwise import INF, NAN, Values, clip, stack, where
+from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values, clip, stack, where
 from gbiidist._numerics.stirling import log_gamma_mean, log_gamma_moment
 
 
@@ -31,7 +31,7 @@ class Student(Law):
         return log_gamma_moment(self.df / 2, 0.5) - np.log(self.s * np.sqrt(2 * np.pi))
 
     @property
-    def grain(self) -> Values:
+    def resolution(self) -> Values:
         return np.minimum(self.s, self._width)
 
     def log_density(self, t: Values) -> Values:
@@ -52,14 +52,15 @@ class Student(Law):
         # The entropy of exp(T) holds E[T], which does not exist for df <= 1.
         return where(self.df > 1, half * gap - self._log_top, NAN)
 
-    def log_pdf_at_zero(self) -> Values:
-        return INF
+    @property
+    def asymptote(self) -> tuple[Values, Values]:
+        return ZERO, -INF
 
     def peak(self, order: Values) -> Values:
         """Return the local peak, where there is one: every tilt is unbounded far out."""
-        half, pull = (self.df + 1) / 2, order * self._width
-        local = self._width * pull / (half + np.sqrt(half * half - pull * pull))
-        return where(abs(pull) < half, local, order * INF)
+        half, tilt = (self.df + 1) / 2, order * self._width
+        local = self._width * tilt / (half + np.sqrt(half * half - tilt * tilt))
+        return where(abs(tilt) < half, local, order * INF)
 
     def diverges(self, lower: Values, upper: Values, order: Values) -> Values:
         return ((order > 0) & (upper == INF)) | ((order < 0) & (lower == -INF))
@@ -80,7 +81,7 @@ class Student(Law):
 
         # The integrand may peak inside and at an end, so panels double away from each of them.
         steepest = abs(order) + (self.df + 1) / (2 * self._width)
-        finest = np.minimum(self.grain / 2, 1 / steepest)
+        finest = np.minimum(self.resolution / 2, 1 / steepest)
         doublings = np.ceil(np.log2(np.max((upper - lower) / finest, initial=2.0)))
         steps = finest * np.append(0.0, 2 ** np.arange(doublings + 1))[:, None]
         steps = stack(-steps, steps)

@@ -107,7 +107,7 @@ def _beyond_rounding(loss: Loss, function: Callable[[Any], Any]) -> Callable[[Va
 
 def _cut(loss: Loss, of_t: Callable[[Values], Any], log_mass: Values, side: int) -> Values:
     """Return a T far in one tail, where doubles still hold the loss, its density and function."""
-    limits = np.log([1e-307, 1e308]) - np.log(loss.unit) - loss.spill
+    limits = np.log([1e-307, 1e308]) - np.log(loss.unit) - loss.log_factor
     for depth in 600, 300, 150, 75:
         t = clip(loss.law.quantile(side * (depth - log_mass)), *limits)
         if np.isfinite(of_t(t)):

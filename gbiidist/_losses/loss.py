@@ -29,13 +29,13 @@ _LOG_RANGE = 700.0
 
 @dataclass
 class Loss(Record):
-    """The distribution of ``X = loc + Y``, where ``Y = unit exp(T + spill)``."""
+    """The distribution of ``X = loc + Y``, where ``Y = unit exp(T + log_factor)``."""
 
     law: Law
     loc: Values
     unit: Values
     #: The part of the log unit that a double could not hold; nearly always zero.
-    spill: Values
+    log_factor: Values
     tables: Tables | None = None
 
     @classmethod
@@ -44,23 +44,23 @@ class Loss(Record):
         fits = (unit > 1e-300) & (unit < 1e300) & (abs(placed.log_unit) < _LOG_RANGE)
         if everywhere(fits):
             return cls(placed.law, loc, unit, ZERO, tables)
-        spill = where(fits, ZERO, placed.log_unit)
-        return cls(placed.law, loc, where(fits, unit, scale), spill, tables)
+        log_factor = where(fits, ZERO, placed.log_unit)
+        return cls(placed.law, loc, where(fits, unit, scale), log_factor, tables)
 
     def to_t(self, x: Values) -> Values:
         """Return the T of x, which is -inf at and below `loc`."""
         y = x if _is_zero(self.loc) else x - self.loc
         t = np.log(y / self.unit)
         t = patch(t, ~(abs(t) < _LOG_RANGE), log_ratio, y, self.unit)
-        return t if self.spill is ZERO else t - self.spill
+        return t if self.log_factor is ZERO else t - self.log_factor
 
     def to_y(self, t: Values, power: Values = ONE) -> Values:
-        """Return ``(unit exp(spill))**power exp(t)``, by default the Y of t."""
+        """Return ``(unit exp(log_factor))**power exp(t)``, by default the Y of t."""
         if everywhere(power == 1):
-            t = t if self.spill is ZERO else t + self.spill
+            t = t if self.log_factor is ZERO else t + self.log_factor
             unsafe = abs(t) > _LOG_RANGE
             return patch(self.unit * np.exp(t), unsafe, _scaled_exp, t, self.unit, 1.0)
-        t = t + power * self.spill
+        t = t + power * self.log_factor
         unsafe = (abs(t) > _LOG_RANGE) | (abs(power * np.log(self.unit)) > _LOG_RANGE)
         return patch(self.unit**power * np.exp(t), unsafe, _scaled_exp, t, self.unit, power)
 
@@ -80,7 +80,7 @@ class Loss(Record):
         t = self.to_t(x)
         result = self.law.log_density(t) - t
         result = patch(result, ~(abs(t) < INF), _log_pdf_at_ends, self.law, x - self.loc, t)
-        return result - (np.log(self.unit) + self.spill)
+        return result - (np.log(self.unit) + self.log_factor)
 
     def pdf(self, x: Values) -> Values:
         return np.exp(self.logpdf(x))
@@ -115,14 +115,14 @@ class Loss(Record):
         return self.to_x(self.quantile(-logit(q)))
 
     def rvs(self, rng: Random, size: int | None) -> Values:
-        ratios = self.law.sample_exp(rng, size) if self.spill is ZERO else None
+        ratios = self.law.sample_exp(rng, size) if self.log_factor is ZERO else None
         if ratios is None:
             return self.to_x(self.law.sample(rng, size))
         ratios *= self.unit
         return self.moved(ratios)
 
     def entropy(self) -> Values:
-        return self.law.entropy() + np.log(self.unit) + self.spill
+        return self.law.entropy() + np.log(self.unit) + self.log_factor
 
     def mode(self) -> Values:
         # Student's law has a density that is unbounded at zero, beside any local peak.

@@ -164,8 +164,8 @@ def _central(law: Law, order: int) -> Values:
     def directly(law: Law, log_raw: Values) -> Values:
         return _central_by_quadrature(law, log_moment(law, 1), order) * np.exp(-log_raw)
 
-    noise = law.moment_noise + np.minimum(last, 1.0)
-    return patch(result, abs(result) < 0.008 * order * noise, directly, law, last)
+    error = law.moment_error + np.minimum(last, 1.0)
+    return patch(result, abs(result) < 0.008 * order * error, directly, law, last)
 
 
 @in_batches

@@ -30,7 +30,7 @@ class Tables:
         if (formula, constants) not in self._tables:
             self._tables[formula, constants] = Piecewise(
                 lambda t: formula(self._law, t, *constants),
-                self._law.grain,
+                self._law.resolution,
                 _TOLERANCE,
                 **self._layout,
             )
@@ -46,8 +46,10 @@ class Tables:
         def quantile(distance: Values) -> Values:
             return law.extended_quantile(origin + distance)
 
-        grain = min(law.grain * slope, 1.0)
-        return origin, Piecewise(quantile, grain, _TOLERANCE * min(1.0, 1 / slope), **self._layout)
+        resolution = min(law.resolution * slope, 1.0)
+        return origin, Piecewise(
+            quantile, resolution, _TOLERANCE * min(1.0, 1 / slope), **self._layout
+        )
 
     def quantile(self, log_odds: Values) -> Values:
         origin, table = self._inverse

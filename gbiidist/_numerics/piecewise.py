@@ -24,7 +24,7 @@ def _interpolation(degree: int) -> tuple[Values, Values, Values]:
 
 
 class Piecewise:
-    """Polynomials on cells whose width grows with ``abs(x) + grain``; zero is an edge of two.
+    """Polynomials on cells whose width grows with ``abs(x) + resolution``; zero is an edge of two.
 
     The cell of x is read from the leading bits of that sum. A cell is fitted when a point first
     falls in its octave, and kept only if the next two Chebyshev coefficients are within `tolerance`
@@ -35,7 +35,7 @@ class Piecewise:
     def __init__(
         self,
         function: Callable[[Values], Values],
-        grain: float,
+        resolution: float,
         tolerance: float,
         bits: int,
         degree: int,
@@ -43,9 +43,9 @@ class Piecewise:
         self._function, self._tolerance = function, tolerance
         self._bits, self._degree = bits, degree
         # A power of two makes the edges of the cells exact.
-        self._grain = np.exp2(np.floor(np.log2(grain)))
+        self._resolution = np.exp2(np.floor(np.log2(resolution)))
         self._shift = _MANTISSA_BITS - bits
-        self._first = self._grain.view(np.int64) >> self._shift
+        self._first = self._resolution.view(np.int64) >> self._shift
         self._count = _OCTAVES << bits
         # Cell k holds positive x and cell ~k negative x. The two in the middle stay empty.
         self._centres = np.zeros(2 * self._count + 2)
@@ -66,7 +66,7 @@ class Piecewise:
 
     def _cells(self, x: Values) -> Values:
         size = abs(x)
-        size += self._grain
+        size += self._resolution
         cells = size.view(np.int64)
         cells >>= self._shift
         cells -= self._first
@@ -98,7 +98,7 @@ class Piecewise:
         signed = ((octaves[:, None] << self._bits) + np.arange(1 << self._bits)).ravel()
         bits = np.maximum(signed, ~signed) + self._first
         inner, outer = ((edge << self._shift).view(np.float64) for edge in (bits, bits + 1))
-        centres = np.copysign((inner + outer) / 2 - self._grain, signed)
+        centres = np.copysign((inner + outer) / 2 - self._resolution, signed)
         radii = (outer - inner) / 2
 
         points, to_series, to_powers = _interpolation(self._degree)
