@@ -67,7 +67,13 @@ class Family(Measures):
         return type(self)(**self._identity(), seed=deepcopy(self.random_state, memo))
 
     def freeze(self, *args: Any, **kwds: Any) -> FrozenFamily:
-        """Return the distribution at these shapes, `loc` and `scale`; a call does the same."""
+        """Return the distribution at these shapes, `loc` and `scale`; a call does the same.
+
+        Parameters
+        ----------
+        *args, **kwds : array_like
+            The shapes, `loc` and `scale`, as for `pdf`.
+        """
         return FrozenFamily(self, *args, **kwds)
 
     def __call__(self, *args: Any, **kwds: Any) -> FrozenFamily:
@@ -88,6 +94,11 @@ class Family(Measures):
         **kwds
             As in ``scipy.stats.rv_continuous.fit``: guesses `loc` and `scale`; values to hold,
             such as `f0`, `fp1`, `fix_p1`, `floc` and `fscale`; `method`; `optimizer`.
+
+        Warns
+        -----
+        RuntimeWarning
+            If the likelihood has no regular maximum in `loc`, or the fit has not converged.
         """
         # The estimation engine would double the time that importing the package takes.
         from gbiidist._families import fitting
@@ -136,7 +147,6 @@ class Composite(Family):
         return {"head": self.head.name, "tail": self.tail.name, "join": self.join}
 
     def freeze(self, *args: Any, **kwds: Any) -> FrozenComposite:
-        """Return the distribution at these shapes, `loc` and `scale`; a call does the same."""
         return FrozenComposite(self, *args, **kwds)
 
     def __call__(self, *args: Any, **kwds: Any) -> FrozenComposite:

@@ -47,32 +47,78 @@ class FrozenFamily(Frozen):
         return self.dist.mode(*self.args, **self.kwds)
 
     def value_at_risk(self, q: Any) -> Any:
-        """Return the quantile at level `q`; see `Family.value_at_risk`."""
+        """Return the quantile at level `q`; see `Family.value_at_risk`.
+
+        Parameters
+        ----------
+        q : array_like
+            The level, from 0 to 1.
+        """
         return self.dist.value_at_risk(q, *self.args, **self.kwds)
 
     def tail_value_at_risk(self, q: Any) -> Any:
-        """Return ``E[X | X > value_at_risk(q)]``; see `Family.tail_value_at_risk`."""
+        """Return ``E[X | X > value_at_risk(q)]``; see `Family.tail_value_at_risk`.
+
+        Parameters
+        ----------
+        q : array_like
+            The level, from 0 to 1.
+        """
         return self.dist.tail_value_at_risk(q, *self.args, **self.kwds)
 
     def limited_moment(self, limit: Any, order: Any = 1) -> Any:
-        """Return ``E[min(X, limit)**order]``; see `Family.limited_moment`."""
+        """Return ``E[min(X, limit)**order]``; see `Family.limited_moment`.
+
+        Parameters
+        ----------
+        limit : array_like
+            The policy limit.
+        order : array_like, optional
+            Any real number.
+        """
         return self.dist.limited_moment(limit, *self.args, order=order, **self.kwds)
 
     def conditional_moment(self, order: Any, lower: Any = 0, upper: Any = np.inf) -> Any:
-        """Return ``E[X**order | lower < X <= upper]``; see `Family.conditional_moment`."""
+        """Return ``E[X**order | lower < X <= upper]``; see `Family.conditional_moment`.
+
+        Parameters
+        ----------
+        order : array_like
+            Any real number.
+        lower, upper : array_like, optional
+            The interval, by default all positive losses.
+        """
         interval = {"lower": lower, "upper": upper}
         return self.dist.conditional_moment(order, *self.args, **interval, **self.kwds)
 
     def mean_excess(self, deductible: Any) -> Any:
-        """Return ``E[X - deductible | X > deductible]``; see `Family.mean_excess`."""
+        """Return ``E[X - deductible | X > deductible]``; see `Family.mean_excess`.
+
+        Parameters
+        ----------
+        deductible : array_like
+            A finite amount.
+        """
         return self.dist.mean_excess(deductible, *self.args, **self.kwds)
 
     def layer_mean(self, attachment: Any, width: Any) -> Any:
-        """Return ``E[min(max(X - attachment, 0), width)]``; see `Family.layer_mean`."""
+        """Return ``E[min(max(X - attachment, 0), width)]``; see `Family.layer_mean`.
+
+        Parameters
+        ----------
+        attachment, width : array_like
+            Where the layer starts, and the most that it pays.
+        """
         return self.dist.layer_mean(attachment, width, *self.args, **self.kwds)
 
     def lorenz(self, q: Any) -> Any:
-        """Return the Lorenz curve at `q`; see `Family.lorenz`."""
+        """Return the Lorenz curve at `q`; see `Family.lorenz`.
+
+        Parameters
+        ----------
+        q : array_like
+            The share of losses, from 0 to 1.
+        """
         return self.dist.lorenz(q, *self.args, **self.kwds)
 
     def gini(self) -> Any:

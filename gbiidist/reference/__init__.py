@@ -120,6 +120,13 @@ def log_incomplete_beta(a: Real, b: Real, logit: Real) -> Real:
 
     The logit can place x closer to 0 or to 1 than a double can.
 
+    Parameters
+    ----------
+    a, b : float or mpmath number
+        The shapes; b may be any real number.
+    logit : float or mpmath number
+        ``log(x / (1 - x))``.
+
     Examples
     --------
     >>> from gbiidist import reference
@@ -133,6 +140,13 @@ def log_incomplete_beta(a: Real, b: Real, logit: Real) -> Real:
 
 def incomplete_beta(a: Real, b: Real, x: Real) -> Real:
     """Return the integral of ``t**(a - 1) * (1 - t)**(b - 1)`` from 0 to x, for any real b.
+
+    Parameters
+    ----------
+    a, b : float or mpmath number
+        The shapes; b may be any real number.
+    x : float or mpmath number
+        From 0 to 1.
 
     Examples
     --------
@@ -148,6 +162,13 @@ def incomplete_beta(a: Real, b: Real, x: Real) -> Real:
 def betainc(a: Real, b: Real, x: Real) -> Real:
     """Return the regularized incomplete beta function, for positive a and b.
 
+    Parameters
+    ----------
+    a, b : float or mpmath number
+        The shapes.
+    x : float or mpmath number
+        From 0 to 1.
+
     Examples
     --------
     >>> from gbiidist import reference
@@ -162,6 +183,13 @@ def betainc(a: Real, b: Real, x: Real) -> Real:
 
 def betaincinv(a: Real, b: Real, q: Real) -> Real:
     """Return the x at which `betainc` equals q.
+
+    Parameters
+    ----------
+    a, b : float or mpmath number
+        The shapes.
+    q : float or mpmath number
+        The probability.
 
     Examples
     --------
