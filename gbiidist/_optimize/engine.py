@@ -50,7 +50,7 @@ def estimate(
     names = (*model.shapes, *observations.columns)
     fixed = check_fixed(model, names, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
-    check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed))
+    check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed), fixed)
     search = search or not starts or any(len(start) < len(names) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed)

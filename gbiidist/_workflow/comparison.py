@@ -210,8 +210,9 @@ def compare(
     chosen = candidates(families)
     problem = prepare(y, X, **options)
     # Constant data would fail all but a few families, one by one.
-    shapes = {shape for family in chosen for shape in model_of(family).shapes}
-    check_estimable(problem.dataset.observations, 1, shapes <= set(problem.settings.fixed))
+    if not problem.settings.fixed:
+        shapeless = not any(model_of(family).shapes for family in chosen)
+        check_estimable(problem.dataset.observations, 1, shapeless)
     fits: list[Fit] = []
     failures = {}
     with Runner(workers, progress, len(chosen), "Comparing") as runner:
