@@ -1,14 +1,14 @@
-"""One column of a user's data, whatever holds it, as numbers or as categories."""
+"""One column of a user's data, whatever holds it, as an array or as categories."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._data.checks import as_numbers
+from gbiidist._data.checks import DATE_REMEDY, as_numbers, hardest_to_read, is_number, is_time
 from gbiidist._numerics.arrays import Array
 
 Level = str | int | float | bool
@@ -22,16 +22,13 @@ class Categories:
     levels: list[Level]
     #: The user said that these are categories; otherwise they are merely text.
     declared: bool
+    ordered: bool = False
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, rows: Any) -> "Categories":
-        return Categories(self.codes[rows], self.levels, self.declared)
-
-    @property
-    def is_text(self) -> bool:
-        return any(isinstance(level, str) for level in self.levels)
+        return replace(self, codes=self.codes[rows])
 
     def present(self) -> list[Level]:
         """Return the levels that some row has, in order."""
@@ -47,34 +44,43 @@ class Categories:
         return np.array([*self.levels, None], dtype=object)[self.codes]
 
 
+#: An array keeps its type, and is masked where that has no nan. Times with a zone are in UTC.
 Column = NDArray[Any] | Categories
 
 
-def library_of(value: Any) -> str:
-    """Return "pandas", "polars" or "", without importing either."""
-    packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-    return next((name for name in ("pandas", "polars") if name in packages), "")
+def as_narwhals(values: Any) -> Any:
+    """Return a frame or series of any library as narwhals wraps it, and the rest as it is."""
+    import narwhals as nw
+
+    if hasattr(type(values), "factorize"):  # a pandas Series, Index or array
+        values = nw.dependencies.get_pandas().Series(values, copy=False)
+    return nw.from_native(values, allow_series=True, pass_through=True)
 
 
 def read_column(values: Any, name: str) -> Column:
     """Return text and categories as `Categories`, and the rest as an array, uncopied."""
-    library = library_of(values)
-    if library == "polars":
-        if type(values.dtype).__name__ in ("String", "Categorical", "Enum"):
-            return _polars_categories(values)
-        values = values.to_numpy()
-    elif library == "pandas":
-        values = getattr(values, "array", values)
-        if values.dtype.name == "category":
-            return Categories(np.asarray(values.codes), plain_levels(values.categories), True)
-        if values.dtype.kind in "biuf" and values.isna().any():
-            return values.to_numpy(dtype=float, na_value=np.nan)
-        if values.dtype.kind in "OU":
-            codes, distinct = values.factorize()
-            return _from_objects(values, codes, distinct, name)
-    elif np.ma.isMaskedArray(values):
-        values = as_numbers(values, name)
-    array = np.asarray(values)
+    import narwhals as nw
+
+    if isinstance(series := as_narwhals(values), nw.Series):
+        native = series.to_native()
+        if series.dtype.is_integer() or series.dtype == nw.Boolean:
+            if not series.null_count():
+                return series.to_numpy()
+            filled = series.fill_null(False if series.dtype == nw.Boolean else 0)
+            return np.ma.array(filled.to_numpy(), mask=series.is_null().to_numpy())
+        if series.dtype.is_float() or series.dtype.is_temporal():
+            values = series.to_numpy()
+        elif nw.dependencies.is_pandas_like_series(native):
+            return _from_pandas(native.array, name)
+        elif series.dtype in (nw.String, nw.Categorical, nw.Enum):
+            text, ordered = series.cast(nw.String), series.dtype == nw.Enum
+            levels = list(series.dtype.categories if ordered else text.drop_nulls().unique().sort())
+            codes = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
+            declared = series.dtype != nw.String
+            return Categories(codes.fill_null(-1).to_numpy(), levels, declared, ordered)
+        else:
+            values = series.to_numpy()
+    array = values if np.ma.isMaskedArray(values) else np.asarray(values)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
@@ -84,50 +90,50 @@ def read_column(values: Any, name: str) -> Column:
     # NumPy turns the list ["a", nan] into the text ["a", "nan"], so read the list itself.
     items = values if isinstance(values, list) and np.ndim(values[:1]) == 1 else array.tolist()
     seen: dict[Any, int] = {}
-    codes = [-1 if _is_missing(item) else seen.setdefault(item, len(seen)) for item in items]
-    return _from_objects(array, np.array(codes, dtype=np.intp), seen, name)
+    for item in dict.fromkeys(items):
+        if not (item is None or type(item).__name__ == "NAType" or item != item):
+            seen[item] = len(seen)
+    positions = np.array([seen.get(item, -1) for item in items], dtype=np.intp)
+    return _from_objects(positions, list(seen), name)
 
 
-def as_covariate(values: Any, name: str) -> Array:
+def _from_pandas(array: Any, name: str) -> Column:
+    """Use pandas' own codes, since its columns may mix types and its levels need not be text."""
+    if array.dtype.name == "category":
+        return Categories(array.codes, plain_levels(array.categories), True, array.ordered)
+    codes, distinct = array.factorize()
+    return _from_objects(codes, list(distinct), name)
+
+
+def _from_objects(codes: NDArray[Any], distinct: list[Any], name: str) -> Column:
+    """Read a column given as its distinct values and each row's position among them."""
+    words = [value for value in distinct if isinstance(value, str)]
+    if not distinct:
+        return np.full(len(codes), np.nan)
+    if not words:
+        values = np.fromiter(distinct, object)
+        if all(map(is_number, distinct)):
+            values = np.array(distinct)
+            values = values.astype(float) if values.dtype == object else values
+        return np.ma.array(values[codes], mask=codes < 0)
+    if len(words) < len(distinct):
+        word = words[np.argmax(hardest_to_read(words))]
+        other = next(value for value in distinct if not isinstance(value, str))
+        row = np.argmax(codes == distinct.index(word))
+        raise ValueError(
+            f"{name} mixes text, such as {word!r} at position {row}, with other values, such as "
+            f"{other!r}. Convert all of it to numbers or text."
+        )
+    found = Categories(codes, plain_levels(words), False)
+    levels = sorted(found.levels)
+    return Categories(found.recode(levels), levels, False)
+
+
+def as_covariate(values: NDArray[Any], name: str) -> Array:
     """Return numbers, with a remedy for dates and durations, which have no unit of their own."""
-    if np.asarray(values).dtype.kind in "Mm":
-        raise ValueError(
-            f"{name} holds dates or durations. Convert them to numbers, such as the year or the "
-            "days since a fixed date."
-        )
+    if values.size and is_time(values.flat[0]):
+        raise ValueError(f"{name} holds dates or durations. {DATE_REMEDY}")
     return as_numbers(values, name)
-
-
-def _polars_categories(values: Any) -> Categories:
-    import polars as pl
-
-    text = values.cast(pl.String)
-    if values.dtype == pl.Enum:
-        levels = values.dtype.categories.to_list()
-    else:
-        levels = sorted(text.drop_nulls().unique().to_list())
-    codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-    return Categories(codes, levels, values.dtype != pl.String)
-
-
-def _is_missing(item: Any) -> bool:
-    return item is None or type(item).__name__ == "NAType" or item != item
-
-
-def _from_objects(values: Any, codes: NDArray[Any], distinct: Iterable[Any], name: str) -> Column:
-    levels = list(distinct)
-    text = [isinstance(level, str) for level in levels]
-    if not any(text):
-        return as_numbers(np.asarray(values), name)
-    if not all(text):
-        word, other = text.index(True), text.index(False)
-        raise ValueError(
-            f"{name} mixes text, such as {levels[word]!r} at position {np.argmax(codes == word)}, "
-            f"with other values, such as {levels[other]!r}. Convert all of it to numbers or text."
-        )
-    found = Categories(codes, plain_levels(levels), False)
-    ordered = sorted(found.levels)
-    return Categories(found.recode(ordered), ordered, False)
 
 
 def plain_levels(levels: Iterable[Any]) -> list[Level]:
@@ -136,7 +142,7 @@ def plain_levels(levels: Iterable[Any]) -> list[Level]:
     def plain(level: Any) -> Level:
         if isinstance(level, bool | np.bool_):
             return bool(level)
-        if isinstance(level, Real):
+        if isinstance(level, Real) and not is_time(level):
             number: Any = level
             return int(number) if float(number).is_integer() else float(number)
         return str(level)
@@ -147,30 +153,13 @@ def plain_levels(levels: Iterable[Any]) -> list[Level]:
 def missing_rows(column: Column) -> NDArray[np.bool_]:
     if isinstance(column, Categories):
         return column.codes < 0
-    return np.isnan(column) if column.dtype.kind in "fMm" else np.zeros(len(column), dtype=bool)
+    masked = np.ma.getmaskarray(column)
+    return masked | np.isnan(np.ma.getdata(column)) if column.dtype.kind in "fMm" else masked
 
 
 def as_categories(column: Column) -> Categories:
     """Take each distinct value of a complete column as a level."""
     if isinstance(column, Categories):
         return column
-    levels, codes = np.unique(column, return_inverse=True)
+    levels, codes = np.unique(np.ma.getdata(column), return_inverse=True)
     return Categories(codes, plain_levels(levels), True)
-
-
-def numeric_text(column: Categories) -> list[Level]:
-    """Return the levels that are numbers, if this is text that was surely meant as numbers."""
-    if column.declared:
-        return []
-    levels = column.present()
-    numeric = [level for level in levels if _reads_as_number(str(level))]
-    # A stray "n/a" among many amounts does not make them categories; "3+" among 0, 1, 2 does.
-    return numeric if len(numeric) >= 0.9 * len(levels) else []
-
-
-def _reads_as_number(text: str) -> bool:
-    try:
-        float(text.strip(" $€£%").replace(",", ""))
-    except ValueError:
-        return False
-    return True

@@ -1,6 +1,7 @@
 """A user's losses, covariates and row options, matched row by row and checked."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,14 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import CensoredData
 
-from gbiidist._data.checks import as_numbers
+from gbiidist._data.checks import as_numbers, masked_as_missing
 from gbiidist._data.coding.formula import FormulaCoding
+from gbiidist._data.coding.labels import engine_columns
 from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.columns import as_categories, missing_rows, read_column
-from gbiidist._data.labels import engine_columns
+from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import Mask, Table, is_scalar, match_rows
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.matrix import Matrix
 
 Coding = ColumnCoding | FormulaCoding
 
@@ -38,9 +41,10 @@ _REMEDIES = {"trunc_lower": "Use 0 for no truncation", "trunc_upper": "Use inf f
 
 @dataclass(frozen=True)
 class Dataset:
-    """The rows of a fit, and how to code new ones. Without covariates there is no coding."""
+    """A user's data as read: the observations, and how they came from the user's columns."""
 
     observations: Observations
+    #: How rows become a design. There is none without covariates.
     coding: Coding | None = None
     #: Whether ``offset=`` was given.
     offset: bool = False
@@ -79,50 +83,28 @@ def read_dataset(
     label = repr(formula.response[0]) if formula else "y" if coding else "data"
     values = dict(options) if formula else {"y": y, **options}
     values.update({option: table.sources[name] for option, name in named.items()})
-    if not formula and is_scalar(y):
-        values["y"] = as_numbers(y, label).ravel()
-
-    labels = {name: label if name == "y" else name for name in values}
-    parts = {labels[name]: value for name, value in values.items() if not is_scalar(value)}
-    length, index = match_rows(parts | ({"X": table} if coding else {}))
-    if not length:
-        raise ValueError(f"{label} is empty: it has 0 values. Pass the losses to fit.")
-    table = replace(table, length=length, index=index)
-    groups = read_column(values.pop("groups"), "groups") if "groups" in values else None
-    arrays = {name: per_row(value, labels[name]) for name, value in values.items()}
-
-    gaps = {labels[name]: np.isnan(a) for name, a in arrays.items() if a.ndim and name != "upper"}
-    if groups is not None:
-        gaps["groups"] = missing_rows(groups)
-    gaps = {name: mask for name, mask in gaps.items() if mask.any()}
-    if coding:
-        used = formula.factors.columns([formula.response]) + coding.inputs if formula else []
-        table.require(used or coding.inputs)
-        gaps |= table.gaps(used or coding.inputs)
-    table = _complete_rows(table, gaps, drop)
-
-    # Copies, so that the fit does not change with the user's arrays.
-    rows = table.rows
-    arrays = {
-        name: a[rows] if a.ndim and rows is not None else a.copy() for name, a in arrays.items()
-    }
-    if groups is not None:
-        groups = _group_codes(groups if rows is None else groups[rows])
+    required = coding.complete_inputs if coding else []
     if formula:
-        arrays["y"] = np.array(formula.losses(table))
-    matrix, columns = None, None
+        required = formula.factors.columns([formula.response], complete=True) + required
+    table.require(required + coding.inputs if coding else [])
+    table, arrays = complete_rows(table if coding else None, required, values, label, drop)
+
+    groups = _group_codes(arrays.pop("groups")) if "groups" in arrays else None
+    if formula:
+        arrays["y"] = formula.losses(table, learn=True)
+    design = None
     if coding:
         matrix, in_formula = coding.learn(table)
-        columns = engine_columns(coding.columns)
-        if not columns:
+        if not coding.columns:
             raise ValueError("The model has no columns. Add a covariate, or keep the intercept.")
         table.refuse_infinite(matrix, coding.columns)
+        design = Design(tuple(engine_columns(coding.columns)), Matrix(matrix))
         if in_formula is not None:
             arrays["offset"] = in_formula + arrays.get("offset", 0.0)
-    observations = read_only(_observe(arrays, matrix, columns, label, table))
-    kept = None if rows is None else np.isin(np.arange(length), rows)
-    dropped = length - len(table)
-    return Dataset(observations, coding, "offset" in options, groups, dropped, named, kept)
+    observations = read_only(observe_rows(arrays, design, label, table))
+    return Dataset(
+        observations, coding, "offset" in options, groups, table.dropped, named, table.kept
+    )
 
 
 def _from_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> Dataset:
@@ -156,17 +138,47 @@ def _read_covariates(
 
 
 def per_row(values: Any, name: str) -> Array:
-    numbers = as_numbers(values, name)
+    numbers = as_numbers(masked_as_missing(values), name)
     if numbers.shape[1:] not in ((), (1,)):
         raise ValueError(f"{name} must have one value a row, but its shape is {numbers.shape}.")
     return numbers[:, 0] if numbers.ndim == 2 else numbers
 
 
-def _complete_rows(table: Table, gaps: Mapping[str, Mask], drop: bool) -> Table:
+def complete_rows(
+    X: Table | None, required: list[str], values: Mapping[str, Any], label: str, drop: bool
+) -> tuple[Table, dict[str, Any]]:
+    """Match the losses and row options with `X`, and refuse or drop the rows that have a gap.
+
+    The arrays returned are copies, so that a fit does not change with the user's.
+    """
+    if "y" in values and is_scalar(values["y"]):
+        values = {**values, "y": as_numbers(values["y"], label).ravel()}
+    labels = {name: label if name == "y" else name for name in values}
+    parts = {labels[name]: value for name, value in values.items() if not is_scalar(value)}
+    length, index = match_rows(parts if X is None else parts | {"X": X})
+    if not length:
+        raise ValueError(f"{label} is empty: it has 0 values. Pass the losses to fit.")
+    table = replace(X or Table({}, 0), length=length, index=index)
+    arrays: dict[str, Any] = {
+        name: (read_column if name == "groups" else per_row)(value, labels[name])
+        for name, value in values.items()
+    }
+    # In upper, nan says that a loss is exact.
+    by_row = [name for name in arrays if labels[name] in parts]
+    masks = {labels[name]: missing_rows(arrays[name]) for name in by_row if name != "upper"}
+    gaps = {name: mask for name, mask in masks.items() if mask.any()} | table.gaps(required)
+    table = _without_gaps(table, gaps, drop)
+    for name, array in arrays.items():
+        selected = table.rows is not None and name in by_row
+        arrays[name] = array[table.rows] if selected else copy(array)
+    return table, arrays
+
+
+def _without_gaps(table: Table, gaps: Mapping[str, Mask], drop: bool) -> Table:
     if not gaps:
         return table
     if not drop:
-        remedy = _REMEDIES.get(next(iter(gaps)), "Fill in what is missing (nan)")
+        remedy = _REMEDIES.get(next(iter(gaps)), "Fill in what is missing (nan or masked)")
         table.refuse_gaps(gaps, f'{remedy}, or pass missing="drop" to leave such rows out.')
     rows = np.flatnonzero(~np.logical_or.reduce(list(gaps.values())))
     if not len(rows):
@@ -181,11 +193,11 @@ def _group_codes(groups: Any) -> NDArray[np.intp]:
     return codes
 
 
-def _observe(
-    arrays: dict[str, Any], X: Array | None, columns: Any, label: str, table: Table
+def observe_rows(
+    arrays: dict[str, Any], X: Design | None, label: str, table: Table
 ) -> Observations:
     try:
-        return observe(X=X, columns=columns, name=label, **arrays)
+        return observe(X=X, name=label, **arrays)
     except ValueError as error:
         if table.rows is None:
             raise

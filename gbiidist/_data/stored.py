@@ -1,6 +1,8 @@
 """A dataset as plain data: built-in values and NumPy arrays."""
 
+import re
 from dataclasses import fields
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,10 @@ from scipy.sparse import csr_array
 
 from gbiidist._data.coding.expressions import refuse_live
 from gbiidist._data.coding.factors import Factors
-from gbiidist._data.coding.formula import FormulaCoding
+from gbiidist._data.coding.formula import FormulaCoding, term_name
 from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.dataset import Coding, Dataset, read_only
-from gbiidist._data.design import Design
+from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.matrix import Matrix
 
@@ -81,4 +83,29 @@ def dataset_from_format_1(state: State) -> State:
     if kind == "formula":
         coding = dict(coding)
         coding["formula"], coding["products"] = coding.pop("text"), coding.pop("terms")
+        # Its scope holds none of the caller's names that a transform has, so those stay first.
+        coding["factors"] = coding["factors"] | {"types": None}
+        coding["terms"] = _terms_from_names(coding)
     return state | {"observations": observations, "coding": coding}
+
+
+def _terms_from_names(coding: State) -> dict[str, list[int]]:
+    """Find each column's term, which format 1 did not keep, from the factors in its name."""
+    optional = {*coding["levels"], *coding["spanning"]}
+    # A term also gets the columns of those of its margins that no earlier term spans.
+    owners: dict[tuple[str, ...], str] = {}
+    for product in coding["products"]:
+        factors = [text for text, method in product if method != "literal"]
+        for size in range(len(factors) + 1):
+            for margin in combinations(factors, size):
+                if set(factors) - set(margin) <= optional:
+                    owners.setdefault(margin, term_name(product))
+    patterns = {
+        ":".join(re.escape(text) + r"(\[.*\])?" for text in margin) or INTERCEPT: owners[margin]
+        for margin in sorted(owners, key=len, reverse=True)
+    }
+    terms: dict[str, list[int]] = {term_name(product): [] for product in coding["products"]}
+    for position, name in enumerate(coding["layout"]):
+        matches = [term for pattern, term in patterns.items() if re.fullmatch(pattern, name, re.S)]
+        terms[matches[0]].append(position)
+    return terms

@@ -4,21 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._data.checks import as_numbers
-from gbiidist._data.columns import (
-    Categories,
-    Column,
-    Level,
-    library_of,
-    missing_rows,
-    numeric_text,
-    read_column,
-)
+from gbiidist._data.checks import as_numbers, hardest_to_read, masked_as_missing, remedy_for
+from gbiidist._data.columns import Categories, Column, as_narwhals, missing_rows, read_column
 
 Mask = NDArray[np.bool_]
 
@@ -41,16 +34,22 @@ class Table:
 
     @classmethod
     def read(cls, X: Any) -> "Table":
+        import narwhals as nw
+
         X = getattr(X, "__wrapped__", X)  # formulaic's model matrix is a proxy for a frame
-        library = library_of(X)
-        if hasattr(X, "toarray") or (library and hasattr(type(X), "collect")):
-            method = "collect" if library else "toarray"
+        if nw.dependencies.is_pandas_like_dataframe(X):
+            # narwhals refuses repeated names, even of columns that are not used.
+            return cls._named(list(X.items()), len(X), X.index)
+        held = as_narwhals(X)
+        if hasattr(X, "toarray") or isinstance(held, nw.LazyFrame):
+            method = "toarray" if hasattr(X, "toarray") else "collect"
             raise TypeError(f"X is a {type(X).__name__}. Pass X.{method}() instead.")
-        if library and hasattr(type(X), "columns"):
-            pairs = X.items() if library == "pandas" else zip(X.columns, X, strict=True)
-            return cls._named(list(pairs), len(X), index_of(X))
-        if library and isinstance(getattr(X, "name", None), str) and X.name:
-            return cls._named([(X.name, X)], len(X), index_of(X))
+        if isinstance(held, nw.DataFrame):
+            return cls._named(
+                [(s.name, s.to_native()) for s in held.iter_columns()], len(held), None
+            )
+        if isinstance(held, nw.Series) and isinstance(held.name, str) and held.name:
+            return cls._named([(held.name, X)], len(X), index_of(X))
         if isinstance(X, np.ndarray) and X.dtype.names:
             X = {name: X[name] for name in X.dtype.names}
         if isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
@@ -59,7 +58,8 @@ class Table:
         if isinstance(X, Mapping):
             return cls._from_mapping(X)
         # Integers and single precision are widened as they are copied into the design.
-        array = X if type(X) is np.ndarray and X.dtype.kind in "biuf" else as_numbers(X, "X")
+        is_numeric = type(X) is np.ndarray and X.dtype.kind in "biuf"
+        array = X if is_numeric else as_numbers(masked_as_missing(X), "X")
         if array.ndim > 2:
             raise ValueError(f"X must have a row for each loss, but its shape is {array.shape}.")
         array = array if array.ndim == 2 else array.reshape(-1, 1)
@@ -83,6 +83,15 @@ class Table:
     def __len__(self) -> int:
         return self.length if self.rows is None else len(self.rows)
 
+    @property
+    def dropped(self) -> int:
+        return self.length - len(self)
+
+    @property
+    def kept(self) -> Mask | None:
+        """Which of the user's rows are in use, if some were dropped."""
+        return None if self.rows is None else np.isin(np.arange(self.length), self.rows)
+
     def take(self, rows: NDArray[np.intp]) -> "Table":
         """Return some of the rows, which keep their original positions in messages."""
         return replace(self, rows=rows if self.rows is None else self.rows[rows])
@@ -104,7 +113,10 @@ class Table:
             column = read_column(self.sources[name], f"Column {name!r}")
             if isinstance(column, Categories):
                 self._categories[name] = column
-        return column if self.rows is None else column[self.rows]
+        column = column if self.rows is None else column[self.rows]
+        if isinstance(column, np.ma.MaskedArray) and not np.ma.is_masked(column):
+            return column.data
+        return column
 
     def gaps(self, names: Iterable[str]) -> dict[str, Mask]:
         """Return the rows that each incomplete column lacks."""
@@ -137,43 +149,22 @@ class Table:
                     "Correct or remove the row."
                 )
 
-    def learn_levels(self, column: Categories, name: str) -> list[Level]:
-        """Return the levels that the fit can estimate: those that some row has."""
-        if numeric := numeric_text(column):
-            first = self.where(np.argmax(column.recode(numeric[:1]) == 0))
-            raise ValueError(
-                f"{name!r} holds numbers stored as text, such as {numeric[0]!r} at {first}. "
-                "Convert it to numbers; or, if they are labels, give it a categorical type or "
-                f"write C({name}) in a formula."
-            )
+    def show_text(self, column: Categories) -> str:
+        """Name the first cell that keeps a column from being numbers, with the remedy."""
         levels = column.present()
-        if len(levels) == 1:
-            raise ValueError(
-                f"{name!r} is {levels[0]!r} in every row, so it is collinear with the intercept "
-                "and its effect cannot be estimated. Leave it out."
-            )
-        return levels
-
-    def codes(self, column: Categories, levels: list[Level], name: str) -> NDArray[np.intp]:
-        """Return each row's position in `levels`; no row may fall back on the baseline."""
-        codes = column.recode(levels)
-        if (unseen := codes < 0).any():
-            raise ValueError(
-                f"{name!r} has categories that the fit has not seen: "
-                f"{few(column[unseen].present())}, first at {self.where(np.argmax(unseen))}. "
-                f"Map them to one of {few(levels)}, or refit on data that have them."
-            )
-        return codes
+        hardest = list(compress(levels, hardest_to_read(levels)))
+        row = np.argmax(column.recode(hardest) >= 0)
+        cell = column.levels[column.codes[row]]
+        return f"{cell!r} at {self.where(row)}. {remedy_for(cell)}"
 
     def numeric(self, name: str) -> NDArray[Any]:
         """Return a column that the fit took as numbers."""
         column = self.column(name)
         if not isinstance(column, Categories):
             return column
-        if column.is_text and len(column):
+        if any(isinstance(level, str) for level in column.present()):
             raise ValueError(
-                f"Column {name!r} must hold numbers, but has the text {column[:1].values()[0]!r} "
-                f"at {self.where(0)}. Convert it to numbers."
+                f"Column {name!r} must hold numbers, but has the text {self.show_text(column)}"
             )
         return column.values().astype(float)
 
@@ -193,9 +184,9 @@ def is_frame(value: Any) -> bool:
 
 
 def index_of(values: Any) -> Any:
-    if isinstance(values, Table):
-        return values.index
-    return getattr(values, "index", None) if library_of(values) == "pandas" else None
+    """Return the pandas index of a table, a frame or a series, or None."""
+    index = getattr(values, "index", None)
+    return index if hasattr(index, "equals") else None
 
 
 def match_rows(parts: Mapping[str, Any]) -> tuple[int, Any]:

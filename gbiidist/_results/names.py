@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gbiidist._data.checks import as_scalar
+from gbiidist._data.coding.labels import avoiding, engine_columns
 from gbiidist._data.design import INTERCEPT
-from gbiidist._data.labels import avoiding, engine_columns
 from gbiidist._data.table import few
 from gbiidist._laws.forms import Model
 

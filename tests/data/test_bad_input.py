@@ -1,10 +1,14 @@
 """Every refusal names what is wrong, and where."""
 
+import datetime
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
 
 import gbiidist as gb
+from gbiidist._workflow.problem import prepare
+from gbiidist._workflow.result import record_of
 from gbiidist.regression import fit
 from tests.simulated import assert_same_fit
 
@@ -199,3 +203,96 @@ def test_an_unreadable_formula_gets_a_remedy_in_plain_text(claims):
     with pytest.raises(ValueError, match=r"Arithmetic goes in I\(") as caught:
         gb.regression.fit(gb.fisk, "paid / 1000 ~ age", claims)
     assert "\x1b" not in str(caught.value)
+
+
+def test_the_message_points_at_the_cell_that_is_no_number(y):
+    text = ["476.86", "12.5", "1,204.00"] * 100
+    fitted = fit(gb.fisk, y, {"value": np.log(y[::-1])})
+    for call in [
+        lambda: gb.fisk.fit(text),
+        lambda: gb.mle(gb.fisk, np.array(text)),
+        lambda: gb.mle(gb.fisk, y, weights=text),
+        lambda: fit(gb.fisk, y, {"value": text}),
+        lambda: fit(gb.fisk, y, {"value": [1.0, *text[1:]]}),
+        lambda: fitted.predict({"value": text}),
+    ]:
+        with pytest.raises(ValueError, match=r"'1,204.00' at position 2\b") as caught:
+            call()
+        assert "to_numeric" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("cells", "remedy"),
+    [
+        (["yes", "no"], "column == 'yes'"),
+        (["N", "Y"], "column != 'N'"),
+        (["1", "0"], "pandas.to_numeric"),
+        ([datetime.date(2020, 1, 1), datetime.date(2021, 1, 1)], "days since a fixed date"),
+        ([datetime.timedelta(1), datetime.timedelta(2)], "dates or durations"),
+        (["2020-01-31", "2021-01-31"], "pandas.to_datetime"),
+    ],
+)
+def test_the_remedy_fits_the_type(y, cells, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        gb.mle(gb.fisk, y, censored=cells * 150)
+
+
+def test_every_kind_of_date_is_refused_as_a_date(frame, formulaic):
+    times = frame.age.astype("int64").astype("datetime64[s]") + np.timedelta64(1, "D")
+    for dates in times.dt.date, times.dt.tz_localize("UTC"), times.dt.to_period("s"), times.diff():
+        for losses, X in (frame.paid, {"d": dates}), ("paid ~ d", frame.assign(d=dates)):
+            with pytest.raises(ValueError, match="'d' holds dates or durations"):
+                fit(gb.fisk, losses, X, missing="drop")
+
+
+@pytest.mark.parametrize(
+    ("levels", "shown"),
+    [
+        (["North", "north ", "south"], "'North' and 'north '"),
+        (["Li\xe8ge", "Lie\u0300ge", "Gent"], r"Lie\\u0300ge.* and .*Li\\xe8ge"),
+    ],
+)
+def test_one_level_under_two_spellings_brings_a_warning(y, levels, shown):
+    with pytest.warns(UserWarning, match=f"'area' has levels that differ only .*{shown}") as caught:
+        fit(gb.lognorm, y, {"area": levels * 100})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_dates_and_identifiers_as_text_bring_a_warning_unless_declared(y, formulaic):
+    days = (np.datetime64("2020-01-01") + np.arange(300) // 6).astype(str)
+    claims = {"paid": y, "day": days, "policy": [f"P{row % 280}" for row in range(300)]}
+    for column, message in ("day", "50 levels .* like dates"), ("policy", "280 levels in 300 rows"):
+        for losses, X in (y, {column: claims[column]}), (f"paid ~ {column}", claims):
+            with pytest.warns(UserWarning, match=f"'{column}' has {message}"):
+                prepare(losses, X)
+        prepare(f"paid ~ C({column})", claims)
+
+
+@pytest.mark.parametrize("place", ["y", "array", "count", "region", "weights"])
+def test_masked_values_are_missing_values(y, X, claims, place):
+    count = claims["age"].astype(int)
+    parts = {"y": y, "array": X, "count": count, "region": claims["region"], "weights": count}
+
+    def run(y, array, count, region, **options):
+        columns = array if place == "array" else {"count": count, "region": region}
+        return fit(gb.lognorm, y, columns, **options)
+
+    masked = np.ma.array(parts[place])
+    masked[[4, 9]] = np.ma.masked
+    with pytest.raises(ValueError, match=r"2 missing values, .* position 4.*masked.*drop"):
+        run(**parts | {place: masked})
+    result = run(**parts | {place: masked}, missing="drop")
+    assert_same_fit(result, run(**{name: np.delete(v, [4, 9], 0) for name, v in parts.items()}))
+    assert np.flatnonzero(~record_of(result).dataset.rows_used).tolist() == [4, 9]
+
+
+@pytest.mark.parametrize("place", ["paid", "age", "region", "index", "w"])
+def test_new_losses_with_gaps_are_refused_or_dropped(frame, formulaic, place):
+    frame["w"] = frame.age.round()
+    result = fit(gb.lognorm, "paid ~ age + region", frame, weights="w", offset="index")
+    holed = frame.assign(**{place: frame[place].mask(frame.index.isin([4, 9]))})
+    with pytest.raises(ValueError, match=r"2 missing values, .* position 4.*drop"):
+        gb.metrics.log_likelihood(result, holed)
+    expected = gb.metrics.log_likelihood(result, frame.drop([4, 9]))
+    for rows in (holed,), (holed.paid, holed):
+        assert gb.metrics.log_likelihood(result, *rows, missing="drop") == pytest.approx(expected)

@@ -1,23 +1,32 @@
-"""The Python expressions in a formula: what they refer to, and their values."""
+"""The Python expressions in a formula: what they refer to, and their values.
+
+formulaic's `stateful_eval` would not keep a stored formula whole. It files a transform's state
+under its source text, so that of two equal calls one learns again from new rows, and it hides
+the caller's names from a lambda. Here the state is filed under the number of the call.
+"""
 
 import ast
 import importlib
-import os
 import pickle
 import re
 import sys
 from collections import ChainMap
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Container, Mapping
 from functools import partial
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-_PACKAGE = f"{Path(__file__).parents[2]}{os.sep}"
+from gbiidist._data.checks import calling_frame
+
 #: A string literal, which is left alone, or a `quoted name`.
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+#: Methods and functions by which a term deals with the gaps in a column itself.
+_FILLS = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
+
+#: A name that is no column, and whether it is called.
+Use = tuple[str, bool]
 
 
 class Expression(ast.NodeTransformer):
@@ -25,7 +34,9 @@ class Expression(ast.NodeTransformer):
 
     def __init__(self, text: str, available: Container[str]) -> None:
         self._available = available
-        self.columns: list[str] = []
+        self._variables: dict[str, str] = {}
+        #: The columns whose gaps the code fills or tests.
+        self.filled: list[str] = []
         source = _QUOTED.sub(lambda found: found[1] or f" Q({found[2]!r}) ", text).strip()
         tree = ast.parse(source, mode="eval")
         nodes = list(ast.walk(tree))
@@ -33,21 +44,27 @@ class Expression(ast.NodeTransformer):
             node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
         }
         #: The other names: transforms, built-ins, and whatever comes from the caller's scope.
-        self.names: list[str] = []
+        self.names: list[Use] = []
         self._calls = 0
         self._code = compile(ast.fix_missing_locations(self.visit(tree)), "<formula>", "eval")
 
+    @property
+    def columns(self) -> list[str]:
+        return list(self._variables.values())
+
     def _column(self, name: str) -> ast.Name:
-        self.columns.append(name)
-        return ast.Name(f"_column{len(self.columns) - 1}_", ast.Load())
+        variable = f"_column{len(self._variables)}_"
+        self._variables[variable] = name
+        return ast.Name(variable, ast.Load())
+
+    def _other(self, name: str, called: bool) -> ast.Name:
+        self.names.append((name, called))
+        return ast.Name(f"_name{len(self.names) - 1}_", ast.Load())
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         if node.id in self._local:
             return node
-        if node.id in self._available:
-            return self._column(node.id)
-        self.names.append(node.id)
-        return node
+        return self._column(node.id) if node.id in self._available else self._other(node.id, False)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         match node:
@@ -55,18 +72,20 @@ class Expression(ast.NodeTransformer):
                 return self._column(name)
             case ast.Call(ast.Name(name)) if name not in self._local:
                 # A called name is never a column, so scale(scale) and log(exp) mean what they say.
-                self.names.append(name)
-                function = node.func
+                function: Any = self._other(name, True)
             case _:
                 function = self.visit(node.func)
         arguments = [self.visit(argument) for argument in node.args]
         keywords = [self.visit(keyword) for keyword in node.keywords]
+        if isinstance(function, ast.Attribute) and function.attr in _FILLS:
+            subjects = (ast.unparse(subject) for subject in [function.value, *arguments[:1]])
+            self.filled += [self._variables[name] for name in subjects if name in self._variables]
         self._calls += 1
         bound = ast.Call(ast.Name("_bind_", ast.Load()), [function, ast.Constant(self._calls)], [])
         return ast.Call(bound, arguments, keywords)
 
     def evaluate(
-        self, column: Callable[[str], Any], names: Mapping[str, Any], state: dict[int, Any]
+        self, columns: Mapping[str, Any], names: Mapping[Use, Any], state: dict[int, Any]
     ) -> Any:
         """Return the value. Transforms such as splines keep their knots in `state`, by call."""
 
@@ -75,15 +94,14 @@ class Expression(ast.NodeTransformer):
                 return partial(function, _state=state.setdefault(call, {}))
             return function
 
-        variables = {f"_column{j}_": column(name) for j, name in enumerate(self.columns)}
-        return eval(self._code, {**names, **variables, "_bind_": bind})
+        variables = {variable: columns[name] for variable, name in self._variables.items()}
+        variables |= {f"_name{j}_": names[use] for j, use in enumerate(self.names)}
+        return eval(self._code, variables | {"_bind_": bind})
 
 
 def callers_scope() -> Mapping[str, Any]:
     """Return the variables of the code that called into this package."""
-    frame = sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame = frame.f_back
+    frame, _ = calling_frame()
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 

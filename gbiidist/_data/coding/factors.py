@@ -1,54 +1,71 @@
 """The factors of a formula, such as ``age`` or ``bs(age, df=4)``, evaluated on rows."""
 
 import builtins
+import re
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gbiidist._data.coding.expressions import Expression, capture, plain_data, restore
-from gbiidist._data.columns import Categories
+from gbiidist._data.coding.overflow import Columns, without_overflow
+from gbiidist._data.coding.series import ColumnType, as_in_format_1, as_series, conform, type_of
+from gbiidist._data.columns import Categories, Column
 from gbiidist._data.table import Table
 from gbiidist._optional import require
 
 #: The text of a factor, and "lookup" for a column, "python" for code or "literal" for a number.
 Factor = tuple[str, str]
 
+#: Transforms of a bare column that do no arithmetic on integers, and so need no check of it.
+_NO_ARITHMETIC = re.compile(r"(C|bs|cc|cr|cs|log)\(\w+(, [\w.]+=\w+)*\)")
 
-class Marked(NamedTuple):
+
+class Marked:
     """The value of ``C(...)``, whose coding waits until its levels are checked."""
 
-    values: Any
-    arguments: tuple[Any, ...]
-    options: dict[str, Any]
+    def __init__(self, data: Any, *arguments: Any, **options: Any) -> None:
+        self.data, self.arguments, self.options = data, arguments, options
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return np.asarray(self.data, dtype)
 
 
 def _transforms() -> dict[str, Any]:
     transforms = require("formulaic.transforms", "formula", "A formula").TRANSFORMS
     return {
         **transforms,
-        "hashed": lambda *args, **kwargs: Marked(
-            np.array(transforms["hashed"](*args, **kwargs)), (), {}
-        ),
-        "C": lambda values, *arguments, **options: Marked(values, arguments, options),
+        "hashed": lambda *args, **kwargs: Marked(np.array(transforms["hashed"](*args, **kwargs))),
+        "C": Marked,
         "offset": lambda values: values,
         "exp10": partial(np.power, 10.0),  # formulaic's is the tenth power
     }
+
+
+def _is_callers(name: str, scope: Mapping[str, Any], called: bool) -> bool:
+    """Whether a name in a formula is the caller's, as it is in formulaic wherever that can be."""
+    if name not in scope or (called and (name == "offset" or not callable(scope[name]))):
+        return False
+    formulaics = require("formulaic.transforms", "formula", "A formula").TRANSFORMS
+    return name not in formulaics or scope[name] is not formulaics[name]
 
 
 @dataclass
 class Factors:
     """All that evaluating the factors needs beside the rows. The fields are plain data."""
 
-    #: The columns that each factor reads.
+    #: The columns that each factor reads, and those of them whose gaps it fills or tests.
     reads: dict[str, list[str]] = field(default_factory=dict)
+    fills: dict[str, list[str]] = field(default_factory=dict)
     #: What the formula takes from the caller's scope, as `expressions.capture` holds it.
     scope: dict[str, tuple[str, Any]] = field(default_factory=dict)
-    #: The columns that held numbers in the fit.
+    #: The columns that held no text or categories in the fit.
     numeric: list[str] = field(default_factory=list)
+    #: The type in which code saw each column. None for a fit that was made in format 1.
+    types: dict[str, ColumnType] | None = field(default_factory=dict)
     #: Knots, centres and the like, by factor.
     state: dict[str, dict[int, Any]] = field(default_factory=dict)
 
@@ -59,12 +76,10 @@ class Factors:
             self.reads[text] = [text] if method == "lookup" else []
             return
         expression = Expression(text, table.sources)
-        self.reads[text] = expression.columns
-        for name in expression.names:
-            if name in _transforms():
-                continue
-            if name not in scope:
-                if not hasattr(builtins, name):
+        self.reads[text], self.fills[text] = expression.columns, expression.filled
+        for name, called in expression.names:
+            if not _is_callers(name, scope, called):
+                if name not in _transforms() and not hasattr(builtins, name):
                     table.require([name])
                 continue
             try:
@@ -77,33 +92,42 @@ class Factors:
                     f"the fit: {error}. Make it a column."
                 ) from None
 
-    def columns(self, factors: Iterable[Factor]) -> list[str]:
-        return list(dict.fromkeys(name for text, _ in factors for name in self.reads[text]))
-
-    def note_numeric(self, table: Table, names: Iterable[str]) -> None:
-        self.numeric = [name for name in names if not isinstance(table.column(name), Categories)]
+    def columns(self, factors: Iterable[Factor], complete: bool = False) -> list[str]:
+        """Return the columns that the factors read, or only those that must be `complete`."""
+        names = []
+        for text, _ in factors:
+            exempt = self.fills.get(text, []) if complete else []
+            names += [name for name in self.reads[text] if name not in exempt]
+        return list(dict.fromkeys(names))
 
     def learn(self, factor: Factor, table: Table) -> Any:
         """Evaluate a factor on the rows of the fit, and keep the state of its transforms."""
-        text = factor[0]
-        state: dict[int, Any] = {}
+        text, method = factor
+        for name in self.reads[text]:
+            column = table.column(name)
+            if not isinstance(column, Categories) and name not in self.numeric:
+                self.numeric.append(name)
+            if method == "python" and self.types is not None:
+                self.types[name] = type_of(as_series(column, name, table))
         try:
-            values = self._evaluate(factor, table, state)
-            self.state[text] = plain_data(state)
+            return self._evaluate(factor, table, learn=True)
         except Exception as error:
-            raise ValueError(f"{text!r} in the formula cannot be evaluated: {error}") from error
-        return values
+            names = Expression(text, self.reads[text]).names if method == "python" else []
+            hidden = [name for name, _ in names if name in self.scope and name in _transforms()]
+            hint = f" Here {hidden[0]!r} is your own, which hides formulaic's." if hidden else ""
+            message = f"{text!r} in the formula cannot be evaluated: {error}"
+            raise ValueError(f"{message.rstrip('.')}.{hint}") from error
 
     def apply(self, factor: Factor, table: Table) -> Any:
         """Evaluate a factor on new rows, with the state of the fit."""
         text = factor[0]
-        for name in set(self.reads[text]).intersection(self.numeric):
-            table.numeric(name)
+        for name in self.reads[text]:
+            self._column(table, name)
 
         def attempt(count: int) -> tuple[Any, Exception | None]:
-            rows = table if count == len(table) else table.take(np.arange(count))
+            first = table if count == len(table) else table.take(np.arange(count))
             try:
-                return self._evaluate(factor, rows, plain_data(self.state[text])), None
+                return self._evaluate(factor, first, learn=False), None
             except Exception as error:
                 return None, error
 
@@ -116,25 +140,41 @@ class Factors:
             f"{text!r} in the formula cannot be evaluated at {table.where(row)}: {error}"
         ) from error
 
-    def _evaluate(self, factor: Factor, table: Table, state: dict[int, Any]) -> Any:
+    def _evaluate(self, factor: Factor, table: Table, learn: bool) -> Any:
         text, method = factor
         if method == "lookup":
-            return self._series(table, text)
+            return self._column(table, text)
         expression = Expression(text, self.reads[text])
-        names = {
-            name: restore(*self.scope[name]) for name in expression.names if name in self.scope
-        }
+        names = {use: self._resolve(*use) for use in expression.names}
+        states = []
+
+        def evaluate(columns: Columns) -> Any:
+            state = {} if learn else plain_data(self.state[text])
+            value = expression.evaluate(columns, names, state)
+            states.append((value, state))
+            return value
+
         # What comes out as nan or inf is refused afterwards, by row.
         with np.errstate(all="ignore"):
-            return expression.evaluate(partial(self._series, table), _transforms() | names, state)
+            columns = {name: self._series(table, name) for name in self.reads[text]}
+            if _NO_ARITHMETIC.fullmatch(text) and text.partition("(")[0] not in self.scope:
+                chosen = evaluate(columns)
+            else:
+                chosen = without_overflow(evaluate, columns, text)
+        if learn:
+            self.state[text] = plain_data(next(s for value, s in states if value is chosen))
+        return chosen
+
+    def _resolve(self, name: str, called: bool) -> Any:
+        if name in self.scope and not (called and self.scope[name][0] == "constant"):
+            return restore(*self.scope[name])
+        return (vars(builtins) | _transforms())[name]
+
+    def _column(self, table: Table, name: str) -> Column:
+        return table.numeric(name) if name in self.numeric else table.column(name)
 
     def _series(self, table: Table, name: str) -> Any:
-        """Return a column in one form, whichever library the frame is from."""
-        pd = require("pandas", "formula", "A formula")
-        column = table.numeric(name) if name in self.numeric else table.column(name)
-        if not isinstance(column, Categories):
-            # Powers and products of integers would overflow without a word.
-            return pd.Series(column.astype(float) if column.dtype.kind in "iuf" else column)
-        if column.declared:
-            return pd.Series(pd.Categorical.from_codes(column.codes, column.levels))
-        return pd.Series(column.values(), dtype=object)
+        column = self._column(table, name)
+        if self.types is None:
+            return as_in_format_1(column, name, table)
+        return conform(column, name, table, self.types[name])

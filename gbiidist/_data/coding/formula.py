@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._data.checks import as_numbers
+from gbiidist._data.checks import as_numbers, masked_as_missing
 from gbiidist._data.coding.expressions import callers_scope
 from gbiidist._data.coding.factors import Factor, Factors, Marked
+from gbiidist._data.coding.labels import distinct_from_intercept
+from gbiidist._data.coding.levels import learn_levels, level_codes
 from gbiidist._data.collinearity import spans_constant
 from gbiidist._data.columns import (
     Categories,
@@ -26,13 +28,15 @@ from gbiidist._data.columns import (
     plain_levels,
     read_column,
 )
-from gbiidist._data.labels import distinct_from_intercept
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Array
 from gbiidist._optional import require
 
 #: Hides a leading "__" in a level, whose column formulaic would leave out as its own metadata.
 _SHIELD = "\0"
+#: The relative rounding that a term of a float32 column may have.
+_SINGLE = 1e-6
 
 
 @dataclass
@@ -41,6 +45,7 @@ class FormulaCoding:
 
     formula: str
     response: Factor
+    #: The factors of each term.
     products: list[list[Factor]]
     offsets: list[Factor]
     factors: Factors
@@ -52,6 +57,8 @@ class FormulaCoding:
     #: The columns under formulaic's names, and under ours.
     layout: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
+    #: The positions in `columns` of each term.
+    terms: dict[str, list[int]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -59,6 +66,7 @@ class FormulaCoding:
     ) -> "FormulaCoding":
         if table.array is not None:
             raise TypeError("With a formula, X must be a data frame or a mapping of columns.")
+        require("pandas", "formula", "A formula")
         response, parsed = _parse(text, [name for name in table.sources if name not in reserved])
         terms, offsets = [], []
         for term in parsed:
@@ -71,11 +79,11 @@ class FormulaCoding:
                 raise ValueError(f"In {text!r}, offset(...) must be a term of its own.")
             elif intercept or term != [("1", "literal")]:
                 terms.append(term)
-        design = cls(text, response, terms, offsets, Factors())
+        coding = cls(text, response, terms, offsets, Factors())
         scope = callers_scope()
-        for factor in [response, *design._covariates(), *offsets]:
-            design.factors.declare(factor, table, scope)
-        return design
+        for factor in [response, *coding._covariates(), *offsets]:
+            coding.factors.declare(factor, table, scope)
+        return coding
 
     def _covariates(self) -> list[Factor]:
         return list(dict.fromkeys(f for term in self.products for f in term if f[1] != "literal"))
@@ -84,24 +92,29 @@ class FormulaCoding:
     def inputs(self) -> list[str]:
         return self.factors.columns([*self._covariates(), *self.offsets])
 
-    def losses(self, table: Table) -> Array:
-        return as_numbers(self.factors.learn(self.response, table), repr(self.response[0]))
+    @property
+    def complete_inputs(self) -> list[str]:
+        return self.factors.columns([*self._covariates(), *self.offsets], complete=True)
+
+    def losses(self, table: Table, learn: bool) -> Array:
+        values = (self.factors.learn if learn else self.factors.apply)(self.response, table)
+        values = values.values() if isinstance(values, Categories) else values
+        return np.array(as_numbers(values, repr(self.response[0])))
 
     def learn(self, table: Table) -> tuple[Array, Array | None]:
         """Settle levels and knots from the rows of the fit, and return their design and offset."""
-        self.factors.note_numeric(table, self.inputs)
         values = {}
         for factor in [*self._covariates(), *self.offsets]:
             text = factor[0]
             value = values[text] = self.factors.learn(factor, table)
             content = _content(value, text, table)
             if isinstance(content, Categories):
-                self.levels[text] = table.learn_levels(content, text)
+                self.levels[text] = learn_levels(content, text, table)
             elif isinstance(value, dict) and spans_constant(content):
                 self.spanning.append(text)
             if factor[1] == "python" and not self._is_row_wise(factor, table, content):
                 self.unrepeatable.append(text)
-        X, self.layout = self._lay_out(values, table)
+        X, self.layout, self.terms = self._lay_out(values, table)
         self.columns = distinct_from_intercept(self.layout, X)
         return X, self._offset(values, table)
 
@@ -117,7 +130,7 @@ class FormulaCoding:
             if isinstance(again, Categories) or isinstance(content, Categories):
                 if as_categories(again).present() != as_categories(content[[row]]).present():
                     return False
-            elif not np.allclose(again, content[row], 1e-8, 1e-12 * np.abs(ranked).max()):
+            elif not np.allclose(again, content[row], _SINGLE, 1e-12 * np.abs(ranked).max()):
                 return False
         return True
 
@@ -137,7 +150,7 @@ class FormulaCoding:
             return np.empty((0, len(self.columns))), None
         factors = [*self._covariates(), *self.offsets]
         values = {factor[0]: self.factors.apply(factor, table) for factor in factors}
-        X, layout = self._lay_out(values, table)
+        X, layout, _ = self._lay_out(values, table)
         if layout != self.layout:
             raise ValueError(
                 f"The formula now gives the columns {few(layout)}, but gave {few(self.layout)} "
@@ -151,11 +164,13 @@ class FormulaCoding:
             _content(part, text, table)
         return np.sum(list(parts.values()), axis=0) if parts else None
 
-    def _lay_out(self, values: dict[str, Any], table: Table) -> tuple[Array, list[str]]:
+    def _lay_out(
+        self, values: dict[str, Any], table: Table
+    ) -> tuple[Array, list[str], dict[str, list[int]]]:
         import formulaic
+        import pandas as pd
         from formulaic.parser import types
 
-        pd = require("pandas", "formula", "A formula")
         context = {text: self._coded(text, values[text], table) for text, _ in self._covariates()}
         terms = [
             types.Term(
@@ -167,7 +182,10 @@ class FormulaCoding:
         spec = formulaic.ModelSpec(formulaic.Formula(terms), na_action="ignore", output="numpy")
         matrix = spec.get_model_matrix(pd.DataFrame(index=range(len(table))), context=context)
         names = [name.replace(_SHIELD, "") for name in matrix.model_spec.column_names]
-        return np.asarray(matrix, dtype=float), names
+        positions = matrix.model_spec.term_indices
+        pairs = zip(self.products, terms, strict=True)
+        by_term = {term_name(product): list(positions[term]) for product, term in pairs}
+        return np.asarray(matrix, dtype=float), names, by_term
 
     def _coded(self, text: str, value: Any, table: Table) -> Any:
         """Return a factor's checked values as formulaic takes them."""
@@ -179,7 +197,7 @@ class FormulaCoding:
         if levels := self.levels.get(text):
             if not isinstance(content, Categories):
                 content = as_categories(content[:, 0])
-            codes = table.codes(content, levels, text)
+            codes = level_codes(content, levels, text, table)
             labels = [_SHIELD + str(x) if str(x).startswith("__") else x for x in levels]
             series = pd.Series(pd.Categorical.from_codes(codes, labels))
             if isinstance(value, Marked):
@@ -190,6 +208,10 @@ class FormulaCoding:
         if text in self.spanning:
             return FactorValues(value, spans_intercept=True, drop_field=next(iter(value)))
         return value if isinstance(value, dict) or np.ndim(value) == 2 else content[:, 0]
+
+
+def term_name(product: list[Factor]) -> str:
+    return INTERCEPT if product == [("1", "literal")] else ":".join(text for text, _ in product)
 
 
 def _parse(text: str, available: list[str]) -> tuple[Factor, list[list[Factor]]]:
@@ -223,10 +245,16 @@ def _parse(text: str, available: list[str]) -> tuple[Factor, list[list[Factor]]]
 def _content(value: Any, text: str, table: Table) -> Column:
     """Return a factor's values as categories or as a matrix, with every row usable."""
     content: Column
-    if isinstance(value, dict):
+    if isinstance(value, Categories):
+        content = value
+    elif isinstance(value, dict):
         content = np.column_stack(list(value.values()))
     elif isinstance(value, Marked):
-        content = read_column(value.values, repr(text))
+        # Levels that are times are named as the clock showed them.
+        has_zone = getattr(getattr(value.data, "dtype", None), "tz", None)
+        content = read_column(
+            value.data.dt.tz_localize(None) if has_zone else value.data, repr(text)
+        )
     elif np.ndim(value) == 2:
         content = np.asarray(value)
     else:
@@ -242,9 +270,9 @@ def _content(value: Any, text: str, table: Table) -> Column:
         order = value.options.get("levels")
         levels = content.levels if order is None else plain_levels(order)
         return replace(
-            content, codes=table.codes(content, levels, text), levels=levels, declared=True
+            content, codes=level_codes(content, levels, text, table), levels=levels, declared=True
         )
-    content = as_covariate(content, repr(text))
+    content = as_covariate(masked_as_missing(content), repr(text))
     content = content if content.ndim == 2 else content[:, None]
     table.refuse_infinite(content, [text] * content.shape[1])
     return content

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gbiidist._data.coding.labels import distinct_from_intercept
+from gbiidist._data.coding.levels import learn_levels, level_codes
 from gbiidist._data.collinearity import spans_constant
 from gbiidist._data.columns import Categories, Level, as_categories, as_covariate
 from gbiidist._data.design import INTERCEPT
-from gbiidist._data.labels import distinct_from_intercept
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Array
 
@@ -36,11 +37,26 @@ class ColumnCoding:
         inputs = [name for name in table.sources if name not in reserved]
         return cls(inputs, table.array is None, intercept)
 
+    @property
+    def complete_inputs(self) -> list[str]:
+        return self.inputs
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The positions in `columns` of the intercept and of each input."""
+        terms, start = {INTERCEPT: [0]} if self.intercept else {}, int(self.intercept)
+        for name in self.inputs:
+            width = len(self._coded_levels(name)) or 1
+            label = name if name in self.levels else self.columns[start]
+            terms[label] = list(range(start, start + width))
+            start += width
+        return terms
+
     def learn(self, table: Table) -> tuple[Array, Array | None]:
         """Settle the coding from the rows of the fit, and return their design and no offset."""
         for name in self.inputs:
             if isinstance(column := table.column(name), Categories):
-                self.levels[name] = table.learn_levels(column, name)
+                self.levels[name] = learn_levels(column, name, table)
         if not self.intercept:
             self.fully_coded = next(iter(self.levels), None)
         X, _ = self.build(table)
@@ -69,7 +85,7 @@ class ColumnCoding:
             return X, None
         for name, width in zip(self.inputs, widths, strict=True):
             if levels := self.levels.get(name):
-                codes = table.codes(as_categories(table.column(name)), levels, name)
+                codes = level_codes(as_categories(table.column(name)), levels, name, table)
                 for j in range(width):
                     X[:, start + j] = codes == len(levels) - width + j
             else:
