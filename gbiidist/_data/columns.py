@@ -74,7 +74,10 @@ def read_column(values: Any, name: str) -> Column:
             return _from_pandas(native.array, name)
         elif series.dtype in (nw.String, nw.Categorical, nw.Enum):
             text, ordered = series.cast(nw.String), series.dtype == nw.Enum
-            levels = list(series.dtype.categories if ordered else text.drop_nulls().unique().sort())
+            if isinstance(series.dtype, nw.Enum):
+                levels: list[Level] = list(series.dtype.categories)
+            else:
+                levels = text.drop_nulls().unique().sort().to_list()
             codes = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
             declared = series.dtype != nw.String
             return Categories(codes.fill_null(-1).to_numpy(), levels, declared, ordered)

@@ -60,10 +60,6 @@ class Dataset:
         """A mask over the user's rows. Format 1 stored only how many were dropped."""
         return self.kept if self.dropped else np.ones(len(self.observations.y), bool)
 
-    @property
-    def design(self) -> Coding | None:
-        return self.coding
-
 
 def refuse_unknown(options: Collection[str], known: Collection[str]) -> None:
     for name in options:

@@ -1,7 +1,7 @@
 """A dataset as plain data: built-in values and NumPy arrays."""
 
 import re
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import combinations
 from typing import Any
 
@@ -28,7 +28,7 @@ def pack_dataset(dataset: Dataset) -> State:
 def unpack_dataset(state: State) -> Dataset:
     stored = state["observations"]
     parts = {name: _unpack_rows(part, len(stored["y"])) for name, part in stored.items()}
-    rebuilt = {
+    rebuilt: State = {
         "observations": read_only(Observations(**parts)),
         "coding": _unpack_coding(state["coding"]),
     }
@@ -53,7 +53,7 @@ def _unpack_rows(part: Any, length: int) -> Any:
     if isinstance(part, dict):
         dense, sparse = part["matrix"]
         matrix = Matrix(_unpack_rows(dense, length), None if sparse is None else csr_array(*sparse))
-        return Design(**(part | {"matrix": matrix}))
+        return replace(Design(**part), matrix=matrix)
     if part is None or len(part) == length:
         return part
     return np.broadcast_to(part, (length, *part.shape[1:]))
@@ -70,7 +70,7 @@ def _unpack_coding(state: State | None) -> Coding | None:
     if state is None:
         return None
     if "formula" in state:
-        return FormulaCoding(**(state | {"factors": Factors(**state["factors"])}))
+        return replace(FormulaCoding(**state), factors=Factors(**state["factors"]))
     return ColumnCoding(**state)
 
 
@@ -79,14 +79,14 @@ def dataset_from_format_1(state: State) -> State:
     state, observations = dict(state), dict(state["observations"])
     columns = observations.pop("columns")
     observations["X"] = {"columns": columns, "matrix": (observations["X"], None)}
-    kind, coding = state.pop("design") or (None, None)
+    kind, coding = state.pop("design") or (None, {})
     if kind == "formula":
         coding = dict(coding)
         coding["formula"], coding["products"] = coding.pop("text"), coding.pop("terms")
         # Its scope holds none of the caller's names that a transform has, so those stay first.
         coding["factors"] = coding["factors"] | {"types": None}
         coding["terms"] = _terms_from_names(coding)
-    return state | {"observations": observations, "coding": coding}
+    return state | {"observations": observations, "coding": coding or None}
 
 
 def _terms_from_names(coding: State) -> dict[str, list[int]]:
