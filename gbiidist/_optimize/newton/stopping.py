@@ -92,7 +92,7 @@ def duplicate(runs: Progress, stop: Stop) -> Mask:
     offset, height = runs.z - runs.z[leader], runs.value - runs.value[leader]
     mean_slope = runs.gradient[leader] + (runs.hessian[leader] @ offset[..., None])[..., 0] / 2
     error = abs((mean_slope * offset).sum(axis=1) - height)
-    near = abs(offset).max(axis=1) < tuning.BASIN_RADIUS
+    near = abs(offset).max(axis=1, initial=0.0) < tuning.BASIN_RADIUS
     return settled & near & (error < tuning.BASIN_ERROR * height)
 
 
