@@ -8,11 +8,11 @@ from benchmarks.robustness.cases import Case
 from gbiidist._data.design import INTERCEPT
 from gbiidist._data.observations import observe
 from gbiidist._families.hooks import model_of
-from gbiidist._likelihood.basis import Basis
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.optimum import Optimum
-from gbiidist._optimize.search import Search
+from gbiidist._optimize.problem import Problem
 
 #: Random points for each coordinate of the shapes and the level.
 _POINTS = 20
@@ -27,23 +27,23 @@ def best_loglik(case: Case, rng: np.random.Generator) -> float:
         X = np.column_stack([np.ones(len(case.y)), case.X])
         columns = [INTERCEPT, *(f"x{j}" for j in range(case.X.shape[1]))]
     rows, model = observe(case.y, X, columns=columns, **case.options), model_of(case.family)
-    best = -np.inf
+    residuals, best = Residuals.of_least_squares(rows, {}), -np.inf
     with np.errstate(all="ignore"):
         for signs in product(*((1.0, -1.0) if side.signed else (1.0,) for side in model.sides)):
-            problem = Search(model, rows, {}, signs, Basis.of(rows, {}))
-            params = Optimum(problem, _search(problem, rng)).params
+            problem = Problem(model, {}, signs, residuals)
+            params = Optimum(problem, _search(problem, residuals, rng)).params
             if case.X is None:
                 params[INTERCEPT] = np.exp(params[INTERCEPT])
             best = max(best, case.loglik(params))
     return best
 
 
-def _search(problem: Search, rng: np.random.Generator) -> Runs:
-    chart, residuals = problem.chart, problem.residuals
+def _search(problem: Problem, residuals: Residuals, rng: np.random.Generator) -> Runs:
+    chart = problem.chart
     cells = residuals.compressed(_CELLS, chart.centre)
     compressed = Likelihood(chart, [cells], problem.weight, cells.size, 6)
     stop = Stop(1e-3, 1e-3, 2 + problem.weight / 1000, 60)
-    z = _random_points(problem, rng)
+    z = _random_points(problem, residuals, rng)
     runs = minimize(compressed, z, chart.box(0, 1e-3 * chart.kinks), stop)
 
     differs = np.append(True, np.diff(runs.value) > 0.01)
@@ -59,14 +59,14 @@ def _search(problem: Search, rng: np.random.Generator) -> Runs:
     return runs
 
 
-def _random_points(problem: Search, rng: np.random.Generator) -> np.ndarray:
+def _random_points(problem: Problem, residuals: Residuals, rng: np.random.Generator) -> np.ndarray:
     """Return points that fill the box, more densely near its faces and the sample's ends."""
     chart = problem.chart
     count = _POINTS * chart.size
     shares = rng.beta(0.7, 0.6, (count, chart.size)).clip(0.002, 0.995)
     lower, upper = np.maximum(chart.lower, -1.0), np.where(chart.lower < 0, 1.0, chart.upper)
     z = lower + shares * (np.minimum(upper, chart.upper) - lower)
-    levels = problem.residuals.spread.quantiles(rng.beta(0.5, 0.6, count)) - chart.centre
+    levels = residuals.empirical.quantiles(rng.beta(0.5, 0.6, count)) - chart.centre
     noise = rng.normal(size=count) * rng.choice([0.01, 0.01, 0.1, 1.0], count)
     z[:, 0] = chart.level_coordinate(levels + chart.spread * noise)
     return z

@@ -126,6 +126,11 @@ class Chart:
         diagonal = np.arange(size)
         self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
 
+    @property
+    def has_local_maxima(self) -> bool:
+        """Whether the model has a threshold, or a free kink that acts like one."""
+        return bool(self.size and (self.model.join or len(self.sides[0].roles) > 1))
+
     def with_free_level(self) -> "Chart":
         """Return, for a held scale, the chart that has the level before the same coordinates."""
         return Chart(self.model, self.fixed, self.signs, self.centre, self.spread, True, True)

@@ -1,10 +1,12 @@
 """A small weighted sample that stands in for the residuals while the search is wide."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
+from gbiidist._data.observations import Observations
+from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._numerics.arrays import Array, spans
 
@@ -14,19 +16,23 @@ FINE = 1500
 _HEAP = 1e-4
 
 
-class Spread:
-    """The weighted empirical distribution of one value a row."""
+class Empirical:
+    """The weighted empirical distribution of one value a row. Equal values count as one."""
 
     def __init__(self, values: Array, weights: Array | None = None) -> None:
         """The values may be sorted in place."""
         if weights is None:
             values.sort()
-            self.values, self.weights, self._cumulative = values, None, None
         else:
             order = np.argsort(values)
             order = order if weights.all() else order[weights[order] > 0]
-            self.values, self.weights = values[order], weights[order]
-            self._cumulative = np.cumsum(self.weights)
+            values, weights = values[order], weights[order]
+        if not (new := values[1:] != values[:-1]).all():
+            firsts = np.flatnonzero(np.append(True, new))
+            weights = np.add.reduceat(np.ones(len(values)) if weights is None else weights, firsts)
+            values = values[firsts]
+        self.values, self.weights = values, weights
+        self._cumulative = None if weights is None else np.cumsum(weights)
 
     def quantiles(self, levels: Array | list[float]) -> Array:
         levels = np.asarray(levels)
@@ -73,19 +79,26 @@ class Residuals:
         self.sample, self.slopes = sample, slopes
         self._fine: Block | None = None
 
+    @classmethod
+    def of_least_squares(
+        cls, observations: Observations, fixed: Mapping[str, float]
+    ) -> "Residuals":
+        sample = Sample(observations, Basis.of(observations, fixed))
+        return cls(sample, sample.least_squares())
+
     @cached_property
-    def spread(self) -> Spread:
+    def empirical(self) -> Empirical:
         values = np.empty(self.sample.size)
         for span in spans(self.sample.size):
             values[span] = self.sample.residuals(span, self.slopes).typical()
-        return Spread(values, self.sample.observations.weights)
+        return Empirical(values, self.sample.observations.weights)
 
     def compressed(self, cells: int, centre: float, focus: Array | None = None) -> Block:
         """Return about this many cells, and one more for each value in the focus."""
-        sample, edges = self.sample, self.spread.edges(cells)
+        sample, edges = self.sample, self.empirical.edges(cells)
         edges = edges if focus is None else np.union1d(edges, focus)
         if sample.observations.complete:
-            return Block.of(self.spread.compressed(edges).shifted(centre))
+            return Block.of(self.empirical.compressed(edges).shifted(centre))
         if cells == FINE and self._fine:
             return self._fine
         blocks: Iterable[Block] = (
@@ -95,7 +108,7 @@ class Residuals:
         if cells < FINE < sample.size and focus is None:
             blocks = [self.compressed(FINE, centre)]
         # Limits also lie outside the losses, where cells may be wide.
-        beyond = self.spread.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
+        beyond = self.empirical.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
         edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
         block = _compress(blocks, edges - centre)
         if cells == FINE:

@@ -11,17 +11,15 @@ import numpy as np
 from gbiidist._data.estimable import check_estimable
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Model
-from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import signs_of
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import spans
-from gbiidist._optimize import lagrangian
+from gbiidist._optimize import lagrangian, tuning
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.requests import check_fixed, check_named
 from gbiidist._optimize.search import Search
-
-#: A fit has converged when Newton's model promises less than this much more log-likelihood.
-_CONVERGED = 5e-3
 
 Params = dict[str, float]
 
@@ -81,20 +79,24 @@ def _maximise(
     search: bool = True,
     solver: str = "newton",
 ) -> Estimate:
-    basis, ones = Basis.of(observations, fixed), dict.fromkeys(model.shapes, 1.0)
-    found = []
+    residuals = Residuals.of_least_squares(observations, fixed)
+    ones, found, steps = dict.fromkeys(model.shapes, 1.0), [], 0
     # Trial points may overflow. They come out as inf or nan, and are rejected for it.
     with np.errstate(all="ignore"):
         for signs in _branches(model, fixed):
-            own = [s for s in starts if signs_of(model, ones | s) == signs]
-            if search or own:
-                problem = Search(model, observations, fixed, signs, basis)
-                if solver == "newton":
-                    found.append((problem, _newton(problem, own, search)))
-                else:
-                    found.append((problem, lagrangian.solve(problem, own)))
-        problem, runs = min(found, key=lambda pair: pair[1].value[0])
-        return _conclude(problem, runs, sum(problem.steps for problem, _ in found))
+            own = [start for start in starts if signs_of(model, ones | start) == signs]
+            if not (search or own):
+                continue
+            problem = Problem(model, fixed, signs, residuals)
+            if solver == "newton":
+                searcher = Search(problem, residuals)
+                runs = _newton(searcher, own, search)
+                steps += searcher.steps
+            else:
+                runs = lagrangian.solve(problem, residuals, own)
+                steps += int(runs.steps[0])
+            found.append((problem, runs))
+        return _conclude(*min(found, key=lambda pair: pair[1].value[0]), steps)
 
 
 def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:
@@ -110,21 +112,22 @@ def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float,
     return product(*choices)
 
 
-def _newton(problem: Search, starts: list[dict[str, float]], search: bool) -> Runs:
+def _newton(searcher: Search, starts: list[Params], search: bool) -> Runs:
+    problem = searcher.problem
     count = len(problem.chart.model.shapes) + len(problem.sample.observations.columns)
     whole = np.array([problem.coordinates(start) for start in starts if len(start) == count])
-    runs = None if search else problem.resume(whole)
+    runs = None if search else searcher.resume(whole)
     if runs is None or not runs.value[0] < inf:
-        runs = problem.explore(whole if len(whole) else None)
+        runs = searcher.explore(whole if len(whole) else None)
     if partial := [start for start in starts if len(start) < count]:
         found = Optimum(problem, runs).params
-        more = problem.resume(np.array([problem.coordinates(found | start) for start in partial]))
+        more = searcher.resume(np.array([problem.coordinates(found | start) for start in partial]))
         if more.value[0] < runs.value[0] - 1e-6 * problem.unit:
             runs = more
     return runs
 
 
-def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
+def _conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
     if not runs.value[0] < inf:
         raise ValueError(
             "No start gives both a likelihood and a scale that a double can hold. Check that the "
@@ -140,6 +143,5 @@ def _conclude(problem: Search, runs: Runs, steps: int) -> Estimate:
     params, value = optimum.params, runs.value[0] - problem.likelihood.penalty(optimum.at)
     if optimum.rounding_moves_threshold:
         params, value = optimum.best_rounding()
-    problem.use(problem.residuals.slopes)
-    converged = bool(runs.gain[0] < _CONVERGED * problem.unit)
+    converged = bool(runs.gain[0] < tuning.CONVERGED * problem.unit)
     return Estimate(params, float(-value - jacobian), converged, steps, optimum)

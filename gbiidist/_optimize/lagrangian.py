@@ -10,10 +10,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 from gbiidist._laws.forms import FORMS, Model
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
 from gbiidist._optimize.newton import Runs, propose
 from gbiidist._optimize.optimum import Optimum, parameters
-from gbiidist._optimize.search import EDGE_COST, Search
+from gbiidist._optimize.problem import Problem
+from gbiidist._optimize.search import Search
 
 #: The paper's margin in the constraint log(p nu) >= epsilon.
 _EPSILON = 1e-6
@@ -28,7 +31,7 @@ _RANGE, _REACH = 16.0, 2.0
 class _Lagrangian:
     """The objective in x = (alpha, beta), where beta is in the orthonormal covariates."""
 
-    def __init__(self, problem: Search) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem, chart = problem, problem.chart
         self.names = [name for name in chart.model.shapes if name not in chart.fixed]
         self.rows = [chart.model.shapes.index(name) for name in self.names]
@@ -103,13 +106,13 @@ class _Lagrangian:
         ), gradient
 
 
-def solve(problem: Search, starts: Sequence[Mapping[str, float]]) -> Runs:
+def solve(problem: Problem, residuals: Residuals, starts: Sequence[Mapping[str, float]]) -> Runs:
     """Start from a Gamma GLM and the best of some random shapes, or from the caller's values."""
     chart = problem.chart
     if chart.model.join == "smooth":
         raise ValueError('The paper\'s solver is not for join="smooth". Use solver="newton".')
     objective = _Lagrangian(problem)
-    glm = _gamma_glm(problem)
+    glm = _gamma_glm(residuals)
     draws = objective.signs * np.random.default_rng(0).lognormal(
         0.5, 0.7, (_DRAWS, objective.count)
     )
@@ -119,19 +122,21 @@ def solve(problem: Search, starts: Sequence[Mapping[str, float]]) -> Runs:
         for shapes in draws
     ]
     values = problem.likelihood(np.array([objective.coordinates(x) for x in points]))[0]
-    ends = [_iterate(_Lagrangian(problem), points[i]) for i in np.argsort(values)[:_KEPT]]
+    kept = np.argsort(values)[:_KEPT]
+    ends, steps = zip(*(_iterate(_Lagrangian(problem), points[i]) for i in kept), strict=True)
     z = np.array([objective.coordinates(x) for x in ends])
     value, gradient, hessian = problem.likelihood(z)
-    runs = Runs(z, value, gradient, hessian, 0 * value, np.zeros(len(z), int))
+    runs = Runs(z, value, gradient, hessian, 0 * value, np.array(steps))
     runs = runs.take(np.argsort(value)[:1])
     if z.size and np.isfinite(runs.value[0]):
-        box, cost = chart.box(problem.sample.slopes), EDGE_COST * problem.unit
+        box, cost = chart.box(problem.sample.slopes), tuning.EDGE_COST * problem.unit
         runs.gain[:] = propose(runs.z, runs.gradient, runs.hessian, np.ones(1), box, cost)[1]
     return runs
 
 
-def _iterate(objective: _Lagrangian, x: Array) -> Array:
-    problem = objective.problem
+def _iterate(objective: _Lagrangian, x: Array) -> tuple[Array, int]:
+    """Return the last point and the number of steps to it."""
+    problem, steps = objective.problem, 0
     alpha, previous = np.arange(len(x)) < objective.count, np.inf
     for _ in range(_ROUNDS if len(x) else 0):
         # The intercept and the shapes are nearly collinear, so a joint step follows the two blocks.
@@ -145,18 +150,17 @@ def _iterate(objective: _Lagrangian, x: Array) -> Array:
                 result = minimize(
                     objective, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options
                 )
-                x, problem.steps = result.x, problem.steps + result.nit
+                x, steps = result.x, steps + result.nit
         excess = objective.offsets + objective.normals @ x[alpha]
         objective.multipliers = np.maximum(objective.multipliers + objective.penalty * excess, 0)
         objective.penalty *= _INCREMENT
         if abs(previous - result.fun) * problem.weight < 1e-6 * problem.unit:
             break
         previous = result.fun
-    return x
+    return x, steps
 
 
-def _gamma_glm(problem: Search) -> dict[str, float]:
+def _gamma_glm(residuals: Residuals) -> dict[str, float]:
     """Return the coefficients of the log mean, which are those of an exponential regression."""
-    sample, model = problem.sample, Model((FORMS["expon"],))
-    glm = Search(model, sample.observations, {}, (1.0,), sample.basis)
-    return Optimum(glm, glm.explore()).params
+    glm = Problem(Model((FORMS["expon"],)), {}, (1.0,), residuals)
+    return Optimum(glm, Search(glm, residuals).explore()).params

@@ -10,7 +10,7 @@ from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
 from gbiidist._optimize.newton import Runs
-from gbiidist._optimize.search import Search
+from gbiidist._optimize.problem import Problem
 
 #: A rate below this has lost digits when it is stored as p nu - tilt or p tau + tilt.
 _SMALL_RATE = 1e-3
@@ -18,7 +18,7 @@ _SMALL_RATE = 1e-3
 _LAST_DIGITS = 3e-15
 
 
-def parameters(problem: Search, z: Array) -> tuple[Array, Array]:
+def parameters(problem: Problem, z: Array) -> tuple[Array, Array]:
     """Return the shapes and coefficients at each point, and their Jacobian."""
     chart, basis = problem.chart, problem.sample.basis
     at = chart.expand(z[:, : chart.size])
@@ -54,7 +54,7 @@ def parameters(problem: Search, z: Array) -> tuple[Array, Array]:
 class Optimum:
     """The best of some runs."""
 
-    def __init__(self, problem: Search, runs: Runs) -> None:
+    def __init__(self, problem: Problem, runs: Runs) -> None:
         self.problem, self.chart = problem, problem.chart
         self.z, self.gradient, self.hessian = runs.z[0], runs.gradient[0], runs.hessian[0]
         self.names = (*self.chart.model.shapes, *problem.sample.observations.columns)

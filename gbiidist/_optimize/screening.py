@@ -1,144 +1,193 @@
-"""The wide search for the shapes and the threshold, on compressed residuals."""
+"""Screening: many starts descend at once on a compressed sample, and the best few go on."""
+
+from functools import cached_property
 
 import numpy as np
 
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import FINE, Residuals
 from gbiidist._likelihood.objective import Likelihood
-from gbiidist._likelihood.terms import Block
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import starts, tuning
 from gbiidist._optimize.newton import Runs, Stop, minimize
-from gbiidist._optimize.starts import default_starts, neighbours, scattered_starts
-
-#: How far from a kink a point is kept so that the threshold is not held to the nearest loss.
-SOFT = 0.01
-#: Cells of the sample for the first round, and of the part around a kink for the last.
-_COARSE, _FOCUS = 120, 150
-#: A bend narrower than this part of the spread gives the likelihood ripples in the threshold.
-_NARROW = 0.1
+from gbiidist._optimize.problem import Problem
+from gbiidist._optimize.tuning import Round
 
 
-class Scout:
+class Screening:
     """Finds the few optima that are worth a descent on all the data."""
 
-    def __init__(self, chart: Chart, residuals: Residuals, unit: float, rough: bool) -> None:
-        """`unit` is one unit of log-likelihood, and a `rough` sample gets a longer search."""
-        self.chart, self.residuals, self.unit, self.rough = chart, residuals, unit, rough
+    def __init__(self, problem: Problem, residuals: Residuals) -> None:
+        self.problem, self.chart, self.residuals = problem, problem.chart, residuals
         self.sample, self.weight = residuals.sample, residuals.sample.observations.nobs
-        #: Compression shifts the log-likelihood by some 1e-4 a row, unevenly between optima.
-        self.error = unit + self.weight / 2500
-        self._soft = min(SOFT, 25 / self.sample.size)
+        #: The slopes of the residuals, as coordinates.
+        self.slopes = residuals.slopes / self.chart.spread
+        #: What compression may be wrong by, in log-likelihood.
+        self.error = problem.unit + self.weight / tuning.ROWS_A_UNIT_OF_ERROR
+        self._margin = min(tuning.KINK_MARGIN, tuning.KINK_MARGIN_ROWS / self.sample.size)
 
-    def candidates(self, given: Array | None = None, joint: Likelihood | None = None) -> Array:
-        """Return points with slopes. With a `joint` likelihood the slopes are searched too."""
-        chart, error = self.chart, self.error
-        z = self._starts(chart)
+    @cached_property
+    def small(self) -> bool:
+        """Whether the sample has so few distinct losses that it has many local maxima."""
+        few = len(self.residuals.empirical.values) < tuning.SMALL_SAMPLE
+        return few and (self.sample.size < tuning.SMALL_SAMPLE or not self.sample.slopes)
+
+    @cached_property
+    def joint(self) -> bool:
+        """Whether many points are cheap on the data themselves, where their slopes can move too."""
+        counts = (len(terms.weight) for block in self.problem.sample for terms in block.intervals)
+        return self.small and sum(counts) <= tuning.FEW_INTERVALS
+
+    def candidates(self, given: Array | None = None) -> Array:
+        """Return points, with slopes, from the default starts and the given ones."""
+        chart, z = self.chart, self._starts(self.chart)
         if not chart.size:
             return self._with_slopes(z)
         if given is not None:
             z = np.vstack([z, given[:, : chart.size]])
-        tolerance, lag = (1e-3 * error, 2 * error) if self.rough else (0.01 * error, error / 4)
-        stop, coarse = Stop(tolerance, tolerance, lag, 40), self._block(_COARSE)
+        first = tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
         if not chart.free_level:
-            stop = Stop(tolerance, tolerance, 10 * error, 100)
-            z = np.vstack([z, self._anchored(coarse, stop), scattered_starts(chart)])
-        if joint:
-            return _distinct(descend(joint, self._with_slopes(z), stop, self._soft), 2 * error, 8)
+            first = tuning.HELD_SCALE_ROUND
+            z = np.vstack([z, self._drawn_to_held_scale()])
+        if self.joint and self.sample.slopes:
+            # The slopes of a small sample can bend to a hard bound.
+            return self._round(self.problem.likelihood, self._with_slopes(z), first)
 
-        runs = descend(self._on(coarse, chart, 5), z, stop, self._soft)
-        z = _distinct(runs, error, 8 if self.rough else 4)
-        if self.sample.size > 4 * FINE:
-            stop = Stop(1e-3 * self.unit, 1e-3 * self.unit, error / 10, 100)
-            runs = descend(self._on(self._block(FINE), chart, 8), z, stop, self._soft / 4)
-            # Each slope that is set free gains about a half, and not the same for each optimum.
-            z = _distinct(runs, error / 100 + self.unit * (1 + self.sample.slopes) / 2, 4)
-        if chart.free_level and not self.sample.slopes:
-            z = self._among_ripples(z)
+        z = self._round(self._compressed(chart), z, first)
+        if self.sample.size > tuning.SECOND_ROUND_ROWS:
+            z = self._second_round(z)
+        if chart.free_level and chart.sides[0].can_kink and not self.sample.slopes:
+            z = self._around_kink(z)
         return self._with_slopes(z)
+
+    def around(self, best: Array) -> Array:
+        """Return the best of the optima that variations of a point lead to."""
+        z = starts.variations(self.chart, self.residuals.empirical, best[: self.chart.size])
+        settings = tuning.SMALL_SAMPLE_ROUND._replace(
+            lag=tuning.RESTART_LAG, margin=tuning.RESTART_LAG, kept=tuning.RESTARTS_KEPT
+        )
+        if self.joint:
+            return self._round(self.problem.likelihood, self._with_slopes(z), settings)
+        return self._with_slopes(self._round(self._compressed(self.chart), z, settings))
 
     def _starts(self, chart: Chart) -> Array:
         data = self.sample.observations
         below = data.trunc_lower is not None or not data.y.all()
         right_censored = data.upper is not None and bool(np.isinf(data.upper).any())
         above = data.trunc_upper is not None or right_censored
-        return default_starts(chart, self.residuals.spread, self.rough, (below, above))
+        return starts.default_starts(chart, self.residuals.empirical, self.small, (below, above))
 
-    def _among_ripples(self, z: Array) -> Array:
+    def _round(self, likelihood: Likelihood, z: Array, settings: Round) -> Array:
+        runs = descend(likelihood, z, _stop(settings, self.error), self._margin)
+        return _distinct(runs, settings.margin * self.error, settings.kept)
+
+    def _second_round(self, z: Array) -> Array:
+        settings, unit = tuning.SECOND_ROUND, self.problem.unit
+        stop = Stop(
+            settings.gain * unit, settings.gain * unit, settings.lag * self.error, settings.steps
+        )
+        likelihood = self._compressed(self.chart, FINE, tuning.FINE_ORDER)
+        runs = descend(likelihood, z, stop, self._margin * tuning.SECOND_ROUND_SHARPENING)
+        # Each slope that is set free gains about a half, and not the same for each optimum.
+        margin = settings.margin * self.error + unit * (1 + self.sample.slopes) / 2
+        return _distinct(runs, margin, settings.kept)
+
+    def _around_kink(self, z: Array) -> Array:
         """Add the best points in a window around the first point that has a kink.
 
         Near a kink every cluster of losses makes a maximum, which the cells have blurred.
         """
-        chart, values = self.chart, self.residuals.spread.values
+        chart, values = self.chart, self.residuals.empirical.values
         at = chart.expand(z)
         levels = at.level[:, 0] + chart.centre
-        bends = np.exp(-np.max([rates[2][:, 0] for rates in at.rates], axis=0))
+        bends = np.exp(-np.max([rates.p[:, 0] for rates in at.rates], axis=0))
         ranks, before, after = np.searchsorted(values, [levels, levels - bends, levels + bends])
         # The threshold is uncertain by about the root of the sample's size, in rows.
-        reach = int(10 + np.sqrt(len(values)))
-        rippled = (bends < _NARROW * chart.spread) & (after - before < 2 * reach)
-        if not chart.sides[0].can_kink or not rippled.any():
+        reach = int(tuning.WINDOW_EXTRA + np.sqrt(len(values)))
+        kinked = (bends < tuning.NARROW_BEND * chart.spread) & (after - before < 2 * reach)
+        if not kinked.any():
             return z
-        best = np.argmax(rippled)
-        window = values[max(ranks[best] - reach, 0) : ranks[best] + reach]
-        near = abs(ranks - ranks[best]) < reach
+        first = np.argmax(kinked)
+        inside = abs(ranks - ranks[first]) < reach
+        found = self._in_window(z[first], z[inside], ranks[first], reach)
+        inside[first] = False
+        return np.vstack([found, z[~inside]])
+
+    def _in_window(self, kinked: Array, others: Array, rank: int, reach: int) -> Array:
+        """Return the best thresholds among the losses within reach of a rank."""
+        chart, values = self.chart, self.residuals.empirical.values
+        window = values[max(rank - reach, 0) : rank + reach]
         ends = window[0] == values[0], window[-1] == values[-1]
-        starts = np.vstack([z[near], neighbours(chart, z[best], window, ends, self._soft)])
+        z = np.vstack([others, starts.across_window(chart, kinked, window, ends, self._margin)])
         # Cells grow gradually away from the window, and the level stays in it: at a wide cell a
         # kink would gain from losses that are not there.
-        away = (reach * 1.3 ** np.arange(16)).astype(int)
-        graded = values[np.clip(ranks[best] + np.append(-away, away), 0, len(values) - 1)]
-        block = self._block(_COARSE // 2, np.append(graded, window[:: 1 + len(window) // _FOCUS]))
-        box = chart.box(0, self._soft / 100 * chart.kinks)
+        away = (reach * tuning.WINDOW_GROWTH ** np.arange(16)).astype(int)
+        graded = values[np.clip(rank + np.append(-away, away), 0, len(values) - 1)]
+        edges = np.append(graded, window[:: 1 + len(window) // tuning.WINDOW_CELLS])
+        likelihood = self._compressed(
+            chart, tuning.COARSE_CELLS // 2, tuning.COARSE_ORDER + 1, edges
+        )
+        box = chart.box(0, self._margin * tuning.WINDOW_SHARPENING * chart.kinks)
         limits = np.where(ends, [-np.inf, np.inf], window[[0, -1]] - chart.centre)
         box.inner_lower[0], box.inner_upper[0] = chart.level_coordinate(limits)
-        stop = Stop(3e-3 * self.unit, 3e-3 * self.unit, 0.02 * self.unit, 40)
-        runs = minimize(
-            self._on(block, chart, 6), starts.clip(box.inner_lower, box.inner_upper), box, stop
-        )
-        near[best] = False
-        return np.vstack([_distinct(runs, 0.03 * self.unit, 4 if self.rough else 2), z[~near]])
 
-    def _anchored(self, block: Block, stop: Stop) -> Array:
-        """Return starts for a fixed scale, by pulling fits with a free one ever harder towards it.
+        settings, unit = tuning.WINDOW_ROUND, self.problem.unit
+        z = z.clip(box.inner_lower, box.inner_upper)
+        runs = minimize(likelihood, z, box, _stop(settings, unit))
+        return _distinct(runs, settings.margin * unit, settings.kept)
 
-        A fixed scale ties the level to the shapes along a curved valley, far from any plain start.
+    def _drawn_to_held_scale(self) -> Array:
+        """Return starts for a held scale, by drawing fits with a free one ever harder towards it.
+
+        A held scale ties the level to the shapes along a curved valley, far from any plain start.
         """
-        tied = self.chart
-        chart = tied.with_free_level()
-        likelihood, z = self._on(block, chart, 5), self._starts(chart)
-        for pull in np.geomspace(1e-3, 1e2, 4):
-            likelihood.stiffness = pull * self.weight / (tied.spread**2 + tied.centre**2)
-            z = _distinct(descend(likelihood, z, stop, self._soft), np.inf, 12)
+        chart = self.chart.with_free_level()
+        likelihood, z = self._compressed(chart), self._starts(chart)
+        stop = _stop(tuning.HELD_SCALE_ROUND, self.error)
+        for penalty in tuning.SCALE_PENALTIES:
+            likelihood.stiffness = penalty * self.weight / (chart.spread**2 + chart.centre**2)
+            runs = descend(likelihood, z, stop, self._margin)
+            z = _distinct(runs, np.inf, tuning.SCALE_PENALTY_KEPT)
         return z[:, 1:]
 
     def _with_slopes(self, z: Array) -> Array:
-        return np.hstack([z, np.tile(self.residuals.slopes / self.chart.spread, (len(z), 1))])
+        return np.hstack([z, np.tile(self.slopes, (len(z), 1))])
 
-    def _block(self, cells: int, focus: Array | None = None) -> Block:
-        return self.residuals.compressed(cells, self.chart.centre, focus)
-
-    def _on(self, block: Block, chart: Chart, order: int) -> Likelihood:
-        # An interval takes the memory of about ten exact losses.
-        size = block.size + 10 * min(100, sum(len(terms.weight) for terms in block.intervals))
+    def _compressed(
+        self,
+        chart: Chart,
+        cells: int = tuning.COARSE_CELLS,
+        order: int = tuning.COARSE_ORDER,
+        edges: Array | None = None,
+    ) -> Likelihood:
+        """Return the likelihood of the residuals in cells, which have these further edges."""
+        block = self.residuals.compressed(cells, chart.centre, edges)
+        intervals = sum(len(terms.weight) for terms in block.intervals)
+        size = block.size + tuning.INTERVAL_MEMORY * min(intervals, tuning.COARSE_CELLS)
         return Likelihood(chart, [block], self.weight, size, order)
 
 
-def descend(likelihood: Likelihood, z: Array, stop: Stop, soft: float = 0.0) -> Runs:
-    """Minimise at a distance `soft` from the kinks, and credit what that distance costs."""
+def descend(likelihood: Likelihood, z: Array, stop: Stop, margin: float = 0.0) -> Runs:
+    """Minimise with a margin to the faces that make a kink, and credit what that margin costs."""
     chart = likelihood.chart
-    box = chart.box(z.shape[1] - chart.size, soft * chart.kinks)
+    box = chart.box(z.shape[1] - chart.size, margin * chart.kinks)
     runs = minimize(likelihood, z, box, stop)
-    if not soft:
+    if not margin:
         return runs
     credited = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))
     return runs._replace(value=credited).take(np.argsort(credited))
 
 
+def _stop(settings: Round, unit: float) -> Stop:
+    return Stop(settings.gain * unit, settings.gain * unit, settings.lag * unit, settings.steps)
+
+
 def _distinct(runs: Runs, margin: float, most: int) -> Array:
     """Return the best points within the margin that differ in value or in level."""
-    chosen = [0]
+    chosen, tolerance = [0], max(tuning.SAME_OPTIMUM * margin, 10 * tuning.EDGE_COST)
     for i in np.flatnonzero(runs.value < runs.value[0] + margin):
-        same = abs(runs.value[i] - runs.value[chosen]) < max(0.01 * margin, 1e-3)
-        if not (same & (abs(runs.z[i, 0] - runs.z[chosen, 0]) < 0.01)).any():
+        same_value = abs(runs.value[i] - runs.value[chosen]) < tolerance
+        same_level = abs(runs.z[i, 0] - runs.z[chosen, 0]) < tuning.SAME_OPTIMUM
+        if not (same_value & same_level).any():
             chosen.append(int(i))
     return runs.z[chosen[:most]]

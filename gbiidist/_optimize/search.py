@@ -1,145 +1,125 @@
-"""The global search: wide on a compressed sample, then narrow on all the data."""
+"""The global search: screen many starts, finish the best on all the data, and restart near it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from gbiidist._data.observations import Observations
-from gbiidist._laws.forms import Model
-from gbiidist._likelihood.basis import Basis
-from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.terms import Sample
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
 from gbiidist._optimize.newton import Runs, Stop
-from gbiidist._optimize.screening import SOFT, Scout, descend
-
-#: What the rest of the way to an edge may cost in log-likelihood.
-EDGE_COST = 1e-4
-#: A sample under this size has many local maxima of nearly equal height, and is cheap to search
-#: unless it has more distinct intervals than this.
-_ROUGH, _CHEAP = 1500, 16
-#: Rows that are enough for first slopes.
-_PILOT = 20_000
-#: Above this size the likelihood is so nearly quadratic that its model shows where a run ends.
-_LARGE = 200_000
+from gbiidist._optimize.problem import Problem
+from gbiidist._optimize.screening import Screening, descend
 
 
 class Search:
-    """One model's likelihood on one sample, and the ways to descend it."""
+    """The ways to descend one problem's likelihood."""
 
-    def __init__(
-        self,
-        model: Model,
-        observations: Observations,
-        fixed: Mapping[str, float],
-        signs: tuple[float, ...],
-        basis: Basis,
-    ) -> None:
-        self.weight = observations.nobs
-        #: What counts as one unit of log-likelihood when the weights are tiny or enormous.
-        self.unit = max(min(1.0, self.weight / len(observations.y)), 1e-7 * self.weight)
-        uncentred = Sample(observations, basis)
-        self.residuals = Residuals(uncentred, uncentred.least_squares())
-        centre, spread = self.residuals.spread.centre_and_width()
-        values = self.residuals.spread.values
-        #: Whether the covariates leave nothing but rounding errors to be explained.
-        self.perfect = observations.upper is None and np.ptp(values[[0, -1]]) < 1e-13 * (
-            1 + abs(centre)
-        )
-        self.chart = Chart(model, fixed, signs, centre, spread or 1.0, basis.constant is not None)
-        self.sample = Sample(observations, basis, centre)
-        self.likelihood = Likelihood(self.chart, self.sample, self.weight, self.sample.size)
-        self._rough = self.sample.size < _ROUGH and (
-            sum(len(terms.weight) for block in self.sample for terms in block.intervals) <= _CHEAP
-        )
+    def __init__(self, problem: Problem, residuals: Residuals) -> None:
+        self.problem, self._screening = problem, Screening(problem, residuals)
         #: Newton steps on all the data.
         self.steps = 0
 
-    def use(self, slopes: Array) -> None:
-        """Take other slopes for the residuals, which also frees the sorted ones."""
-        self.residuals = Residuals(self.residuals.sample, slopes)
-
-    def coordinates(self, params: Mapping[str, float]) -> Array:
-        """Return the point nearest to a full set of named parameters."""
-        coefficients = np.array([params[name] for name in self.sample.observations.columns])
-        log_scale, slopes = self.sample.basis.split(coefficients)
-        z = self.chart.coordinates(params, log_scale)
-        return np.concatenate([z, slopes / self.chart.spread])
-
-    def polish(self, z: Array) -> Runs:
-        """Descend on all the data."""
-        stop = Stop(1e-7 * self.unit, EDGE_COST * self.unit, 0.3 * self.unit * self._rough, 300)
-        if self.sample.size > _LARGE:
-            # A pass over so many rows is not worth a gain in the twelfth digit of their sum.
-            gain = min(1e-11 * self.sample.size, EDGE_COST) * self.unit
-            stop = replace(stop, gain=gain, lag=0.1 * self.unit, recent=0)
-        runs = descend(self.likelihood, z, stop)
-        self.steps += int(runs.steps[0])
-        return runs
-
     def resume(self, z: Array) -> Runs:
         """Descend from points that are thought to be good, and never end above them."""
-        soft = self._soften(z)
-        runs = self.polish(soft)
-        return runs if (soft == z).all() else self._not_above(runs, z)
+        smoothed = self._smoothed(z)
+        runs = self._finish(smoothed)
+        return runs if (smoothed == z).all() else self._not_above(runs, z)
 
     def explore(self, given: Array | None = None) -> Runs:
         """Return the best runs from the default starts and the given points."""
-        size, spread, sample = self.chart.size, self.chart.spread, self.sample
-        if sample.slopes and sample.size > 2 * _PILOT and not sample.observations.complete:
+        sample = self.problem.sample
+        if sample.slopes and not sample.observations.complete:
             self._pilot()
-        # The slopes of a small sample can bend to a hard bound, so they join the wide search.
-        joint = self.likelihood if self._rough and sample.slopes else None
-        soft = None if given is None else self._soften(given)
-        best = self.polish(self._scout().candidates(soft, joint))
+        smoothed = None if given is None else self._smoothed(given)
+        best = self._finish(self._screening.candidates(smoothed))
         if given is not None:
             best = self._not_above(best, given)
-        for _ in range(3 if sample.slopes and not joint else 0):
-            # Better slopes give sharper residuals, which may favour another threshold.
-            moved = best.z[0, size:] - self.residuals.slopes / spread
-            if self.weight * moved @ moved < 0.1 * self._scout().error:
+        if sample.slopes and not self._screening.joint:
+            best = self._rescreen(best)
+        if self._screening.small and self.problem.chart.has_local_maxima:
+            best = self._restart(best)
+        return best
+
+    def _finish(self, z: Array) -> Runs:
+        """Descend on all the data."""
+        unit, rows = self.problem.unit, self.problem.sample.size
+        lag = tuning.SMALL_SAMPLE_LAG if self._screening.joint else 0.0
+        stop = Stop(tuning.GAIN * unit, tuning.EDGE_COST * unit, lag * unit, tuning.STEPS)
+        if rows > tuning.LARGE_SAMPLE:
+            gain = min(tuning.LEAST_GAIN_A_ROW * rows, tuning.EDGE_COST)
+            stop = replace(stop, gain=gain * unit, lag=tuning.LARGE_SAMPLE_LAG * unit, recent=0)
+        runs = descend(self.problem.likelihood, z, stop)
+        self.steps += int(runs.steps[0])
+        return runs
+
+    def _rescreen(self, best: Runs) -> Runs:
+        """Screen again with better slopes, whose sharper residuals may favour another threshold."""
+        problem, chart = self.problem, self.problem.chart
+        for _ in range(tuning.RESCREENINGS):
+            moved = best.z[0, chart.size :] - self._screening.slopes
+            if problem.weight * moved @ moved < tuning.RESCREENING_SHARE * self._screening.error:
                 break
-            self.use(best.z[0, size:] * spread)
-            fresh = self._scout().candidates(self._soften(best.z[:1]))
-            fresh = fresh[abs(fresh[:, 0] - best.z[0, 0]) > 0.01]
-            if not len(fresh) or (runs := self.polish(fresh)).value[0] >= best.value[0]:
-                break
-            best, gained = runs, best.value[0] - runs.value[0]
-            if gained < 0.01 * self.unit:
+            self._use_slopes(best.z[0])
+            fresh = self._screening.candidates(self._smoothed(best.z[:1]))
+            fresh = fresh[abs(fresh[:, 0] - best.z[0, 0]) > tuning.SAME_OPTIMUM]
+            best, gained = self._challenge(best, fresh)
+            if not gained:
                 break
         return best
 
-    def _scout(self) -> Scout:
-        return Scout(self.chart, self.residuals, self.unit, self._rough)
+    def _restart(self, best: Runs) -> Runs:
+        """Start again from variations of the best point, as long as that gains."""
+        for _ in range(tuning.RESTART_ROUNDS if best.value[0] < np.inf else 0):
+            if self.problem.sample.slopes:
+                self._use_slopes(best.z[0])
+            best, gained = self._challenge(best, self._screening.around(best.z[0]))
+            if not gained:
+                break
+        return best
+
+    def _challenge(self, best: Runs, z: Array) -> tuple[Runs, bool]:
+        """Return the better of the best runs and those from z, and whether z gained enough."""
+        if not len(z) or (runs := self._finish(z)).value[0] >= best.value[0]:
+            return best, False
+        return runs, best.value[0] - runs.value[0] > tuning.RESTART_GAIN * self.problem.unit
 
     def _not_above(self, runs: Runs, z: Array) -> Runs:
-        lower = self.likelihood(z)[0] < runs.value[0] - 10 * EDGE_COST * self.unit
-        return self.polish(np.vstack([z[lower], self._soften(z[lower])])) if lower.any() else runs
+        """Descend from those of the points that are better than the runs, if any."""
+        tolerance = 10 * tuning.EDGE_COST * self.problem.unit
+        lower = z[self.problem.likelihood(z)[0] < runs.value[0] - tolerance]
+        return self._finish(np.vstack([lower, self._smoothed(lower)])) if len(lower) else runs
 
-    def _soften(self, z: Array) -> Array:
-        box = self.chart.box(self.sample.slopes, SOFT)
+    def _smoothed(self, z: Array) -> Array:
+        box = self.problem.chart.box(self.problem.sample.slopes, tuning.KINK_MARGIN)
         return z.clip(box.inner_lower, box.inner_upper)
+
+    def _use_slopes(self, z: Array) -> None:
+        """Screen from now on the residuals of this point's slopes."""
+        chart, sample = self.problem.chart, self._screening.residuals.sample
+        self._screening = Screening(self.problem, Residuals(sample, z[chart.size :] * chart.spread))
 
     def _pilot(self) -> None:
         """Take the slopes from a fit to some of the rows, as least squares ignores their limits."""
-        chart, basis = self.chart, self.sample.basis
-        self.use(self.residuals.slopes)
-        rows = np.sort(np.random.default_rng(0).choice(self.sample.size, _PILOT, replace=False))
-        if not (some := self.sample.observations.take(rows)).nobs:
+        problem, chart, sample = self.problem, self.problem.chart, self.problem.sample
+        if sample.size <= 2 * tuning.PILOT_ROWS:
             return
-        scout = Scout(
-            chart, Residuals(Sample(some, basis), self.residuals.slopes), self.unit, False
-        )
-        likelihood = Likelihood(chart, Sample(some, basis, chart.centre), some.nobs, _PILOT)
-        stop = Stop(0.01 * self.unit, 0.01 * self.unit, 0.0, 40)
-        z = descend(likelihood, scout.candidates()[:1], stop, SOFT).z[0]
+        rows = np.random.default_rng(0).choice(sample.size, tuning.PILOT_ROWS, replace=False)
+        if not (some := sample.observations.take(np.sort(rows))).nobs:
+            return
+        residuals = Residuals(Sample(some, sample.basis), self._screening.residuals.slopes)
+        start = Screening(problem, residuals).candidates()[:1]
+        blocks = Sample(some, sample.basis, chart.centre)
+        tolerance = tuning.PILOT_GAIN * problem.unit
+        stop = Stop(tolerance, tolerance, 0.0, tuning.PILOT_STEPS)
+        likelihood = Likelihood(chart, blocks, some.nobs, blocks.size)
+        z = descend(likelihood, start, stop, tuning.KINK_MARGIN).z[0]
         # One Newton step on all the rows makes them as good as all the rows can.
-        value, gradient, hessian = self.likelihood(z[None])
+        value, gradient, hessian = problem.likelihood(z[None])
         free = np.append(np.arange(int(chart.free_level)), np.arange(chart.size, len(z)))
         if np.isfinite(value[0]):
             step = np.linalg.lstsq(hessian[0][np.ix_(free, free)], gradient[0, free], rcond=1e-6)[0]
-            z[free] -= step.clip(-0.1, 0.1)
-        self.use(z[chart.size :] * chart.spread)
+            z[free] -= step.clip(-tuning.PILOT_CORRECTION, tuning.PILOT_CORRECTION)
+        self._use_slopes(z)

@@ -14,47 +14,107 @@ from numpy.typing import NDArray
 
 from gbiidist._laws.forms import Form
 from gbiidist._likelihood.chart import Chart
-from gbiidist._likelihood.compress import Spread
+from gbiidist._likelihood.compress import Empirical
 from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
 
 Pattern = list[tuple[float, str, str]]
 Kinds = NDArray[np.str_]
 
-#: p of a sharp side in units of its rates; the rate of a bound in spreads; log(b/a) of a plateau.
-_SHARP, _WALL, _DELAY = 12.0, 300.0, 8.0
-#: A Pareto law that lacks this much log-likelihood a row is no start.
-_HOPELESS = 0.25
+#: The number of quantiles that stand for the sample while starts are made.
+_GRID = 200
+#: Added to a side's total excess, in spreads, so that a side without losses has a width.
+_LEAST_EXCESS = 0.05
+#: A start keeps to this share of the range of tilts that held shapes allow.
+_TILT_SHARE = 0.8
 
 
-def default_starts(chart: Chart, sample: Spread, rough: bool, hidden: tuple[bool, bool]) -> Array:
-    """Return coordinates. `hidden` says whether losses lie unseen below the sample, and above."""
-    grid = sample.quantiles((np.arange(200) + 0.5) / 200)
-    grid[[0, -1]] = sample.values[[0, -1]]
-    pattern = _splices(chart, rough) if chart.model.join else _plain(chart, rough, grid)
+def default_starts(
+    chart: Chart, losses: Empirical, small: bool, unseen: tuple[bool, bool]
+) -> Array:
+    """Return coordinates. `unseen` says whether losses lie hidden below the sample, and above."""
+    pattern = _splices(chart, small) if chart.model.join else _plain(chart, small, _grid(losses))
     # A quantile beyond 0 or 1 is that many spreads outside the sample.
-    for unseen, quantiles in zip(hidden, ((-0.1, -0.6, -2.0), (1.1, 1.6)), strict=True):
-        if unseen and chart.size > 1:
-            pattern += [(q, kind, kind) for q in quantiles for kind in ("round", "sharp")]
-    quantile, *kinds = map(np.array, zip(*pattern, strict=True))
+    outside = [-spreads for spreads in tuning.UNSEEN_BELOW if unseen[0]]
+    outside += [1 + spreads for spreads in tuning.UNSEEN_ABOVE if unseen[1]]
+    if chart.size > 1:
+        pattern += [(q, kind, kind) for q in outside for kind in ("round", "sharp")]
+    z = _points(chart, losses, pattern)
+    if not chart.free_level:
+        return np.vstack([z, _scattered(chart, losses, tuning.HELD_SCALE_SCATTER)])
+    if small and chart.has_local_maxima:
+        return np.vstack([z, _scattered(chart, losses, tuning.SMALL_SAMPLE_SCATTER)])
+    return z
 
-    wall, bound = chart.spread / _WALL, np.array(kinds) == "bound"
+
+def variations(chart: Chart, losses: Empirical, z: Array) -> Array:
+    """Return a point moved back from its edges, with its threshold moved, or with one side new."""
+    owners = np.array([owner for owner, _ in chart.roles])
+    margin = tuning.RESTART_MARGIN * (owners >= 0)
+    smoothed = np.minimum(z, chart.upper - margin)
+    points = [smoothed, np.maximum(smoothed, chart.lower + margin)]
+
+    level = chart.expand(z[None]).level[0, 0]
+    for shift in tuning.RESTART_SHIFTS if chart.free_level else ():
+        points.append(np.append(chart.level_coordinate(level + shift * chart.spread), smoothed[1:]))
+
+    quantile = np.mean(_grid(losses) < level + chart.centre)
+    kinds = ("round", "sharp", "plateau") if chart.model.join else ("round", "sharp")
+    for new in _points(chart, losses, [(quantile, kind, kind) for kind in kinds]):
+        points += [np.where(owners == side, new, smoothed) for side in range(len(chart.sides))]
+    return np.array(points)
+
+
+def across_window(
+    chart: Chart, z: Array, window: Array, ends: tuple[bool, bool], margin: float
+) -> Array:
+    """Return copies of a point with a kink across a window of sorted losses.
+
+    `ends` says whether the window reaches the smallest and the largest loss, to be tried as bounds.
+    """
+    ranks = np.linspace(0, len(window) - 1, tuning.WINDOW_STARTS + 2).astype(int)
+    levels = list(window[ranks[1:-1]])
+    points = np.tile(z, (len(levels), 1))
+    sharp = chart.kinks & (chart.upper - z < 0.5)
+    points[:, sharp] = chart.upper[sharp] - 3 * margin
+    closest = margin * tuning.WINDOW_SHARPENING
+    bounds = (0, "a", window[0], -1), (len(chart.sides) - 1, "b", window[-1], 1)
+    for reached, (side, rate, end, outward) in zip(ends, bounds, strict=True):
+        if reached:
+            own = np.array([owner == side for owner, _ in chart.roles])
+            steep = own & (chart.kinks | [role == rate for _, role in chart.roles])
+            points = np.vstack([points, np.where(steep, chart.upper - closest, z)])
+            levels.append(end + outward * 0.4 * closest * chart.spread)
+    points[:, 0] = chart.level_coordinate(np.array(levels) - chart.centre)
+    return points
+
+
+def _grid(losses: Empirical) -> Array:
+    grid = losses.quantiles((np.arange(_GRID) + 0.5) / _GRID)
+    grid[[0, -1]] = losses.values[[0, -1]]
+    return grid
+
+
+def _points(chart: Chart, losses: Empirical, pattern: Pattern) -> Array:
+    """Return the coordinates of a pattern, with each side as wide as the losses on it."""
+    quantile, left, right = map(np.array, zip(*pattern, strict=True))
+    kinds, grid = np.array([left, right]), _grid(losses)
+    bound, bound_width = kinds == "bound", chart.spread / tuning.BOUND_RATE
     quantile, outside = quantile.clip(0, 1), quantile - quantile.clip(0, 1)
-    level = sample.quantiles(quantile) + wall * bound[1] - wall * bound[0]
+    level = losses.quantiles(quantile) + bound_width * bound[1] - bound_width * bound[0]
     excess = np.array([level[:, None] - grid, grid - level[:, None]])
-    widths = (np.maximum(excess, 0).sum(axis=2) + 0.05 * chart.spread) / (
-        (excess > 0).sum(axis=2) + 1
-    )
-    widths[bound] = wall
+    total = np.maximum(excess, 0).sum(axis=2) + _LEAST_EXCESS * chart.spread
+    widths = np.where(bound, bound_width, total / ((excess > 0).sum(axis=2) + 1))
     level += outside * chart.spread
     widths[:, outside != 0] = widths[:, outside != 0].max(axis=0)
     # The rate of an exponential law with that mean excess, and more where the top is round.
-    sharpness = np.where(np.array(kinds) == "sharp", _SHARP, 1.0)
+    sharpness = np.where(kinds == "sharp", tuning.SHARP, 1.0)
     rates = (1 + 0.5 / sharpness) / widths
 
     tilt = np.full_like(level, chart.tilt or 0.0)
     if chart.tilt is None:
-        tilt = np.clip((1 - 2 * quantile) / chart.spread, *0.8 * chart.tilt_range)
+        tilt = np.clip((1 - 2 * quantile) / chart.spread, *_TILT_SHARE * chart.tilt_range)
     if chart.model.join:
         head, tail = (
             _side(
@@ -64,46 +124,23 @@ def default_starts(chart: Chart, sample: Spread, rough: bool, hidden: tuple[bool
         )
         sides = [head, Rates(tail.b, tail.a, tail.p, tail.df)]
     else:
-        p = np.where(bound.any(axis=0), 1 / wall, sharpness[0] * rates.mean(axis=0))
+        p = np.where(bound.any(axis=0), 1 / bound_width, sharpness[0] * rates.mean(axis=0))
         if isinstance(chart.sides[0], NormalSide):
             p = 1 / widths.mean(axis=0)
         sides = [Rates(rates[0], rates[1], p, 4 / sharpness[0])]
     return chart.locate(level - chart.centre, tilt, sides)
 
 
-def neighbours(
-    chart: Chart, z: Array, window: Array, ends: tuple[bool, bool], soft: float
-) -> Array:
-    """Return copies of a point with a kink across a window of sorted losses.
-
-    `ends` says whether the window reaches the smallest and the largest loss, to be tried as bounds.
-    """
-    levels = list(window[np.linspace(0, len(window) - 1, 9).astype(int)[1:-1]])
-    points = np.tile(z, (len(levels), 1))
-    sharp = chart.kinks & (chart.upper - z < 0.5)
-    points[:, sharp] = chart.upper[sharp] - 3 * soft
-    for reached, side, role, sign in zip(
-        ends, (0, len(chart.sides) - 1), "ab", (-1, 1), strict=True
-    ):
-        if reached:
-            own = np.array([owner == side for owner, _ in chart.roles])
-            steep = own & (chart.kinks | [name == role for _, name in chart.roles])
-            points = np.vstack([points, np.where(steep, chart.upper - soft / 100, z)])
-            levels.append(window[-(sign > 0)] + sign * soft * chart.spread / 250)
-    points[:, 0] = chart.level_coordinate(np.array(levels) - chart.centre)
-    return points
-
-
-def scattered_starts(chart: Chart) -> Array:
+def _scattered(chart: Chart, losses: Empirical, each: int) -> Array:
     """Return points that fill the box evenly: multiples of square roots of primes, modulo 1."""
     roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: chart.size])
-    shares = 0.02 + 0.96 * (np.outer(np.arange(1, 6 * chart.size + 1), roots) % 1)
-    tilt = np.array([role == "tilt" for _, role in chart.roles])
-    lower, upper = (
-        np.maximum(chart.lower, -0.5),
-        np.where(tilt, np.minimum(chart.upper, 0.5), chart.upper),
-    )
-    return lower + shares * (np.minimum(upper, 6) - lower)
+    shares = 0.02 + 0.96 * (np.outer(np.arange(1, each * chart.size + 1), roots) % 1)
+    tilt = np.array([role == "tilt" for _, role in chart.roles], bool)
+    lower, upper = np.maximum(chart.lower, -0.5), np.minimum(chart.upper, np.where(tilt, 0.5, 6))
+    z = lower + shares * (upper - lower)
+    if chart.free_level:
+        z[:, 0] = chart.level_coordinate(losses.quantiles(shares[:, 0]) - chart.centre)
+    return z
 
 
 def _side(
@@ -116,40 +153,40 @@ def _side(
         # With p held, a steep side is nearly normal, and its width goes with the root of its rate.
         rate = np.maximum(rate, rate**2 / form.p.factor)
     outer = np.maximum(rate + tilt, rate / 4)
-    inner = outer * np.where(plateau, np.exp(-_DELAY), 1.0) + np.maximum(-tilt, 0)
+    inner = outer * np.where(plateau, np.exp(-tuning.PLATEAU_DEPTH), 1.0) + np.maximum(-tilt, 0)
     p = 1 / width if form.is_limit else sharpness * (outer + inner) / 2
-    p = np.where(plateau, _DELAY / (0.7 * width), p)
+    p = np.where(plateau, tuning.PLATEAU_DEPTH / (tuning.PLATEAU_LENGTH * width), p)
     return Rates(outer, inner, p, p)
 
 
-def _splices(chart: Chart, rough: bool) -> Pattern:
-    # A mode lies low in the sample; a smooth join may be anywhere.
-    levels = [0.003, 0.03, 0.1, 0.22, 0.38, 0.55, 0.75]
+def _splices(chart: Chart, small: bool) -> Pattern:
+    levels = tuning.MODE_QUANTILES
     pattern = [(0.0, "bound", "round"), (0.0, "bound", "plateau"), (0.01, "round", "plateau")]
     pattern.append((1.0, "round", "bound"))
     if chart.model.join == "smooth":
-        levels += [0.9, 0.97, 0.997]
+        levels += tuning.SMOOTH_QUANTILES
         pattern += [(1.0, "plateau", "bound"), (0.99, "plateau", "round")]
     pattern += [(q, kind, kind) for q in levels for kind in ("round", "sharp")]
-    if rough:
-        between = np.sin(np.linspace(0.1, 1.45, 10)) ** 2
+    if small:
+        between = np.sin(np.linspace(0.1, 1.45, tuning.ONE_SIDED_QUANTILES)) ** 2
         pattern += [(q, "sharp", "round") for q in between]
         pattern += [(q, "round", "sharp") for q in between]
-        pattern += [(q, "sharp", "plateau") for q in between[:5]]
+        pattern += [(q, "sharp", "plateau") for q in between if q < 0.5]
         pattern += [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")]
     return pattern
 
 
-def _plain(chart: Chart, rough: bool, grid: Array) -> Pattern:
+def _plain(chart: Chart, small: bool, grid: Array) -> Pattern:
     pattern = [(0.5, "round", "round")]
     if chart.sides[0].roles:
         misfit = _double_pareto_misfit(grid)
         pattern.append((float(np.argmin(misfit) + 0.5) / len(grid), "sharp", "sharp"))
         ends = (misfit[0], (0.0, "bound", "sharp")), (misfit[-1], (1.0, "sharp", "bound"))
-        pattern += [start for loss, start in ends if rough or loss < misfit.min() + _HOPELESS]
+        tolerated = np.inf if small else misfit.min() + tuning.PARETO_MISFIT
+        pattern += [start for loss, start in ends if loss < tolerated]
     if len(chart.sides[0].roles) == 3:
-        levels = np.linspace(0.05, 0.95, 9) if rough else (0.1, 0.5, 0.9)
-        pattern += [(q, "sharp", "sharp") for q in levels]
+        many = np.linspace(0.05, 0.95, tuning.SMALL_SAMPLE_KINK_QUANTILES)
+        pattern += [(q, "sharp", "sharp") for q in (many if small else tuning.KINK_QUANTILES)]
     return pattern
 
 

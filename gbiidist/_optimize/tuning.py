@@ -4,6 +4,8 @@ Code reads them as ``tuning.NAME``, so that ``python -m benchmarks.robustness.ab
 each heuristic off in turn. Distances are in the chart's coordinates unless a unit is given.
 """
 
+from typing import NamedTuple
+
 # The trust region
 
 #: A step that gains these shares of what it promised is poor, fair or good, and the radius
@@ -41,3 +43,106 @@ BASIN_RADIUS, BASIN_ERROR = 0.3, 0.3
 #: A run must gain `LEAST_PROGRESS` edge tolerances in this many steps: with its promise, and
 #: without.
 PATIENCE, LONG_PATIENCE, LEAST_PROGRESS = 10, 40, 5.0
+
+# The descent on all the data. Gains are in log-likelihood.
+
+#: A run ends when its next step, or the rest of its way to an edge, is worth less than this.
+GAIN, EDGE_COST = 1e-7, 1e-4
+#: The most steps of a run.
+STEPS = 300
+#: How far a run on a small sample may lag, since there a kink can hide a gain for a while.
+SMALL_SAMPLE_LAG = 0.3
+#: From this many rows on, the likelihood is so nearly quadratic that its model shows where a run
+#: ends, to within the lag; and a pass over them is not worth a smaller gain for each row.
+LARGE_SAMPLE, LARGE_SAMPLE_LAG, LEAST_GAIN_A_ROW = 200_000, 0.1, 1e-11
+#: A fit has converged when Newton's model promises less than this.
+CONVERGED = 5e-3
+
+# The search
+
+#: With fewer distinct losses than this the likelihood has many maxima of nearly equal height. Such
+#: a sample is cheap to fit, and gets more starts and the restarts.
+SMALL_SAMPLE = 1500
+#: More distinct censoring and truncation intervals than this make each point costly.
+FEW_INTERVALS = 16
+#: The margin to the faces that make a kink while points are compared, so that no threshold sticks
+#: to the nearest loss. On a large sample it is less: the second number over the rows.
+KINK_MARGIN, KINK_MARGIN_ROWS = 0.01, 25
+#: The most rounds of restarts around the best point, and the gain that earns another.
+RESTART_ROUNDS, RESTART_GAIN = 3, 0.01
+#: A restart is finished if it comes this near to the best point, but only the best few.
+RESTART_LAG, RESTARTS_KEPT = 0.3, 3
+#: The most further screenings of a regression's residuals, and the share of the compression error
+#: that a change of the slopes must be worth to earn one.
+RESCREENINGS, RESCREENING_SHARE = 3, 0.1
+#: Rows that are enough for the first slopes of a sample twice as large with incomplete rows.
+PILOT_ROWS = 20_000
+#: The pilot's tolerance and steps, and the longest last step that it may take unchecked.
+PILOT_GAIN, PILOT_STEPS, PILOT_CORRECTION = 0.01, 40, 0.1
+
+# Screening on a compressed sample
+
+
+class Round(NamedTuple):
+    """A descent of many points. Its tolerances are shares of what compression may be wrong by."""
+
+    gain: float
+    lag: float
+    steps: int
+    #: The distinct optima within `margin` of the best go on, but no more than `kept`.
+    margin: float
+    kept: int
+
+
+#: Compression shifts the log-likelihood by about 1 for this many rows, unevenly between optima.
+ROWS_A_UNIT_OF_ERROR = 2500
+#: The cells of the first round, and the quadrature nodes a panel in it and in the later ones.
+COARSE_CELLS, COARSE_ORDER, FINE_ORDER = 120, 5, 8
+#: The first round: as a rule, on a small sample, and with the scale held.
+FIRST_ROUND = Round(gain=0.01, lag=0.25, steps=40, margin=1.0, kept=4)
+SMALL_SAMPLE_ROUND = Round(gain=1e-3, lag=2.0, steps=40, margin=1.0, kept=8)
+HELD_SCALE_ROUND = Round(gain=1e-3, lag=10.0, steps=100, margin=1.0, kept=8)
+#: From this many rows on a second round, on finer cells, is cheaper than the data themselves.
+SECOND_ROUND_ROWS = 6000
+SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
+#: Optima are the same if their levels, and their values as a share of the margin, are this near.
+SAME_OPTIMUM = 0.01
+#: The weights, a row, of the penalties that draw a free scale to its held value, and the points
+#: that go on from each.
+SCALE_PENALTIES, SCALE_PENALTY_KEPT = (1e-3, 0.05, 2.0, 100.0), 12
+#: An interval takes the memory of this many exact losses.
+INTERVAL_MEMORY = 10
+
+# The window around a kink
+
+#: A bend narrower than this share of the spread gives a local maximum at each cluster of losses.
+NARROW_BEND = 0.1
+#: The window reaches this many distinct losses further than the root of their number.
+WINDOW_EXTRA = 10
+#: The cells in the window, the factor by which they grow outside it, and the starts across it.
+WINDOW_CELLS, WINDOW_GROWTH, WINDOW_STARTS = 150, 1.3, 7
+#: Here compression hardly errs, so the tolerances are in log-likelihood.
+WINDOW_ROUND = Round(gain=3e-3, lag=0.02, steps=40, margin=0.03, kept=3)
+#: The margin to a kink, as a share of the first round's: in the second round and in the window.
+SECOND_ROUND_SHARPENING, WINDOW_SHARPENING = 0.25, 0.01
+
+# The starts
+
+#: The p of a sharp side in units of its rates, and the rate of a bound in units of 1 / spread.
+SHARP, BOUND_RATE = 12.0, 300.0
+#: A plateau's log(b / a), and its length as a share of the mean excess of the losses beyond it.
+PLATEAU_DEPTH, PLATEAU_LENGTH = 8.0, 0.7
+#: The quantiles at which a threshold starts. A mode lies low; a smooth join may be anywhere.
+MODE_QUANTILES, SMOOTH_QUANTILES = (0.003, 0.03, 0.1, 0.22, 0.38, 0.55, 0.75), (0.9, 0.97, 0.997)
+#: Further thresholds on a small sample, each with a kink on one side only.
+ONE_SIDED_QUANTILES = 10
+#: Thresholds, in spreads, below and above a sample beyond which losses lie unseen.
+UNSEEN_BELOW, UNSEEN_ABOVE = (0.1, 0.6, 2.0), (0.1, 0.6)
+#: Where a plain GBII's kink starts: as a rule, and on a small sample.
+KINK_QUANTILES, SMALL_SAMPLE_KINK_QUANTILES = (0.1, 0.5, 0.9), 9
+#: A Pareto law that lacks this much log-likelihood a row is no start, but on a small sample.
+PARETO_MISFIT = 0.25
+#: Starts that fill the box, for each coordinate: with the scale held, and on a small sample.
+HELD_SCALE_SCATTER, SMALL_SAMPLE_SCATTER = 6, 0
+#: How far a restart moves back from the faces, and how far it moves the threshold, in spreads.
+RESTART_MARGIN, RESTART_SHIFTS = 0.05, (-0.3, -0.1, 0.1, 0.3)

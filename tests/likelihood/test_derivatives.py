@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import gbiidist as gb
 from gbiidist._data.observations import observe
 from gbiidist._laws.forms import FORMS
-from gbiidist._likelihood.basis import Basis
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._optimize.optimum import parameters
-from gbiidist._optimize.search import Search
+from gbiidist._optimize.problem import Problem
 
 PAIRS = [
     ("gbii", "gbii", "mode"),
@@ -42,7 +42,8 @@ def every_kind_of_row(size, covariates):
 def somewhere(family, rows, fixed=None):
     """Return the search, and a point well inside its box."""
     model, fixed = family._model, fixed or {}
-    problem = Search(model, rows, fixed, (1.0,) * len(model.sides), Basis.of(rows, fixed))
+    residuals = Residuals.of_least_squares(rows, fixed)
+    problem = Problem(model, fixed, (1.0,) * len(model.sides), residuals)
     rng = np.random.default_rng(1)
     z = [rng.uniform(1, 2.5) if side >= 0 else -0.1 for side, _ in problem.chart.roles]
     return problem, np.append(z, rng.normal(size=problem.sample.slopes) / 10)
