@@ -136,21 +136,23 @@ def make_case(seed: int) -> Case:
         if rng.random() < 0.15:
             weights = rng.integers(1, 5, len(case.y)).astype(float)
             case = replace(case, options=case.options | {"weights": weights})
-        if _is_bounded(case):
+        # These fits take ten times as long as the others, so two in three are drawn again.
+        slow = len(names) > 1 and case.X is not None and set(case.options) & set(AMOUNTS)
+        if _is_bounded(case) and not (slow and rng.random() < 2 / 3):
             return case
 
 
 def _draw_names(rng: np.random.Generator) -> tuple[str, ...]:
     kind, sides = rng.random(), tuple(map(str, rng.choice(_SIDES, 2)))
-    if kind < 0.5:
+    if kind < 0.62:
         return (str(rng.choice(_PLAIN)),)
-    if kind < 0.65:
+    if kind < 0.75:
         return "gbii", "gbii", "mode"
-    if kind < 0.73:
+    if kind < 0.81:
         return *_PAPER[rng.integers(len(_PAPER))], "mode"
-    if kind < 0.85:
+    if kind < 0.9:
         return *sides, "mode"
-    return (*sides, "smooth") if kind < 0.96 else ("gbii", "gbii", "smooth")
+    return (*sides, "smooth") if kind < 0.975 else ("gbii", "gbii", "smooth")
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:

@@ -43,6 +43,8 @@ class Screening:
         chart, z = self.chart, self._starts(self.chart)
         if not chart.size:
             return self._with_slopes(z)
+        if self.small and chart.free_level and chart.model.join:
+            z = self._fitted_to_thresholds(z)
         if given is not None:
             z = np.vstack([z, given[:, : chart.size]])
         first = tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
@@ -80,6 +82,19 @@ class Screening:
     def _round(self, likelihood: Likelihood, z: Array, settings: Round) -> Array:
         runs = descend(likelihood, z, _stop(settings, self.error), self._margin)
         return _distinct(runs, settings.margin * self.error, settings.kept)
+
+    def _fitted_to_thresholds(self, z: Array) -> Array:
+        """Move only the shapes for some steps, as poor ones would push the thresholds away."""
+        likelihood = self._compressed(self.chart)
+
+        def with_level_held(z: Array) -> tuple[Array, Array, Array]:
+            value, gradient, hessian = likelihood(z)
+            gradient[:, 0] = hessian[:, 0] = hessian[:, :, 0] = 0.0
+            return value, gradient, hessian
+
+        settings = tuning.SMALL_SAMPLE_ROUND._replace(lag=np.inf, steps=tuning.HELD_LEVEL_STEPS)
+        box = self.chart.box(0, self._margin * self.chart.kinks)
+        return minimize(with_level_held, z, box, _stop(settings, self.error)).z
 
     def _second_round(self, z: Array) -> Array:
         settings, unit = tuning.SECOND_ROUND, self.problem.unit

@@ -102,6 +102,8 @@ COARSE_CELLS, COARSE_ORDER, FINE_ORDER = 120, 5, 8
 FIRST_ROUND = Round(gain=0.01, lag=0.25, steps=40, margin=1.0, kept=4)
 SMALL_SAMPLE_ROUND = Round(gain=1e-3, lag=2.0, steps=40, margin=1.0, kept=8)
 HELD_SCALE_ROUND = Round(gain=1e-3, lag=10.0, steps=100, margin=1.0, kept=8)
+#: The steps that the starts on a small sample take before their thresholds may move.
+HELD_LEVEL_STEPS = 4
 #: From this many rows on a second round, on finer cells, is cheaper than the data themselves.
 SECOND_ROUND_ROWS = 6000
 SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
@@ -131,9 +133,11 @@ SECOND_ROUND_SHARPENING, WINDOW_SHARPENING = 0.25, 0.01
 #: The p of a sharp side in units of its rates, and the rate of a bound in units of 1 / spread.
 SHARP, BOUND_RATE = 12.0, 300.0
 #: A plateau's log(b / a), and its length as a share of the mean excess of the losses beyond it.
-PLATEAU_DEPTH, PLATEAU_LENGTH = 8.0, 0.7
+PLATEAU_DEPTH, PLATEAU_LENGTH = 16.0, 0.7
 #: The quantiles at which a threshold starts. A mode lies low; a smooth join may be anywhere.
 MODE_QUANTILES, SMOOTH_QUANTILES = (0.003, 0.03, 0.1, 0.22, 0.38, 0.55, 0.75), (0.9, 0.97, 0.997)
+#: Where a smooth join starts with a plateau on its longer side, counted from either end.
+PLATEAU_QUANTILES = (0.1, 0.3)
 #: Further thresholds on a small sample, each with a kink on one side only.
 ONE_SIDED_QUANTILES = 10
 #: Thresholds, in spreads, below and above a sample beyond which losses lie unseen.
