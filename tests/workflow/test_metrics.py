@@ -219,3 +219,13 @@ def test_options_that_named_columns_are_read_from_a_new_frame():
 def test_an_unknown_option_for_new_rows_is_refused_by_name(regression):
     with pytest.raises(TypeError, match="Unknown option 'weight'"):
         metrics.log_likelihood(regression, Y, X, weight=WEIGHTS)
+
+
+def test_new_rows_with_a_missing_value_are_dropped_on_request(y, X):
+    fit = gb.regression.fit(gb.lognorm, y, X)
+    y, X = y.copy(), X.copy()
+    y[0] = X[1, 0] = np.nan
+    expected = metrics.log_likelihood(fit, y[2:], X[2:])
+    assert metrics.log_likelihood(fit, y, X, missing="drop") == expected
+    with pytest.raises(ValueError, match='missing="drop"'):
+        metrics.log_likelihood(fit, y, X)

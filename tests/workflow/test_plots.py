@@ -52,7 +52,7 @@ def line(ax, start):
 @pytest.mark.parametrize("plot", OF_A_FIT)
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_plot_draws_finite_values_on_the_axes_given(plot, kind):
-    ax = matplotlib.figure.plt.Figure().subplots()
+    ax = matplotlib.figure.Figure().subplots()
     assert plot(gb.regression.fit(gb.gamma, X=X, **KINDS[kind]), ax=ax) is ax
     assert not plt.get_fignums()
     assert ax.get_xlabel()
