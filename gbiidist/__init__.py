@@ -8,6 +8,7 @@ from gbiidist._families.family import PLAIN as _PLAIN
 from gbiidist._families.family import Composite, Family, composite
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.synonyms import our_name_for as _our_name_for
+from gbiidist._payments.distribution import ModifiedDistribution
 
 if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
@@ -70,6 +71,7 @@ __all__ = [
     "FrozenComposite",
     "FrozenFamily",
     "GoodnessOfFit",
+    "ModifiedDistribution",
     "betaprime",
     "bg",
     "biig",

@@ -1,13 +1,15 @@
 """Families with their parameters fixed."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from gbiidist._families.hooks import Frozen, copy_to_freeze
+from gbiidist._payments.distribution import Pricing
+from gbiidist._payments.policies import Shape, pick
 
 
-class FrozenFamily(Frozen):
+class FrozenFamily(Frozen, Pricing):
     """A family with its shapes, `loc` and `scale` fixed; call a family to get one.
 
     It has the methods of SciPy's frozen distributions, and the risk measures of `Family` without
@@ -41,6 +43,32 @@ class FrozenFamily(Frozen):
         self.__dict__.update(state)
         self.dist = copy_to_freeze(self.dist, self.args, self.kwds)
         self.random_state = self.__dict__.pop("random_state")
+
+    @property
+    def batch_shape(self) -> Shape:
+        """The shape of the array of policies, which is () for scalar parameters."""
+        return np.broadcast_shapes(*map(np.shape, (*self.args, *self.kwds.values())))
+
+    def take(self, rows: Any, shape: Shape | None = None) -> Self:
+        """Return the laws of some policies. A parameter that all share stays a scalar.
+
+        Parameters
+        ----------
+        rows : int, slice or array_like
+            A NumPy index into the array of policies.
+        shape : tuple of int, optional
+            A shape to broadcast the policies to first.
+
+        Examples
+        --------
+        >>> from gbiidist import lomax
+        >>> lomax(2, scale=[1000, 2000, 3000]).take([0, 2])
+        gbiidist.lomax(2, scale=[1000 3000])
+        """
+        shape = self.batch_shape if shape is None else shape
+        args = (pick(value, rows, shape) for value in self.args)
+        kwds = {name: pick(value, rows, shape) for name, value in self.kwds.items()}
+        return type(self)(self.dist, *args, **kwds)
 
     def mode(self) -> Any:
         """Return the point of highest density; see `Family.mode`."""

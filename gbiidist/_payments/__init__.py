@@ -1,0 +1,1 @@
+"""Mixed, truncated and payment laws, built on the public methods of a frozen family."""

@@ -1,0 +1,112 @@
+"""The continuous part of a law: a frozen family, moved, rescaled and restricted to a range."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._payments.policies import Frozen, Shape, amend, pick
+from gbiidist._payments.probabilities import LogTails, log_rest, log_tails_of
+from gbiidist._payments.quadrature import integrate
+
+#: An interval is thin if a log tail changes by less than this across it. The difference of its
+#: tails would lose two digits, so the density is integrated instead.
+THIN = 0.01
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The amount ``slope * (X - origin)`` of a loss X, as far as it is between `low` and `high`.
+
+    Its masses are probabilities under `law`, not conditional on the range. Intervals are given as
+    amounts, because a small payment is lost in rounding once the deductible is added to it.
+    """
+
+    law: Frozen
+    origin: Values = 0.0
+    slope: Values = 1.0
+    low: Values = -INF
+    high: Values = INF
+
+    def take(self, rows: Any, shape: Shape) -> Self:
+        numbers = (pick(x, rows, shape) for x in (self.origin, self.slope, self.low, self.high))
+        return type(self)(self.law.take(rows, shape), *numbers)
+
+    def within(self, low: Values, high: Values) -> Self:
+        """Return the part of the curve in a range, which may be empty."""
+        low = np.maximum(self.low, low)
+        return replace(self, low=low, high=np.maximum(np.minimum(self.high, high), low))
+
+    def loss(self, amount: Values) -> Values:
+        return self.origin + amount / self.slope
+
+    def amount(self, loss: Values) -> Values:
+        return self.slope * (loss - self.origin)
+
+    @cached_property
+    def least_loss(self) -> Values:
+        """Where the support of the frozen family starts."""
+        return self.law.support()[0]
+
+    @cached_property
+    def start(self) -> Values:
+        """The least amount that the curve can take."""
+        return np.maximum(self.low, self.amount(self.least_loss))
+
+    @cached_property
+    def ends(self) -> tuple[LogTails, LogTails]:
+        """The tails of the frozen family at the two ends of the range."""
+        return self._tails(self.low), self._tails(self.high)
+
+    @cached_property
+    def log_mass(self) -> Values:
+        return self._log_between(self.low, self.high, *self.ends)
+
+    def log_masses(self, amount: Values) -> LogTails:
+        """Return the log masses of the curve below and above an amount."""
+        amount = np.clip(amount, self.low, self.high)
+        tails = self._tails(amount)
+        below, above = tails
+        if np.any(self.low > -INF) or np.any(self.high < INF):
+            below = self._log_between(self.low, amount, self.ends[0], tails)
+            above = self._log_between(amount, self.high, tails, self.ends[1])
+        return LogTails(below, above)
+
+    def log_density(self, amount: Values) -> Values:
+        outside = (amount < self.low) | (amount > self.high) | (self.low == self.high)
+        return np.where(outside, -INF, self.law.logpdf(self.loss(amount)) - np.log(self.slope))
+
+    def log_density_beyond(self, start: Array, policies: Index, offsets: Array) -> Array:
+        """Return the log density at offsets from `start`, which have a column for each policy."""
+        curve = self.take(policies, start.shape)
+        losses = curve.loss(start[policies]) + offsets / curve.slope
+        return curve.law.logpdf(losses) - np.log(curve.slope)
+
+    def _tails(self, amount: Values) -> LogTails:
+        endless = np.ndim(amount) == 0 and np.isinf(amount)
+        return log_tails_of(self.law, amount if endless else self.loss(amount))
+
+    def _log_between(self, low: Values, high: Values, first: LogTails, last: LogTails) -> Values:
+        upper_half = first.above < last.below  # subtract the smaller pair of probabilities
+        larger = np.where(upper_half, first.above, last.below)
+        gap = larger - np.where(upper_half, last.above, first.below)
+        empty = (low >= high) | (larger == -INF)
+        log_mass = np.where(empty, -INF, larger + log_rest(-gap))
+        log_mass = np.where(np.isnan(larger), NAN, log_mass)
+        return amend(log_mass, (gap < THIN) & ~empty, _log_thin_mass, self, low, high)
+
+
+def _log_thin_mass(curve: Curve, low: Array, high: Array) -> Array:
+    width = high - low
+    # Further from the start of the support than `low` is, the density may fall like a power.
+    near = np.minimum(width, curve.slope * (curve.loss(low) - curve.least_loss))
+    log_size = curve.log_density(low) + np.log(near)
+
+    def log_integrand(policies: Index, offsets: Array) -> Array:
+        return (curve.log_density_beyond(low, policies, offsets) - log_size[policies])[None]
+
+    (relative,) = integrate(log_integrand, np.array([np.zeros_like(near), near, width]))
+    return log_size + np.log(relative)

@@ -1,0 +1,254 @@
+"""The methods of a modified distribution that SciPy's frozen distributions have too."""
+
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+from scipy import stats
+
+from gbiidist._data.checks import as_numbers
+from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._payments.curve import Curve
+from gbiidist._payments.modifications import Modification, Payment
+from gbiidist._payments.parts import Parts
+from gbiidist._payments.policies import Frozen, Shape
+from gbiidist._payments.probabilities import LogTails, weighted
+
+_Arguments = ParamSpec("_Arguments")
+#: A mean this near an atom, in relative terms, is known no better than the atom is.
+NEAR_ATOM = 1e-12
+
+
+def numeric(method: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
+    """Run a method without floating-point warnings, and return scalars for 0-d arrays."""
+
+    @wraps(method)
+    def quiet(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Any:
+        with np.errstate(all="ignore"):
+            result = method(*args, **kwargs)
+        if isinstance(result, tuple):
+            return tuple(np.asarray(each)[()] for each in result)
+        return np.asarray(result)[()]
+
+    return quiet
+
+
+class Functions:
+    """A frozen family after some modifications, which are applied when they are first needed."""
+
+    _law: Frozen
+    _modifications: tuple[Modification, ...]
+
+    @cached_property
+    def _parts(self) -> Parts:
+        parts = Parts(Curve(self._law))
+        with np.errstate(all="ignore"):
+            for modification in self._modifications:
+                parts = modification.apply(parts)
+        return parts
+
+    def _shapes(self) -> dict[str, Shape]:
+        """Return the shapes of all that may differ between policies."""
+        shapes = {"the law": self._law.batch_shape}
+        for modification in self._modifications:
+            for name, shape in modification.shapes().items():
+                shapes[f"the later {name}" if name in shapes else name] = shape
+        return shapes
+
+    @property
+    def batch_shape(self) -> Shape:
+        """The shape of the array of policies, which is () for one law."""
+        return np.broadcast_shapes(*self._shapes().values())
+
+    @numeric
+    def log_tails(self, x: Any) -> Any:
+        """Return `logcdf` and `logsf` at `x`, for the price of one."""
+        return self._parts.log_tails(as_numbers(x, "x"))
+
+    def logcdf(self, x: Any) -> Any:
+        """Return the log of `cdf`."""
+        return self.log_tails(x)[0]
+
+    def logsf(self, x: Any) -> Any:
+        """Return the log of `sf`."""
+        return self.log_tails(x)[1]
+
+    @numeric
+    def cdf(self, x: Any) -> Any:
+        """Return ``P(X <= x)``, which includes an atom at `x`."""
+        return np.exp(self.logcdf(x))
+
+    @numeric
+    def sf(self, x: Any) -> Any:
+        """Return ``P(X > x)``."""
+        return np.exp(self.logsf(x))
+
+    @numeric
+    def log_probability(self, lower: Any, upper: Any) -> Any:
+        """Return ``log P(lower < X <= upper)``, however thin or remote the interval is."""
+        inside = self._parts.between(as_numbers(lower, "lower"), as_numbers(upper, "upper"))
+        return np.minimum(inside.log_total + np.zeros(self.batch_shape), 0.0)
+
+    @numeric
+    def logpdf(self, x: Any) -> Any:
+        """Return the log of `pdf`."""
+        log_factor, curve = self._parts.log_factor, self._parts.curve
+        log_density = log_factor + curve.log_density(as_numbers(x, "x"))
+        return np.where(log_factor == -INF, -INF, log_density)
+
+    @numeric
+    def pdf(self, x: Any) -> Any:
+        """Return the density of the continuous part, which integrates to 1 less the atoms."""
+        return np.exp(self.logpdf(x))
+
+    @numeric
+    def logpmf(self, x: Any) -> Any:
+        """Return the log of `pmf`."""
+        return self._parts.log_pmf(as_numbers(x, "x")) + np.zeros(self.batch_shape)
+
+    @numeric
+    def pmf(self, x: Any) -> Any:
+        """Return ``P(X = x)``: 0 unless `x` is an atom, up to the rounding of its last digit."""
+        return np.exp(self.logpmf(x))
+
+    @numeric
+    def ppf(self, q: Any) -> Any:
+        """Return the least amount at which `cdf` is at least `q`."""
+        q = as_numbers(q, "q")
+        return self._parts.quantile(LogTails(np.log(q), np.log1p(-q)))
+
+    @numeric
+    def isf(self, q: Any) -> Any:
+        """Return the least amount at which `sf` is at most `q`."""
+        q = as_numbers(q, "q")
+        return self._parts.quantile(LogTails(np.log1p(-q), np.log(q)))
+
+    def median(self) -> Any:
+        """Return ``ppf(0.5)``."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: Any) -> tuple[Any, Any]:
+        """Return the quantiles that leave at most half of ``1 - confidence`` on each side."""
+        confidence = as_numbers(confidence, "confidence")
+        if np.any((confidence < 0) | (confidence > 1)):
+            raise ValueError(f"confidence must be from 0 to 1, but got {confidence}.")
+        return self.ppf((1 - confidence) / 2), self.isf((1 - confidence) / 2)
+
+    @numeric
+    def support(self) -> Any:
+        """Return the least and the largest possible amount."""
+        return self._parts.support()
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        """Return random amounts, by default one for each policy.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result, to which the policies must broadcast.
+        random_state : None, int, numpy.random.Generator or numpy.random.RandomState, optional
+            The source of the variates; by default that of the frozen family.
+        """
+        if not self._modifications:
+            return self._law.rvs(size=size, random_state=random_state)
+        source = self._law.random_state if random_state is None else random_state
+        levels = stats.uniform.rvs(np.zeros(self.batch_shape), size=size, random_state=source)
+        # A level of 0 would be the end of the support, which is no possible amount.
+        return self.ppf(np.maximum(levels, np.finfo(float).epsneg))
+
+    @numeric
+    def mean(self) -> Any:
+        """Return the mean, which is inf if it diverges."""
+        match self._modifications:
+            case (Payment() as payment,):
+                return payment.mean_of(self._law)
+        return np.clip(self._parts.moment(1.0), *self._parts.support())
+
+    @numeric
+    def moment(self, order: Any) -> Any:
+        """Return ``E[X**order]`` for a whole `order` that is not negative."""
+        order = as_numbers(order, "order")
+        if not np.all((order >= 0) & (order % 1 == 0)):
+            raise ValueError(
+                f"Moment must be a non-negative integer, but got {order}. "
+                "For any real order, use conditional_moment."
+            )
+        return self._parts.moment(order)
+
+    def _central_moment(self, order: float) -> Values:
+        mean = centre = self.mean()
+        # If one atom has nearly all the mass, the mean's rounding would pass for variance.
+        for amount, _ in self._parts.atoms:
+            centre = np.where(abs(mean - amount) < NEAR_ATOM * abs(amount), amount, centre)
+        moment = self._parts.moment(order, np.where(mean == INF, 0.0, centre))
+        return np.where(mean == INF, INF, moment)
+
+    @numeric
+    def var(self) -> Any:
+        """Return the variance, which is inf if it diverges."""
+        return self._central_moment(2.0)
+
+    def std(self) -> Any:
+        """Return the standard deviation."""
+        return np.sqrt(self.var())
+
+    @numeric
+    def stats(self, moments: str = "mv") -> Any:
+        """Return the mean (m), variance (v), skewness (s) and excess kurtosis (k) in `moments`."""
+        variance = self.var() if set(moments) & set("vsk") else NAN
+        statistics: dict[str, Callable[[], Values]] = {
+            "m": self.mean,
+            "v": lambda: variance,
+            "s": lambda: self._central_moment(3.0) / variance / np.sqrt(variance),
+            "k": lambda: self._central_moment(4.0) / variance / variance - 3,
+        }
+        found = [statistic() for letter, statistic in statistics.items() if letter in moments]
+        return found[0] if len(found) == 1 else tuple(found)
+
+    @numeric
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: Any = None,
+        ub: Any = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """Return ``E[func(X); lb <= X <= ub]``, for one policy.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of one amount; by default the amount itself.
+        lb, ub : float, optional
+            The range, by default everything. Atoms at its ends are included.
+        conditional : bool, optional
+            Whether to divide by the probability of the range.
+        **kwds
+            Passed to ``scipy.integrate.quad``.
+        """
+        if self.batch_shape:
+            raise ValueError("expect takes one policy; loop over them with take, or use moment.")
+        lower, upper = -INF if lb is None else float(lb), INF if ub is None else float(ub)
+        if upper < lower:
+            flipped = self.expect(func, upper, lower, conditional, **kwds)
+            return flipped if conditional else -flipped
+        parts = self._parts.between(lower, upper, closed=True)
+        parts = parts.normalised() if conditional else parts
+        if func is None:
+            return parts.moment(1.0)
+
+        curve = parts.curve
+        total = sum(weighted(log_p, func(x)) for x, log_p in parts.atoms if log_p != -INF)
+        if parts.log_continuous == -INF:
+            return np.float64(total)
+        ends = {"lb": curve.loss(curve.low), "ub": curve.loss(curve.high)}
+        if kwds.get("points") is not None:
+            kwds["points"] = curve.loss(np.asarray(kwds["points"]))
+
+        def of_loss(loss: float) -> Any:
+            return func(np.clip(curve.amount(loss), curve.low, curve.high))
+
+        mean = self._law.expect(of_loss, **ends, conditional=True, **kwds)
+        return total + weighted(parts.log_continuous, mean)

@@ -1,0 +1,137 @@
+"""The moments of a curve about any amount, in forms that do not cancel.
+
+The binomial theorem gives them from the conditional moments of the frozen family. Where that would
+lose digits (a thin layer, a remote deductible, a narrow law) or the order is no whole number, the
+small quantity itself is integrated instead.
+"""
+
+from functools import partial
+from math import comb
+
+import numpy as np
+
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._numerics.logspace import log_expit
+from gbiidist._payments.curve import Curve
+from gbiidist._payments.policies import amend
+from gbiidist._payments.probabilities import weighted
+from gbiidist._payments.quadrature import integrate
+from gbiidist._payments.quantiles import quantile
+
+#: A sum is refused if its terms are this many times its size: it has lost two digits.
+MOST_CANCELLATION = 100.0
+#: On a range this narrow beside its losses the closed form is slow, and likely to cancel.
+NARROW = 0.1
+#: If the density at both ends is within this log of its average, there is no peak to look for.
+FLAT = 3.0
+#: The log odds of the quantiles that are the first knots around a peak.
+KNOT_LEVELS = np.array([-30.0, -6.0, 0.0, 6.0, 30.0])[:, None]
+#: An endless range is integrated up to these log odds. What lies beyond matters only in a heavy
+#: tail, where the losses there are so large that a deductible is lost in rounding.
+LAST_LEVEL = 200.0
+#: Knots stay where doubles have all their digits.
+LEAST_KNOT, LAST_KNOT = 1e-290, 1e300
+
+
+def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
+    """Return the mean of ``(amount - centre)**order`` on the curve; nan if that has no mass."""
+    possible = curve.log_mass > -INF
+    shape = np.broadcast_shapes(*map(np.shape, (possible, centre, curve.start)))
+    result = np.full(shape, NAN)
+    if order == 0:
+        return np.where(possible, 1.0, result)
+
+    narrow = curve.high - curve.start < NARROW * curve.slope * abs(curve.loss(curve.start))
+    if order == 1:
+        result = amend(result, possible & ~narrow, _from_mean_excess, curve, centre)
+    wanted = possible & ~narrow & np.isnan(result)
+    result = amend(result, wanted, partial(_from_moments, order), curve, centre)
+    return amend(result, possible & np.isnan(result), partial(_integral, order), curve, centre)
+
+
+def _unless_cancelled(terms: list[Values]) -> Values:
+    total, size = sum(terms), sum(map(abs, terms))
+    return np.where(size <= MOST_CANCELLATION * abs(total), total, NAN)
+
+
+def _from_mean_excess(curve: Curve, centre: Array) -> Array:
+    """Return the first moment from mean excesses, which are fast, and exact however remote."""
+    law, width = curve.law, curve.high - curve.start
+    first, last = curve.ends
+    excess = curve.slope * law.mean_excess(curve.loss(curve.start))
+    if np.any(width < INF):
+        beyond = width + curve.slope * law.mean_excess(curve.loss(curve.high))
+        excess = _unless_cancelled([excess, -weighted(last.above - first.above, beyond)])
+        excess = np.where(beyond == INF, NAN, excess) * np.exp(first.above - curve.log_mass)
+    return _unless_cancelled([curve.start - centre, excess])
+
+
+def _from_moments(order: float, curve: Curve, centre: Array) -> Array:
+    """Return the moment by the binomial theorem, or nan where that does not serve."""
+    lower, upper, pivot = curve.loss(curve.low), curve.loss(curve.high), curve.loss(centre)
+    highest = curve.law.conditional_moment(order, lower, upper)
+    if order < 0 or order % 1:
+        result = np.where(pivot == 0, highest, NAN)
+    else:
+        terms = [(-pivot) ** order, highest]
+        for k in range(1, int(order)):
+            moment = curve.law.conditional_moment(k, lower, upper)
+            terms.append(comb(int(order), k) * (-pivot) ** (order - k) * moment)
+        result = _unless_cancelled(terms)
+    diverges = (highest == INF) & (upper == INF) & (order > 0)
+    return np.where(diverges, INF, curve.slope**order * result)
+
+
+def _integral(order: float, curve: Curve, centre: Array) -> Array:
+    """Return the moment by quadrature, over offsets from the start of the curve."""
+    start, log_mass, _ = np.broadcast_arrays(curve.start, curve.log_mass, centre)
+    lead = start - centre
+    knots = _knots(curve, start, -lead, has_root=order < 0 or order % 1 != 0)
+
+    def log_integrands(policies: Index, offsets: Array) -> Array:
+        log_density = curve.log_density_beyond(start, policies, offsets) - log_mass[policies]
+        distance = lead[policies] + offsets
+        log_term = log_density + order * np.log(abs(distance))
+        # Integrands are given as logs, so the two sides of the centre are integrated apart.
+        sides = [np.where(side, log_term, -INF) for side in (distance > 0, distance < 0)]
+        return np.array([log_density, *sides])
+
+    mass, above, below = integrate(log_integrands, knots)
+    total = above + np.where(below > 0, np.power(-1.0, order) * below, 0.0)
+    total = total + amend(
+        0 * total, curve.high == INF, partial(_rest, order), curve, centre, knots[-1]
+    )
+
+    # Doubles cannot resolve a pole at a `loc`, but what they miss of its mass is at the start.
+    log_density = curve.log_density(start)
+    at_pole = (log_density == INF) & (order > 0)
+    # Elsewhere, dividing by the mass cancels the rounding of a remote density.
+    result = np.where(at_pole, total + (1 - mass) * lead**order, total / mass)
+    return np.where((lead == 0) & (order <= -1) & (log_density > -INF), INF, result)
+
+
+def _knots(curve: Curve, start: Array, centre: Array, *, has_root: bool) -> Array:
+    """Return offsets from the start that mark the end, the centre and any peak of the density."""
+    width = curve.high - start
+    log_ends = np.minimum(curve.log_density(start), curve.log_density(curve.high))
+    peaked = ~(curve.log_mass - np.log(width) < log_ends + FLAT)
+
+    def offset_at(curve: Curve, start: Array, log_odds: Array) -> Array:
+        masses = (curve.log_mass + log_expit(side * log_odds) for side in (1, -1))
+        return quantile(curve, *masses) - start
+
+    end = np.minimum(amend(width, width == INF, offset_at, curve, start, LAST_LEVEL), LAST_KNOT)
+    around_peak = amend(0 * KNOT_LEVELS * end, peaked, offset_at, curve, start, KNOT_LEVELS)
+    # A root or a negative power is not smooth at 0, but it is on a log scale.
+    first = np.full_like(end, LEAST_KNOT if has_root else 0.0)
+    knots = np.vstack([np.zeros_like(end), first, centre, around_peak, end])
+    return np.sort(np.clip(knots, 0.0, end), axis=0)
+
+
+def _rest(order: float, curve: Curve, centre: Array, offset: Array) -> Array:
+    """Return the part of the moment that lies beyond the last knot of an endless range."""
+    rest = curve.within(curve.start + offset, INF)
+    typical = curve.law.conditional_moment(order, curve.loss(rest.low)) ** (1 / order)
+    typical = np.where(typical < INF, curve.amount(typical), rest.low)
+    return np.exp(rest.log_mass - curve.log_mass + order * np.log(typical - centre))
