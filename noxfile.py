@@ -14,7 +14,7 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 OLDEST_PYTHON, NEWEST_PYTHON = "3.11", "3.13"
 #: The tests run in parallel, so BLAS threads would only compete with them.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-BENCHMARKS = ["fitting", "scaling", "functions", "workflow", "peers", "accuracy"]
+BENCHMARKS = ["fitting", "scaling", "functions", "payments", "workflow", "peers", "accuracy"]
 
 
 def group(*names: str) -> tuple[str, ...]:
@@ -47,6 +47,13 @@ def thorough(session: nox.Session) -> None:
     """The tests with every composite pair and many more random cases."""
     session.install("-e", ".[all]", *group("test"))
     pytest(session, GBIIDIST_THOROUGH="1")
+
+
+@nox.session
+def recipes(session: nox.Session) -> None:
+    """The manual's recipes for aggregate and gemact, which bring many dependencies."""
+    session.install("-e", ".", *group("recipes"))
+    session.run("python", "-m", "pytest", "tests/payments/test_recipes.py", env=ONE_THREAD)
 
 
 @nox.session

@@ -11,6 +11,7 @@ from gbiidist._data.checks import as_numbers
 from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._payments.curve import Curve
 from gbiidist._payments.modifications import Modification, Payment
+from gbiidist._payments.moments import mean_of_function
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Frozen, Shape
 from gbiidist._payments.probabilities import LogTails, weighted
@@ -239,16 +240,7 @@ class Functions:
         if func is None:
             return parts.moment(1.0)
 
-        curve = parts.curve
         total = sum(weighted(log_p, func(x)) for x, log_p in parts.atoms if log_p != -INF)
         if parts.log_continuous == -INF:
             return np.float64(total)
-        ends = {"lb": curve.loss(curve.low), "ub": curve.loss(curve.high)}
-        if kwds.get("points") is not None:
-            kwds["points"] = curve.loss(np.asarray(kwds["points"]))
-
-        def of_loss(loss: float) -> Any:
-            return func(np.clip(curve.amount(loss), curve.low, curve.high))
-
-        mean = self._law.expect(of_loss, **ends, conditional=True, **kwds)
-        return total + weighted(parts.log_continuous, mean)
+        return total + weighted(parts.log_continuous, mean_of_function(parts.curve, func, **kwds))

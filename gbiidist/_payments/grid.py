@@ -95,7 +95,7 @@ def _warn_if_short(parts: Parts, end: float) -> None:
             f"The grid starts at 0 and misses a probability of {np.nanmax(negative):.3g} below "
             'it. To count negative losses as 0, discretize payment(per="loss").'
         )
-        warnings.warn(text, UserWarning, stacklevel=3)
+        warnings.warn(text, UserWarning, stacklevel=4)
     if short.any():
         first = int(np.argmax(short))
         whose = f" for {short.sum()} policies, the first at position {first}" if short.ndim else ""
@@ -106,4 +106,4 @@ def _warn_if_short(parts: Parts, end: float) -> None:
             "The probabilities are not renormalised. Raise step or size, or set a limit with "
             "payment(limit=...)."
         )
-        warnings.warn(text, UserWarning, stacklevel=3)
+        warnings.warn(text, UserWarning, stacklevel=4)

@@ -5,10 +5,13 @@ lose digits (a thin layer, a remote deductible, a narrow law) or the order is no
 small quantity itself is integrated instead.
 """
 
+from collections.abc import Callable
 from functools import partial
 from math import comb
+from typing import Any
 
 import numpy as np
+from scipy.integrate import quad
 
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.elementwise import INF, NAN, Values
@@ -42,12 +45,40 @@ def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
     if order == 0:
         return np.where(possible, 1.0, result)
 
-    narrow = curve.high - curve.start < NARROW * curve.slope * abs(curve.loss(curve.start))
+    narrow = _is_narrow(curve)
     if order == 1:
         result = amend(result, possible & ~narrow, _from_mean_excess, curve, centre)
     wanted = possible & ~narrow & np.isnan(result)
     result = amend(result, wanted, partial(_from_moments, order), curve, centre)
     return amend(result, possible & np.isnan(result), partial(_integral, order), curve, centre)
+
+
+def mean_of_function(curve: Curve, function: Callable[[Any], Any], **options: Any) -> Values:
+    """Return the mean of any function on the curve of one policy; `options` go to ``quad``."""
+    if _is_narrow(curve) and _is_flat(curve):
+        # As losses, the amounts of a thin layer would have few digits.
+        def integrand(amount: float) -> Any:
+            return function(amount) * np.exp(curve.log_density(amount) - curve.log_mass)
+
+        options = {"epsabs": 1e-12 * abs(function(curve.high)), "epsrel": 1e-11} | options
+        return quad(integrand, curve.start, curve.high, **options)[0]
+
+    def of_loss(loss: float) -> Any:
+        return function(np.clip(curve.amount(loss), curve.low, curve.high))
+
+    if options.get("points") is not None:
+        options["points"] = curve.loss(np.asarray(options["points"]))
+    lower, upper = curve.loss(curve.low), curve.loss(curve.high)
+    return curve.law.expect(of_loss, lb=lower, ub=upper, conditional=True, **options)
+
+
+def _is_narrow(curve: Curve) -> Values:
+    return curve.high - curve.start < NARROW * curve.slope * abs(curve.loss(curve.start))
+
+
+def _is_flat(curve: Curve) -> Values:
+    log_ends = np.minimum(curve.log_density(curve.start), curve.log_density(curve.high))
+    return curve.log_mass - np.log(curve.high - curve.start) < log_ends + FLAT
 
 
 def _unless_cancelled(terms: list[Values]) -> Values:
@@ -114,8 +145,7 @@ def _integral(order: float, curve: Curve, centre: Array) -> Array:
 def _knots(curve: Curve, start: Array, centre: Array, *, has_root: bool) -> Array:
     """Return offsets from the start that mark the end, the centre and any peak of the density."""
     width = curve.high - start
-    log_ends = np.minimum(curve.log_density(start), curve.log_density(curve.high))
-    peaked = ~(curve.log_mass - np.log(width) < log_ends + FLAT)
+    peaked = ~_is_flat(curve)
 
     def offset_at(curve: Curve, start: Array, log_odds: Array) -> Array:
         masses = (curve.log_mass + log_expit(side * log_odds) for side in (1, -1))
