@@ -57,6 +57,11 @@ class Curve:
         return np.maximum(self.low, self.amount(self.least_loss))
 
     @cached_property
+    def start_loss(self) -> Values:
+        """The loss at `start`. Converting that back could miss a pole at a `loc` by rounding."""
+        return np.maximum(self.loss(self.low), self.least_loss)
+
+    @cached_property
     def ends(self) -> tuple[LogTails, LogTails]:
         """The tails of the frozen family at the two ends of the range."""
         return self._tails(self.low), self._tails(self.high)
@@ -79,11 +84,10 @@ class Curve:
         outside = (amount < self.low) | (amount > self.high) | (self.low == self.high)
         return np.where(outside, -INF, self.law.logpdf(self.loss(amount)) - np.log(self.slope))
 
-    def log_density_beyond(self, start: Array, policies: Index, offsets: Array) -> Array:
+    def log_density_from_start(self, policies: Index, offsets: Array, shape: Shape) -> Array:
         """Return the log density at offsets from `start`, which have a column for each policy."""
-        curve = self.take(policies, start.shape)
-        losses = curve.loss(start[policies]) + offsets / curve.slope
-        return curve.law.logpdf(losses) - np.log(curve.slope)
+        slope, first = (pick(x, policies, shape) for x in (self.slope, self.start_loss))
+        return self.law.take(policies, shape).logpdf(first + offsets / slope) - np.log(slope)
 
     def _tails(self, amount: Values) -> LogTails:
         endless = np.ndim(amount) == 0 and np.isinf(amount)
@@ -100,13 +104,14 @@ class Curve:
 
 
 def _log_thin_mass(curve: Curve, low: Array, high: Array) -> Array:
-    width = high - low
+    curve, width = curve.within(low, high), high - low
     # Further from the start of the support than `low` is, the density may fall like a power.
-    near = np.minimum(width, curve.slope * (curve.loss(low) - curve.least_loss))
+    near = np.minimum(width, curve.slope * (curve.start_loss - curve.least_loss))
     log_size = curve.log_density(low) + np.log(near)
 
     def log_integrand(policies: Index, offsets: Array) -> Array:
-        return (curve.log_density_beyond(low, policies, offsets) - log_size[policies])[None]
+        log_density = curve.log_density_from_start(policies, offsets, width.shape)
+        return (log_density - log_size[policies])[None]
 
     (relative,) = integrate(log_integrand, np.array([np.zeros_like(near), near, width]))
     return log_size + np.log(relative)

@@ -17,6 +17,8 @@ from gbiidist._payments.modifications import (
     Truncation,
     as_term,
     common_shape,
+    is_plain_payment,
+    parts_of,
     require,
 )
 from gbiidist._payments.policies import Shape
@@ -142,9 +144,10 @@ class Pricing:
         >>> print(probabilities.round(4), f"{probabilities @ amounts:.1f}")
         [0.5    0.3333 0.0833 0.0833] 750.0
         """
-        law = self if isinstance(self, ModifiedDistribution) else ModifiedDistribution(self)
+        law = ModifiedDistribution(self)
+        parts = parts_of(law._law, law._modifications)
         with np.errstate(all="ignore"):
-            return grid.discretize(law._parts, law.batch_shape, step, size, method)
+            return grid.discretize(parts, law.batch_shape, step, size, method)
 
 
 class ModifiedDistribution(Measures, Pricing):
@@ -204,11 +207,19 @@ class ModifiedDistribution(Measures, Pricing):
         common_shape(self._shapes())
         vars(self).pop("_parts", None)
         # A frozen family exceeds any deductible, and the mean of its payment needs no parts.
-        if len(self._modifications) > 1 or isinstance(modification, Truncation):
+        if not is_plain_payment(self._modifications):
             _ = self._parts
 
     def take(self, rows: Any, shape: Shape | None = None) -> Self:
-        """Return the laws of some policies; see `FrozenFamily.take`."""
+        """Return the laws of some policies.
+
+        Parameters
+        ----------
+        rows : int, slice or array_like
+            A NumPy index into the array of policies.
+        shape : tuple of int, optional
+            A shape to broadcast the policies to first.
+        """
         shape = self.batch_shape if shape is None else shape
         chosen = type(self)(self._law.take(rows, shape))
         chosen._modifications = tuple(each.take(rows, shape) for each in self._modifications)

@@ -8,17 +8,13 @@ import numpy as np
 from scipy import stats
 
 from gbiidist._data.checks import as_numbers
-from gbiidist._numerics.elementwise import INF, NAN, Values
-from gbiidist._payments.curve import Curve
-from gbiidist._payments.modifications import Modification, Payment
-from gbiidist._payments.moments import mean_of_function
+from gbiidist._numerics.elementwise import INF
+from gbiidist._payments.modifications import Modification, parts_of
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Frozen, Shape
-from gbiidist._payments.probabilities import LogTails, weighted
+from gbiidist._payments.probabilities import LogTails
 
 _Arguments = ParamSpec("_Arguments")
-#: A mean this near an atom, in relative terms, is known no better than the atom is.
-NEAR_ATOM = 1e-12
 
 
 def numeric(method: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
@@ -43,11 +39,7 @@ class Functions:
 
     @cached_property
     def _parts(self) -> Parts:
-        parts = Parts(Curve(self._law))
-        with np.errstate(all="ignore"):
-            for modification in self._modifications:
-                parts = modification.apply(parts)
-        return parts
+        return parts_of(self._law, self._modifications)
 
     def _shapes(self) -> dict[str, Shape]:
         """Return the shapes of all that may differ between policies."""
@@ -64,7 +56,13 @@ class Functions:
 
     @numeric
     def log_tails(self, x: Any) -> Any:
-        """Return `logcdf` and `logsf` at `x`, for the price of one."""
+        """Return `logcdf` and `logsf` at `x`, for the price of one.
+
+        Parameters
+        ----------
+        x : array_like
+            Amounts.
+        """
         return self._parts.log_tails(as_numbers(x, "x"))
 
     def logcdf(self, x: Any) -> Any:
@@ -87,7 +85,15 @@ class Functions:
 
     @numeric
     def log_probability(self, lower: Any, upper: Any) -> Any:
-        """Return ``log P(lower < X <= upper)``, however thin or remote the interval is."""
+        """Return ``log P(lower < X <= upper)``, however thin or remote the interval is.
+
+        Parameters
+        ----------
+        lower : array_like
+            The start of the interval, which it leaves out.
+        upper : array_like
+            Its end, which it includes.
+        """
         inside = self._parts.between(as_numbers(lower, "lower"), as_numbers(upper, "upper"))
         return np.minimum(inside.log_total + np.zeros(self.batch_shape), 0.0)
 
@@ -105,12 +111,24 @@ class Functions:
 
     @numeric
     def logpmf(self, x: Any) -> Any:
-        """Return the log of `pmf`."""
+        """Return the log of `pmf`.
+
+        Parameters
+        ----------
+        x : array_like
+            Amounts.
+        """
         return self._parts.log_pmf(as_numbers(x, "x")) + np.zeros(self.batch_shape)
 
     @numeric
     def pmf(self, x: Any) -> Any:
-        """Return ``P(X = x)``: 0 unless `x` is an atom, up to the rounding of its last digit."""
+        """Return ``P(X = x)``: 0 unless `x` is an atom, up to the rounding of its last digit.
+
+        Parameters
+        ----------
+        x : array_like
+            Amounts.
+        """
         return np.exp(self.logpmf(x))
 
     @numeric
@@ -157,90 +175,3 @@ class Functions:
         levels = stats.uniform.rvs(np.zeros(self.batch_shape), size=size, random_state=source)
         # A level of 0 would be the end of the support, which is no possible amount.
         return self.ppf(np.maximum(levels, np.finfo(float).epsneg))
-
-    @numeric
-    def mean(self) -> Any:
-        """Return the mean, which is inf if it diverges."""
-        match self._modifications:
-            case (Payment() as payment,):
-                return payment.mean_of(self._law)
-        return np.clip(self._parts.moment(1.0), *self._parts.support())
-
-    @numeric
-    def moment(self, order: Any) -> Any:
-        """Return ``E[X**order]`` for a whole `order` that is not negative."""
-        order = as_numbers(order, "order")
-        if not np.all((order >= 0) & (order % 1 == 0)):
-            raise ValueError(
-                f"Moment must be a non-negative integer, but got {order}. "
-                "For any real order, use conditional_moment."
-            )
-        return self._parts.moment(order)
-
-    def _central_moment(self, order: float) -> Values:
-        mean = centre = self.mean()
-        # If one atom has nearly all the mass, the mean's rounding would pass for variance.
-        for amount, _ in self._parts.atoms:
-            centre = np.where(abs(mean - amount) < NEAR_ATOM * abs(amount), amount, centre)
-        moment = self._parts.moment(order, np.where(mean == INF, 0.0, centre))
-        return np.where(mean == INF, INF, moment)
-
-    @numeric
-    def var(self) -> Any:
-        """Return the variance, which is inf if it diverges."""
-        return self._central_moment(2.0)
-
-    def std(self) -> Any:
-        """Return the standard deviation."""
-        return np.sqrt(self.var())
-
-    @numeric
-    def stats(self, moments: str = "mv") -> Any:
-        """Return the mean (m), variance (v), skewness (s) and excess kurtosis (k) in `moments`."""
-        variance = self.var() if set(moments) & set("vsk") else NAN
-        statistics: dict[str, Callable[[], Values]] = {
-            "m": self.mean,
-            "v": lambda: variance,
-            "s": lambda: self._central_moment(3.0) / variance / np.sqrt(variance),
-            "k": lambda: self._central_moment(4.0) / variance / variance - 3,
-        }
-        found = [statistic() for letter, statistic in statistics.items() if letter in moments]
-        return found[0] if len(found) == 1 else tuple(found)
-
-    @numeric
-    def expect(
-        self,
-        func: Callable[[Any], Any] | None = None,
-        lb: Any = None,
-        ub: Any = None,
-        conditional: bool = False,
-        **kwds: Any,
-    ) -> Any:
-        """Return ``E[func(X); lb <= X <= ub]``, for one policy.
-
-        Parameters
-        ----------
-        func : callable, optional
-            A function of one amount; by default the amount itself.
-        lb, ub : float, optional
-            The range, by default everything. Atoms at its ends are included.
-        conditional : bool, optional
-            Whether to divide by the probability of the range.
-        **kwds
-            Passed to ``scipy.integrate.quad``.
-        """
-        if self.batch_shape:
-            raise ValueError("expect takes one policy; loop over them with take, or use moment.")
-        lower, upper = -INF if lb is None else float(lb), INF if ub is None else float(ub)
-        if upper < lower:
-            flipped = self.expect(func, upper, lower, conditional, **kwds)
-            return flipped if conditional else -flipped
-        parts = self._parts.between(lower, upper, closed=True)
-        parts = parts.normalised() if conditional else parts
-        if func is None:
-            return parts.moment(1.0)
-
-        total = sum(weighted(log_p, func(x)) for x, log_p in parts.atoms if log_p != -INF)
-        if parts.log_continuous == -INF:
-            return np.float64(total)
-        return total + weighted(parts.log_continuous, mean_of_function(parts.curve, func, **kwds))

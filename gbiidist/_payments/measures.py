@@ -1,20 +1,124 @@
-"""The risk measures of a modified distribution."""
+"""The moments and risk measures of a modified distribution."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
 from gbiidist._data.checks import as_numbers
-from gbiidist._numerics.elementwise import INF, NAN
+from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._payments.functions import Functions, numeric
+from gbiidist._payments.modifications import Payment, is_plain_payment, parts_of
+from gbiidist._payments.moments import mean_of_function
+from gbiidist._payments.policies import amend
 from gbiidist._payments.probabilities import weighted
+
+#: A mean this near an atom, in relative terms, is known no better than the atom is.
+NEAR_ATOM = 1e-12
 
 
 class Measures(Functions):
-    """The methods that SciPy's distributions lack. Their arguments are those of a `Family`."""
+    """Expectations over the curve and the atoms."""
+
+    @numeric
+    def mean(self) -> Any:
+        """Return the mean, which is inf if it diverges."""
+        if not is_plain_payment(self._modifications):
+            return self._mean_of_parts()
+        *earlier, payment = self._modifications
+        mean = cast(Payment, payment).quick_mean(parts_of(self._law, earlier))
+        return amend(mean, np.isnan(mean), Measures._mean_of_parts, self)
+
+    def _mean_of_parts(self) -> Values:
+        return np.clip(self._parts.moment(1.0), *self._parts.support())
+
+    @numeric
+    def moment(self, order: Any) -> Any:
+        """Return ``E[X**order]`` for a whole `order` that is not negative."""
+        order = as_numbers(order, "order")
+        if not np.all((order >= 0) & (order % 1 == 0)):
+            raise ValueError(
+                f"Moment must be a non-negative integer, but got {order}. "
+                "For any real order, use conditional_moment."
+            )
+        return self._parts.moment(order)
+
+    def _central_moment(self, order: float) -> Values:
+        mean = centre = self.mean()
+        # If one atom has nearly all the mass, the mean's rounding would pass for variance.
+        for amount, _ in self._parts.atoms:
+            centre = np.where(abs(mean - amount) < NEAR_ATOM * abs(amount), amount, centre)
+        moment = self._parts.moment(order, np.where(mean == INF, 0.0, centre))
+        return np.where(mean == INF, INF, moment)
+
+    @numeric
+    def var(self) -> Any:
+        """Return the variance, which is inf if it diverges."""
+        return self._central_moment(2.0)
+
+    def std(self) -> Any:
+        """Return the standard deviation."""
+        return np.sqrt(self.var())
+
+    @numeric
+    def stats(self, moments: str = "mv") -> Any:
+        """Return the mean (m), variance (v), skewness (s) and excess kurtosis (k) in `moments`."""
+        variance = self.var() if set(moments) & set("vsk") else NAN
+        statistics: dict[str, Callable[[], Values]] = {
+            "m": self.mean,
+            "v": lambda: variance,
+            "s": lambda: self._central_moment(3.0) / variance / np.sqrt(variance),
+            "k": lambda: self._central_moment(4.0) / variance / variance - 3,
+        }
+        found = [statistic() for letter, statistic in statistics.items() if letter in moments]
+        return found[0] if len(found) == 1 else tuple(found)
+
+    @numeric
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: Any = None,
+        ub: Any = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """Return ``E[func(X); lb <= X <= ub]``, for one policy.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of one amount; by default the amount itself.
+        lb, ub : float, optional
+            The range, by default everything. Atoms at its ends are included.
+        conditional : bool, optional
+            Whether to divide by the probability of the range.
+        **kwds
+            Passed to ``scipy.integrate.quad``.
+        """
+        if self.batch_shape:
+            raise ValueError("expect takes one policy; loop over them with take, or use moment.")
+        lower, upper = -INF if lb is None else float(lb), INF if ub is None else float(ub)
+        if upper < lower:
+            flipped = self.expect(func, upper, lower, conditional, **kwds)
+            return flipped if conditional else -flipped
+        parts = self._parts.between(lower, upper, closed=True)
+        parts = parts.normalised() if conditional else parts
+        if func is None:
+            return parts.moment(1.0)
+
+        total = sum(weighted(log_p, func(x)) for x, log_p in parts.atoms if log_p != -INF)
+        if parts.log_continuous == -INF:
+            return np.float64(total)
+        return total + weighted(parts.log_continuous, mean_of_function(parts.curve, func, **kwds))
 
     def value_at_risk(self, q: Any) -> Any:
-        """Return the quantile at level `q`: the same as `ppf`."""
+        """Return the quantile at level `q`: the same as `ppf`.
+
+        Parameters
+        ----------
+        q : array_like
+            The level, from 0 to 1.
+        """
         return self.ppf(q)
 
     @numeric
@@ -22,6 +126,11 @@ class Measures(Functions):
         """Return the mean of the worst ``1 - q`` of outcomes, which is inf if there is no mean.
 
         An atom at the value at risk counts with the part of its probability that is above `q`.
+
+        Parameters
+        ----------
+        q : array_like
+            The level, from 0 to 1.
         """
         q = as_numbers(q, "q")
         threshold = self.ppf(q)
@@ -30,7 +139,15 @@ class Measures(Functions):
 
     @numeric
     def limited_moment(self, limit: Any, order: Any = 1) -> Any:
-        """Return ``E[min(X, limit)**order]``, by default the limited expected value."""
+        """Return ``E[min(X, limit)**order]``, by default the limited expected value.
+
+        Parameters
+        ----------
+        limit : array_like
+            The policy limit.
+        order : array_like
+            The power.
+        """
         limit, order = as_numbers(limit, "limit"), as_numbers(order, "order")
         below = self._parts.between(-INF, limit).moment(order)
         moment = below + weighted(self.logsf(limit), limit**order)
@@ -39,19 +156,43 @@ class Measures(Functions):
 
     @numeric
     def conditional_moment(self, order: Any, lower: Any = 0, upper: Any = np.inf) -> Any:
-        """Return ``E[X**order | lower < X <= upper]``, or nan if that event is impossible."""
+        """Return ``E[X**order | lower < X <= upper]``, or nan if that event is impossible.
+
+        Parameters
+        ----------
+        order : array_like
+            The power.
+        lower : array_like
+            The start of the interval, which it leaves out.
+        upper : array_like
+            Its end, which it includes.
+        """
         inside = self._parts.between(as_numbers(lower, "lower"), as_numbers(upper, "upper"))
         return inside.normalised().moment(as_numbers(order, "order"))
 
     @numeric
     def mean_excess(self, deductible: Any) -> Any:
-        """Return ``E[X - deductible | X > deductible]``, or nan if no amount is that large."""
+        """Return ``E[X - deductible | X > deductible]``, or nan if no amount is that large.
+
+        Parameters
+        ----------
+        deductible : array_like
+            A finite amount.
+        """
         deductible = as_numbers(deductible, "deductible")
         return self._parts.between(deductible, INF).normalised().moment(1.0, deductible)
 
     @numeric
     def layer_mean(self, attachment: Any, width: Any) -> Any:
-        """Return ``E[min(max(X - attachment, 0), width)]``, the mean cost of a layer."""
+        """Return ``E[min(max(X - attachment, 0), width)]``, the mean cost of a layer.
+
+        Parameters
+        ----------
+        attachment : array_like
+            Where the layer starts.
+        width : array_like
+            The most that it pays; inf for an unlimited layer.
+        """
         attachment, width = as_numbers(attachment, "attachment"), as_numbers(width, "width")
         top = attachment + width
         inside = self._parts.between(attachment, top).moment(1.0, attachment)

@@ -4,17 +4,17 @@ Each modification is a record of checked terms, and turns the parts of one law i
 next. The names of the records and of their fields are stored in pickles.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gbiidist._data.checks import as_numbers, refuse
-from gbiidist._numerics.elementwise import INF, Values
+from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._payments.curve import Curve
 from gbiidist._payments.parts import ROUNDING, Atom, Parts, coincide
-from gbiidist._payments.policies import Frozen, Shape, amend, pick
+from gbiidist._payments.policies import Frozen, Shape, pick
 from gbiidist._payments.probabilities import LOG_SMALL
 
 
@@ -82,10 +82,14 @@ class Mixing(Modification):
             require((p >= 0) & (p <= 1), p, name, "outside 0 to 1", "Give 30% as 0.3.")
         mixing = cls(checked)
         common_shape(mixing.shapes())
-        total, name = sum(checked.values()), "The total probability of the atoms"
+        total, name = mixing.total, "The total probability of the atoms"
         remedy = "The continuous law gets what they leave of 1."
         require(total <= 1 + ROUNDING * len(checked), total, name, "above 1", remedy)
         return mixing
+
+    @property
+    def total(self) -> Values:
+        return sum(self.atoms.values())
 
     def shapes(self) -> dict[str, Shape]:
         return {f"the atom at {amount:g}": np.shape(p) for amount, p in self.atoms.items()}
@@ -94,7 +98,7 @@ class Mixing(Modification):
         return type(self)({amount: pick(p, rows, shape) for amount, p in self.atoms.items()})
 
     def apply(self, parts: Parts) -> Parts:
-        rest = parts.scaled(np.log1p(-np.minimum(sum(self.atoms.values()), 1.0)))
+        rest = parts.scaled(np.log1p(-np.minimum(self.total, 1.0)))
         added = tuple(Atom(amount, np.log(p)) for amount, p in self.atoms.items())
         return replace(rest, atoms=rest.atoms + added)
 
@@ -173,7 +177,7 @@ class Payment(Modification):
         check("inflation", (growth > -1) & (growth < INF), "infinite or not above -1", remedy)
         remedy = "It says whether the deductible is a franchise; the amount goes in deductible."
         check("franchise", np.isin(terms["franchise"], (0, 1)), "neither True nor False", remedy)
-        return cls(**{**terms, "franchise": terms["franchise"] == 1}, per=per)
+        return cls(**{**terms, "franchise": terms["franchise"] == 1}, per=str(per))
 
     @property
     def _growth(self) -> Values:
@@ -219,25 +223,45 @@ class Payment(Modification):
         paid = Atom(np.where(pays, self._paid(covered), 0.0), atom.log_p)
         return paid if self.per == "loss" else paid.only_if(pays)
 
-    def mean_of(self, law: Frozen) -> Values:
-        """Return the mean payment of a frozen family from its layers, without building parts."""
-        growth = self._growth
+    def quick_mean(self, parts: Parts) -> Values:
+        """Return the mean payment from one layer of a frozen family, which may have atoms.
+
+        It is nan where the probability of a payment is too small for that.
+        """
+        law, growth = parts.curve.law, self._growth
         attachment, refund = self.deductible / growth, self.deductible - self._deducted
-        if self.per == "payment" and np.ndim(self.limit) == 0 and self.limit == INF:
+        per_payment = self.per == "payment"
+        if per_payment and not parts.atoms and np.ndim(self.limit) == 0 and self.limit == INF:
             return self.coinsurance * (growth * law.mean_excess(attachment) + refund)
-        layer = growth * law.layer_mean(attachment, (self.limit - self.deductible) / growth)
-        if self.per == "loss":
-            refunded = refund * law.sf(attachment) if np.any(refund) else refund
-            return self.coinsurance * (layer + refunded)
 
-        reached = law.sf(attachment)
-        mean = np.minimum(self.coinsurance * (layer / reached + refund), self._paid(self.limit))
-        remote = np.minimum(reached, layer) < np.exp(LOG_SMALL)
-        return amend(mean, remote, _mean_from_parts, self, law)
+        layer = law.layer_mean(attachment, (self.limit - self.deductible) / growth)
+        reached = law.sf(attachment) if per_payment or np.any(refund) else 0.0
+        weight = np.exp(parts.log_factor)
+        cost = weight * self.coinsurance * (growth * layer + refund * reached)
+        probability = weight * reached
+        for amount, log_p in map(self._paid_atom, parts.atoms):
+            p = np.exp(log_p)
+            cost, probability = cost + p * amount, probability + p
+        if not per_payment:
+            return cost
+        mean = np.minimum(cost / probability, self._paid(self.limit))
+        return np.where(np.minimum(cost, probability) < np.exp(LOG_SMALL), NAN, mean)
 
 
-def _mean_from_parts(payment: Payment, law: Frozen) -> Values:
-    return payment.apply(Parts(Curve(law))).moment(1.0)
+def parts_of(law: Frozen, modifications: Iterable[Modification]) -> Parts:
+    parts = Parts(Curve(law))
+    with np.errstate(all="ignore"):
+        for modification in modifications:
+            parts = modification.apply(parts)
+    return parts
+
+
+def is_plain_payment(modifications: Sequence[Modification]) -> bool:
+    """Return whether the last is a payment, and the others only add atoms and leave some rest."""
+    if not modifications or not isinstance(modifications[-1], Payment):
+        return False
+    earlier = modifications[:-1]
+    return all(isinstance(each, Mixing) and np.all(each.total < 1) for each in earlier)
 
 
 KINDS: dict[str, type[Modification]] = {kind.name: kind for kind in (Mixing, Truncation, Payment)}

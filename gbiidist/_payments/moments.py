@@ -73,7 +73,7 @@ def mean_of_function(curve: Curve, function: Callable[[Any], Any], **options: An
 
 
 def _is_narrow(curve: Curve) -> Values:
-    return curve.high - curve.start < NARROW * curve.slope * abs(curve.loss(curve.start))
+    return curve.high - curve.start < NARROW * curve.slope * abs(curve.start_loss)
 
 
 def _is_flat(curve: Curve) -> Values:
@@ -90,7 +90,7 @@ def _from_mean_excess(curve: Curve, centre: Array) -> Array:
     """Return the first moment from mean excesses, which are fast, and exact however remote."""
     law, width = curve.law, curve.high - curve.start
     first, last = curve.ends
-    excess = curve.slope * law.mean_excess(curve.loss(curve.start))
+    excess = curve.slope * law.mean_excess(curve.start_loss)
     if np.any(width < INF):
         beyond = width + curve.slope * law.mean_excess(curve.loss(curve.high))
         excess = _unless_cancelled([excess, -weighted(last.above - first.above, beyond)])
@@ -121,7 +121,8 @@ def _integral(order: float, curve: Curve, centre: Array) -> Array:
     knots = _knots(curve, start, -lead, has_root=order < 0 or order % 1 != 0)
 
     def log_integrands(policies: Index, offsets: Array) -> Array:
-        log_density = curve.log_density_beyond(start, policies, offsets) - log_mass[policies]
+        log_density = curve.log_density_from_start(policies, offsets, start.shape)
+        log_density -= log_mass[policies]
         distance = lead[policies] + offsets
         log_term = log_density + order * np.log(abs(distance))
         # Integrands are given as logs, so the two sides of the centre are integrated apart.
@@ -135,7 +136,7 @@ def _integral(order: float, curve: Curve, centre: Array) -> Array:
     )
 
     # Doubles cannot resolve a pole at a `loc`, but what they miss of its mass is at the start.
-    log_density = curve.log_density(start)
+    log_density = curve.law.logpdf(curve.start_loss)
     at_pole = (log_density == INF) & (order > 0)
     # Elsewhere, dividing by the mass cancels the rounding of a remote density.
     result = np.where(at_pole, total + (1 - mass) * lead**order, total / mass)

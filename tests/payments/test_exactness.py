@@ -44,6 +44,10 @@ CASES = {
     "narrow law": (family("lognorm", 0.002, scale=1000), {"deductible": 500}),
     "deductible below loc": (family("gamma", 2, loc=100), {"deductible": 40, "limit": 103}),
     "pole at loc": (family("gamma", 0.25, loc=1000), {"deductible": 900, "limit": 1004}),
+    "pole, rescaled": (
+        family("gamma", 0.25, loc=30),
+        {"deductible": 29.1, "limit": 40, "coinsurance": 0.7, "inflation": 0.03},
+    ),
     "negative loc": (family("gamma", 3, loc=-2), {"limit": 5, **PER_LOSS}),
     "composite": (family("comgbii", 1.5, 1.5, 2.5, 2, 2, 1.5), {"deductible": 0.8, "limit": 0.9}),
 }
