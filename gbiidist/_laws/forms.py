@@ -24,6 +24,9 @@ import numpy as np
 
 Join = Literal["mode", "smooth"]
 
+#: The last two shapes of a stretched model.
+STRETCH_SHAPES = ("spread", "tail")
+
 
 @dataclass(frozen=True)
 class Term:
@@ -104,6 +107,8 @@ class Model:
 
     sides: tuple[Form, ...]
     join: Join | None = None
+    #: The law of log Y is widened about its mode: by `spread` below, by `spread * tail` above.
+    stretched: bool = False
 
     @classmethod
     def splice(cls, head: Form, tail: Form, join: Join) -> "Model":
@@ -112,17 +117,26 @@ class Model:
     @cached_property
     def shapes(self) -> tuple[str, ...]:
         names = tuple(shape for side in self.sides for shape in side.shapes)
-        return (*names, "slope") if self.join == "smooth" else names
+        if self.join == "smooth":
+            names += ("slope",)
+        return names + STRETCH_SHAPES if self.stretched else names
+
+    @cached_property
+    def base(self) -> "Model":
+        """The same model without the stretch."""
+        return replace(self, stretched=False)
 
     def peaks_at_zero(self, held: Mapping[str, float]) -> bool:
-        """Whether p nu = 1 at any free shapes, so that the density falls from a finite top."""
+        """Whether the density falls from a finite top at any free shapes, as with p nu = 1."""
         p, nu = self.sides[0].p, self.sides[0].nu
         known = all(term.shape is None or term.shape in held for term in (p, nu))
-        return known and p.value(held) * nu.value(held) == 1
+        spread = held.get("spread") if self.stretched else 1
+        return known and p.value(held) * nu.value(held) == spread
 
     def tail_index(self, shapes: Mapping[str, Any]) -> Any:
         """Return the order from which moments are infinite, for scalar or array shapes."""
-        return self.sides[-1].tail_index(shapes)
+        index = self.sides[-1].tail_index(shapes)
+        return index / (shapes["spread"] * shapes["tail"]) if self.stretched else index
 
 
 def _declare(name: str, shapes: str, *terms: Term | str | float, **options: Any) -> Form:
