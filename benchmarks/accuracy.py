@@ -20,7 +20,7 @@ from gbiidist import reference
 from gbiidist._families.family import PLAIN
 from gbiidist._families.hooks import model_of
 from gbiidist._families.names import PAPER, sides
-from gbiidist._laws.forms import Form
+from gbiidist._laws.forms import STRETCH_SHAPES, Form
 
 EPS = np.finfo(float).eps
 
@@ -31,17 +31,20 @@ class Region(NamedTuple):
     p: tuple[float, float]
     #: The range of p nu and p tau, less what a composite's slope uses of them.
     index: tuple[float, float]
+    #: The range of the spread and of the tail of a stretched family.
+    stretch: tuple[float, float]
     tolerance: float
     #: This many ulp times the condition number are allowed where that is more.
     ulps: int = 16
 
 
 REGIONS = {
-    "main": Region(p=(0.05, 1e3), index=(0.01, 1e3), tolerance=1e-12),
-    "edge": Region(p=(1e-4, 1e10), index=(1e-9, 1e11), tolerance=1e-8),
+    "main": Region(p=(0.05, 1e3), index=(0.01, 1e3), stretch=(0.1, 10), tolerance=1e-12),
+    "edge": Region(p=(1e-4, 1e10), index=(1e-9, 1e11), stretch=(1e-4, 1e4), tolerance=1e-8),
 }
 #: Each is taken in both tails.
 PROBABILITIES = np.array([0.4, 0.03, 1e-4, 1e-12, 1e-60, 1e-300])
+STRETCHED = ("gbii", "burr12", "gengamma", "lognorm", "logt", "comgbii")
 FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf")
 
 
@@ -72,10 +75,14 @@ class Case:
 
     def _reference(self, *parameters: Any) -> Any:
         *shapes, scale = parameters
-        if isinstance(self.family, gb.Composite):
-            names = self.family.head.name, self.family.tail.name
-            return reference.composite(*names, *shapes, join=self.family.join, scale=scale)
-        return reference.distribution(self.family.name, *shapes, scale=scale)
+        base = self.family.base
+        shapes, stretch = shapes[: base.numargs], shapes[base.numargs :]
+        if isinstance(base, gb.Composite):
+            names = base.head.name, base.tail.name
+            law = reference.composite(*names, *shapes, join=base.join, scale=scale)
+        else:
+            law = reference.distribution(base.name, *shapes, scale=scale)
+        return law.stretched(*stretch) if stretch else law
 
     @cached_property
     def _exact(self) -> Any:
@@ -197,6 +204,8 @@ def cases(family: gb.Family, region: Region, rng: np.random.Generator) -> Iterat
         pull = {None: 0.0, "mode": 1.0, "smooth": 1 + slope}[model.join]
         for form in model.sides:
             shapes |= _side_shapes(form, region, pull, rng)
+        if model.stretched:
+            shapes |= {name: _log_uniform(rng, region.stretch) for name in STRETCH_SHAPES}
         values = tuple(shapes[name] for name in model.shapes)
         centre = family.threshold(*values) if model.join else family.median(*values)
         if 1e-240 < centre < 1e240:
@@ -233,15 +242,22 @@ def _summary(errors: list[Error]) -> list[str]:
 def main(cases_per_family: int = 3) -> None:
     rng = np.random.default_rng(0)
     budgets = [
-        (name, "{:g} to {:g}".format(*p), "{:g} to {:g}".format(*index), f"{tolerance:g}", ulps)
-        for name, (p, index, tolerance, ulps) in REGIONS.items()
+        (name, *(f"{low:g} to {high:g}" for low, high in ranges), f"{tolerance:g}", ulps)
+        for name, (*ranges, tolerance, ulps) in REGIONS.items()
     ]
-    headers = ["region", "p", "p nu, p tau", "relative error", "or ulp times condition"]
+    headers = [
+        "region",
+        "p",
+        "p nu, p tau",
+        "spread, tail",
+        "relative error",
+        "or ulp times condition",
+    ]
     report("accuracy_budget", table(headers, budgets))
 
     own, shared, theirs = defaultdict(list), defaultdict(list), defaultdict(list)
     for name, region in REGIONS.items():
-        for family in [*PLAIN.values(), *some_composites(5, rng)]:
+        for family in [*PLAIN.values(), *some_composites(5, rng), *map(gb.stretched, STRETCHED)]:
             for _, case in zip(range(cases_per_family), cases(family, region, rng), strict=False):
                 errors = list(function_errors(case, case.frozen, lazy=False))
                 measures = measure_errors(case, rng.choice(PROBABILITIES), lazy=False)

@@ -5,7 +5,7 @@ import typing as _typing
 
 from gbiidist import composites
 from gbiidist._families.family import PLAIN as _PLAIN
-from gbiidist._families.family import Composite, Family, composite
+from gbiidist._families.family import Composite, Family, composite, stretched
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.synonyms import our_name_for as _our_name_for
 from gbiidist._payments.distribution import ModifiedDistribution
@@ -113,6 +113,7 @@ __all__ = [
     "plots",
     "rayleigh",
     "regression",
+    "stretched",
     "weibull_min",
 ]
 

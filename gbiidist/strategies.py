@@ -17,8 +17,10 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from gbiidist._families.family import PLAIN, Family, composite
+from gbiidist._families.family import stretched as _stretched
 from gbiidist._families.hooks import model_of
 from gbiidist._families.names import sides
+from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._optional import require
 
 if TYPE_CHECKING:
@@ -31,12 +33,17 @@ __all__ = ["distributions", "families", "shapes"]
 
 _Range = tuple[float, float]
 
+#: The range of `spread` and of `tail`.
+_STRETCHES = (0.2, 5.0)
+
 
 def _hypothesis() -> Any:
     return require("hypothesis.strategies", "strategies", "gbiidist.strategies")
 
 
-def families(*, plain: bool = True, composites: bool = True) -> SearchStrategy[Family]:
+def families(
+    *, plain: bool = True, composites: bool = True, stretched: bool = False
+) -> SearchStrategy[Family]:
     """Return a strategy for families.
 
     Parameters
@@ -45,6 +52,8 @@ def families(*, plain: bool = True, composites: bool = True) -> SearchStrategy[F
         Whether to draw the plain families.
     composites : bool, optional
         Whether to draw composites, of any pair under either join.
+    stretched : bool, optional
+        Whether to draw the stretched forms of those families too.
     """
     st = _hypothesis()
     if not (plain or composites):
@@ -53,6 +62,8 @@ def families(*, plain: bool = True, composites: bool = True) -> SearchStrategy[F
     for join in ("mode", "smooth") if composites else ():
         side = st.sampled_from(sides(join))
         choices.append(st.builds(composite, side, side, st.just(join)))
+    if stretched:
+        choices.append(st.one_of(choices).map(_stretched))
     return st.one_of(choices)
 
 
@@ -62,12 +73,13 @@ def shapes(
     """Return a strategy for valid shapes of a family, in the order of ``family.shapes``.
 
     The ranges are in GBII terms, so that they mean the same for every family, and are covered on
-    a log scale. A value that the family fixes, or ties to another, is not bound by them.
+    a log scale. A value that the family fixes, or ties to another, is not bound by them. A
+    stretched family has them before its stretch, and `spread` and `tail` from 0.2 to 5.
 
     Parameters
     ----------
     family : Family
-        Plain or composite.
+        Plain, composite or stretched.
     p : (float, float), optional
         The range of p, which is 1/s for a lognormal.
     index : (float, float), optional
@@ -97,6 +109,8 @@ def shapes(
             lowest, highest = max(end[0] for end in ends), min(end[1] for end in ends)
             share = draw(st.floats(-0.99, 0.99))
             found["slope"] = share * (highest if share > 0 else -lowest) - 1
+        if model.stretched:
+            found |= {name: draw(_log_uniform(name, _STRETCHES)) for name in STRETCH_SHAPES}
         return tuple(found[name] for name in model.shapes)
 
     # Only at extreme ranges can rounding put shapes on the boundary.

@@ -2,7 +2,7 @@
 
 from textwrap import fill
 
-from gbiidist._laws.forms import Form, Model
+from gbiidist._laws.forms import STRETCH_SHAPES, Form, Model
 
 #: Title, density at scale 1, and relatives.
 _PLAIN = {
@@ -162,6 +162,10 @@ Examples
 >>> print(round(losses.sf(losses.value_at_risk(0.99)), 6))
 0.01
 """
+_STRETCH = (
+    "The density of log x is that of the family below, widened about its highest point by `spread` "
+    "on the left and by ``spread * tail`` on the right; see `gbiidist.stretched`."
+)
 _METHODS = (
     "`mode`, `value_at_risk`, `tail_value_at_risk`, `limited_moment`, `conditional_moment`,\n"
     "`mean_excess`, `layer_mean`, `lorenz`"
@@ -176,43 +180,51 @@ def _shapes(names: tuple[str, ...], meaning: str) -> str:
     return f"{', '.join(names)} : array_like\n{_paragraph(meaning, '    ')}\n" if names else ""
 
 
-def of_plain(form: Form) -> str:
-    title, density, relatives = _PLAIN[form.name]
-    meaning = "Positive, except that c may have either sign." if form.signed else "Positive."
+def of(model: Model, expression: str) -> str:
+    """Return the docstring of the family that this expression gives."""
+    title, definition, shapes = _composite(model) if model.join else _plain(model.sides[0])
+    examples = dict.fromkeys(model.shapes, "3")
+    if model.join == "smooth":
+        examples["slope"] = "-0.5"
+    if model.stretched:
+        title += ", stretched"
+        definition = f"{_paragraph(_STRETCH)}\n\n{definition}"
+        shapes += _shapes(STRETCH_SHAPES, "Positive. At 1 and 1 the family is not stretched.")
+        examples |= {"spread": "0.8", "tail": "1.2"}
+    last = ", `gini`, `threshold` and `head_weight`." if model.join else " and `gini`."
     return _TEMPLATE.format(
         title=title,
-        definition=f"The density for x > 0 is::\n\n    {density}\n\n{_paragraph(relatives)}",
-        kind="Family",
-        methods=f"{_METHODS} and `gini`.",
-        shapes=_shapes(form.shapes, meaning),
-        expression=f"gbiidist.{form.name}",
-        example="3, " * len(form.shapes),
+        definition=definition,
+        kind="Composite" if model.join else "Family",
+        methods=_METHODS + last,
+        shapes=shapes,
+        expression=expression,
+        example="".join(f"{value}, " for value in examples.values()),
     )
 
 
-def of_composite(model: Model, expression: str) -> str:
+def _plain(form: Form) -> tuple[str, str, str]:
+    """Return the title, the definition and the description of the shapes."""
+    title, density, relatives = _PLAIN[form.name]
+    meaning = "Positive, except that c may have either sign." if form.signed else "Positive."
+    definition = f"The density for x > 0 is::\n\n    {density}\n\n{_paragraph(relatives)}"
+    return title, definition, _shapes(form.shapes, meaning)
+
+
+def _composite(model: Model) -> tuple[str, str, str]:
     head, tail = model.sides
+    shapes = _shapes(head.shapes, "The shapes of the head.")
+    shapes += _shapes(tail.shapes, "The shapes of the tail.")
     if model.join == "mode":
         where = "their common mode"
         condition = "Each side needs a mode: p nu > 1 in its GBII terms."
-        slope = example_slope = ""
     else:
         where = "a threshold where both have the same slope"
         condition = "Each side must reach the slope: -p tau < 1 + slope < p nu in its GBII terms."
-        slope = _shapes(("slope",), "The slope of log density against log x at the threshold.")
-        example_slope = "-0.5, "
+        shapes += _shapes(("slope",), "The slope of log density against log x at the threshold.")
     definition = (
         f"The density is proportional to that of `{head.name}` up to {where}, and to that of "
         f"`{tail.name}` above it, and it is continuous. `scale` is the tail's. {condition}"
     )
-    return _TEMPLATE.format(
-        title=f"The composite with head {head.name} and tail {tail.name}",
-        definition=_paragraph(definition),
-        kind="Composite",
-        methods=f"{_METHODS}, `gini`, `threshold` and `head_weight`.",
-        shapes=_shapes(head.shapes, "The shapes of the head.")
-        + _shapes(tail.shapes, "The shapes of the tail.")
-        + slope,
-        expression=expression,
-        example="3, " * len(head.shapes + tail.shapes) + example_slope,
-    )
+    title = f"The composite with head {head.name} and tail {tail.name}"
+    return title, _paragraph(definition), shapes

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._laws.build import Placed, build, is_valid
+from gbiidist._laws.build import Placed, build, is_valid, stretch
 from gbiidist._laws.forms import Model
+from gbiidist._laws.tabulated import LONG, Tables
 from gbiidist._losses.loss import Loss
-from gbiidist._losses.tabulated import LONG, Tables
 from gbiidist._numerics.elementwise import NAN, Values, everywhere, length, patch
 
 #: Elements a block. Its temporary arrays stay in the processor's cache.
@@ -37,7 +37,16 @@ class Evaluator:
         self._remembered = lru_cache(maxsize=32)(self._build_if_valid)
 
     def _build_if_valid(self, *shapes: Values) -> Placed | None:
-        return build(self._model, *shapes) if is_valid(self._model, *shapes) else None
+        """Return the model's law, or that of its base if the shapes lack the stretch."""
+        model = self._model if len(shapes) == len(self._model.shapes) else self._model.base
+        return build(model, *shapes) if is_valid(model, *shapes) else None
+
+    def _shared(self, shapes: Sequence[Values]) -> Sequence[Values] | None:
+        """Return the shapes of a law that all elements have, or that they all stretch."""
+        if length(*shapes) is None:
+            return shapes
+        base_shapes = shapes[: len(self._model.base.shapes)]
+        return base_shapes if length(*base_shapes) is None else None
 
     def __call__(
         self, formula: Callable[..., Values], values: Sequence[Any], parameters: Any
@@ -59,9 +68,9 @@ class Evaluator:
     ) -> Values:
         """Return an array filled block by block, with the formula for the size of each."""
         inputs = [np.float64(value.item()) if value.size == 1 else value for value in inputs]
-        shapes, tables = inputs[2 : 2 + len(self._model.shapes)], None
-        if prod(shape) >= LONG and length(*shapes) is None:
-            placed = self._remembered(*shapes)
+        shared, tables = self._shared(inputs[2 : 2 + len(self._model.shapes)]), None
+        if prod(shape) >= LONG and shared is not None:
+            placed = self._remembered(*shared)
             tables = Tables(placed.law, prod(shape)) if placed else None
         result = np.empty(shape)
         for block, values in _blocks(result, inputs):
@@ -78,16 +87,22 @@ class Evaluator:
     ) -> Values:
         count = len(self._model.shapes)
         valid = (scale > 0) & (loc == loc)
-        if length(*rest[:count]) is None:
-            placed = self._remembered(*rest[:count])
-            if placed is None:
-                return NAN
-        else:
-            placed, valid = None, valid & is_valid(self._model, *rest[:count])
+        shared = self._shared(rest[:count])
+        placed = None if shared is None else self._remembered(*shared)
+        if shared is not None and placed is None:
+            return NAN
+        if shared is None or len(shared) < count:
+            valid = valid & is_valid(self._model, *rest[:count])
 
         def compute(loc: Values, scale: Values, *rest: Values) -> Values:
-            law = placed or build(self._model, *rest[:count])
-            return formula(Loss.place(law, loc, scale, tables), *rest[count:])
+            shapes, values = rest[:count], rest[count:]
+            if shared is None or placed is None:
+                loss = Loss.place(build(self._model, *shapes), loc, scale, None)
+            elif len(shared) < count:
+                loss = Loss.place(stretch(placed, shapes[-2], shapes[-1], tables), loc, scale, None)
+            else:
+                loss = Loss.place(placed, loc, scale, tables)
+            return formula(loss, *values)
 
         if everywhere(valid):
             return compute(loc, scale, *rest)

@@ -1,12 +1,13 @@
 """The public classes of plain and composite families, and the one instance of each."""
 
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, Self
 
 from gbiidist._families import descriptions
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.measures import Measures
-from gbiidist._families.names import PAPER, composite_name, form_of, splice_model
+from gbiidist._families.names import PAPER, STRETCHED, composite_name, form_of, splice_model
 from gbiidist._laws.forms import FORMS, Join, Model
 from gbiidist._losses.loss import Loss
 
@@ -24,6 +25,8 @@ class Family(Measures):
         The name of a plain family.
     seed : None, int, numpy.random.Generator or numpy.random.RandomState, optional
         The source of variates when `rvs` is given none.
+    stretched : bool, optional
+        Whether it has the further shapes `spread` and `tail`; get such a family from `stretched`.
 
     Examples
     --------
@@ -36,35 +39,51 @@ class Family(Measures):
 
     __module__ = "gbiidist"
 
-    def __init__(self, name: str, seed: Any = None) -> None:
+    def __init__(self, name: str, seed: Any = None, stretched: bool = False) -> None:
         form = form_of(name)
-        super().__init__(Model((form,)), form.name, seed)
-        self.__doc__ = descriptions.of_plain(form)
+        self._declare(Model((form,), None, stretched), form.name, seed)
+
+    def _declare(self, model: Model, base_name: str, seed: Any) -> None:
+        self._base_name = base_name
+        super().__init__(model, STRETCHED + base_name if model.stretched else base_name, seed)
+        self.__doc__ = descriptions.of(model, repr(self))
 
     def __repr__(self) -> str:
-        return f"gbiidist.{self.name}"
+        if self._model.stretched:
+            return f"gbiidist.stretched({self._base_repr()})"
+        return self._base_repr()
+
+    def _base_repr(self) -> str:
+        return f"gbiidist.{self._base_name}"
+
+    @property
+    def base(self) -> "Family":
+        """The family that this one stretches; for any other, the family itself."""
+        return PLAIN[self._base_name]
 
     def _identity(self) -> dict[str, Any]:
-        """Return the constructor's arguments."""
-        return {"name": self.name}
+        """Return the constructor's arguments before the seed."""
+        return {"name": self._base_name}
 
     def _updated_ctor_param(self) -> dict[str, Any]:
-        return self._identity()
+        return self._identity() | {"stretched": self._model.stretched}
 
     def __reduce__(self) -> Any:
         arguments = tuple(self._identity().values())
         if self.random_state is not self._generator(None):
-            return type(self), (*arguments, self.random_state)
+            return type(self), (*arguments, self.random_state, self._model.stretched)
+        if self._model.stretched:
+            return stretched, (self.base,)
         if isinstance(self, Composite):
             return composite, arguments
         return self.name if self is PLAIN[self.name] else (type(self), arguments)
 
     def __copy__(self) -> Self:
         # Through __reduce__ a copy would be this very object, and seeding it would seed everyone.
-        return type(self)(**self._identity(), seed=self.random_state)
+        return type(self)(**self._updated_ctor_param(), seed=self.random_state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return type(self)(**self._identity(), seed=deepcopy(self.random_state, memo))
+        return type(self)(**self._updated_ctor_param(), seed=deepcopy(self.random_state, memo))
 
     def freeze(self, *args: Any, **kwds: Any) -> FrozenFamily:
         """Return the distribution at these shapes, `loc` and `scale`; a call does the same.
@@ -117,6 +136,8 @@ class Composite(Family):
         How they meet.
     seed : None, int, numpy.random.Generator or numpy.random.RandomState, optional
         The source of variates when `rvs` is given none.
+    stretched : bool, optional
+        Whether it has the further shapes `spread` and `tail`; get such a family from `stretched`.
 
     Attributes
     ----------
@@ -129,19 +150,28 @@ class Composite(Family):
     __module__ = "gbiidist"
 
     def __init__(
-        self, head: Family | str, tail: Family | str, join: Join = "mode", seed: Any = None
+        self,
+        head: Family | str,
+        tail: Family | str,
+        join: Join = "mode",
+        seed: Any = None,
+        stretched: bool = False,
     ) -> None:
         self.head, self.tail, self.join = _plain(head), _plain(tail), join
         names = self.head.name, self.tail.name, join
-        Measures.__init__(self, splice_model(*names), composite_name(*names), seed)
-        self.__doc__ = descriptions.of_composite(self._model, repr(self))
+        model = replace(splice_model(*names), stretched=stretched)
+        self._declare(model, composite_name(*names), seed)
 
-    def __repr__(self) -> str:
-        if self.name in PAPER:
-            return super().__repr__()
+    def _base_repr(self) -> str:
+        if self._base_name in PAPER:
+            return super()._base_repr()
         if self.join == "mode":
-            return f"gbiidist.composites.{self.name}"
+            return f"gbiidist.composites.{self._base_name}"
         return f"gbiidist.composite({self.head.name!r}, {self.tail.name!r}, join='smooth')"
+
+    @property
+    def base(self) -> "Composite":
+        return composite(self.head, self.tail, self.join)
 
     def _identity(self) -> dict[str, Any]:
         return {"head": self.head.name, "tail": self.tail.name, "join": self.join}
@@ -187,12 +217,13 @@ class Composite(Family):
 
 PLAIN = {name: Family(name) for name in FORMS}
 _COMPOSITES: dict[tuple[str, str, str], Composite] = {}
+_STRETCHED: dict[str, Family] = {}
 
 
 def _plain(side: Family | str) -> Family:
     if isinstance(side, str):
         return PLAIN[form_of(side).name]
-    if isinstance(side, Family) and not isinstance(side, Composite):
+    if isinstance(side, Family) and side.name in PLAIN:
         return PLAIN[side.name]
     raise TypeError(
         "A side of a composite must be a plain gbiidist family, such as gbiidist.burr12, or its "
@@ -233,4 +264,46 @@ def composite(head: Family | str, tail: Family | str, join: Join = "mode") -> Co
     return _COMPOSITES.get(key) or _COMPOSITES.setdefault(key, Composite(*key))
 
 
-composite.__module__ = "gbiidist"
+def stretched(family: Family | str) -> Family:
+    """Return the family with two more shapes, `spread` and `tail`, that widen it about its mode.
+
+    The density of log Y is widened about its highest point, by `spread` below it and by
+    ``spread * tail`` above, and stays continuous and smooth. The tail index is divided by
+    ``spread * tail``. At 1 and 1 it is the family itself. A regression whose spread or tail varies
+    gives each row such a law.
+
+    Parameters
+    ----------
+    family : Family or str
+        Any family, or the name of a plain one or of one of the paper's composites. Two stretches
+        make one, so a stretched family gives itself.
+
+    Returns
+    -------
+    Family
+        The same object for the same family, and a `Composite` for a composite. Its attribute
+        `base` is the family without the stretch.
+
+    Examples
+    --------
+    >>> import gbiidist as gb
+    >>> wider = gb.stretched(gb.lognorm)
+    >>> wider.shapes
+    's, spread, tail'
+    >>> print(f"{wider.sf(1, 0.5, spread=1, tail=3):.2f}")
+    0.75
+    """
+    if isinstance(family, str):
+        family = composite(*PAPER[family]) if family in PAPER else _plain(family)
+    if not isinstance(family, Family):
+        raise TypeError(
+            "Only a gbiidist family that is not frozen, such as gbiidist.gbii, can be stretched, "
+            f"but got {family!r:.80}."
+        )
+    base = family.base
+    if base.name in _STRETCHED:
+        return _STRETCHED[base.name]
+    return _STRETCHED.setdefault(base.name, type(base)(**base._identity(), stretched=True))
+
+
+composite.__module__ = stretched.__module__ = "gbiidist"

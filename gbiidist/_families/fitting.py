@@ -61,7 +61,8 @@ class _Request:
         for values in (fixed, guesses):
             if values.get("scale", 1.0) <= 0:
                 raise ValueError(f"The scale must be positive, not {values['scale']!r}.")
-        if "loc" not in guesses and (model.join or model.sides[0].name not in _IN_SCIPY):
+        in_scipy = not (model.join or model.stretched) and model.sides[0].name in _IN_SCIPY
+        if "loc" not in guesses and not in_scipy:
             fixed.setdefault("loc", 0.0)
         if len(fixed) == len(names):
             raise ValueError("All parameters fixed. There is nothing to optimize.")

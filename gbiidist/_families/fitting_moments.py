@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from gbiidist._families.hooks import model_of
-from gbiidist._laws.forms import Model
+from gbiidist._laws.forms import Model, Term
 from gbiidist._numerics.arrays import Array
 
 #: The error of a moment that does not exist: worse than any finite one on the asinh scale.
@@ -38,7 +38,8 @@ def match_moments(
         return {**params, "loc": (params["loc"] - origin) / unit, "scale": params["scale"] / unit}
 
     model = model_of(family)
-    moderate = {**dict.fromkeys(model.shapes, 3.0), "slope": 0.0, "loc": origin, "scale": unit}
+    moderate = dict.fromkeys(model.shapes, 3.0) | {"slope": 0.0, "spread": 1.0, "tail": 1.0}
+    moderate |= {"loc": origin, "scale": unit}
     found = []
     with np.errstate(all="ignore"):
         for start in ({**likeliest, **guesses}, {**moderate, **fixed}):
@@ -122,7 +123,8 @@ def _with_moments(
     """Lighten the tail until its index is well above the order."""
     params, tail = dict(params), model.sides[-1]
     shortfall = np.divide(order + 2, model.tail_index(params))
-    for term in (tail.nu if tail.p.value(params) < 0 else tail.tau, tail.p):
+    stretch = [Term("tail", reciprocal=True)] if model.stretched else []
+    for term in (tail.nu if tail.p.value(params) < 0 else tail.tau, tail.p, *stretch):
         if 1 < shortfall < inf and term.shape and term.shape not in fixed:
             params[term.shape] = term.solve(term.value(params) * shortfall)
             break

@@ -4,6 +4,8 @@ from gbiidist._families.synonyms import our_name_for
 from gbiidist._laws.forms import FORMS, Form, Join, Model
 
 ALIASES = {"invburr": "burr"}
+#: What the name of a stretched family starts with.
+STRETCHED = "stretched_"
 #: The head and the tail of the composites that the paper names.
 PAPER = {
     "comgbii": ("gbii", "gbii"),

@@ -21,6 +21,7 @@ from gbiidist._numerics.elementwise import (
     branch,
     clip,
     in_batches,
+    on_grid,
     patch,
     stack,
     where,
@@ -57,6 +58,21 @@ class Rule(NamedTuple):
         return order * self.anchor + np.log((self.weights * factor).sum(axis=0))
 
 
+def join_rules(below: Rule, above: Rule, upper: Values, order: Values) -> Rule:
+    """Return one rule from those for the parts of an interval below zero and above it."""
+    is_below = (upper <= 0) | (below.anchor < 0)
+    anchor = where(is_below, below.anchor, above.anchor)
+    height = where(is_below, below.height, above.height)
+    offsets, weights = [], []
+    for part in below, above:
+        gap = part.anchor - anchor
+        # The other side can be the higher one only if none of it is in the interval.
+        fall = np.fmin(part.height - height + order * gap, 1.0)
+        offsets.append(part.offsets + gap)
+        weights.append(part.weights * where(gap == 0, 1.0, np.exp(fall)))
+    return Rule(anchor, height, stack(*offsets), stack(*weights))
+
+
 def nodes_between(knots: Values) -> tuple[Values, Values]:
     """Return Gauss-Legendre nodes and weights between the knots of each column."""
     knots = np.sort(knots, axis=0)
@@ -79,19 +95,12 @@ class Law(Record, ABC):
     def quantile(self, log_odds: Values) -> Values: ...
 
     @abstractmethod
-    def sample(self, rng: Random, size: int | None) -> Values: ...
-
-    @abstractmethod
     def peak(self, order: Values) -> Values:
         """Return where ``exp(order t) density(t)`` is highest; infinite if it is monotone."""
 
     @abstractmethod
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
         """Return the rule for a convergent integral; `knots` resolve a further factor."""
-
-    @abstractmethod
-    def entropy(self) -> Values:
-        """Return the entropy of exp(T)."""
 
     @property
     @abstractmethod
@@ -112,6 +121,29 @@ class Law(Record, ABC):
     def moment_error(self) -> Values:
         """The absolute error of a `log_moment` near zero, in units of rounding."""
         return ONE
+
+    @property
+    def threshold(self) -> Values:
+        """The T at which a splice changes sides."""
+        return ZERO
+
+    @property
+    def head_odds(self) -> Values:
+        """The log odds at the threshold."""
+        return self.log_odds(ZERO)
+
+    def sample(self, rng: Random, size: int | None) -> Values | None:
+        """Return variates of T, if there is a shorter way than through `quantile`."""
+        return None
+
+    @in_batches
+    def entropy(self) -> Values:
+        """Return the entropy of exp(T)."""
+        rule = self.rule(-INF, INF, ZERO)
+        t = rule.anchor + rule.offsets
+        information = t - on_grid(type(self).log_density, self, t)
+        terms = np.where(rule.weights > 0, rule.weights * information, 0.0)
+        return terms.sum(axis=0) / rule.weights.sum(axis=0)
 
     def log_pdf_at_zero(self) -> Values:
         """Return the limit at zero of the log density of exp(T)."""

@@ -13,7 +13,9 @@ from gbiidist._laws.log_gamma import LogGamma
 from gbiidist._laws.scaled import Scaled
 from gbiidist._laws.splice import Splice
 from gbiidist._laws.standard import Normal
+from gbiidist._laws.stretched import Stretched
 from gbiidist._laws.student import Student
+from gbiidist._laws.tabulated import Tables
 from gbiidist._numerics.elementwise import INF, ONE, ZERO, Values, everywhere, patch, where
 from gbiidist._numerics.logspace import exact_product, exact_sum, raised
 
@@ -50,6 +52,9 @@ def is_valid(model: Model, *values: Values) -> Values:
 
 def build(model: Model, *values: Values) -> Placed:
     """Return the law of a model at valid shapes."""
+    if model.stretched:
+        *base_values, spread, tail = values
+        return stretch(build(model.base, *base_values), spread, tail)
     shapes = dict(zip(model.shapes, values, strict=True))
     if not model.join:
         (form,) = model.sides
@@ -64,6 +69,15 @@ def build(model: Model, *values: Values) -> Placed:
     log_unit = (np.log(centre) + tail.shift) / tail.p
     splice = Splice.join(head, tail, ONE + shapes.get("slope", 0.0))
     return Placed(splice, np.exp(log_unit), log_unit)
+
+
+def stretch(base: Placed, spread: Values, tail: Values, tables: Tables | None = None) -> Placed:
+    """Return a stretched law, whose unit is the base law's mode of log Y."""
+    law = Stretched.of(base.law, spread, tail, tables)
+    if everywhere(law.base.mode == 0):
+        return Placed(law, base.unit, base.log_unit)
+    log_unit = base.log_unit + law.base.mode
+    return Placed(law, np.exp(log_unit), log_unit)
 
 
 def _terms(form: Form, shapes: Shapes) -> tuple[Values, Values, Values]:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gbiidist._laws.base import NEARLY_ALL, NO_KNOTS, Law, Random, Rule, solve_quantile
+from gbiidist._laws.base import NEARLY_ALL, NO_KNOTS, Law, Random, Rule, join_rules, solve_quantile
 from gbiidist._laws.rejection import Envelope
 from gbiidist._laws.scaled import Scaled
 from gbiidist._numerics.elementwise import (
@@ -16,13 +16,10 @@ from gbiidist._numerics.elementwise import (
     Values,
     branch,
     everywhere,
-    in_batches,
-    on_grid,
     patch,
-    stack,
     where,
 )
-from gbiidist._numerics.logspace import log_complement, log_expit, logit
+from gbiidist._numerics.logspace import log_complement, log_expit
 
 
 @dataclass
@@ -128,12 +125,12 @@ class Splice(Law):
 
         return branch(log_odds <= self.joint_odds, _head_quantile, in_tail, self, log_odds)
 
-    def sample(self, rng: Random, size: int | None) -> Values:
+    def sample(self, rng: Random, size: int | None) -> Values | None:
         # One variate is not worth an envelope, and a loose one means that rounding has hidden the
         # shape of the law, so that rejection might never end.
         if size and everywhere(self._envelope.area < 4):
             return self._envelope.sample(rng, size)
-        return self.quantile(logit(np.float64(rng.random(size))))
+        return None
 
     def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
         below = patch(-INF, lower < 0, _head_mass, self.head, lower, upper, order)
@@ -143,25 +140,7 @@ class Splice(Law):
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
         head = self.head.rule(np.minimum(lower, 0.0), np.minimum(upper, 0.0), order, knots)
         tail = self.tail.rule(np.maximum(lower, 0.0), np.maximum(upper, 0.0), order, knots)
-        in_head = (upper <= 0) | (head.anchor < 0)
-        anchor = where(in_head, head.anchor, tail.anchor)
-        height = where(in_head, head.height, tail.height)
-        offsets, weights = [], []
-        for part in head, tail:
-            gap = part.anchor - anchor
-            # The other side can be the higher one only if none of it is in the interval.
-            fall = np.fmin(part.height - height + order * gap, 1.0)
-            offsets.append(part.offsets + gap)
-            weights.append(part.weights * where(gap == 0, 1.0, np.exp(fall)))
-        return Rule(anchor, height, stack(*offsets), stack(*weights))
-
-    @in_batches
-    def entropy(self) -> Values:
-        rule = self.rule(-INF, INF, ZERO)
-        t = rule.anchor + rule.offsets
-        information = t - on_grid(Splice.log_density, self, t)
-        terms = np.where(rule.weights > 0, rule.weights * information, 0.0)
-        return terms.sum(axis=0) / rule.weights.sum(axis=0)
+        return join_rules(head, tail, upper, order)
 
     @property
     def asymptote(self) -> tuple[Values, Values]:

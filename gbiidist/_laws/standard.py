@@ -46,6 +46,9 @@ class Standard(Smooth):
         """The entropy of Z itself."""
 
     @abstractmethod
+    def sample(self, rng: Random, size: int | None) -> Values: ...
+
+    @abstractmethod
     def has_moment(self, order: Values) -> Values: ...
 
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:

@@ -34,6 +34,11 @@ class Student(Law):
     def resolution(self) -> Values:
         return np.minimum(self.s, self._width)
 
+    @property
+    def mean_size(self) -> Values:
+        """``E[abs(T)]``, given that df > 1."""
+        return 2 * np.exp(self._log_top) * self._width**2 / (self.df - 1)
+
     def log_density(self, t: Values) -> Values:
         return self._log_top - (self.df + 1) / 2 * np.log1p(np.square(t / self._width))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbiidist._laws.base import Law, Random
 from gbiidist._laws.build import Placed
-from gbiidist._losses.tabulated import Tables
+from gbiidist._laws.tabulated import Tables
 from gbiidist._numerics.elementwise import (
     INF,
     NAN,
@@ -116,10 +116,11 @@ class Loss(Record):
 
     def rvs(self, rng: Random, size: int | None) -> Values:
         ratios = self.law.sample_exp(rng, size) if self.log_factor is ZERO else None
-        if ratios is None:
-            return self.to_x(self.law.sample(rng, size))
-        ratios *= self.unit
-        return self.moved(ratios)
+        if ratios is not None:
+            ratios *= self.unit
+            return self.moved(ratios)
+        t = self.law.sample(rng, size)
+        return self.ppf(np.float64(rng.random(size))) if t is None else self.to_x(t)
 
     def entropy(self) -> Values:
         return self.law.entropy() + np.log(self.unit) + self.log_factor
@@ -129,10 +130,10 @@ class Loss(Record):
         return self.to_x(where(self.law.log_pdf_at_zero() == INF, -INF, self.law.peak(-1.0)))
 
     def threshold(self) -> Values:
-        return self.to_x(ZERO)
+        return self.to_x(self.law.threshold)
 
     def head_weight(self) -> Values:
-        return expit(self.law.log_odds(ZERO))
+        return expit(self.law.head_odds)
 
 
 def _is_zero(value: Values) -> bool:

@@ -5,8 +5,8 @@ from itertools import product
 from typing import Any
 
 from gbiidist import composites
-from gbiidist._families.family import PLAIN, Family, composite
-from gbiidist._families.names import ALIASES, PAPER, composite_name, sides
+from gbiidist._families.family import PLAIN, Family, composite, stretched
+from gbiidist._families.names import ALIASES, PAPER, STRETCHED, composite_name, sides
 from gbiidist._families.synonyms import our_name_for, suggestion
 from gbiidist._laws.forms import FORMS
 
@@ -24,6 +24,8 @@ def as_family(family: Any) -> Family:
             "family must be one of gbiidist's, such as gbiidist.comgbii, or its name, "
             f"neither frozen nor from scipy.stats; it is {family!r:.80}. {hint}".rstrip()
         )
+    if family.startswith(STRETCHED):
+        return stretched(as_family(family.removeprefix(STRETCHED)))
     if family in PAPER:
         return composite(*PAPER[family])
     if (plain := ALIASES.get(family, family)) in PLAIN:

@@ -41,7 +41,8 @@ def distribution(name: str, *shapes: Real, scale: Real = 1) -> Distribution:
     object
         It has the scalar methods ``pdf``, ``logpdf``, ``cdf``, ``logcdf``, ``sf``, ``logsf``,
         ``ppf``, ``isf``, ``moment``, ``mean``, ``var`` and ``entropy``, the family's risk measures,
-        ``partial_moment(order, lower=0, upper=inf)`` and ``nll(data)``.
+        ``partial_moment(order, lower=0, upper=inf)`` and ``nll(data)``. Its method
+        ``stretched(spread, tail)`` gives the law of the stretched family.
 
     Examples
     --------

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from functools import wraps
-from typing import Any
+from typing import Any, Self
 
-from gbiidist.reference._laws import Law
+from gbiidist.reference._laws import Law, Stretched
 from gbiidist.reference._numerics import Real, exp, integral, log_sum, mp
 
 
@@ -55,6 +55,16 @@ class Distribution:
         if mp.prec not in self._laws:
             self._laws[mp.prec] = self._build()
         return self._laws[mp.prec]
+
+    def stretched(self, spread: Real, tail: Real) -> Self:
+        """Return the law of ``gbiidist.stretched(family)`` with these two further shapes."""
+        spread, tail = mp.convert(spread), mp.convert(tail)
+        if not (0 < spread < mp.inf and 0 < tail < mp.inf):
+            raise ValueError(
+                f"spread and tail must be finite and positive, not {spread} and {tail}."
+            )
+        guard = self._guard + int(abs(mp.log10(spread)) + abs(mp.log10(tail)))
+        return type(self)(lambda: Stretched(self._build(), spread, tail), guard)
 
     def _logpdf(self, y: Real) -> Real:
         if y < 0 or y == mp.inf:

@@ -1,4 +1,4 @@
-"""A plain law and the splice of two, as functions of t = log(y)."""
+"""A plain law, the splice of two and the stretch of either, as functions of t = log(y)."""
 
 from abc import ABC, abstractmethod
 
@@ -12,7 +12,7 @@ from gbiidist.reference._numerics import (
     mp,
     root,
 )
-from gbiidist.reference._standard import Standard
+from gbiidist.reference._standard import Standard, Student
 
 
 class Law(ABC):
@@ -29,10 +29,18 @@ class Law(ABC):
         """Return log E[Y**order; lower < log(Y) <= upper]."""
 
     @abstractmethod
-    def mode(self) -> Real: ...
+    def point_with_slope(self, slope: Real) -> Real:
+        """Return the y at which d log f / d log y is `slope`, or 0 if there is none."""
 
-    @abstractmethod
-    def entropy(self, digits: int) -> Real: ...
+    def mode(self) -> Real:
+        return self.point_with_slope(0)
+
+    def entropy(self, digits: int) -> Real:
+        def integrand(t: Real) -> Real:
+            log_density = self.log_density(t)
+            return (t - log_density) * exp(log_density)
+
+        return integral(integrand, mp.ninf, mp.inf, self.landmarks, digits)
 
     def log_tail(self, t: Real, side: int) -> Real:
         """Return the log of the probability below t (side -1) or above it (side 1)."""
@@ -81,12 +89,8 @@ class Plain(Law):
         return order * self.log_mu + self.standard.log_between(order / self.p, a, b)
 
     def point_with_slope(self, slope: Real) -> Real:
-        """Return the y at which d log f / d log y is `slope`, or 0 if there is none."""
         z = self.standard.point_with_slope((1 + slope) / self.p)
         return mp.zero if z is None else self.mu * mp.exp(z / self.p)
-
-    def mode(self) -> Real:
-        return self.point_with_slope(0)
 
     def entropy(self, digits: int) -> Real:
         mean_log = self.log_mu + self.standard.mean() / self.p
@@ -136,12 +140,53 @@ class Splice(Law):
             self.tail_factor + self.tail.log_moment(order, max(lower, self.log_u), upper),
         )
 
-    def mode(self) -> Real:
-        return (self.head if self.slope < 0 else self.tail).mode()
+    def point_with_slope(self, slope: Real) -> Real:
+        return (self.head if self.slope < slope else self.tail).point_with_slope(slope)
+
+
+class Stretched(Law):
+    """The density g(s / L) / N for s <= 0 and g(s / R) / N above, where s = log(y) - c.
+
+    Here g is the base law's density of s, c is its mode of log(Y), L = spread, R = spread tail,
+    and N = L P + R (1 - P), with P the base law's probability below c.
+    """
+
+    def __init__(self, base: Law, spread: Real, tail: Real) -> None:
+        self.base, self.left, self.right = base, spread, spread * tail
+        self.is_log_t = isinstance(base, Plain) and isinstance(base.standard, Student)
+        self.c = c = base.landmarks[0][0] if self.is_log_t else mp.log(base.point_with_slope(-1))
+        below, above = base.log_moment(0, mp.ninf, c), base.log_moment(0, c, mp.inf)
+        self.log_n = mp.log(self.left * exp(below) + self.right * exp(above))
+        self.origin_index = base.origin_index / spread
+        narrower = min(self.left, self.right)
+        self.landmarks = [(self.from_base(t), width * narrower) for t, width in base.landmarks]
+        self.landmarks.append((c, min(width for _, width in self.landmarks)))
+        if isinstance(base, Splice):
+            log_u = self.from_base(base.log_u)
+            self.threshold, self.head_weight = exp(log_u), exp(self.log_moment(0, mp.ninf, log_u))
+
+    def from_base(self, t: Real) -> Real:
+        return self.c + (t - self.c) * (self.right if t > self.c else self.left)
+
+    def to_base(self, t: Real) -> Real:
+        return self.c + (t - self.c) / (self.right if t > self.c else self.left)
+
+    def log_density(self, t: Real) -> Real:
+        return self.base.log_density(self.to_base(t)) - self.log_n
+
+    def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
+        def half(width: Real, lower: Real, upper: Real) -> Real:
+            moment = self.base.log_moment(order * width, self.to_base(lower), self.to_base(upper))
+            return mp.log(width) + order * (1 - width) * self.c + moment
+
+        below = half(self.left, lower, min(upper, self.c))
+        return log_sum(below, half(self.right, max(lower, self.c), upper)) - self.log_n
+
+    def point_with_slope(self, slope: Real) -> Real:
+        width = self.left if slope > -1 else self.right
+        return mp.exp(self.from_base(mp.log(self.base.point_with_slope((1 + slope) * width - 1))))
 
     def entropy(self, digits: int) -> Real:
-        def integrand(t: Real) -> Real:
-            log_density = self.log_density(t)
-            return (t - log_density) * exp(log_density)
-
-        return integral(integrand, mp.ninf, mp.inf, self.landmarks, digits)
+        if self.is_log_t and mp.isnan(self.base.entropy(digits)):
+            return mp.nan
+        return super().entropy(digits)

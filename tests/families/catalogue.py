@@ -21,7 +21,19 @@ PAIRS = [
 _CHOSEN = random.Random(0).sample(PAIRS, len(PAIRS) if THOROUGH else 10)
 _COMPOSITES = [getattr(gb, name) for name in PAPER] + [gb.composite(*pair) for pair in _CHOSEN]
 COMPOSITES = list(dict.fromkeys(_COMPOSITES))
-FAMILIES = [*PLAIN.values(), *COMPOSITES]
+_TO_STRETCH = [
+    gb.gbii,
+    gb.lomax,
+    gb.gengamma,
+    gb.lognorm,
+    gb.logt,
+    gb.comgbii,
+    gb.composite("weibull_min", "burr12", "smooth"),
+]
+if THOROUGH:
+    _TO_STRETCH += [*PLAIN.values(), *COMPOSITES[:20]]
+STRETCHED = list(dict.fromkeys(map(gb.stretched, _TO_STRETCH)))
+FAMILIES = [*PLAIN.values(), *STRETCHED, *COMPOSITES]
 
 #: Each method with one set of its own arguments.
 CALLS = {
@@ -43,5 +55,6 @@ def each(families):
 def shapes_of(family):
     """Return valid shapes, all different, whose tail index is not close to a whole number."""
     usual = {"slope": -0.6, "s": 0.6, "sigma": 0.2, "p": 2.9, "nu": 2.4, "df": 13.0, "dfd": 13.0}
+    usual |= {"spread": 0.8, "tail": 1.3}
     names = [name.rstrip("12") for name in model_of(family).shapes]
     return tuple(usual.get(name, 6.4) * (1 + i / 100) for i, name in enumerate(names))

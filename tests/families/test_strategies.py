@@ -44,7 +44,10 @@ def test_functions_are_monotone_and_never_nan_at_the_edges(law):
     assert not np.isnan(law.rvs(10, random_state=0)).any()
 
 
-@given(strategies.distributions(p=(0.5, 50), index=(1.2, 50)), st.floats(0.001, 0.999))
+@given(
+    strategies.distributions(strategies.families(stretched=True), p=(0.5, 50), index=(1.2, 50)),
+    st.floats(0.001, 0.999),
+)
 def test_risk_measures_agree_with_one_another(law, q):
     var, mean = law.ppf(q), law.mean()
     hypothesis.assume(mean < np.inf)

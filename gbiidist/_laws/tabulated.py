@@ -14,6 +14,8 @@ from gbiidist._numerics.piecewise import Piecewise
 LONG = 2000
 #: The absolute error allowed in a log or in T, which is a relative error in the result.
 _TOLERANCE = 4e-14
+#: Orders are near 1, and a pole at the tail index may be close by.
+_ORDER_RESOLUTION = 2.0**-6
 
 
 class Tables:
@@ -27,12 +29,18 @@ class Tables:
 
     def of(self, formula: Callable[..., Values], *constants: Values) -> Piecewise:
         """Return the table of ``formula(law, t, *constants)``, which is a log, over t."""
+        return self._table(formula, constants, self._law.resolution)
+
+    def over_orders(self, formula: Callable[..., Values], *constants: Values) -> Piecewise:
+        """Return the table of ``formula(law, order, *constants)``, which is a log, over orders."""
+        return self._table(formula, constants, _ORDER_RESOLUTION)
+
+    def _table(
+        self, formula: Callable[..., Values], constants: tuple[Values, ...], resolution: Values
+    ) -> Piecewise:
         if (formula, constants) not in self._tables:
             self._tables[formula, constants] = Piecewise(
-                lambda t: formula(self._law, t, *constants),
-                self._law.resolution,
-                _TOLERANCE,
-                **self._layout,
+                lambda x: formula(self._law, x, *constants), resolution, _TOLERANCE, **self._layout
             )
         return self._tables[formula, constants]
 
