@@ -1,31 +1,45 @@
-"""The confidence intervals that a user asks of a fit."""
+"""The predictions and confidence intervals that a user asks of a fit."""
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gbiidist._data import new_rows
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import few
+from gbiidist._numerics.arrays import Array
 from gbiidist._results import intervals, prediction
 from gbiidist._results.fit import Fit
+from gbiidist._results.intervals import approximate, measures
+from gbiidist._results.intervals.parameters import Profile
+from gbiidist._results.intervals.region import tail_coordinate
+from gbiidist._results.intervals.surface import Surface
 from gbiidist._results.names import ByName
-from gbiidist._results.profile import Profile
+from gbiidist._results.separation import NO_PART
+from gbiidist._results.text import limits
+
+
+class Derived(NamedTuple):
+    value: float
+    #: nan where the value runs off with an edge.
+    error: float
+    low: float
+    high: float
 
 
 def of_parameters(
     fit: Fit, alpha: float, method: str = "wald", names: Iterable[str] | None = None
 ) -> Mapping[str, tuple[float, float]]:
     """Return what `FitResult.conf_int` does."""
-    check_choice("method", method, ("wald", "profile"))
+    _check_method(fit, method)
     z = intervals.critical_value(alpha)
     engine = {public: name for name, public in fit.names.public.items()}
     wanted = list(engine if names is None else [names] if isinstance(names, str) else names)
     if unknown := [name for name in wanted if name not in engine]:
         raise ValueError(f"names has {few(unknown)}, but the parameters are {few(engine, 30)}.")
-    if method == "profile" and fit.settings.cov_type != "observed":
-        message = f"Profile intervals trust the likelihood: they are not {fit.settings.cov_type}."
-        warnings.warn(message, UserWarning, stacklevel=3)
     ends = {}
     for public in wanted:
         name, value, error = engine[public], fit.params[public], fit.bse[public]
@@ -38,16 +52,100 @@ def of_parameters(
     return ByName(ends)
 
 
+def predict(fit: Fit, X: Any, which: Any, q: Any, offset: Any) -> Any:
+    """Return what `FitResult.predict` does."""
+    measure = prediction.amount(fit.family, which, q)
+    design, offset = new_rows.covariates(fit.dataset, X, offset)
+    if not measure.is_tail_index:
+        warn_of_unbounded(fit, design)
+    return measure(fit.frozen(design, offset))
+
+
 def of_prediction(
-    fit: Fit, X: Any, which: str, q: Any, offset: Any, alpha: float
+    fit: Fit, X: Any, which: Any, q: Any, offset: Any, alpha: float, method: str
 ) -> tuple[Any, Any]:
     """Return what `FitResult.predict_conf_int` does."""
-    z, function = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
-    rows = new_rows.covariates(fit.dataset, X, offset)
-    return intervals.for_amount(
-        lambda params: prediction.log_amount(fit.family, function, params, *rows),
-        fit.vector,
-        fit.uncertainty,
-        z,
-        which in prediction.NEED_MEAN,
-    )
+    _check_method(fit, method)
+    z, measure = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
+    design, offset = new_rows.covariates(fit.dataset, X, offset)
+    estimate = measure(fit.frozen(design, offset))
+    if fit.dataset.coding is not None and np.shape(estimate)[-1:] != (len(design),):
+        raise ValueError(
+            f"which must give a value for each of the {len(design)} rows, but its result has the "
+            f"shape {np.shape(estimate)}. For a figure of several rows together, use bootstrap."
+        )
+    if method == "profile":
+        return _ends(fit, measure, design, offset, z, method)
+    low, high = _ends(fit, measure, design, offset, z, method)
+    if measure.is_tail_index or not (unbounded := warn_of_unbounded(fit, design)).any():
+        return low, high
+    least = 0.0 if measure.is_amount else -np.inf
+    return np.where(unbounded, least, low), np.where(unbounded, np.inf, high)
+
+
+def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
+    """Return the tail index, and a composite's threshold in the baseline row."""
+    z, row, derived = intervals.critical_value(alpha), _baseline(fit), {}
+    for name in ("threshold", "tail_index") if fit.model.join else ("tail_index",):
+        measure = prediction.amount(fit.family, name, None)
+        with np.errstate(all="ignore"):
+            surface = Surface(fit.region.optimum, measure, fit.vector, row, 0.0)
+            value = surface.original(surface.centre)
+            error = approximate.standard_error(fit.region, surface) * value
+            if measure.is_tail_index:
+                error = np.nan if _tail_is_at_edge(fit) else error * value
+        derived[name] = Derived(*map(float, (value, error, *_ends(fit, measure, row, 0.0, z))))
+    return derived
+
+
+def warn_of_unbounded(fit: Fit, design: Any) -> Any:
+    """Return which rows move with a coefficient that runs to infinity, and warn if any does."""
+    if not fit.solution.runaway.size:
+        return np.False_
+    # The directions have errors of their own, which the rows of the fit keep under NO_PART.
+    unbounded = approximate.row_norms(design, fit.solution.runaway) > 10 * NO_PART
+    if unbounded.any():
+        message = limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax()))
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    return unbounded
+
+
+def _ends(
+    fit: Fit, measure: prediction.Measure, design: Any, offset: Any, z: float, method: str = "wald"
+) -> tuple[Any, Any]:
+    with np.errstate(all="ignore"):
+        surface = Surface(fit.region.optimum, measure, fit.vector, design, offset)
+        if fit.solution.collapsed:
+            return (np.full_like(surface.centre, np.nan)[()],) * 2
+        if measure.is_tail_index and fit.region.tail is None and method == "wald":
+            return (surface.original(surface.centre),) * 2
+        low, high = approximate.ends(fit.region, surface, z)
+        # An amount of 0 has run off, and a linear model says nothing of its way back.
+        low = np.where(np.isneginf(surface.centre), -np.inf, low)
+        high = np.where(np.isinf(surface.centre), np.inf, high)
+        if method == "profile":
+            low, high = measures.ends(fit, surface, z, (low, high))
+        low, high = surface.original(low), surface.original(high)
+    return (high, low) if measure.is_tail_index else (low, high)
+
+
+def _tail_is_at_edge(fit: Fit) -> bool:
+    tail = tail_coordinate(fit.region.optimum)
+    return tail is not None and bool(fit.curvature.edges.running[tail])
+
+
+def _check_method(fit: Fit, method: str) -> None:
+    check_choice("method", method, ("wald", "profile"))
+    if method == "profile" and fit.settings.cov_type != "observed":
+        message = f"Profile intervals trust the likelihood: they are not {fit.settings.cov_type}."
+        warnings.warn(message, UserWarning, stacklevel=4)
+
+
+def _baseline(fit: Fit) -> Array:
+    """Return the row of the design that has the intercept, or the first level, and nothing else."""
+    constant = fit.region.optimum.problem.sample.basis.constant
+    row = np.array([float(column == INTERCEPT) for column in fit.rows.X.columns])
+    if not row.any() and constant is not None:
+        first = np.flatnonzero(constant)[0]
+        row[first] = 1 / constant[first]
+    return row

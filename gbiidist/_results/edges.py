@@ -1,4 +1,4 @@
-"""Which coordinates and parameters of a fit are at an edge."""
+"""Which coordinates of a fit are at an edge, and what runs off with them."""
 
 from functools import cached_property
 from math import inf
@@ -7,140 +7,176 @@ from typing import Any
 import numpy as np
 
 from gbiidist._likelihood.chart import LEAST_P
-from gbiidist._numerics.arrays import Array, spans
+from gbiidist._numerics.arrays import Array, Mask, spans
 from gbiidist._optimize.optimum import Optimum
-from gbiidist._results.text import limits
+from gbiidist._results.information import eliminate_locations
+from gbiidist._results.separation import runaway_directions
 
 #: A coordinate is at an edge if it is this near to one, and the likelihood hardly minds the
 #: distance: the standard error of its log is over the second number.
 _NEAR, _INDIFFERENT = 0.03, 4.0
+#: In the log of a distance, a curvature under this is a rounding error.
+_NO_CURVATURE = 1e-8
+#: No sample tells so small a distance to an upper face from none, whatever the curvature seems to
+#: say at a kink. Only a held parameter can keep a coordinate there.
+_AT_FACE = 1e-5
 #: A quantity runs off with a coordinate if it varies like at least this power of that distance.
 _POWER = 0.35
 #: A likelihood is unbounded if, this near to an upper face, each further unit of log distance
 #: still gains the second number. A spike on one loss gains 0.5 or 1, and a limit law nothing.
 _ARRIVED, _ENDLESS_GAIN = 1e-8, 0.05
+#: A law has reached the Pareto law if their log-likelihoods differ by about this at most, as
+#: judged on so many rows.
+_AS_PARETO, _ROWS_JUDGED = 0.05, 1000
+#: A bulk this many spreads from the losses is not among them.
+_FAR = 20.0
+#: The share of a soft limit of the chart within which the search has stopped at it.
+_AT_SOFT_LIMIT = 1e-3
+#: The share of the spread by which a threshold at a truncation point may miss it.
+_ROUNDING = 1e-6
 
 
 class Edges:
-    #: The parameters at an edge, and the limit laws that this means.
-    names: tuple[str, ...]
-    sentences: tuple[str, ...]
-
     def __init__(self, optimum: Optimum) -> None:
         self.optimum, self.chart = optimum, optimum.chart
         chart, z = optimum.chart, optimum.z
         box = chart.box(len(z) - chart.size)
+        #: How far each coordinate is from its nearer face, and whether that is the upper one.
         self.distance = np.minimum(z - box.lower, box.upper - z)
-        self._high = box.upper - z < z - box.lower
+        self.high = box.upper - z < z - box.lower
         near = self.distance < _NEAR
-        for j, (owner, role) in enumerate(chart.roles):
+        for j, (side, role) in enumerate(chart.roles):
             # The curvature also vanishes with a rate. It is an edge of its own only if p does.
-            if role == "c" and not self._high[j]:
-                near[j] &= np.exp(optimum.at.rates[owner][2][0, 0]) * chart.spread < _NEAR
+            if role == "c" and not self.high[j]:
+                near[j] &= self.rates(side)[2] * chart.spread < _NEAR
 
+        #: The coordinates at an edge, which standard errors hold where they are.
+        self.held = (z <= box.inner_lower) | (z >= box.inner_upper)
+        if chart.free_level and not chart.fixed:
+            self.held |= self.high & (self.distance < _AT_FACE)
+        self.hessian = self._straightened_hessian(near)
+        locations = eliminate_locations(optimum, self.hessian, self.held)
         units = np.minimum(self.distance, 1.0)
-        hessian = optimum.hessian * np.outer(units, units) / optimum.problem.unit
-        #: The coordinates at an edge, which inference holds where they are.
-        self.held = held = _hold(hessian, near, (z <= box.inner_lower) | (z >= box.inner_upper))
-        # The way to each edge by one unit of log distance, as the other coordinates follow.
-        inverse = _inverse(hessian[~held][:, ~held], _INDIFFERENT**-2)
-        self._paths = np.diag(units)[:, held]
-        self._paths[~held] = -units[~held, None] * inverse @ hessian[~held][:, held]
-        self._running = near & self.runs_off(np.diag(1 / units))
+        self._paths = self._follow(locations.others, locations.steps, near, units)
+        #: The coordinates that go to a face: those held, and those that they take along.
+        self.running = near & (abs(self._paths / units[:, None]) > _POWER).any(axis=1)
+        #: What a unit step away from its face costs each held coordinate, to first order.
+        self.pull = np.zeros(len(z))
+        self.pull[self.held] = abs(optimum.gradient @ self._paths) / units[self.held]
 
-        arrived = self._high & (self.distance < _ARRIVED)
-        gain = -optimum.gradient[arrived] @ self.distance[arrived] / optimum.problem.unit
-        free = set(chart.model.shapes) - set(chart.fixed)
-        #: Whether the law has shrunk to a spike, so that the likelihood has no maximum.
-        self.collapsed = bool(gain > _ENDLESS_GAIN or (optimum.problem.perfect and free))
+        #: Directions of the coordinates in which coefficients run to infinity.
+        self.runaway = np.zeros((len(z), 0))
+        if self.pareto_index is not None:
+            self.held[self._way_to_pareto()] = True
+        elif not (self.head_is_hidden or self.collapsed):
+            self.runaway = runaway_directions(optimum, locations)
 
-        findings = self._findings()
-        names = self._diverging().union(*(names for names, _ in findings))
-        self.names = tuple(name for name in optimum.names if name in names)
-        self.sentences = tuple(sentence for _, sentence in findings)
+    def rates(self, side: int) -> Array:
+        """Return a, b and p."""
+        return np.exp([rate[0, 0] for rate in self.optimum.at.rates[side]])
 
     def runs_off(self, log_gradients: Array) -> Any:
         """Return whether each quantity tends to zero or infinity with an edge."""
         return (abs(log_gradients @ self._paths) > _POWER).any(axis=-1)
 
     @cached_property
+    def collapsed(self) -> bool:
+        """Whether the law has shrunk to a spike, so that the likelihood has no maximum."""
+        problem, chart = self.optimum.problem, self.chart
+        arrived = self.high & (self.distance < _ARRIVED)
+        gain = -self.optimum.gradient[arrived] @ self.distance[arrived] / problem.unit
+        free = set(chart.model.shapes) - set(chart.fixed)
+        return bool(gain > _ENDLESS_GAIN or (problem.perfect and free))
+
+    def at_soft_limit(self, side: int) -> bool:
+        """Whether a side stopped where its scale or its p can no longer be stored."""
+        chart = self.chart
+        if chart.sides[side].p is None and self.rates(side)[2] < LEAST_P:
+            return True
+        overshoots = chart.scale_overshoot(self.optimum.at)
+        is_tail = side == len(chart.sides) - 1
+        return is_tail and any(jet[0, 0] > -_AT_SOFT_LIMIT for jet in overshoots)
+
+    @property
+    def bulk_is_far(self) -> bool:
+        return bool(abs(self.optimum.at.level[0, 0]) > _FAR * self.chart.spread)
+
+    @property
     def head_is_hidden(self) -> bool:
         """Whether every row is truncated at or above its threshold."""
-        chart, sample = self.chart, self.optimum.problem.sample
-        slopes = self.optimum.z[chart.size :] * chart.spread
-        floors = (sample.residuals(span, slopes).lowest for span in spans(sample.size))
-        level = self.optimum.at.level[0, 0] - 1e-6 * chart.spread
-        return bool(chart.model.join) and all(f is not None and f.min() >= level for f in floors)
+        return bool(self.chart.model.join) and self._only_tail_is_seen
 
     @cached_property
-    def _intercepts(self) -> dict[str, float]:
-        """The coefficients that carry the log scale, with their shares of it."""
+    def pareto_index(self) -> float | None:
+        """The index of the Pareto law that a fit to truncated rows has reached, if it has."""
+        chart, sample, tail = self.chart, self.optimum.problem.sample, self.chart.sides[-1]
+        can_reach = chart.free_level and (tail.tau != inf or tail.lead is not None)
+        if not (can_reach and self._only_tail_is_seen) or self.collapsed:
+            return None
+        some = slice(0, sample.size, 1 + sample.size // _ROWS_JUDGED)
+        rows = sample.residuals(some, self._slopes).shifted(self.optimum.at.level[0, 0])
+        lowest, weights = np.asarray(rows.lowest), rows.weight
+        losses = np.maximum(rows.typical(), lowest)
+        # Under a Pareto law the log density falls in proportion to the log of the excess.
+        fall, excess = self._log_kernel(lowest) - self._log_kernel(losses), losses - lowest
+        index = (weights * excess) @ fall / ((weights * excess) @ excess)
+        misfit = weights @ (fall - index * excess) ** 2 / weights.sum()
+        difference = misfit * self.optimum.problem.weight / self.optimum.problem.unit / 2
+        stopped_short = self.bulk_is_far and self.at_soft_limit(len(chart.sides) - 1)
+        return float(index) if difference < _AS_PARETO or stopped_short else None
+
+    @property
+    def _slopes(self) -> Array:
+        return self.optimum.z[self.chart.size :] * self.chart.spread
+
+    @cached_property
+    def _only_tail_is_seen(self) -> bool:
         sample = self.optimum.problem.sample
-        shares = () if sample.basis.constant is None else sample.basis.constant
-        pairs = zip(sample.observations.columns, shares, strict=False)
-        return {name: share for name, share in pairs if share}
+        if sample.observations.trunc_lower is None:
+            return False
+        level = self.optimum.at.level[0, 0] - _ROUNDING * self.chart.spread
+        blocks = (sample.residuals(span, self._slopes) for span in spans(sample.size))
+        return all(np.all((rows.lowest >= level) | (rows.weight == 0)) for rows in blocks)
 
-    def _diverging(self) -> set[str]:
-        optimum = self.optimum
-        sizes = {name: optimum.params[name] for name in self.chart.model.shapes if name != "slope"}
-        # The log scale diverges only like the log of the distance, divided by p.
-        small = min(self.chart.spread, 1.0) / 14
-        sizes |= {name: share * small for name, share in self._intercepts.items()}
-        moving = self.runs_off(optimum.jacobian / [[sizes.get(n, inf)] for n in optimum.names])
-        return {name for name, moves in zip(optimum.names, moving, strict=True) if moves}
+    def _log_kernel(self, t: Array) -> Array:
+        return self.chart.kernel(self.optimum.at).own_features(t[None])[:, 0, 0].sum(axis=0)
 
-    def _findings(self) -> list[tuple[set[str], str]]:
-        """Return each limit as the parameters that it leaves without errors, and a sentence."""
-        chart = self.chart
-        if self.optimum.problem.perfect and (free := set(chart.model.shapes) - set(chart.fixed)):
-            return [(free, limits.PERFECT)]
-        labels = ("head", "tail") if chart.model.join else ("fit",)
-        findings = [found for pair in enumerate(labels) if (found := self._of_side(*pair))]
-        if (-1, "tilt") in chart.roles and self.held[chart.roles.index((-1, "tilt"))]:
-            findings.append(({"slope"}, limits.SLOPE_AT_LIMIT))
-        return findings
+    def _way_to_pareto(self) -> int:
+        """Return the level of a tail that is a power law itself, and p of a lighter one."""
+        tail, number = self.chart.sides[-1], len(self.chart.sides) - 1
+        return self.chart.roles.index((number, str(tail.lead))) if tail.tau == inf else 0
 
-    def _of_side(self, index: int, label: str) -> tuple[set[str], str] | None:
-        chart, at, side = self.chart, self.optimum.at, self.chart.sides[index]
-        free = set(side.form.shapes) - set(chart.fixed)
-        if label == "head" and self.head_is_hidden:
-            return free, limits.HIDDEN_HEAD
+    def _straightened_hessian(self, near: Mask) -> Array:
+        """Return the Hessian in the level itself and the logs of the distances to lower faces.
 
-        a, b, p = np.exp([rate[0, 0] for rate in at.rates[index]])
-        scale_at_limit = label != "head" and any(j[0, 0] > -1e-3 for j in chart.scale_overshoot(at))
-        if scale_at_limit or (side.p is None and p < LEAST_P):
-            far = label != "head" and abs(at.level[0, 0]) > 20 * chart.spread
-            flat = label == "head" and p / (1 / a + 1 / b) * chart.spread**2 < 1e-2
-            sentence = limits.at_soft_limit(
-                label, chart.model.join, far, flat or side.form.is_normal
-            )
-            return free if label == "head" else free | set(self._intercepts), sentence
+        Valleys to those faces are straight there. In the chart they are curved, and the little
+        gradient that the search leaves across them would pass for curvature along them.
+        """
+        gradient, bend = self.optimum.gradient, np.zeros(len(near))
+        low = near & ~self.high
+        bend[low] = gradient[low] / self.distance[low]
+        if self.chart.free_level:
+            bend[0] = -gradient[0] * np.tanh(self.optimum.z[0])
+        return self.optimum.hessian + np.diag(bend)
 
-        ends = {
-            role: bool(self._high[j])
-            for j, (owner, role) in enumerate(chart.roles)
-            if owner == index and self._running[j]
-        }
-        if not self.runs_off(self.optimum.gradient_of(at.rates[index][2])):
-            ends.pop("c", None)
-        # A rate that vanishes at an estimated slope bounds that slope, and not the shape.
-        names = {
-            "slope"
-            if chart.tilt is None and role in "ab" and not high
-            else str(side.terms[role].shape)
-            for role, high in ends.items()
-        }
-        return (names, limits.at_edge(side, label, ends, chart.model.join)) if ends else None
+    def _follow(self, shapes: Any, steps: Array, near: Mask, units: Array) -> Array:
+        """Hold what is at an edge, and return the way from each by one unit of log distance."""
+        steps = steps * units[shapes]
+        reduced = steps.T @ self.hessian @ steps / self.optimum.problem.unit
+        self.held[shapes] = held = _hold(reduced, near[shapes], self.held[shapes])
+        inverse = _inverse(reduced[~held][:, ~held], _INDIFFERENT**-2)
+        return steps[:, held] - steps[:, ~held] @ inverse @ reduced[~held][:, held]
 
 
-def _hold(hessian: Array, near: Any, held: Any) -> Any:
+def _hold(hessian: Array, near: Mask, held: Mask) -> Mask:
     """Add edges one at a time: where two are reached in a fixed ratio, one settles the other."""
-    while True:
+    while (near & ~held).any():
         variances = np.zeros(len(held))
-        variances[~held] = _inverse(hessian[~held][:, ~held], 1e-8).diagonal()
+        variances[~held] = _inverse(hessian[~held][:, ~held], _NO_CURVATURE).diagonal()
         if not (near * variances > _INDIFFERENT**2).any():
-            return held
+            break
         held[np.argmax(near * variances)] = True
+    return held
 
 
 def _inverse(hessian: Array, least: float) -> Array:

@@ -14,11 +14,17 @@ from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import Model
+from gbiidist._likelihood.chart import signs_of
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
+from gbiidist._optimize.newton import Runs
+from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.problem import Problem
 from gbiidist._results import prediction, storage
-from gbiidist._results.covariance import Covariance, covariance
+from gbiidist._results.covariance import Covariance, Curvature
 from gbiidist._results.edges import Edges
+from gbiidist._results.intervals.region import Region
 from gbiidist._results.names import ByName, Names
 from gbiidist._results.solution import Solution
 from gbiidist._results.truncated import Truncated
@@ -32,8 +38,9 @@ class Fit:
     dataset: Dataset
     settings: Settings
     solution: Solution
-    #: The edges of a fresh fit, which give its covariance on demand, or a stored covariance.
-    curvature: Edges | Covariance
+    #: The covariance that a stored fit was written with, and the likelihood of a fresh one.
+    covariance: Covariance | None = None
+    problem: Problem | None = None
 
     @classmethod
     def of(
@@ -55,9 +62,8 @@ class Fit:
             search=search,
             solver=settings.solver,
         )
-        with np.errstate(all="ignore"):
-            edges = Edges(found.optimum)
-        return cls(family, dataset, settings, Solution.of(found, edges), edges)
+        solution = Solution.of(found, names)
+        return cls(family, dataset, settings, solution, problem=found.optimum.problem)
 
     def refit(self, rows: Observations, *, search: bool = False) -> "Fit":
         """Fit other losses or weights, starting from here. Only the same rows keep their groups."""
@@ -91,11 +97,31 @@ class Fit:
         return np.array([self.solution.params[name] for name in self.names.public])
 
     @cached_property
+    def curvature(self) -> Curvature:
+        """The likelihood around the estimate. Most refits never need it.
+
+        It is found from the parameters, so that a stored fit has the same as a fresh one.
+        """
+        params, problem = self.solution.params, self.problem
+        with np.errstate(all="ignore"):
+            if problem is None:
+                residuals = Residuals.of_least_squares(self.rows, self.fixed)
+                problem = Problem(self.model, self.fixed, signs_of(self.model, params), residuals)
+            z = problem.coordinates(params)[None]
+            runs = Runs(z, *problem.likelihood(z), np.zeros(1), np.zeros(1, int))
+            edges = Edges(Optimum(problem, runs))
+            return Curvature(edges, self.settings.cov_type, self.dataset.groups)
+
+    @cached_property
     def uncertainty(self) -> Covariance:
-        """The covariance of `vector`. Most refits never need it."""
-        if isinstance(self.curvature, Covariance):
-            return self.curvature
-        return covariance(self.curvature, self.settings.cov_type, self.dataset.groups)
+        """The covariance of `vector`."""
+        with np.errstate(all="ignore"):
+            return self.covariance or self.curvature.covariance(self.solution.at_boundary)
+
+    @cached_property
+    def region(self) -> Region:
+        with np.errstate(all="ignore"):
+            return Region.of(self.curvature)
 
     def frozen(self, X: Any, offset: Any) -> Any:
         """Return the frozen distribution of the whole loss, for these rows of the design."""

@@ -1,6 +1,7 @@
-"""Amounts that a fit predicts, each its row's scale times a function of the shapes."""
+"""What a fit can predict: an amount by name, the tail index, or any function of its law."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
 
 #: The frozen distribution's method for each amount, and whether it takes a probability.
-_METHODS = {
+_AMOUNTS = {
     "median": ("median", False),
     "mean": ("mean", False),
     "threshold": ("threshold", False),
@@ -19,16 +20,52 @@ _METHODS = {
     "value_at_risk": ("ppf", True),
     "tail_value_at_risk": ("tail_value_at_risk", True),
 }
-#: The amounts that are infinite unless the tail index exceeds 1.
-NEED_MEAN = ("mean", "tail_value_at_risk")
-
-Amount = Callable[[Any], Any]
 
 
-def amount(family: Any, which: str, q: Any) -> Amount:
-    """Return the function that takes a frozen distribution to the amount asked for."""
-    check_choice("which", which, _METHODS)
-    method, takes_probability = _METHODS[which]
+@dataclass(frozen=True)
+class Measure:
+    """A function of a frozen distribution, with a value for each of its rows."""
+
+    family: Any
+    function: Callable[[Any], Any]
+    #: Whether it is known to be proportional to the scale, or to be the tail index.
+    is_amount: bool = False
+    is_tail_index: bool = False
+
+    def __call__(self, frozen: Any) -> Any:
+        return self.function(frozen)
+
+    def of(self, shapes: Array, scale: Any) -> Any:
+        return np.asarray(self.function(self.family(*shapes.tolist(), scale=scale)), float)[()]
+
+    def log_amount(self, shapes: Array, log_scale: Any) -> Any:
+        """Return the logarithm of an amount for each row, from one row's distribution."""
+        # At an edge the amount for a scale of 1 may be out of range, where a row's own is not.
+        typical = np.ravel(log_scale)[0] if np.size(log_scale) else 0.0
+        return np.log(self.of(shapes, np.exp(typical))) + (log_scale - typical)
+
+
+def amount(family: Any, which: Any, q: Any) -> Measure:
+    """Return the measure that `which` and `q` of `predict` ask for."""
+    if not callable(which):
+        check_choice("which", which, (*_AMOUNTS, "tail_index"))
+    if callable(which) or which == "tail_index":
+        if q is not None:
+            raise ValueError("q is only for a quantile or a TVaR that is asked for by name.")
+        if callable(which):
+            return Measure(family, which)
+        return Measure(family, _tail_index, is_tail_index=True)
+    return Measure(family, _named_amount(family, which, q), is_amount=True)
+
+
+def _tail_index(frozen: Any) -> Any:
+    model = model_of(frozen.dist)
+    index = model.tail_index(dict(zip(model.shapes, frozen.args, strict=True)))
+    return index * np.ones_like(frozen.kwds["scale"], dtype=float)
+
+
+def _named_amount(family: Any, which: str, q: Any) -> Callable[[Any], Any]:
+    method, takes_probability = _AMOUNTS[which]
     if which == "threshold" and model_of(family).join is None:
         raise ValueError(f"{family.name} is not a composite, so it has no threshold.")
     if takes_probability == (q is None):
@@ -70,13 +107,3 @@ def scales(log_scale: Array) -> Array:
     remedy = "Their covariates or offsets lie far outside those of the fit: check the units."
     refuse((scale == 0) | (scale == np.inf), log_scale, "The log scale", "out of range", remedy)
     return scale
-
-
-def log_amount(family: Any, function: Amount, params: Array, X: Array, offset: Any) -> Any:
-    """Return the logarithm of an amount for each row, from one evaluation of the distribution."""
-    shapes, coefficients = np.split(params, [len(model_of(family).shapes)])
-    log_scale = X @ coefficients + offset
-    # At an edge the amount for a scale of 1 may be out of range, where a row's own is not.
-    typical = np.ravel(log_scale)[0] if np.size(log_scale) else 0.0
-    with np.errstate(divide="ignore"):
-        return np.log(function(family(*shapes, scale=np.exp(typical)))) + (log_scale - typical)

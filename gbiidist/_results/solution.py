@@ -2,8 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import Estimate
 from gbiidist._results.edges import Edges
+from gbiidist._results.limits import at_boundary, limits_of
+from gbiidist._results.names import Names
+from gbiidist._results.text.limits import sentence
 
 
 @dataclass(frozen=True)
@@ -15,14 +21,24 @@ class Solution:
     limits: tuple[str, ...]
     #: Whether the likelihood has no maximum, so that `llf` only says where the search stopped.
     collapsed: bool
+    #: As columns, the directions in which coefficients run to infinity. Each moves the log scale
+    #: of the fit's farthest row by 1.
+    runaway: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, edges: Edges) -> "Solution":
+    def of(cls, estimate: Estimate, names: Names) -> "Solution":
+        optimum = estimate.optimum
+        with np.errstate(all="ignore"):
+            edges = Edges(optimum)
+            limits = limits_of(edges)
+            running = at_boundary(edges, limits)
+            runaway = optimum.jacobian[len(names.model.shapes) :] @ edges.runaway
         return cls(
             {name: float(value) for name, value in estimate.params.items()},
             float(estimate.llf),
             bool(estimate.converged),
-            tuple(edges.names),
-            tuple(edges.sentences),
+            running,
+            tuple(sentence(limit, names) for limit in limits),
             edges.collapsed,
+            runaway / optimum.chart.spread,
         )

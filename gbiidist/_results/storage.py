@@ -9,6 +9,8 @@ import pickle
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.settings import Settings
 from gbiidist._data.stored import dataset_from_format_1, pack_dataset, unpack_dataset
@@ -38,7 +40,11 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     state = dict(state, format=2)
     state["dataset"] = dataset_from_format_1(state.pop("sample"))
     collapsed = any("collapses" in sentence for sentence in state["solution"]["limits"])
-    state["solution"] = dict(state["solution"], collapsed=collapsed)
+    state["solution"] = dict(state["solution"], collapsed=collapsed, runaway=np.zeros((0, 0)))
+    notes = " ".join(state["uncertainty"]["notes"])
+    phrases = {"not robust": "not robust", "secants": "across the kink", "scores": "has a kink"}
+    kink = next((kink for kink, phrase in phrases.items() if phrase in notes), None)
+    state["uncertainty"] = {"matrix": state["uncertainty"]["matrix"], "kink": kink}
     return state
 
 

@@ -8,7 +8,7 @@ from gbiidist._data import new_rows
 from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
-from gbiidist._results import confidence, prediction, residuals
+from gbiidist._results import confidence, residuals
 from gbiidist._results.fit import Fit, restore
 from gbiidist._results.text.summary import summarise
 
@@ -181,40 +181,60 @@ class FitResult:
         return self._fit.frozen(*new_rows.covariates(self._fit.dataset, X, offset))
 
     def predict(
-        self, X: Any = None, which: str = "median", *, q: Any = None, offset: Any = None
+        self, X: Any = None, which: Any = "median", *, q: Any = None, offset: Any = None
     ) -> Any:
-        """Return an amount for each row of `X`, or a scalar for a fit from `mle`.
+        """Return a figure for each row of `X`, or a scalar for a fit from `mle`.
 
         Parameters
         ----------
         X, offset
             As for `distribution`.
-        which : {"median", "mean", "threshold", "quantile", "value_at_risk", "tail_value_at_risk"}
-            The mean and the TVaR are inf if `tail_index` is at most 1.
+        which : str or callable
+            ``"median"``, ``"mean"``, ``"threshold"``, ``"tail_index"``, ``"quantile"``,
+            ``"value_at_risk"`` or ``"tail_value_at_risk"``; or a function of the rows' frozen
+            distribution, such as ``lambda law: law.layer_mean(10, 40)``. The mean and the TVaR are
+            inf if `tail_index` is at most 1.
         q : array_like, optional
-            The probability, for the last three. It is broadcast against the rows, so a column
-            such as ``[[0.9], [0.99]]`` gives every row at each level.
+            The probability, for the last three names. It is broadcast against the rows, so a
+            column such as ``[[0.9], [0.99]]`` gives every row at each level.
+
+        Warns
+        -----
+        RuntimeWarning
+            If a row depends on a coefficient that runs to infinity.
         """
-        function = prediction.amount(self.family, which, q)
-        return function(self.distribution(X, offset=offset))
+        return confidence.predict(self._fit, X, which, q, offset)
 
     def predict_conf_int(
         self,
         X: Any = None,
-        which: str = "median",
+        which: Any = "median",
         *,
         q: Any = None,
         offset: Any = None,
         alpha: float = 0.05,
+        method: str = "wald",
     ) -> tuple[Any, Any]:
         """Return ``(low, high)``, the confidence interval of what `predict` returns.
 
-        It comes from the delta method on the log scale, and holds at an edge too. It shows the
-        uncertainty of the estimates, not the spread of the next loss. For the mean and the
-        TVaR, `high` is inf if the interval of the tail index reaches 1, and `low` is nan if the
-        estimate itself is inf.
+        It shows the uncertainty of the estimates, not the spread of the next loss, and allows for
+        leaving an edge. `high` is inf if the figure is infinite for a tail index within its own
+        interval, as a mean is at 1.
+
+        Parameters
+        ----------
+        X, which, q, offset
+            As for `predict`. A function must give a value for each row, from that row's law alone.
+        alpha : float
+            One minus the confidence level.
+        method : {"wald", "profile"}
+            The default is the delta method, on the log scale where the figure is positive, and
+            follows the figure's curvature in the tail index. It uses `cov_type`, and its `low` is
+            nan if the estimate is inf. A profile interval holds the values that a
+            likelihood-ratio test accepts. It takes a dozen refits for each value, and does not use
+            `cov_type`.
         """
-        return confidence.of_prediction(self._fit, X, which, q, offset, alpha)
+        return confidence.of_prediction(self._fit, X, which, q, offset, alpha, method)
 
     def quantile_residuals(self, rng: Any = None) -> Array:
         """Return each row's normal score, which is standard normal under the model.

@@ -124,8 +124,12 @@ def test_at_an_edge_the_other_errors_are_those_of_the_limit_family(at_edge):
     assert result.bse["p"] == pytest.approx(limit.bse["c"], rel=0.01)
     assert result.bse["nu"] == pytest.approx(limit.bse["a"], rel=0.01)
     for which in ("quantile", "tail_value_at_risk"):
-        expected = limit.predict_conf_int(which=which, q=0.99)
-        assert_allclose(result.predict_conf_int(which=which, q=0.99), expected, rtol=1e-3)
+        # The edge can be left only towards heavier tails.
+        (low, high), known = (
+            each.predict_conf_int(which=which, q=0.99) for each in (result, limit)
+        )
+        assert low == pytest.approx(known[0], rel=1e-3)
+        assert high > 1.01 * known[1]
 
 
 def test_profiles_are_open_towards_limits_that_the_data_allow():

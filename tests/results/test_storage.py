@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gbiidist as gb
 from gbiidist._results.storage import FORMAT
 from gbiidist._workflow.result import record_of
-from tests.results.make_stored import STORED, behaviour, examples
+from tests.results.make_stored import NEW_ROWS, STORED, behaviour, examples
 
 NAMES = ["family", "frozen", "mle", "frame", "formula"]
 
@@ -31,12 +31,26 @@ def test_files_of_every_format_open_whole(number, name):
     folder = STORED / f"format{number}"
     stored = pickle.loads((folder / f"{name}.pickle").read_bytes())
     expected = json.loads((folder / "expected.json").read_text())[name]
-    assert_allclose(behaviour(name, stored), expected, rtol=1e-7)
+    found, expected = np.array(behaviour(name, stored)), np.array(expected)
+    if number == 1 and isinstance(stored, gb.FitResult):
+        # These files record the plain delta method. Intervals are now taken from the stored rows,
+        # and test_an_old_file_has_the_intervals_of_a_fresh_fit checks them.
+        ends = slice(-3 if name == "mle" else -5, -1)
+        found, expected = np.delete(found, ends), np.delete(expected, ends)
+    assert_allclose(found, expected, rtol=1e-7)
     if isinstance(stored, gb.FitResult):
         assert stored.family.name in stored.summary()
         assert np.isfinite(stored.quantile_residuals(rng=0)).all()
         record = record_of(stored)
         assert record.refit(record.rows).solution.llf == pytest.approx(stored.llf, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["mle", "frame", "formula"])
+def test_an_old_file_has_the_intervals_of_a_fresh_fit(fresh, name):
+    stored = pickle.loads((STORED / "format1" / f"{name}.pickle").read_bytes())
+    X = None if name == "mle" else NEW_ROWS
+    ends = [fit.predict_conf_int(X, "quantile", q=0.99) for fit in (stored, fresh[name])]
+    assert_allclose(*ends, rtol=1e-4)
 
 
 def test_a_new_process_predicts_the_same(fresh):

@@ -1,107 +1,153 @@
-"""The limit law at an edge, in plain words."""
+"""What holds of a fit at an edge, in plain words and in the user's names."""
 
-from math import inf
+from collections.abc import Iterable
 
-from gbiidist._laws.forms import FORMS
-from gbiidist._likelihood.sides import LEAST_DF, Side
+from gbiidist._laws.forms import Form
+from gbiidist._likelihood.sides import LEAST_DF
+from gbiidist._results.limits import Limit
+from gbiidist._results.names import Names
 
-_LIMIT_NAMES = {
-    "gengamma": "a generalized gamma law",
-    "gamma": "a gamma law",
-    "invgamma": "an inverse gamma law",
-    "weibull_min": "a Weibull law",
-    "invweibull": "an inverse Weibull law",
-    "expon": "an exponential law",
-    "rayleigh": "a Rayleigh law",
-    "halfnorm": "a half-normal law",
-    "glogm": "a generalized log-Moyal law",
+#: How many names a sentence lists before it counts the rest.
+_LISTED = 8
+
+_LAWS = {
+    None: "an inverse generalized gamma law (gengamma with negative c)",
+    "gengamma": "a generalized gamma law (gengamma)",
+    "gamma": "a gamma law (gamma)",
+    "invgamma": "an inverse gamma law (invgamma)",
+    "weibull_min": "a Weibull law (weibull_min)",
+    "invweibull": "an inverse Weibull law (invweibull)",
+    "expon": "an exponential law (expon)",
+    "rayleigh": "a Rayleigh law (rayleigh)",
+    "halfnorm": "a half-normal law (halfnorm)",
+    "glogm": "a generalized log-Moyal law (glogm)",
 }
-_LOGNORMAL = "approaches a lognormal law (lognorm)"
 
-HIDDEN_HEAD = (
-    "The threshold lies below the truncation points, so the data say nothing of the head: only the "
-    "law of the losses above them is estimated."
-)
-SLOPE_AT_LIMIT = "The slope is at its limit, where one side is a pure power law."
-PERFECT = (
-    "The covariates explain the losses exactly, so the fit collapses on them and the likelihood "
-    "has no maximum. Remove any covariate that was computed from the losses."
-)
+SENTENCES = {
+    "perfect": (
+        "The covariates explain the losses exactly, so the fit collapses on them and the "
+        "likelihood has no maximum. Remove any covariate that was computed from the losses."
+    ),
+    "spike": (
+        "The fit collapses on a single value, which many losses share or no censored loss "
+        "contradicts, so the likelihood has no maximum. Hold a shape, or take another family."
+    ),
+    "single value": "The fit collapses on a single value.",
+    "separation": (
+        "The data set no bound on {names}: the rows concerned are all censored on one side, or "
+        "truncated, and their likelihood levels off as their scale runs away. Their predictions "
+        "mean nothing. Merge them with other rows, or hold a coefficient with fixed=."
+    ),
+    "hidden head": (
+        "The threshold lies below the truncation points, so the data say nothing of the head: only "
+        "the law of the losses above them is estimated."
+    ),
+    "pareto": (
+        "Above the truncation points the {part} approaches a Pareto law with index {index:.4g}. "
+        "The data say nothing of the bulk below them, where nearly all of the fitted law lies, so "
+        "only the law of a recorded loss is estimated."
+    ),
+    "far bulk": "The {part} has its bulk far from the losses, and is a power law among them.",
+    "slope": "The slope is at its limit, where one side is a pure power law.",
+    "family": "The {part} approaches {law}.",
+    "lognormal": "The {part} approaches a lognormal law (lognorm).",
+    "nearly lognormal": (
+        "The {part} approaches a lognormal law (lognorm), as nearly as the range of floating-point "
+        "numbers allows."
+    ),
+    "lognormal without moments": (
+        "As df grows, the probabilities and quantiles approach those of a lognormal law (lognorm). "
+        "The mean stays infinite for every df, so fit lognorm for a mean or a TVaR."
+    ),
+    "least df": f"The fit is at the least df that is offered, {LEAST_DF}.",
+    "power fit": "The fit approaches a density that is flat in log y.",
+    "flat head": "The head approaches a flat density between zero and the threshold.",
+    "power head": "The head approaches a pure power law between zero and the threshold.",
+    "power tail": "The tail approaches a pure power law (Pareto) above the threshold.",
+    "kinked head": (
+        "The head approaches a pure power law between zero and the threshold, with a kink there."
+    ),
+    "kinked tail": (
+        "The tail approaches a pure power law (Pareto) above the threshold, with a kink there."
+    ),
+    "hard threshold": "The {part} vanishes: the threshold becomes a hard bound on the losses.",
+    "bounded below": "The fit approaches a Pareto law, with a hard bound at the smallest loss.",
+    "bounded above": "The fit approaches a power law with a hard bound at the largest loss.",
+    "double pareto": (
+        "The fit approaches a double Pareto (log-Laplace) law: two power laws that meet in a kink."
+    ),
+    "vanishing rate": "In the {part}, {bound}.",
+}
 
-
-def at_edge(side: Side, label: str, ends: dict[str, bool], join: str | None) -> str:
-    """Describe a side; `ends` says for each role at an edge whether that is the high one."""
-    return f"The {label} {_limit(side, label, ends, join)}."
-
-
-def at_soft_limit(label: str, join: str | None, far: bool, straight: bool) -> str:
-    """Describe a side that stopped where its scale or its p can no longer be stored."""
-    if far:
-        return f"The {label} has its bulk far from the losses, and is a power law among them."
-    if straight:
-        return f"The {label} {_pure_power(label, join)}."
-    return f"The {label} {_LOGNORMAL}, as nearly as the range of floating-point numbers allows."
-
-
-def _pure_power(label: str, join: str | None) -> str:
-    if label == "head":
-        law = "a flat density" if join == "mode" else "a pure power law"
-        return f"approaches {law} between zero and the threshold"
-    if label == "tail":
-        return "approaches a pure power law (Pareto) above the threshold"
-    return "approaches a density that is flat in log y"
-
-
-def _limit(side: Side, label: str, ends: dict[str, bool], join: str | None) -> str:
-    if side.form.df:
-        if "p" in ends:
-            return "collapses on a value that many losses share; its likelihood has no maximum"
-        return _LOGNORMAL if ends["df"] else f"is at the least df that is offered, {LEAST_DF}"
-    endless = {role: ends.get(role) or side.known[role] == inf for role in "ab"}
-    # The rate that the side keeps far from the threshold, and the one that it never reaches.
-    outer, inner = ("a", "b") if label == "head" else ("b", "a")
-    if ends.get(side.lead):
-        if label != "fit":
-            if endless[outer]:
-                return "vanishes: the threshold becomes a hard bound on the losses"
-            return _pure_power(label, "smooth") + ", with a kink there"
-        if endless["a"] and endless["b"]:
-            return "collapses on a single value"
-        if endless["a"]:
-            return "approaches a Pareto law, with a hard bound at the smallest loss"
-        if endless["b"]:
-            return "approaches a power law with a hard bound at the largest loss"
-        return "approaches a double Pareto (log-Laplace) law: two power laws that meet in a kink"
-    if ends.get("c") is False or ends.get("p") is False:
-        return _pure_power(label, join)
-    if ends.get(outer) is False and label != "fit" and (label == "head" or join == "smooth"):
-        return _pure_power(label, join)
-    if endless["a"] and endless["b"]:
-        return _LOGNORMAL
-    parts = [_gamma_limit(side, role) for role in "ab" if ends.get(role)]
-    for role in (role for role in (outer, inner) if ends.get(role) is False):
-        product = "p nu" if role == "a" else "p tau"
-        if role == "a" and join == "mode":
-            parts.append("has p nu at its lower limit 1, below which it would have no mode")
-        else:
-            allowed = ", which the slope sets" if join == "smooth" else ""
-            parts.append(f"has {product} at its lower limit{allowed}")
-    return ", and ".join(parts)
+#: How the information was found where the density has a kink.
+_AT_KINK = {
+    "scores": "estimated from the products of the rows' scores instead",
+    "secants": "averaged across the kink instead",
+    "not robust": (
+        "estimated from the products of the rows' scores instead, so these errors are not robust "
+        "to a wrong family"
+    ),
+}
 
 
-def _gamma_limit(side: Side, role: str) -> str:
-    """Name the narrowest limit family that an infinite p nu or p tau gives."""
-    nu, tau = (inf, side.tau) if role == "a" else (side.nu, inf)
-    matches = [
-        form
-        for name, form in FORMS.items()
-        if name in _LIMIT_NAMES
-        and all(
-            value != inf if term.shape else term.factor == value
-            for term, value in ((form.p, side.p), (form.nu, nu), (form.tau, tau))
-        )
-    ]
-    if not matches:
-        return "approaches an inverse generalized gamma law (gengamma with negative c)"
-    name = min(matches, key=lambda form: len(form.shapes)).name
-    return f"approaches {_LIMIT_NAMES[name]} ({name})"
+def sentence(limit: Limit, names: Names) -> str:
+    return SENTENCES[limit.kind].format(
+        part=limit.part,
+        law=_LAWS[limit.family],
+        index=limit.index,
+        names=_listed(public for name, public in names.public.items() if name in limit.parameters),
+        bound=limit.rate and _bound(limit, names),
+    )
+
+
+def kink(remedy: str) -> str:
+    return (
+        "The density has a kink, where the curvature of the likelihood says nothing of the errors. "
+        f"The information is {_AT_KINK[remedy]}."
+    )
+
+
+def undetermined(names: Iterable[str]) -> str:
+    return f"The data do not determine {_listed(names)}, so no error is given there."
+
+
+def unbounded_rows(count: int, first: int) -> str:
+    return (
+        f"{count:,} of these rows, the first at position {first}, depend on a coefficient that "
+        "runs to infinity, so their predictions only mark where the search stopped. See the fit's "
+        'limits; predict_conf_int(method="profile") gives the one bound that the data set.'
+    )
+
+
+def _bound(limit: Limit, names: Names) -> str:
+    """Say which product of the family's own shapes is at its limit, and what that means."""
+    join = names.model.join
+    form = names.model.sides[0 if limit.part == "head" else -1]
+    product = _product(form, str(limit.rate))
+    if join == "smooth":
+        return f"{product} is at its lower limit, which the slope sets"
+    if join and limit.rate == "a":
+        return f"{product} is at its lower limit 1, below which it would have no mode"
+    if limit.part == "head":
+        return f"{product} is at its lower limit 0"
+    where = "below" if limit.rate == "a" else "above"
+    return (
+        f"{product} tends to 0, so nearly all of the law lies far {where} the losses. Only the "
+        "law of a recorded loss is estimated"
+    )
+
+
+def _product(form: Form, rate: str) -> str:
+    """Return p nu or p tau in the form's own shapes. A generalized gamma has only one of them."""
+    shape = form.nu if rate == "a" or form.signed else form.tau
+    factor = form.p.factor * shape.factor
+    text = " * ".join(term.shape for term in (form.p, shape) if term.shape and not term.reciprocal)
+    if factor != 1 or not text:
+        text = f"{factor:g} * {text}" if text else f"{factor:g}"
+    return f"{text} / {form.p.shape}" if form.p.reciprocal else text
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    rest = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return ", ".join(names[:_LISTED]) + rest

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbiidist._results import confidence
 from gbiidist._results.fit import Fit
-from gbiidist._results.intervals import critical_value, wald
+from gbiidist._results.text import limits
 from gbiidist._results.text.reports import magnitude, paragraph, printable, significant, spaced
 from gbiidist._results.text.weights import weight_notes
 
@@ -84,7 +84,7 @@ def _describe_rows(fit: Fit) -> str:
 
 
 def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
-    z, ends = critical_value(alpha), confidence.of_parameters(fit, alpha)
+    ends = confidence.of_parameters(fit, alpha)
     regression, shapes = fit.dataset.coding is not None, fit.model.shapes
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
@@ -108,17 +108,14 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
             yield [heading]
             yield from map(row, names)
     yield ["Derived"]
-    edge_shapes = set(fit.model.sides[-1].shapes).intersection(fit.at_boundary)
-    threshold = "baseline threshold" if regression else "threshold"
-    for key, label in (("threshold", threshold), ("tail_index", "tail index")):
-        if key in fit.uncertainty.derived:
-            value, error = fit.uncertainty.derived[key]
-            known = 0 < value < math.inf and error > 0
-            cells = (value, error, *wald(value, error, z, True)) if known else (value,)
-            reason = "at edge" if edge_shapes else "unknown"
-            lacking = [reason] * (0 < value < math.inf and math.isnan(error))
-            number = magnitude if key == "tail_index" else significant
-            yield ["  " + label, *map(number, cells), *lacking]
+    for name, (value, error, low, high) in confidence.of_derived(fit, alpha).items():
+        label, number = "tail index", magnitude
+        if name == "threshold":
+            label, number = "baseline threshold" if regression else "threshold", significant
+        cells = ["  " + label, number(value)]
+        if low < high:
+            cells += [number(error) if error < math.inf else "at edge", number(low), number(high)]
+        yield cells
 
 
 def _notes(fit: Fit) -> Iterator[str]:
@@ -129,20 +126,21 @@ def _notes(fit: Fit) -> Iterator[str]:
     if fit.at_boundary:
         yield (
             "A parameter at an edge has no Wald error, and its value only marks where the search "
-            'stopped; conf_int(method="profile") bounds it. The other errors hold at that edge.'
+            'stopped; conf_int(method="profile") bounds it. The other errors hold at that edge, '
+            "but the intervals of derived quantities and predictions allow for leaving it."
         )
-    for note in fit.uncertainty.notes:
-        for name, public in fit.names.public.items():
-            if name != public:
-                note = note.replace(name, public)
-        yield note
+    if fit.uncertainty.kink:
+        yield limits.kink(fit.uncertainty.kink)
+    lacking = [name for name, error in fit.bse.items() if math.isnan(error)]
+    if unknown := [name for name in lacking if name not in fit.at_boundary]:
+        yield limits.undetermined(unknown)
     if fit.dataset.groups is not None and fit.dataset.groups.max() + 1 < _FEW_GROUPS:
         yield f"With fewer than {_FEW_GROUPS} groups, clustered errors tend to be too small."
     if fit.tail_index <= 1:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:
         yield "The variance does not exist: the tail index is at most 2."
-    if fit.dataset.coding is not None and "threshold" in fit.uncertainty.derived:
+    if fit.dataset.coding is not None and fit.model.join:
         yield "The baseline has every covariate and offset 0, and each category at its first level."
 
 

@@ -1,0 +1,103 @@
+"""An information matrix as independent directions of unit variance.
+
+The level and the coefficients, which may be thousands, are eliminated by one Cholesky
+factorisation. That leaves the few shapes. Nothing is repaired: a direction with no curvature is set
+aside as a ridge. Directions are columns, over all the coordinates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gbiidist._numerics.arrays import Array, Index, Mask
+from gbiidist._optimize.optimum import Optimum
+
+#: The data say nothing of a shape with less information: its error is many times its range.
+_LEAST_FOR_SHAPE = 1e-3
+#: One exact loss tells more than this of a shift by one spread.
+LEAST_FOR_SHIFT = 0.02
+#: The share of the sample's weight below which a curvature is a rounding error.
+_ROUNDING = 1e-14
+
+
+class Locations(NamedTuple):
+    """The directions of the level and the coefficients, while the shapes stay as they are."""
+
+    #: Each is one standard deviation long.
+    informed: Array
+    #: Each moves a typical row by about one spread.
+    ridges: Array
+    #: The other coordinates, and a unit step in each with the locations following at their best.
+    others: Index
+    steps: Array
+
+
+class Directions(NamedTuple):
+    locations: Locations
+    #: The shapes that are informed, each one standard deviation long.
+    shapes: Array
+    #: The coordinates that are held or not informed, and a unit step in each with the informed
+    #: ones following.
+    unresolved: Index
+    steps: Array
+
+
+def eliminate_locations(optimum: Optimum, information: Array, held: Mask) -> Locations:
+    chart, problem, size = optimum.chart, optimum.problem, len(optimum.z)
+    is_location = np.arange(size) >= chart.size
+    per_spread = np.ones(size)
+    if chart.free_level:
+        is_location[0] = not held[0]
+        # A bulk far from the losses is wide, so its unit grows as the chart's does.
+        slope_at_centre = optimum.gradient_of(optimum.at.level)[0] / np.cosh(optimum.z[0])
+        per_spread[0] = chart.spread / slope_at_centre
+    own, others = np.flatnonzero(is_location), np.flatnonzero(~is_location)
+
+    block = information[np.ix_(own, own)] * per_spread[own] * per_spread[own, None]
+    factor, order = _pivoted_cholesky(block, _ROUNDING * problem.weight)
+    root = np.zeros((size, len(own)))
+    if len(own):
+        root[own[order]] = lapack.dtrtri(factor, lower=True)[0].T * per_spread[own[order], None]
+    flat = factor.diagonal() ** 2 <= LEAST_FOR_SHIFT * problem.unit
+    informed, ridges = root[:, ~flat], root[:, flat] * factor.diagonal()[flat]
+
+    steps = -informed @ (informed.T @ information[:, others])
+    steps[others] = np.eye(len(others))
+    return Locations(informed, ridges, others, steps)
+
+
+def directions(optimum: Optimum, information: Array, held: Mask) -> Directions:
+    """Go on through the shapes, by Gram-Schmidt in the information's inner product."""
+    locations = eliminate_locations(optimum, information, held)
+    reduced = locations.steps.T @ information @ locations.steps
+    root = np.zeros((len(reduced), 0))
+    unresolved, steps = [], []
+    for j in np.argsort(held[locations.others], kind="stable"):
+        step = np.eye(len(reduced))[j]
+        for _ in range(2):  # The second round removes the rounding errors of the first.
+            step = step - root @ (root.T @ (reduced @ step))
+        curvature = step @ reduced @ step
+        if not held[locations.others[j]] and curvature > _LEAST_FOR_SHAPE * optimum.problem.unit:
+            root = np.column_stack([root, step / np.sqrt(curvature)])
+        else:
+            unresolved.append(j)
+            steps.append(step)
+    in_full = locations.steps @ np.reshape(steps, (len(steps), len(reduced))).T
+    return Directions(locations, locations.steps @ root, locations.others[unresolved], in_full)
+
+
+def square_root(covariance: Array) -> Array:
+    """Return R such that ``R R'`` is a matrix that may be singular."""
+    factor, order = _pivoted_cholesky(covariance, 0.0)
+    return factor[np.argsort(order)]
+
+
+def _pivoted_cholesky(matrix: Array, least: float) -> tuple[Array, Index]:
+    """Return the lower factor and the order of its rows, with no squared pivot under `least`."""
+    if not len(matrix):
+        return matrix, np.zeros(0, int)
+    factor, order, rank, _ = lapack.dpstrf(matrix, tol=least, lower=True)
+    factor = np.tril(factor)
+    factor[rank:, rank:] = np.sqrt(least) * np.eye(len(matrix) - rank)
+    return factor, order - 1

@@ -1,0 +1,171 @@
+"""The limit laws that a fit at an edge has reached, as data. `text.limits` puts them in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from gbiidist._laws.forms import FORMS
+from gbiidist._likelihood.sides import Side
+from gbiidist._results.edges import Edges
+from gbiidist._results.separation import NO_PART
+
+#: A head whose curvature is below this, in units of the spread, is straight on a log scale.
+_STRAIGHT = 1e-2
+#: The log scale runs off only like the log of the distance, divided by p. A move of this share of
+#: the spread counts as much as a shape's doubling or so.
+_SCALE_MOVES = 1 / 14
+
+
+@dataclass(frozen=True)
+class Limit:
+    #: What happens: a key of `text.limits.SENTENCES`.
+    kind: str
+    #: "head", "tail", or "fit" for a plain family and for the whole.
+    part: str = "fit"
+    #: The parameters that it leaves without errors.
+    parameters: frozenset[str] = frozenset()
+    #: The limit family, the rate concerned ("a" or "b"), and the index of a Pareto law.
+    family: str | None = None
+    rate: str | None = None
+    index: float | None = None
+
+
+def limits_of(edges: Edges) -> list[Limit]:
+    chart = edges.chart
+    if edges.collapsed:
+        free = frozenset(chart.model.shapes).difference(chart.fixed)
+        return [Limit("perfect" if edges.optimum.problem.perfect else "spike", parameters=free)]
+    parts = ("head", "tail") if chart.model.join else ("fit",)
+    limits = [limit for side, part in enumerate(parts) for limit in _of_side(edges, side, part)]
+    if (-1, "tilt") in chart.roles and edges.held[chart.roles.index((-1, "tilt"))]:
+        limits.append(Limit("slope", parameters=frozenset({"slope"})))
+    if edges.runaway.size:
+        limits.append(Limit("separation", parameters=_runaway_coefficients(edges)))
+    return limits
+
+
+def at_boundary(edges: Edges, limits: list[Limit]) -> tuple[str, ...]:
+    """Return the parameters that the limits name, and all that run off with them."""
+    optimum, chart = edges.optimum, edges.chart
+    sizes = {name: optimum.params[name] for name in chart.model.shapes if name != "slope"}
+    for name, share in _intercepts(edges).items():
+        sizes[name] = share * _SCALE_MOVES * min(chart.spread, 1.0)
+    moving = edges.runs_off(optimum.jacobian / [[sizes.get(name, inf)] for name in optimum.names])
+    named = frozenset().union(*(limit.parameters for limit in limits))
+    pairs = zip(optimum.names, moving, strict=True)
+    return tuple(name for name, moves in pairs if moves or name in named)
+
+
+def _intercepts(edges: Edges) -> dict[str, float]:
+    """Return the coefficients that carry the log scale, with their shares of it."""
+    sample = edges.optimum.problem.sample
+    shares = () if sample.basis.constant is None else sample.basis.constant
+    pairs = zip(sample.observations.columns, shares, strict=False)
+    return {name: share for name, share in pairs if share}
+
+
+def _runaway_coefficients(edges: Edges) -> frozenset[str]:
+    """Return those whose gradient is not at a right angle to every runaway direction."""
+    optimum = edges.optimum
+    gradients = optimum.jacobian[len(edges.chart.model.shapes) :]
+    lengths = np.linalg.norm(gradients[:, edges.chart.size :], axis=1, keepdims=True)
+    lengths = np.maximum(lengths, abs(gradients[:, :1]) * edges.chart.free_level)
+    moves = abs(gradients @ edges.runaway) / np.linalg.norm(edges.runaway, axis=0)
+    involved = (moves > NO_PART * lengths).any(axis=1)
+    return frozenset(np.array(optimum.problem.sample.observations.columns)[involved].tolist())
+
+
+def _of_side(edges: Edges, number: int, part: str) -> list[Limit]:
+    chart, side = edges.chart, edges.chart.sides[number]
+    free = frozenset(side.form.shapes).difference(chart.fixed)
+    scale = frozenset(() if part == "head" else _intercepts(edges))
+    if part == "head" and edges.head_is_hidden:
+        return [Limit("hidden head", part, free)]
+    if part != "head" and edges.pareto_index is not None:
+        # A tail that is a power law itself keeps its shapes, and only its scale runs off.
+        light = side.tau == inf or edges.at_soft_limit(number)
+        return [Limit("pareto", part, scale | free if light else scale, index=edges.pareto_index)]
+    if edges.at_soft_limit(number):
+        return [Limit(_at_soft_limit(edges, number, part), part, free | scale)]
+
+    faces = {
+        role: bool(edges.high[j])
+        for j, (owner, role) in enumerate(chart.roles)
+        if owner == number and edges.running[j]
+    }
+    if not edges.runs_off(edges.optimum.gradient_of(edges.optimum.at.rates[number].p)):
+        faces.pop("c", None)
+    if not faces:
+        return []
+    # A rate that vanishes at an estimated slope bounds that slope, and not the shape.
+    names = frozenset(
+        "slope" if chart.tilt is None and role in "ab" and not high else str(side.terms[role].shape)
+        for role, high in faces.items()
+    )
+    if kind := _as_a_whole(side, part, faces, chart.model.join):
+        return [Limit(kind, part, names)]
+    return [replace(limit, parameters=names) for limit in _by_rate(side, part, faces)]
+
+
+def _at_soft_limit(edges: Edges, number: int, part: str) -> str:
+    a, b, p = edges.rates(number)
+    if part != "head" and edges.bulk_is_far:
+        return "far bulk"
+    straight = part == "head" and p / (1 / a + 1 / b) * edges.chart.spread**2 < _STRAIGHT
+    if straight or edges.chart.sides[number].form.is_normal:
+        return _power_law(part, edges.chart.model.join)
+    return "nearly lognormal"
+
+
+def _power_law(part: str, join: str | None) -> str:
+    return "flat head" if (part, join) == ("head", "mode") else f"power {part}"
+
+
+def _as_a_whole(side: Side, part: str, faces: dict[str, bool], join: str | None) -> str | None:
+    """Return the kind of a limit that takes the whole side. `faces` is true at an upper one."""
+    if "df" in side.roles and "df" in faces:
+        return "lognormal without moments" if faces["df"] else "least df"
+    sharp = faces.get(str(side.lead))
+    # A rate that is not free is infinite already, or grows with p.
+    infinite = {
+        rate: faces.get(rate) if rate in side.roles else sharp or side.known[rate] == inf
+        for rate in "ab"
+    }
+    # The rate that the side keeps far from the threshold.
+    outer = "a" if part == "head" else "b"
+    if sharp and part != "fit":
+        return "hard threshold" if infinite[outer] else f"kinked {part}"
+    if sharp and infinite["a"]:
+        return "single value" if infinite["b"] else "bounded below"
+    if sharp:
+        return "bounded above" if infinite["b"] else "double pareto"
+    if faces.get("c") is False or faces.get("p") is False:
+        return _power_law(part, join)
+    if faces.get(outer) is False and (part == "head" or join == "smooth"):
+        return _power_law(part, join)
+    return "lognormal" if infinite["a"] and infinite["b"] else None
+
+
+def _by_rate(side: Side, part: str, faces: dict[str, bool]) -> Iterator[Limit]:
+    for rate in "ab":
+        if faces.get(rate):
+            yield Limit("family", part, family=_limit_family(side, rate))
+    for rate in "ab":
+        if faces.get(rate) is False:
+            yield Limit("vanishing rate", part, rate=rate)
+
+
+def _limit_family(side: Side, rate: str) -> str | None:
+    """Return the narrowest family that an infinite rate gives; None is gengamma with c below 0."""
+    nu, tau = (inf, side.tau) if rate == "a" else (side.nu, inf)
+    matches = [
+        form
+        for form in FORMS.values()
+        if all(
+            value != inf if term.shape else term.factor == value
+            for term, value in ((form.p, side.p), (form.nu, nu), (form.tau, tau))
+        )
+    ]
+    return min(matches, key=lambda form: len(form.shapes)).name if matches else None
