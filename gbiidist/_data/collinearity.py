@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from gbiidist._numerics.arrays import BLOCK, Array, spans
+from gbiidist._data.table import few
+from gbiidist._numerics.arrays import BLOCK, STRIPE, Array, spans
+from gbiidist._numerics.threads import in_order
 
 #: A column is redundant if all but this part of its length is explained by the others.
 COLLINEAR = 1e-11
+#: Rows that are factorised at once, within the processor's cache.
+_PANEL = BLOCK // 4
 
 
 def spans_constant(X: Array) -> bool:
@@ -23,16 +27,20 @@ def spans_constant(X: Array) -> bool:
 
 def triangular_factor(block: Callable[[slice], Array], size: int, weights: Array | None) -> Array:
     """Return R of the QR factorisation of the weighted ``[1, X]``, without copying X."""
-    factors = []
-    for rows in spans(size, BLOCK // 4):
-        columns = block(rows)
-        panel = np.ones((columns.shape[1] + 1, len(columns)))
-        panel[1:] = columns.T
-        if weights is not None:
-            panel *= np.sqrt(weights[rows])
-        factors.append(r_factor(panel.T))
-        if len(factors) == 64:
-            factors = [r_factor(np.vstack(factors))]
+
+    def of_stripe(stripe: slice) -> Array:
+        factors = []
+        for start in range(stripe.start, min(stripe.stop, size), _PANEL):
+            rows = slice(start, start + _PANEL)
+            columns = block(rows)
+            panel = np.ones((columns.shape[1] + 1, len(columns)))
+            panel[1:] = columns.T
+            if weights is not None:
+                panel *= np.sqrt(weights[rows])
+            factors.append(r_factor(panel.T))
+        return r_factor(np.vstack(factors))
+
+    factors = list(in_order(of_stripe, spans(size, STRIPE)))
     width = factors[0].shape[1]
     return r_factor(np.vstack([*factors, np.zeros((width, width))]))
 
@@ -64,17 +72,23 @@ def combination(columns: Array, target: Array) -> Array | None:
 def refuse_collinear(columns: Array, names: Sequence[str]) -> None:
     lengths = column_lengths(columns)
     if not lengths.all():
-        raise ValueError(
-            f"Column {names[int(np.argmin(lengths))]!r} is zero in every row that has weight, "
-            "so it is collinear with the others and has no coefficient to estimate. Remove it."
-        )
+        raise zero_column_error(names[int(np.argmin(lengths))])
     factor = r_factor(columns / lengths)
     for j in np.flatnonzero(abs(np.diag(factor)) < COLLINEAR)[:1].tolist():
         shares = abs(solve_triangular(factor[:j, :j], factor[:j, j]))
-        others = ", ".join(
-            repr(names[int(i)]) for i in np.flatnonzero(shares > 1e-6 * shares.max())
-        )
-        raise ValueError(
-            f"The columns are collinear: {names[j]!r} is a linear combination of {others}, so "
-            "their coefficients cannot be told apart. Remove one of them."
-        )
+        others = np.flatnonzero(shares > 1e-6 * shares.max()).tolist()
+        raise collinear_error(names[j], [names[i] for i in others])
+
+
+def zero_column_error(name: str) -> ValueError:
+    return ValueError(
+        f"Column {name!r} is zero in every row that has weight, so it is collinear with the "
+        "others and has no coefficient to estimate. Remove it."
+    )
+
+
+def collinear_error(name: str, others: Sequence[str]) -> ValueError:
+    return ValueError(
+        f"The columns are collinear: {name!r} is a linear combination of {few(others, 30)}, so "
+        "their coefficients cannot be told apart. Remove one of them."
+    )

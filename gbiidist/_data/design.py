@@ -48,8 +48,8 @@ class Design:
     def column(self, name: str) -> Array:
         return self @ np.array([float(column == name) for column in self.columns])
 
-    def toarray(self) -> Array:
-        """Return the rows as one dense array."""
-        array = self.matrix.toarray()
-        array = array if self.order is None else array[:, np.argsort(self.order)]
-        return array if self.centre is None else array - self.centre
+    def toarray(self, columns: Index | slice = slice(None)) -> Array:
+        """Return the rows as one dense array, of all columns or of those at some positions."""
+        places = columns if self.order is None else np.argsort(self.order)[columns]
+        array = self.matrix.toarray(places)
+        return array if self.centre is None else array - self.centre[columns]

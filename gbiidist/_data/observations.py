@@ -15,6 +15,18 @@ from gbiidist._numerics.matrix import Matrix
 
 
 @dataclass(frozen=True)
+class Smoothing:
+    """What a fit settled for its penalised terms, by term."""
+
+    #: The reciprocal of the variance of a term's coefficients.
+    weights: dict[str, float]
+    #: Effective degrees of freedom.
+    degrees: dict[str, float]
+    #: The degrees of freedom of the log scale in all, which the restricted likelihood gives up.
+    restricted: float
+
+
+@dataclass(frozen=True)
 class Observations:
     """Valid rows. An option that no row uses is None."""
 
@@ -30,6 +42,8 @@ class Observations:
     #: The designs of the log spread and the log tail, where those vary by row.
     spread: Design | None = None
     tail: Design | None = None
+    #: The weights of the designs' penalties, which a fit holds if they are given.
+    smoothing: Smoothing | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -48,6 +62,7 @@ class Observations:
 
     def take(self, rows: Any) -> "Observations":
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        del arrays["smoothing"]
         return replace(self, **{k: v[rows] for k, v in arrays.items() if v is not None})
 
 

@@ -1,7 +1,8 @@
-"""Orthonormal covariates, so that no result depends on a column's unit or origin."""
+"""A linear predictor in orthonormal covariates, so that no result depends on a column's unit."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from gbiidist._data.collinearity import (
     triangular_factor,
 )
 from gbiidist._data.design import Design
-from gbiidist._data.observations import Observations
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
 
 
@@ -32,35 +32,69 @@ class Basis:
     #: The coefficients that make a column of ones, if there are any.
     constant: Array | None
 
+    #: Whether it has columns that are only scaled, for which there is `WideBasis`.
+    is_wide = False
+
     @classmethod
-    def of(cls, observations: Observations, fixed: Mapping[str, float]) -> "Basis":
-        X, columns = observations.X.toarray(), observations.columns
-        known = np.array([fixed.get(column, 0.0) for column in columns])
-        free = np.array([j for j, column in enumerate(columns) if column not in fixed], int)
-        origin, rotation = np.zeros(len(columns)), np.zeros((len(columns), 0))
+    def of(
+        cls, X: Design, weights: Array | None, known: Array, free: Index, has_level: bool
+    ) -> "Basis":
+        """Orthonormalise the `free` columns. Without `has_level` a constant is one more slope."""
+        origin, rotation = np.zeros(len(known)), np.zeros((len(known), 0))
         if not len(free):
             return cls(known, origin, rotation, None)
-        if X.shape[1] == 1 and X[0, 0] and (X[0, 0] == X).all():
-            return cls(known, X[0], rotation, 1 / X[0])
+        if len(known) == 1 and has_level:
+            column = X.toarray()
+            if column[0, 0] and (column[0, 0] == column).all():
+                return cls(known, column[0], rotation, 1 / column[0])
 
-        factor = triangular_factor(lambda rows: X[rows][:, free], len(X), observations.weights)
-        refuse_collinear(factor[:, 1:], [columns[j] for j in free])
-        ones = combination(factor[:, 1:], factor[:, 0])
+        factor = triangular_factor(lambda rows: X[rows].toarray(free), len(X), weights)
+        refuse_collinear(factor[:, 1:], [X.columns[j] for j in free])
+        ones = combination(factor[:, 1:], factor[:, 0]) if has_level else None
         constant, varying = None, np.arange(len(free))
         if ones is not None:
-            constant = np.zeros(len(columns))
+            constant = np.zeros(len(known))
             constant[free] = ones
             origin[free] = factor[0, 1:] / factor[0, 0]
             varying = np.delete(varying, np.argmax(abs(ones) * column_lengths(factor[:, 1:])))
         # Without its first row the factor is that of the centred columns.
         inner = r_factor(factor[int(ones is not None) :, 1 + varying])
-        rotation = np.zeros((len(columns), len(varying)))
+        rotation = np.zeros((len(known), len(varying)))
         rotation[free[varying]] = np.linalg.inv(inner) * abs(factor[0, 0])
         return cls(known, origin, rotation, constant)
 
+    @property
+    def width(self) -> int:
+        """The number of slopes."""
+        return self.rotation.shape[1]
+
+    @property
+    def means(self) -> Array | None:
+        """What is still to be taken off the columns of `covariates`, if anything."""
+        return None
+
+    @property
+    def reach(self) -> Array:
+        """The change of each slope that moves the rows that it concerns by about 1."""
+        return np.ones(self.width)
+
+    @property
+    def penalties(self) -> dict[str, tuple[Index, Array]]:
+        """For each penalised term its slopes, and the squared coefficient of a slope of 1."""
+        return {}
+
     def covariates(self, X: Design) -> Matrix:
-        """Return the orthonormal covariates, with mean square 1."""
+        """Return the covariates that the slopes multiply, each with mean square 1."""
         return Matrix((self.rotation.T @ (X.toarray() - self.origin).T).T)
+
+    def effect(self, X: Design, slopes: Array) -> Array:
+        """Return what the slopes add to each row's level."""
+        coefficients = self.rotation @ slopes
+        return X @ coefficients - self.origin @ coefficients
+
+    def regress(self, products: Array, mean: float) -> Array:
+        """Return least-squares slopes, from a response's mean and mean products with covariates."""
+        return products
 
     def coefficients(self, level: Array, slopes: Array) -> Array:
         """Return the user's coefficients for each level and row of slopes."""
@@ -71,9 +105,18 @@ class Basis:
 
     def split(self, coefficients: Array) -> tuple[float, Array]:
         """Return the level and the slopes of the user's coefficients."""
-        free = coefficients - self.known
-        level, rotated = float(free @ self.origin), self.rotation.any(axis=1)
+        free, level = coefficients - self.known, 0.0
         if self.constant is not None:
-            left_out = np.argmax((self.constant != 0) & ~rotated)
-            free = free - self.constant * free[left_out] / self.constant[left_out]
-        return level, np.linalg.solve(self.rotation[rotated], free[rotated]).astype(float)
+            left_out = np.argmax((self.constant != 0) & ~self._rotated)
+            level = free[left_out] / self.constant[left_out]
+            free = free - level * self.constant
+        return float(level + free @ self.origin), self.unrotate(free)
+
+    def unrotate(self, coefficients: Array) -> Array:
+        """Return the slopes whose rotation is these coefficients."""
+        slopes = np.linalg.solve(self.rotation[self._rotated], coefficients[self._rotated])
+        return slopes.astype(float)
+
+    @cached_property
+    def _rotated(self) -> Any:
+        return self.rotation.any(axis=1)

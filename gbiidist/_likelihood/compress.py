@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gbiidist._data.observations import Observations
-from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
+from gbiidist._likelihood.wide_basis import basis_of
 from gbiidist._numerics.arrays import Array, spans
 
 #: Cells of the sample that ranks the optima, and from which coarser ones are made.
@@ -83,7 +83,7 @@ class Residuals:
     def of_least_squares(
         cls, observations: Observations, fixed: Mapping[str, float]
     ) -> "Residuals":
-        sample = Sample(observations, Basis.of(observations, fixed))
+        sample = Sample(observations, basis_of(observations.X, observations.weights, fixed))
         return cls(sample, sample.least_squares())
 
     @cached_property

@@ -1,12 +1,16 @@
 """Integrals of a kernel at many points at once. The derivatives of their logs are cumulants."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.tail_tables import DEEPEST
 from gbiidist._likelihood.terms import Terms
+from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import LEVELS, panel_rule
 
 #: An interval may hold as little as this share of the mass, and the levels go on far enough, in
@@ -15,9 +19,48 @@ _LEAST_SHARE = np.exp(-24.0)
 _LEVELS = np.array([0.5, 2.0, 5.0, 9.0, 14.0, 19.0, 24.0, 30.0, 38.0, 50.0])
 
 
-def normaliser(kernel: Kernel, order: int) -> tuple[Array, Array, Array, Array]:
-    """Return the log integral, each side's mean features, and the scores' mean and covariance."""
+class Integral(NamedTuple):
+    """The log of an integral at each point, and moments under the density that it normalises."""
+
+    log: Array
+    #: The mean features of each side.
+    features: Array
+    #: The mean and the covariance of the scores.
+    scores: Array
+    covariance: Array
+
+
+def normaliser(kernel: Kernel, order: int) -> Integral:
     return _cumulants(kernel, kernel.scores, kernel.knots(LEVELS)[1], order)
+
+
+def integral_between(kernel: Kernel, lower: Array, upper: Array, order: int) -> Integral:
+    """Integrate between limits that have the axes (point, 1)."""
+    return _cumulants(kernel, kernel.scores, kernel.knots(LEVELS, between=(lower, upper))[1], order)
+
+
+def log_information(kernel: Kernel, order: int) -> Jet:
+    """Return the log of the mean squared slope: the Fisher information about a shift.
+
+    Its Hessian has third derivatives of the kernel, which integration by parts takes away.
+    """
+    _, features, probabilities = _rule(kernel, kernel.knots(LEVELS)[1], order)
+    by_shift, scores = kernel.shift_table @ features, kernel.scores @ features
+    slope, curvature, mixed = by_shift[:, :, 0], by_shift[:, :, 1], by_shift[:, :, 2:]
+    information = (probabilities * slope**2).sum(axis=(0, 2))
+    shares = probabilities / information[:, None]
+    by_parts = -shares * (2 * curvature + slope**2)
+    jet = kernel.jet(features @ (by_parts - probabilities)[..., None])
+    jet[:, 0] = np.log(information)
+    gradient = (scores @ by_parts[..., None]).sum(axis=0)
+    centred = scores - (scores @ probabilities[..., None]).sum(axis=0)
+    jets.hessian(jet)[...] += (
+        _second_moments(2 * mixed + slope[:, :, None] * scores, shares)
+        - 2 * _second_moments(mixed, shares)
+        - gradient * gradient.swapaxes(1, 2)
+        - _second_moments(centred, probabilities)
+    )
+    return jet
 
 
 def shared_integrals(
@@ -62,14 +105,13 @@ def shared_integrals(
     return logs, features, covariance, ~missed
 
 
-def _cumulants(
-    kernel: Kernel, linear: Array, knots: Array, order: int
-) -> tuple[Array, Array, Array, Array]:
+def _cumulants(kernel: Kernel, linear: Array, knots: Array, order: int) -> Integral:
     """Return the log integral, the mean features, and the mean and covariance of a map of them."""
     log_total, features, probabilities = _rule(kernel, knots, order)
     means = features @ probabilities[..., None]
     mean = (linear @ means).sum(axis=0)
-    return log_total, means, mean[..., 0], _second_moments(linear @ features - mean, probabilities)
+    covariance = _second_moments(linear @ features - mean, probabilities)
+    return Integral(log_total, means, mean[..., 0], covariance)
 
 
 def _in_reach(log_total: Array) -> Array:

@@ -3,21 +3,23 @@
 A point is the chart's coordinates followed by the slopes, which are in units of the spread.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
+from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
 from gbiidist._likelihood.integrals import normaliser, shared_integrals
+from gbiidist._likelihood.penalties import Penalty, soft_limits
 from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
-from gbiidist._likelihood.terms import Block, Terms
+from gbiidist._likelihood.terms import Block, Sample, Terms
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import BLOCK, Array, Mask, spans
 from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.threads import in_order
 
-#: How far past a soft limit of the chart a point may be at all.
-_HARD_LIMIT = 0.3
 #: Up to this many intervals share one quadrature rule, which is cheaper than a table a point.
 _FEW = 256
 #: The normalising constant takes the memory of about this many rows.
@@ -27,50 +29,86 @@ _NODES = 200
 class Likelihood:
     """The negative log-likelihood of log Y, as a function of points."""
 
+    #: Its temporaries stay in the cache if a call takes no more points than this.
+    points_at_once = BLOCK
+
     def __init__(
-        self, chart: Chart, blocks: Iterable[Block], weight: float, rows: int, order: int = 8
+        self,
+        chart: Chart,
+        blocks: Sample | Sequence[Block],
+        weight: float,
+        rows: int,
+        order: int = 8,
     ) -> None:
-        """`weight` and `rows` are the sample's totals; `order` is the nodes a quadrature panel."""
+        """`weight` and `rows` are the sample's totals; `order` is the nodes a quadrature panel.
+
+        Blocks that are not a sample's have no covariates.
+        """
         self.chart, self.blocks, self.weight, self.order = chart, blocks, weight, order
-        self._points_at_once = max(1, BLOCK // (rows + _NODES))
+        self.points_at_once = max(1, self.points_at_once // (rows + _NODES))
+        self.predictors = _predictors(
+            blocks.bases if isinstance(blocks, Sample) else (), chart.spread
+        )
+        self.penalties: list[Penalty] = [soft_limits(weight)]
+        #: The second derivative of a quadratic penalty on each slope, if there is one.
+        self.ridge: Array | None = None
         #: The weight of a penalty on the squared log scale, which pulls it to zero.
         self.stiffness = 0.0
 
     def __call__(self, z: Array) -> tuple[Array, Array, Array]:
         """Return the objective, its gradient and Hessian; inf at a point that cannot be used."""
-        if len(z) > self._points_at_once:
-            parts = [self(z[span]) for span in spans(len(z), self._points_at_once)]
+        if len(z) > self.points_at_once:
+            parts = [self(z[span]) for span in spans(len(z), self.points_at_once)]
             value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
             return value, gradient, hessian
         size = self.chart.size
         at = self.chart.expand(z[:, :size])
-        value, gradient, hessian = self._evaluate(at, z[:, size:])
-        for penalty in self._penalties(at):
-            value += penalty[:, 0]
-            gradient[:, :size] += jets.gradient(penalty)
-            hessian[:, :size, :size] += jets.hessian(penalty)
+        stripes = self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
+        totals = in_order(partial(self._evaluate, at, z[:, size:]), stripes)
+        value, gradient, hessian = next(totals)
+        for more in totals:
+            value += more[0]
+            gradient += more[1]
+            hessian += more[2]
+        self.add_penalties(z, at, (value, gradient, hessian))
         value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
         return value, gradient, hessian
 
-    def penalty(self, at: Expansion) -> float:
+    def add_penalties(
+        self, z: Array, at: Expansion, totals: tuple[Array, Array, Array], sign: float = 1.0
+    ) -> None:
+        """Add the penalties to a value, gradient and Hessian, or with a `sign` take them off."""
+        (value, gradient, hessian), size = totals, self.chart.size
+        for penalty in self._penalties(at):
+            value += sign * penalty[:, 0]
+            gradient[:, :size] += sign * jets.gradient(penalty)
+            hessian[:, :size, :size] += sign * jets.hessian(penalty)
+        if self.ridge is not None:
+            ridge, slopes, diagonal = sign * self.ridge, z[:, size:], np.arange(size, z.shape[1])
+            value += slopes**2 @ ridge / 2
+            gradient[:, size:] += slopes * ridge
+            hessian[:, diagonal, diagonal] += ridge
+
+    def penalty(self, z: Array) -> float:
         """Return the part of the objective at one point that is no likelihood."""
-        return sum(jet[0, 0] for jet in self._penalties(at))
+        size = self.chart.size
+        ridge = 0.0 if self.ridge is None else float(z[size:] ** 2 @ self.ridge) / 2
+        return ridge + sum(jet[0, 0] for jet in self._penalties(self.chart.expand(z[None, :size])))
 
     def _penalties(self, at: Expansion) -> Iterator[Jet]:
-        for overshoot in self.chart.overshoot(at):
-            penalty = (10 + self.weight / 100) * jets.excess_squared(overshoot)
-            penalty[overshoot[:, 0] > _HARD_LIMIT, 0] = np.inf
-            yield penalty
+        for penalty in self.penalties:
+            yield from penalty(self.chart, at)
         if self.stiffness:
             log_scale = self.chart.log_scale(at)
             yield self.stiffness * jets.product(log_scale, log_scale)
 
-    def _evaluate(self, at: Expansion, slopes: Array) -> tuple[Array, Array, Array]:
+    def _evaluate(
+        self, at: Expansion, slopes: Array, blocks: Iterable[Block]
+    ) -> tuple[Array, Array, Array]:
         kernel = self.chart.kernel(at)
-        # The one predictor is what is added to log y to give the kernel's argument t.
-        sums = Sums(kernel, [Predictor(slice(0, slopes.shape[1]), -self.chart.spread)])
+        sums = Sums(kernel, self.predictors)
         untruncated, tables = 0.0, Tables(kernel)
-        for block in self.blocks:
+        for block in blocks:
             untruncated += block.whole
             self._add_block(sums, tables, block, self._location(at, slopes, block))
         tables.add_moments(sums.features, sums.covariance)
@@ -85,7 +123,7 @@ class Likelihood:
         """Return (point, row), with one column for all rows where there are no covariates."""
         if not block.designs:
             return at.level[:, :1]
-        return at.level[:, :1] + (block.designs[0] @ (self.chart.spread * slopes.T)).T
+        return at.level[:, :1] - self.predictors[0].values(block.designs[0], slopes)
 
     def _add_block(self, sums: Sums, tables: Tables, block: Block, location: Array) -> None:
         by_row = BlockSums(sums, block)
@@ -99,13 +137,11 @@ class Likelihood:
                 _add_intervals(by_row, tables, point, terms, location[point])
         by_row.close()
 
-    def scores(self, z: Array, block: Block) -> Array:
-        """Return the gradient of each row's log-likelihood at one point, as columns."""
-        size = self.chart.size
-        at = self.chart.expand(z[None, :size])
-        kernel, location = self.chart.kernel(at), self._location(at, z[None, size:], block)[0]
+    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> tuple[Jet, Array, Array]:
+        """Return the intercepts at one point, and each row's gradient in predictors and chart."""
+        kernel, location = self.chart.kernel(at), self._location(at, slopes, block)[0]
         tables, slope = Tables(kernel), np.zeros(len(block.weight))
-        shapes = -np.outer(normaliser(kernel, self.order)[2][0], block.untruncated)
+        shapes = -np.outer(normaliser(kernel, self.order).scores[0], block.untruncated)
         if exact := block.exact:
             features = kernel.own_features(exact.position - exact.select(location))[:, 0]
             slope[exact.rows] += (kernel.table[:, 0, :1] @ features).sum(axis=(0, 1))
@@ -114,9 +150,16 @@ class Likelihood:
             masses = tables.masses(0, *terms.ends(location))
             slope[terms.rows] += terms.sign * masses.derivatives[0]
             shapes[:, terms.rows] += terms.sign * masses.scores
-        shapes -= np.outer(jets.gradient(at.level), slope)
-        slopes = [-self.chart.spread * slope * design.toarray().T for design in block.designs]
-        return np.vstack([shapes, *slopes])
+        return -at.level[:, None], slope[None], shapes
+
+
+def _predictors(bases: Sequence[Basis], spread: float) -> list[Predictor]:
+    """Return the predictors. The first is added to log y, to give the kernel's argument t."""
+    predictors, start = [], 0
+    for basis, unit in zip(bases, (-spread, 1.0, 1.0), strict=False):
+        predictors.append(Predictor(slice(start, start + basis.width), unit, basis.means))
+        start += basis.width
+    return predictors or [Predictor(slice(0, 0))]
 
 
 def _add_densities(by_row: BlockSums, terms: Terms, location: Array) -> None:

@@ -16,6 +16,7 @@ from gbiidist._likelihood.terms import Block, Terms
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.matrix import Matrix
 
 
 class Predictor(NamedTuple):
@@ -24,6 +25,14 @@ class Predictor(NamedTuple):
     #: The places of its coefficients among all of them.
     columns: slice
     unit: float = 1.0
+    #: What is taken off each column of Z, where centring would fill a sparse one.
+    means: Array | None = None
+
+    def values(self, design: Matrix, slopes: Array) -> Array:
+        """Return (point, row) but for the intercept, given all the coefficients of each point."""
+        own = self.unit * slopes[:, self.columns]
+        values = (design @ own.T).T
+        return values if self.means is None else values - (own @ self.means)[:, None]
 
 
 class Sums:
@@ -70,25 +79,34 @@ class Sums:
         gradient = jets.gradient(jet)
         hessian[:, :size, :size] = jets.hessian(jet) + self.covariance
         # With G the gradients of the intercepts, the rest of the Hessian is G' A + A' G.
-        along = jets.gradient(intercepts)
-        mixed = self.by_intercept[..., 1 + count :]
-        if width := self.by_column.shape[-1]:
-            gradient = np.concatenate([gradient, self.by_column[:, 0]], axis=1)
-            along = np.concatenate([along, np.zeros((*along.shape[:2], width))], axis=2)
+        along, mixed = self.gradients(intercepts), self.by_intercept[..., 1 + count :]
+        if self.by_column.size:
+            by_slope = self.by_column[:, 0] + (first @ along[..., size:])[:, 0]
+            gradient = np.concatenate([gradient, by_slope], axis=1)
             mixed = np.concatenate([mixed, self.by_column[:, 1 : 1 + count]], axis=2)
             self._fill_blocks()
         mixed = mixed + self.by_intercept[..., 1 : 1 + count] @ along / 2
-        cross = along.swapaxes(1, 2) @ mixed
-        hessian += cross
-        hessian += cross.swapaxes(1, 2)
+        left, right = np.concatenate([along, mixed], 1), np.concatenate([mixed, along], 1)
+        hessian += left.swapaxes(1, 2) @ right
         return -self.value, -gradient, np.negative(hessian, out=hessian)
+
+    def gradients(self, intercepts: Jet) -> Array:
+        """Return those of the intercepts, which the slopes move through the columns' means."""
+        if not self.by_column.size:
+            return jets.gradient(intercepts)
+        along = np.zeros((*intercepts.shape[:2], self.hessian.shape[1]))
+        along[..., : self.size] = jets.gradient(intercepts)
+        for index, (columns, unit, means) in enumerate(self.predictors):
+            if means is not None:
+                along[:, index, self.size :][:, columns] = -unit * means
+        return along
 
     def _fill_blocks(self) -> None:
         size, hessian = self.size, self.hessian
         hessian[:, :size, size:] = self.by_column[:, 1 + len(self.predictors) :]
         hessian[:, size:, :size] = hessian[:, :size, size:].swapaxes(1, 2)
         gram = hessian[:, size:, size:]
-        for columns, _ in self.predictors[1:]:
+        for columns, *_ in self.predictors[1:]:
             earlier = slice(columns.start)
             gram[:, columns, earlier] = gram[:, earlier, columns].swapaxes(1, 2)
 
@@ -99,16 +117,16 @@ class BlockSums:
     def __init__(self, sums: Sums, block: Block) -> None:
         self.sums, self.block = sums, block
         if block.designs:
-            self._rows = np.zeros((*sums.by_intercept.shape, len(block.weight)))
+            self.rows = np.zeros((*sums.by_intercept.shape, len(block.weight)))
 
     def add(self, points: Any, terms: Terms, derivatives: Array) -> None:
         """Add the derivatives of some terms at a point, or at a slice of them. They are spent."""
         if self.block.designs:
             derivatives *= terms.weight
-            self._rows[points][..., terms.rows] += derivatives
+            self.rows[points][..., terms.rows] += derivatives
         else:
             self.sums.by_intercept[points] += derivatives @ terms.weight
 
     def close(self) -> None:
         if self.block.designs:
-            self.sums.add_rows(self.block, self._rows)
+            self.sums.add_rows(self.block, self.rows)

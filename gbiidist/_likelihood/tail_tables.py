@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 from scipy.linalg import solve_banded
 
 from gbiidist._laws.kernels.base import Kernel
@@ -26,6 +27,8 @@ _NEGLIGIBLE = 38.0
 _BAND = 16.0
 #: Deeper than this, differences of log densities are too inexact to steer by.
 DEEPEST = 1e7
+#: Even bins that tell most rows their panel at once.
+_BINS = 2048
 
 
 class OutOfReach(ArithmeticError):
@@ -40,15 +43,30 @@ def _chebyshev_maps() -> Array:
     return np.array([-from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])
 
 
+def _panels_of(u: Array, knots: Array) -> NDArray[np.uint16]:
+    """Return the panel of each value, in a type that NumPy sorts in linear time."""
+    inner, lowest, highest = knots[1:-1], u.min(), u.max()
+    if len(u) < _BINS or not lowest < highest:
+        return np.searchsorted(inner, u).astype(np.uint16)
+    # A binary search is slow, so it is left to the few even bins that hold a knot.
+    per_bin = _BINS / (highest - lowest)
+    bins, knot_bins = ((values - lowest) * per_bin for values in (u, inner))
+    first = np.searchsorted(knot_bins, np.arange(_BINS + 2))
+    panels = np.where(first[:-1] == first[1:], first[:-1], -1).take(bins.astype(np.intp))
+    unsure = np.flatnonzero(panels < 0)
+    panels[unsure] = np.searchsorted(inner, u[unsure])
+    return panels.astype(np.uint16)
+
+
 class _Ends:
     """The Chebyshev terms of many ends, sorted so that each panel is one matrix product."""
 
     def __init__(self, table: "_Table", u: Array, sign: float, reference: Array) -> None:
         """The terms are signed, and in units of exp(reference)."""
-        self.order = np.argsort(u)
-        u = u[self.order]
-        cuts = np.concatenate([[0], np.searchsorted(u, table.knots[1:-1], "right"), [len(u)]])
-        counts = np.diff(cuts)
+        panels = _panels_of(u, table.knots)
+        self.order = np.argsort(panels, kind="stable")
+        u, counts = u[self.order], np.bincount(panels, minlength=len(table.widths))
+        cuts = np.append(0, np.cumsum(counts)).tolist()
         self.spans = [(i, slice(cuts[i], cuts[i + 1])) for i in np.flatnonzero(counts).tolist()]
         left, width, scale = np.repeat([table.knots[:-1], table.widths, table.scales], counts, 1)
         x = np.clip(2 * (u - left) / width - 1, -1, 1)
@@ -143,7 +161,7 @@ class _Table:
             band = np.maximum(np.searchsorted(depths, far) - 1, 0)
             needed = near < depths[band] + _BAND + _NEGLIGIBLE
             parts = np.where(needed, np.clip(np.ceil((far - near) / _FALL), 1, 16), 1)
-            if not np.isfinite(depth).all():
+            if not np.isfinite(depth).all() or parts.sum() > np.iinfo(np.uint16).max:
                 break
             if parts.max() == 1:
                 return knots
@@ -196,7 +214,7 @@ class Masses:
         share = np.where(weight == 0, 0.0, weight / self._mass)
         for end in self._ends:
             end.add_terms(share, self._usage.terms)
-        self._usage.total += share @ self._whole
+        self._usage.total += float(share @ self._whole)
 
 
 class Tables:

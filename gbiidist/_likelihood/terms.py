@@ -1,15 +1,17 @@
 """Observations on the log scale, sorted into the terms of the likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import BLOCK, Array, spans
+from gbiidist._numerics.arrays import BLOCK, SPARSE_BLOCK, STRIPE, Array, spans
 from gbiidist._numerics.matrix import Matrix
+from gbiidist._numerics.threads import in_order
 
 #: Samples with up to this many numbers keep their blocks; larger ones rebuild them on each pass.
 _KEPT = 2**19
@@ -97,6 +99,8 @@ class Block:
     weight: Any = None
     #: The covariates of each linear predictor, if there are any.
     designs: tuple[Matrix, ...] = ()
+    #: What fixed coefficients add to each predictor. That of the scale is already off the losses.
+    known: tuple[Any, ...] = ()
 
     @property
     def size(self) -> int:
@@ -149,10 +153,32 @@ class Block:
 class Sample:
     """Observations as blocks of log losses, less the known part of their location."""
 
-    def __init__(self, observations: Observations, basis: Basis, centre: float = 0.0) -> None:
+    def __init__(
+        self,
+        observations: Observations,
+        basis: Basis,
+        centre: float = 0.0,
+        stretches: Sequence[tuple[Design, Basis]] = (),
+    ) -> None:
+        """`stretches` has the design and basis of the spread and of the tail, if they vary."""
         self.observations, self.basis, self.centre = observations, basis, centre
-        self.size, self.slopes = len(observations.y), basis.rotation.shape[1]
+        self.stretches, self.bases = stretches, (basis, *(basis for _, basis in stretches))
+        self.size, self.slopes = len(observations.y), basis.width
         self._kept: list[Block] | None = None
+
+    def spans(self) -> Iterator[slice]:
+        sparse = any(basis.means is not None for basis in self.bases)
+        return spans(self.size, SPARSE_BLOCK if sparse else BLOCK)
+
+    def stripes(self) -> list[Iterable[Block]]:
+        """Return the blocks, in groups that are summed apart. Each group can be read once."""
+        width = sum(basis.width for basis in self.bases)
+        if self.size * (width + 3) <= _KEPT:
+            return [self]
+        parts = list(self.spans())
+        # A stripe has a Hessian of its own, which must cost little beside its rows.
+        length = max(STRIPE, width**2 // 8) // parts[0].stop
+        return [map(self.block, parts[group]) for group in spans(len(parts), length)]
 
     def rows(self, span: slice) -> Rows:
         data = self.observations
@@ -172,27 +198,36 @@ class Sample:
         """Return the rows less the effect of the covariates."""
         if not self.slopes:
             return self.rows(span)
-        effect = self.basis.rotation @ slopes
-        return self.rows(span).shifted(
-            self.observations.X[span] @ effect - self.basis.origin @ effect
-        )
+        return self.rows(span).shifted(self.basis.effect(self.observations.X[span], slopes))
 
     def block(self, span: slice) -> Block:
-        designs = (self.basis.covariates(self.observations.X[span]),) if self.slopes else ()
-        return Block.of(self.rows(span), designs)
+        if not (self.slopes or self.stretches):
+            return Block.of(self.rows(span))
+        designs = [self.basis.covariates(self.observations.X[span])]
+        known: list[Any] = [0.0]
+        for design, basis in self.stretches:
+            rows = design[span]
+            designs.append(basis.covariates(rows))
+            known.append(rows @ basis.known if basis.known.any() else 0.0)
+        return replace(Block.of(self.rows(span), tuple(designs)), known=tuple(known))
 
     def least_squares(self) -> Array:
-        """Return the slopes of the log losses: one product, as the covariates are orthonormal."""
-        slopes = np.zeros(self.slopes)
-        for span in spans(self.size if self.slopes else 0):
+        """Return the slopes of the log losses."""
+        if not self.slopes:
+            return np.zeros(0)
+
+        def sums(span: slice) -> Array:
             rows, covariates = self.rows(span), self.basis.covariates(self.observations.X[span])
-            slopes += covariates.sums(rows.typical() * rows.weight)
-        return slopes / self.observations.nobs
+            response = rows.typical() * rows.weight
+            return np.append(covariates.sums(response), response.sum())
+
+        means = np.sum(list(in_order(sums, self.spans())), axis=0) / self.observations.nobs
+        return self.basis.regress(means[:-1], means[-1])
 
     def __iter__(self) -> Iterator[Block]:
         if self._kept is None:
-            blocks = map(self.block, spans(self.size, BLOCK))
-            if self.size * (self.slopes + 3) > _KEPT:
+            blocks = map(self.block, self.spans())
+            if self.size * (sum(basis.width for basis in self.bases) + 3) > _KEPT:
                 return blocks
-            self._kept = [block if self.slopes else block.merged() for block in blocks]
+            self._kept = [block if block.designs else block.merged() for block in blocks]
         return iter(self._kept)

@@ -11,6 +11,10 @@ Index = NDArray[np.intp]
 
 #: Rows handled at once: the temporaries of a block stay in the processor's cache.
 BLOCK = 8192
+#: A sparse product has a fixed cost of many dense ones, so it takes longer blocks.
+SPARSE_BLOCK = 4 * BLOCK
+#: Rows that one thread takes at a time.
+STRIPE = 16 * BLOCK
 
 
 def spans(size: int, length: int = BLOCK) -> Iterator[slice]:

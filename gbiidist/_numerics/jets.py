@@ -56,6 +56,11 @@ def log(u: Jet) -> Jet:
     return chain(u, np.log(u[..., 0]), first, -first * first)
 
 
+def log1p(u: Jet) -> Jet:
+    first = 1 / (1 + u[..., 0])
+    return chain(u, np.log1p(u[..., 0]), first, -first * first)
+
+
 def asinh(u: Jet) -> Jet:
     first = 1 / np.hypot(1, u[..., 0])
     return chain(u, np.arcsinh(u[..., 0]), first, -u[..., 0] * first**3)

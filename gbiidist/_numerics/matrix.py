@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,8 @@ class Matrix:
         if self.sparse is None:
             return values @ self.dense
         by_level = values.reshape(-1, len(self)) @ self.sparse
-        return np.concatenate([values @ self.dense, by_level.reshape(*values.shape[:-1], -1)], -1)
+        by_level = by_level.reshape(*values.shape[:-1], self.sparse.shape[1])
+        return np.concatenate([values @ self.dense, by_level], axis=-1)
 
     def add_gram(self, total: Array, weights: Array, other: "Matrix") -> None:
         """Add ``X' diag(w) Y`` to each matrix of a stack, given a row of weights for each.
@@ -57,10 +58,15 @@ class Matrix:
                 block = (self.sparse.T @ scale_rows(other.sparse, weight)).tocoo()
                 matrix[rows + block.row, columns + block.col] += block.data
 
-    def toarray(self) -> Array:
+    def toarray(self, columns: Index | slice = slice(None)) -> Array:
         if self.sparse is None:
-            return self.dense
-        return np.hstack([self.dense, self.sparse.toarray()])
+            return self.dense[:, columns]
+        places, split = np.arange(self.width)[columns], self.dense.shape[1]
+        array, dense = np.empty((len(self), len(places))), places < split
+        array[:, dense] = self.dense[:, places[dense]]
+        if not dense.all():
+            array[:, ~dense] = self.sparse[:, places[~dense] - split].toarray()
+        return array
 
 
 def scale_rows(matrix: csr_array, factors: Array) -> csr_array:

@@ -15,6 +15,7 @@ from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import spans
 from gbiidist._optimize import lagrangian, tuning
+from gbiidist._optimize.effects.search import EffectsSearch
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._optimize.problem import Problem
@@ -89,7 +90,8 @@ def _maximise(
                 continue
             problem = Problem(model, fixed, signs, residuals)
             if solver == "newton":
-                searcher = Search(problem, residuals)
+                beyond_scale = problem.is_wide or problem.sample.stretches
+                searcher = (EffectsSearch if beyond_scale else Search)(problem, residuals)
                 runs = _newton(searcher, own, search)
                 steps += searcher.steps
             else:
@@ -112,7 +114,7 @@ def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float,
     return product(*choices)
 
 
-def _newton(searcher: Search, starts: list[Params], search: bool) -> Runs:
+def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool) -> Runs:
     problem = searcher.problem
     count = len(problem.chart.model.shapes) + len(problem.sample.observations.columns)
     whole = np.array([problem.coordinates(start) for start in starts if len(start) == count])
@@ -140,7 +142,7 @@ def _conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
         exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
         logs = np.log(data.y[span][exact])
         jacobian += float(logs.sum() if data.weights is None else logs @ data.weights[span][exact])
-    params, value = optimum.params, runs.value[0] - problem.likelihood.penalty(optimum.at)
+    params, value = optimum.params, runs.value[0] - problem.likelihood.penalty(optimum.z)
     if optimum.rounding_moves_threshold:
         params, value = optimum.best_rounding()
     converged = bool(runs.gain[0] < tuning.CONVERGED * problem.unit)

@@ -14,7 +14,7 @@ from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.newton import Runs, propose
-from gbiidist._optimize.optimum import Optimum, parameters
+from gbiidist._optimize.optimum import Optimum, parameter_jacobian, parameter_values
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.search import Search
 
@@ -89,7 +89,7 @@ class _Lagrangian:
         (value,), (gradient,), _ = problem.likelihood(z)
         if not np.isfinite(value):
             return 1e10, np.zeros_like(x)
-        (values,), (jacobian,) = parameters(problem, z)
+        values, jacobian = parameter_values(problem, z)[0], parameter_jacobian(problem, z[0])
         logs = jacobian[self.rows] / values[self.rows, None]
         level = [
             problem.sample.basis.origin @ jacobian[len(chart.model.shapes) :]
@@ -109,6 +109,11 @@ class _Lagrangian:
 def solve(problem: Problem, residuals: Residuals, starts: Sequence[Mapping[str, float]]) -> Runs:
     """Start from a Gamma GLM and the best of some random shapes, or from the caller's values."""
     chart = problem.chart
+    if problem.is_wide or problem.sample.stretches:
+        raise ValueError(
+            "The paper's solver is not for spread, tail, penalised terms or sparse designs. "
+            'Use solver="newton".'
+        )
     if chart.model.join == "smooth":
         raise ValueError('The paper\'s solver is not for join="smooth". Use solver="newton".')
     objective = _Lagrangian(problem)

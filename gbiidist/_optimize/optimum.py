@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from gbiidist._likelihood.chart import Expansion, describe, slope_of
-from gbiidist._likelihood.objective import Likelihood
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
@@ -18,37 +17,52 @@ _SMALL_RATE = 1e-3
 _LAST_DIGITS = 3e-15
 
 
-def parameters(problem: Problem, z: Array) -> tuple[Array, Array]:
-    """Return the shapes and coefficients at each point, and their Jacobian."""
-    chart, basis = problem.chart, problem.sample.basis
+def parameter_values(problem: Problem, z: Array) -> Array:
+    """Return the shapes and coefficients at each point."""
+    chart = problem.chart
     at = chart.expand(z[:, : chart.size])
     free = chart.shapes(at)
-    shapes = [free[n] if n in free else chart.fixed[n] * at.one for n in chart.model.shapes]
-    log_scale = chart.log_scale(at)
-    level = log_scale[:, 0]
-    rounded = {name: shape[:, 0] for name, shape in zip(chart.model.shapes, shapes, strict=True)}
+    shapes = {
+        name: free[name][:, 0] if name in free else np.full(len(z), chart.fixed[name])
+        for name in chart.model.shapes
+    }
     for form in chart.forms if "slope" in free else ():
         # The slope stays strictly inside the range that the rounded shapes allow.
-        p, nu, tau = (term.value(rounded) for term in (form.p, form.nu, form.tau))
+        p, nu, tau = (term.value(shapes) for term in (form.p, form.nu, form.tau))
         inside = (1 - 1e-15) * (p * nu) - 1e-15, (1 - 1e-15) * (p * tau) - 1e-15
-        rounded["slope"] = np.clip(rounded["slope"], -1 - inside[1], inside[0] - 1)
+        shapes["slope"] = np.clip(shapes["slope"], -1 - inside[1], inside[0] - 1)
     if chart.model.join:
         # Where p nu - 1 is tiny, rounding the shapes moves the threshold. The scale moves it back.
-        offset = describe(chart.forms, rounded, slope_of(chart.model, rounded))[1]
+        offset = describe(chart.forms, shapes, slope_of(chart.model, shapes))[1]
         level = at.level[:, 0] + chart.centre + offset
-    coefficients = basis.coefficients(level, chart.spread * z[:, chart.size :])
-    values = np.column_stack([*rounded.values(), coefficients])
+    else:
+        level = chart.log_scale(at)[:, 0]
+    coefficients = [
+        basis.coefficients(level, abs(predictor.unit) * z[:, chart.size :][:, predictor.columns])
+        for basis, predictor in zip(
+            problem.sample.bases, problem.likelihood.predictors, strict=True
+        )
+    ]
+    return np.column_stack([*shapes.values(), *coefficients])
 
-    jacobian = np.zeros((*values.shape, z.shape[1]))
-    for row, shape in enumerate(shapes):
-        jacobian[:, row, : chart.size] = jets.gradient(shape)
-    by_slope = chart.spread * basis.rotation
-    if basis.constant is not None:
-        by_slope = by_slope - np.outer(basis.constant, basis.origin @ by_slope)
-        by_level = basis.constant[:, None] * jets.gradient(log_scale)[:, None]
-        jacobian[:, len(shapes) :, : chart.size] = by_level
-    jacobian[:, len(shapes) :, chart.size :] = by_slope
-    return values, jacobian
+
+def parameter_jacobian(problem: Problem, z: Array) -> Array:
+    """Return the derivatives of the shapes and coefficients at one point, a row for each."""
+    chart, bases = problem.chart, problem.sample.bases
+    at, start = chart.expand(z[None, : chart.size]), len(chart.model.shapes)
+    jacobian = np.zeros((start + sum(len(basis.known) for basis in bases), len(z)))
+    for name, shape in chart.shapes(at).items():
+        jacobian[chart.model.shapes.index(name), : chart.size] = jets.gradient(shape)
+    for basis, predictor in zip(bases, problem.likelihood.predictors, strict=True):
+        own, start = jacobian[start : start + len(basis.known)], start + len(basis.known)
+        by_slope = own[:, chart.size :][:, predictor.columns]
+        by_slope[:] = abs(predictor.unit) * basis.rotation
+        if basis.constant is not None:
+            carriers = np.flatnonzero(basis.constant)
+            shares = basis.constant[carriers, None]
+            by_slope[carriers] -= shares * (basis.origin @ by_slope)
+            own[carriers, : chart.size] = shares * jets.gradient(chart.log_scale(at))
+    return jacobian
 
 
 class Optimum:
@@ -58,8 +72,12 @@ class Optimum:
         self.problem, self.chart = problem, problem.chart
         self.z, self.gradient, self.hessian = runs.z[0], runs.gradient[0], runs.hessian[0]
         self.names = (*self.chart.model.shapes, *problem.sample.observations.columns)
-        (self.values,), (self.jacobian,) = parameters(problem, runs.z[:1])
+        self.values = parameter_values(problem, runs.z[:1])[0]
         self.params = dict(zip(self.names, self.values.tolist(), strict=True))
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return parameter_jacobian(self.problem, self.z)
 
     @cached_property
     def at(self) -> Expansion:
@@ -91,9 +109,7 @@ class Optimum:
         ]
         slopes = self.z[self.chart.size :]
         z = np.array([np.append(chart.coordinates(params, 0.0), slopes) for params in choices])
-        likelihood = Likelihood(chart, problem.sample, problem.weight, problem.sample.size)
+        likelihood = problem.likelihood_in(chart)
         values = likelihood(z)[0]
         best = np.argmin(values)
-        return choices[best], values[best] - likelihood.penalty(
-            chart.expand(z[[best], : chart.size])
-        )
+        return choices[best], values[best] - likelihood.penalty(z[best])

@@ -1,20 +1,31 @@
 """What is to be maximised: one model's likelihood on one sample, in the chart's coordinates."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
+from gbiidist._data.design import Design
+from gbiidist._data.observations import Observations, Smoothing
 from gbiidist._laws.forms import Model
+from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
+from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
+from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Sample
-from gbiidist._numerics.arrays import Array
+from gbiidist._likelihood.wide_basis import basis_of, first_weight
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.matrix import Matrix
+from gbiidist._optimize.newton import Runs
 
 #: A sum over the rows resolves no difference below about this share of their weight.
 _RESOLUTION = 1e-7
 #: Residuals within this relative range are rounding errors.
 _ROUNDING = 1e-13
+#: The restricted likelihood gives up at most this share of the weight, so that it has a maximum.
+_MOST_RESTRICTED = 0.9
 
 
 class Problem:
@@ -36,12 +47,83 @@ class Problem:
         #: Whether the covariates leave nothing but rounding errors to be explained.
         self.perfect = observations.upper is None and most - least < _ROUNDING * (1 + abs(centre))
         self.chart = Chart(model, fixed, signs, centre, spread or 1.0, basis.constant is not None)
-        self.sample = Sample(observations, basis, centre)
-        self.likelihood = Likelihood(self.chart, self.sample, self.weight, self.sample.size)
+        self.fixed = dict(fixed)
+        self.sample = Sample(observations, basis, centre, _stretches(observations, fixed))
+        self.size = self.chart.size + sum(basis.width for basis in self.sample.bases)
+        #: Whether it has penalties, or too many slopes for the ordinary step.
+        self.is_wide = any(basis.is_wide for basis in self.sample.bases)
+        self.likelihood = self.likelihood_in(self.chart)
+        self.smoothing: Smoothing | None = None
+        if self.is_wide and self.penalised:
+            self.penalise(observations.smoothing or self._first_smoothing())
+
+    def likelihood_in(self, chart: Chart) -> Likelihood:
+        """Return the likelihood of the sample in a chart, without the penalties of its terms."""
+        kind = StretchedLikelihood if self.sample.stretches else Likelihood
+        return kind(chart, self.sample, self.weight, self.sample.size)
 
     def coordinates(self, params: Mapping[str, float]) -> Array:
         """Return the point nearest to a full set of named parameters."""
-        coefficients = np.array([params[name] for name in self.sample.observations.columns])
-        log_scale, slopes = self.sample.basis.split(coefficients)
+        log_scale, slopes = self.sample.basis.split(_values(params, self.sample.observations.X))
+        others = [basis.split(_values(params, X))[1] for X, basis in self.sample.stretches]
         z = self.chart.coordinates(params, log_scale)
-        return np.concatenate([z, slopes / self.chart.spread])
+        return np.concatenate([z, slopes / self.chart.spread, *others])
+
+    @cached_property
+    def reach(self) -> Array:
+        """The change of each slope that moves its rows by a spread, or their spread by e."""
+        return np.concatenate([basis.reach for basis in self.sample.bases])
+
+    @cached_property
+    def linear_coordinates(self) -> Index:
+        """The places of the level and the slopes."""
+        level = np.arange(int(self.chart.free_level))
+        return np.append(level, np.arange(self.chart.size, self.size))
+
+    @cached_property
+    def penalised(self) -> PenalisedTerms:
+        count = self.size - self.chart.size
+        return {
+            term: (predictor.columns.start + places - count, predictor.unit**2 * squares)
+            for predictor, basis in zip(self.likelihood.predictors, self.sample.bases, strict=True)
+            for term, (places, squares) in basis.penalties.items()
+        }
+
+    def degrees_of_scale(self, degrees: Mapping[str, float]) -> float:
+        """Return the degrees of freedom of the log scale, given those of the penalised terms."""
+        basis = self.sample.basis
+        lost = sum(len(places) - degrees[term] for term, (places, _) in basis.penalties.items())
+        return min(self.chart.free_level + basis.width - lost, _MOST_RESTRICTED * self.weight)
+
+    def penalise(self, smoothing: Smoothing) -> None:
+        """Take these weights for the penalties from now on."""
+        likelihood, self.smoothing = self.likelihood, smoothing
+        likelihood.ridge = ridge_of(self.penalised, smoothing.weights, self.size - self.chart.size)
+        likelihood.penalties[1:] = [restriction(smoothing.restricted, likelihood.order)]
+
+    def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
+        """Take other weights, and change the runs' objective to match without a pass."""
+        at, totals = self.chart.expand(runs.z[:, : self.chart.size]), runs[1:4]
+        self.likelihood.add_penalties(runs.z, at, totals, -1.0)
+        self.penalise(smoothing)
+        self.likelihood.add_penalties(runs.z, at, totals)
+        return runs
+
+    def _first_smoothing(self) -> Smoothing:
+        terms = self.penalised.items()
+        weights = {term: self.weight * first_weight(squares) for term, (_, squares) in terms}
+        degrees = {term: len(places) / 2 for term, (places, _) in terms}
+        return Smoothing(weights, degrees, self.degrees_of_scale(degrees))
+
+
+def _stretches(rows: Observations, fixed: Mapping[str, float]) -> list[tuple[Design, Basis]]:
+    """Return the design and basis of the spread and of the tail, or nothing if neither varies."""
+    if rows.spread is None and rows.tail is None:
+        return []
+    empty = Design((), Matrix(np.empty((len(rows.y), 0))))
+    designs = (empty if X is None else X for X in (rows.spread, rows.tail))
+    return [(X, basis_of(X, rows.weights, fixed, has_level=False)) for X in designs]
+
+
+def _values(params: Mapping[str, float], X: Design) -> Array:
+    return np.array([params[name] for name in X.columns], float)

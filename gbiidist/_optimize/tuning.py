@@ -150,3 +150,24 @@ PARETO_MISFIT = 0.25
 HELD_SCALE_SCATTER, SMALL_SAMPLE_SCATTER = 6, 0
 #: How far a restart moves back from the faces, and how far it moves the threshold, in spreads.
 RESTART_MARGIN, RESTART_SHIFTS = 0.05, (-0.3, -0.1, 0.1, 0.3)
+# Many slopes, and penalties
+
+#: A slope has overshot if its gradient has turned, and kept this share of its size.
+OVERSHOOT = 0.5
+#: The share of its mean diagonal that is added to a Hessian, and its growth until that is definite.
+FIRST_DAMPING, DAMPING_GROWTH = 1e-12, 100.0
+#: The most updates of the penalties' weights on one quadratic model, and the most models.
+WEIGHT_UPDATES, WEIGHT_ROUNDS = 30, 20
+#: The weights are final when about this much restricted log-likelihood is left to gain.
+WEIGHT_TOLERANCE = 2e-3
+#: The longest step in the log of a weight, and the range of the secant method's factor.
+LONGEST_WEIGHT_STEP, WEIGHT_STEP_FACTORS = 3.0, (0.5, 10.0)
+#: A term with fewer degrees of freedom has been shrunk away, and its weight stops growing.
+LEAST_DEGREES = 1e-3
+#: The restricted degrees of freedom are final when they change by less than this a row.
+SAME_DEGREES = 1e-4
+#: The most times that the shapes are searched again on the residuals of all the predictors. Shapes
+#: this near to the best ones so far are the same optimum.
+ALTERNATIONS, SAME_SHAPES = 3, 0.1
+#: Rows that are enough for a first fit of the spread and the tail.
+EFFECTS_PILOT_ROWS = 20_000

@@ -7,7 +7,8 @@ from math import nan
 
 import numpy as np
 
-from gbiidist._numerics.arrays import Array, Index, spans
+from gbiidist._likelihood.scores import score_products
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._results.edges import Edges
 from gbiidist._results.information import Directions, directions
 
@@ -68,20 +69,11 @@ class Curvature:
     def score_products(self) -> tuple[Array, Array]:
         """The sum of the scores' outer products by row, and by cluster."""
         problem, z, groups = self.optimum.problem, self.optimum.z, self._groups
-        outer = np.zeros((len(z), len(z)))
-        totals = np.zeros((0 if groups is None else groups.max() + 1, len(z)))
-        present = np.zeros(len(totals), bool)
-        for span in spans(problem.sample.size):
-            block = problem.sample.block(span)
-            score = problem.likelihood.scores(z, block)
-            weighted = score * block.weight
-            outer += weighted @ score.T
-            if groups is not None:
-                np.add.at(totals, groups[span], weighted.T)
-                present[groups[span][block.weight > 0]] = True
+        outer, totals = score_products(problem.likelihood, problem.sample, z, groups)
         if groups is None:
             return outer, outer
-        if (count := np.count_nonzero(present)) < 2:
+        weights = problem.sample.observations.weights
+        if (count := np.count_nonzero(np.bincount(groups, weights))) < 2:
             raise ValueError("Clustered errors need at least two groups, but there is only one.")
         return outer, totals.T @ totals * (count / (count - 1))
 

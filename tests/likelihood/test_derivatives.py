@@ -8,7 +8,8 @@ import gbiidist as gb
 from gbiidist._data.observations import observe
 from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.compress import Residuals
-from gbiidist._optimize.optimum import parameters
+from gbiidist._likelihood.scores import score_products
+from gbiidist._optimize.optimum import parameter_values
 from gbiidist._optimize.problem import Problem
 
 PAIRS = [
@@ -69,9 +70,8 @@ def test_derivatives_equal_differences(family, covariates, fixed):
         difference = np.tensordot(rule, lower[1:].reshape(4, *exact.shape), 1)
         assert_allclose(exact, difference, atol=1e-6 * abs(exact).max())
 
-    block = problem.sample.block(slice(None))
-    scores = problem.likelihood.scores(z, block)
-    assert_allclose(-scores @ block.weight, gradient[0], atol=1e-8 * abs(gradient[0]).max())
+    _, scores = score_products(problem.likelihood, problem.sample, z, np.arange(24))
+    assert_allclose(-scores.sum(axis=0), gradient[0], atol=1e-8 * abs(gradient[0]).max())
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
@@ -118,7 +118,7 @@ def test_value_and_slope_agree_with_the_reference(family, covariates):
     rows = every_kind_of_row(8, covariates)
     problem, z = somewhere(family, rows)
     direction, h = np.cos(np.arange(len(z))), 1e-3
-    values = parameters(problem, z + h * np.outer([-1, 0, 1], direction))[0]
+    values = parameter_values(problem, z + h * np.outer([-1, 0, 1], direction))
     before, at, after = (reference_nll(family, rows, point) for point in values)
     (value,), (gradient,), (hessian,) = problem.likelihood(z[None])
     assert value == pytest.approx(at, rel=1e-9)

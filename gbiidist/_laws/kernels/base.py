@@ -8,6 +8,7 @@ evaluated together.
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -53,6 +54,26 @@ class Kernel(ABC):
         Limits `between` which to integrate have the axes (point, 1).
         """
 
+    @abstractmethod
+    def mode(self) -> Jet:
+        """Return the t at which the kernel is highest, for each point."""
+
+    def about_mode(self) -> tuple["Kernel", Jet]:
+        """Return the mode, after this kernel with derivatives at a fixed distance from that.
+
+        The mode becomes one more local parameter, and a derivative in it is one in t.
+        """
+        kernel, mode = copy(self), self.mode()
+        names = [str(i) for i in range(self.parameters.shape[2])]
+        entries = [sorted(entry.split()) for entry in _entries(names)]
+        rows = [entries.index(sorted(entry.split())) for entry in _entries([*names, "t"])]
+        kernel.table = self.table[:, :, rows]
+        on_each_side = np.broadcast_to(mode[:, None], self.parameters[:, :, :1].shape)
+        kernel.parameters = np.concatenate([self.parameters, on_each_side], axis=2)
+        for cached in "jacobian", "scores", "shift_table":
+            vars(kernel).pop(cached, None)
+        return kernel, mode
+
     def warp(self, u: Array) -> tuple[Array, Any]:
         """Return t and log(dt/du) for a variable u in which the density is log-concave."""
         return u, 0.0
@@ -88,13 +109,14 @@ class Kernel(ABC):
         return self.jacobian @ self.table[:, :, 3 + local : 3 + 2 * local]
 
     @cached_property
-    def _shift_table(self) -> Array:
+    def shift_table(self) -> Array:
+        """The map from features to the entries of `by_shift`, for each side."""
         mixed = self.jacobian @ self.table[:, :, 2 : 2 + self.parameters.shape[2]]
         return np.concatenate([self.table[:, :, :2], mixed], axis=2)
 
     def by_shift(self, features: Array) -> Array:
         """Return (point, entry, t): the slope in t, the curvature, and the slope's gradient."""
-        return (self._shift_table @ features).sum(axis=0)
+        return (self.shift_table @ features).sum(axis=0)
 
     def jet(self, sums: Array) -> Jet:
         """Return the derivatives in the chart of a sum of kernels, given its summed features."""
@@ -104,13 +126,17 @@ class Kernel(ABC):
         return jet.sum(axis=0)
 
 
+def _entries(local: list[str]) -> list[str]:
+    """Return the derivatives in a table, each as the variables that it is taken in."""
+    pairs = [f"{i} {j}" for i, j in product(local, local)]
+    return ["t", "t t", *(f"t {i}" for i in local), "", *local, *pairs]
+
+
 def derivative_table(
     local: str, features: str, scalars: str, derivatives: dict[str, dict[str, dict[str, int]]]
 ) -> Array:
     """Return (scalar, jet, feature) from ``{derivative: {scalar: {feature: multiple}}}``."""
-    names = local.split()
-    entries = ["t", "t t", *(f"t {i}" for i in names), "", *names]
-    entries += [f"{i} {j}" for i, j in product(names, names)]
+    entries = _entries(local.split())
     table = np.zeros((len(scalars.split()), len(entries), len(features.split())))
     for derivative, terms in derivatives.items():
         rows = [sorted(entry.split()) == sorted(derivative.split()) for entry in entries]

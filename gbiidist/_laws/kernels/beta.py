@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from gbiidist._laws.kernels.base import HIGHEST, LOWEST, Kernel, Limits, combine, derivative_table
+from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import BENDS, bend, bernoulli_reach
@@ -99,6 +100,14 @@ class BetaKernel(Kernel):
         np.multiply(x, xh, out=xxh)
         one[...] = 1.0
         return features.transpose(1, 2, 0, 3)
+
+    def mode(self) -> Jet:
+        # The tilt is the slope at 0, so its sign tells which side has the mode.
+        head, tail = self.given[0], self.given[-1]
+        tilt, a, b, p = np.where(head[:, :1, :1] < 0, head, tail).swapaxes(0, 1)
+        rise = jets.log1p(jets.product(tilt, jets.exp(-a)))
+        fall = jets.log1p(-jets.product(tilt, jets.exp(-b)))
+        return jets.product(rise - fall, jets.exp(-p))
 
     def knots(
         self, levels: Array, bends: Array = BENDS, between: Limits | None = None

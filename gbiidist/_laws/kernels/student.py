@@ -52,6 +52,9 @@ class StudentKernel(Kernel):
         c = rest * (rest - q) / self.width**2
         return np.stack([self.log(t), np.log1p(r), q, q * rest, s, s * rest, c], axis=-2)
 
+    def mode(self) -> Jet:
+        return np.zeros_like(self.given[0, :, 0])
+
     def warp(self, u: Array) -> tuple[Array, Any]:
         return self.width * np.sinh(u), np.log(self.width * np.cosh(u))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.optimum import Optimum, parameters
+from gbiidist._optimize.optimum import Optimum, parameter_values
 from gbiidist._results.prediction import Measure
 
 #: The most that a finite difference moves a coordinate, and the most of the way to a face.
@@ -60,7 +60,7 @@ class Surface:
         return self.at_parameters(self.parameters(z))
 
     def parameters(self, z: Array) -> Array:
-        return parameters(self.optimum.problem, z[None])[0][0]
+        return parameter_values(self.optimum.problem, z[None])[0]
 
     def original(self, values: Any) -> Any:
         """Return values on the measure's own scale."""

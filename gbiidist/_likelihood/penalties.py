@@ -1,0 +1,53 @@
+"""What is added to the negative log-likelihood. A penalty on the chart is a function to jets."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from gbiidist._likelihood.chart import Chart, Expansion
+from gbiidist._likelihood.integrals import log_information
+from gbiidist._numerics import jets
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.jets import Jet
+
+Penalty = Callable[[Chart, Expansion], Iterator[Jet]]
+#: For each term the places of its slopes, counted back from the last slope of all, and the
+#: squared coefficient of a slope of 1.
+PenalisedTerms = Mapping[str, tuple[Index, Array]]
+
+#: How far past a soft limit of the chart a point may be at all.
+_HARD_LIMIT = 0.3
+
+
+def ridge_of(terms: PenalisedTerms, weights: Mapping[str, float], size: int) -> Array:
+    """Return the second derivative of the quadratic penalties in the last so many coordinates."""
+    ridge = np.zeros(size)
+    for term, (places, squares) in terms.items():
+        ridge[places] = weights[term] * squares
+    return ridge
+
+
+def soft_limits(weight: float) -> Penalty:
+    """Keep the scale and p where doubles can hold them, for a sample of this weight."""
+
+    def penalty(chart: Chart, at: Expansion) -> Iterator[Jet]:
+        for overshoot in chart.overshoot(at):
+            jet = (10 + weight / 100) * jets.excess_squared(overshoot)
+            jet[overshoot[:, 0] > _HARD_LIMIT, 0] = np.inf
+            yield jet
+
+    return penalty
+
+
+def restriction(degrees: float, order: int) -> Penalty:
+    """Return the part of the Laplace approximation that depends on the shapes.
+
+    That is half the log of a row's information about its location, for each effect that is fitted.
+    Effects absorb part of the spread, which the shapes would otherwise understate, or turn into a
+    hard bound. For the lognormal this gives exactly the restricted likelihood.
+    """
+
+    def penalty(chart: Chart, at: Expansion) -> Iterator[Jet]:
+        yield degrees / 2 * log_information(chart.kernel(at), order)
+
+    return penalty

@@ -1,0 +1,42 @@
+"""Parts of a long computation on several threads, with the same result as on one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def on_threads(count: int) -> Iterator[None]:
+    """Let `in_order` use this many threads within the block."""
+    pool = ThreadPoolExecutor(count) if count > 1 else None
+    token = _POOL.set(pool)
+    try:
+        yield
+    finally:
+        _POOL.reset(token)
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Return ``map(function, items)``. The parts must not depend on the number of threads."""
+    pool, items = _POOL.get(), list(items)
+    if pool is None or len(items) < 2:
+        return map(function, items)
+    handling = np.geterr()
+
+    def call(item: Item) -> Result:
+        # A thread does not inherit how floating-point errors are handled.
+        with np.errstate(**handling):
+            return function(item)
+
+    return pool.map(call, items)

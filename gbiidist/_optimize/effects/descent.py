@@ -1,0 +1,79 @@
+"""Descents on all the data and all the coefficients, which also settle the penalties' weights."""
+
+import numpy as np
+
+from gbiidist._data.observations import Smoothing
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
+from gbiidist._optimize.effects.smoothing import update_weights
+from gbiidist._optimize.newton import Runs, Stop, minimize
+from gbiidist._optimize.newton.elimination import minimize_wide
+from gbiidist._optimize.problem import Problem
+
+
+class Descent:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.steps = problem, 0
+        unit, rows = problem.unit, problem.sample.size
+        gain = min(max(tuning.GAIN, tuning.LEAST_GAIN_A_ROW * rows), tuning.EDGE_COST)
+        self._stop = Stop(gain * unit, tuning.EDGE_COST * unit, 0.0, tuning.STEPS)
+
+    def best_of(self, z: Array, to_beat: float = np.inf) -> Runs:
+        """Return the best run from these points, each moved away from any kink first."""
+        problem, chart = self.problem, self.problem.chart
+        box = chart.box(problem.size - chart.size, tuning.KINK_MARGIN * chart.kinks)
+        smoothed = z.clip(box.inner_lower, box.inner_upper)
+        best = self._from(smoothed, to_beat)
+        for point in z[(z != smoothed).any(axis=1)]:
+            # No run may end above the point that it was given.
+            if problem.likelihood(point[None])[0][0] < best.value[0] - 10 * self._stop.edge:
+                best = self._from(point[None], to_beat)
+        return best
+
+    def with_best_weights(self, runs: Runs) -> Runs:
+        """Alternate between the weights and the maximum, unless the weights were given."""
+        problem = self.problem
+        if problem.smoothing is None or problem.sample.observations.smoothing is not None:
+            return runs
+        for _ in range(tuning.WEIGHT_ROUNDS):
+            if not runs.value[0] < np.inf:
+                return runs
+            # The shapes are held, and the level counts as a coefficient with no penalty.
+            linear = problem.linear_coordinates
+            weights, degrees, settled = update_weights(
+                problem.penalised,
+                problem.smoothing.weights,
+                runs.z[0, linear],
+                runs.gradient[0, linear],
+                runs.hessian[0][np.ix_(linear, linear)],
+            )
+            before = problem.smoothing.restricted
+            restricted = problem.degrees_of_scale(degrees)
+            if settled and abs(restricted - before) < tuning.SAME_DEGREES * problem.weight:
+                problem.penalise(Smoothing(weights, degrees, before))
+                return runs
+            runs = self._continue(
+                problem.repenalised(runs, Smoothing(weights, degrees, restricted))
+            )
+        return runs._replace(gain=np.full(1, np.inf))
+
+    def _from(self, z: Array, to_beat: float) -> Runs:
+        problem, chart = self.problem, self.problem.chart
+        if not problem.is_wide:
+            runs = minimize(problem.likelihood, z, chart.box(problem.size - chart.size), self._stop)
+            self.steps += int(runs.steps[0])
+            return runs.take([0])
+        found = []
+        for point in z[:, None]:
+            start = Runs(point, *problem.likelihood(point), np.full(1, np.inf), np.zeros(1, int))
+            found.append(self._continue(start, to_beat) if start.value[0] < np.inf else start)
+            found = [min(found, key=lambda runs: runs.value[0])]
+            to_beat = min(to_beat, found[0].value[0])
+        return found[0]
+
+    def _continue(self, start: Runs, to_beat: float = np.inf) -> Runs:
+        problem = self.problem
+        box, reach = problem.chart.box(), problem.reach
+        runs = minimize_wide(problem.likelihood, start, box, reach, self._stop, to_beat)
+        self.steps += int(runs.steps[0] - start.steps[0])
+        return runs

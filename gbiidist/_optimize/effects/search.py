@@ -1,0 +1,116 @@
+"""The search when the coefficients are too many, or too entangled, to screen with the shapes.
+
+It alternates. The ordinary search finds the shapes that suit the standardised residuals, and
+Newton's method then moves the shapes and all the coefficients together.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gbiidist._data.design import INTERCEPT, Design
+from gbiidist._data.observations import Observations
+from gbiidist._likelihood.compress import Residuals
+from gbiidist._likelihood.terms import Sample
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
+from gbiidist._optimize.effects.descent import Descent
+from gbiidist._optimize.newton import Runs
+from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.problem import Problem
+from gbiidist._optimize.search import Search
+
+
+class EffectsSearch:
+    """The ways to descend one problem's likelihood, as `Search` has them."""
+
+    def __init__(self, problem: Problem, residuals: Residuals) -> None:
+        self.problem, self._residuals, self._descent = problem, residuals, Descent(problem)
+
+    @property
+    def steps(self) -> int:
+        return self._descent.steps
+
+    def resume(self, z: Array) -> Runs:
+        """Descend from points that are thought to be good."""
+        return self._descent.with_best_weights(self._descent.best_of(z))
+
+    def explore(self, given: Array | None = None) -> Runs:
+        """Return the best run from a simpler fit and from the given points."""
+        first = self._first_point()[None]
+        best = self.resume(first if given is None else np.vstack([first, given]))
+        for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
+            if not best.value[0] < np.inf:
+                break
+            z = self._refit_shapes(best.z[0])
+            if abs(z - best.z[0]).max() < tuning.SAME_SHAPES:
+                break
+            other = self._descent.best_of(z[None], to_beat=best.value[0])
+            if not other.value[0] < best.value[0] - tuning.RESTART_GAIN * self.problem.unit:
+                break
+            best = self._descent.with_best_weights(other)
+        return best
+
+    def _first_point(self) -> Array:
+        problem, sample = self.problem, self.problem.sample
+        if sample.basis.is_wide:
+            z = np.zeros(problem.size)
+            z[problem.chart.size :][: sample.slopes] = self._residuals.slopes / problem.chart.spread
+            return self._refit_shapes(z, standardise=False)
+        rows = sample.observations
+        if sample.size > tuning.LARGE_SAMPLE and not problem.is_wide and (pilot := self._pilot()):
+            return problem.coordinates(pilot)
+        found = self._search(replace(rows, spread=None, tail=None, smoothing=None), problem.fixed)
+        return problem.coordinates(dict.fromkeys(rows.columns, 0.0) | problem.fixed | found)
+
+    def _pilot(self) -> dict[str, float] | None:
+        """Return the fit to some of the rows, unless they leave a coefficient undetermined."""
+        problem, chart = self.problem, self.problem.chart
+        rng = np.random.default_rng(0)
+        chosen = np.sort(rng.choice(problem.sample.size, tuning.EFFECTS_PILOT_ROWS, replace=False))
+        try:
+            rows = problem.sample.observations.take(chosen)
+            residuals = Residuals.of_least_squares(rows, problem.fixed)
+            small = Problem(chart.model, problem.fixed, chart.signs, residuals)
+        except ValueError:
+            return None
+        search = EffectsSearch(small, residuals)
+        return Optimum(small, search.resume(search._first_point()[None])).params
+
+    def _refit_shapes(self, z: Array, standardise: bool = True) -> Array:
+        """Return the point with the same slopes, and the shapes that best suit its residuals."""
+        problem, chart = self.problem, self.problem.chart
+        fixed = {name: value for name, value in problem.fixed.items() if name in chart.model.shapes}
+        if not chart.free_level:
+            fixed[INTERCEPT] = 0.0
+        found = self._search(_residuals(problem, z, standardise), fixed)
+        return np.append(chart.coordinates(found, found[INTERCEPT]), z[chart.size :])
+
+    def _search(self, rows: Observations, fixed: Mapping[str, float]) -> dict[str, float]:
+        """Return the parameters that the ordinary search finds for rows with only a scale."""
+        chart, residuals = self.problem.chart, Residuals.of_least_squares(rows, fixed)
+        problem = Problem(chart.model, fixed, chart.signs, residuals)
+        return Optimum(problem, Search(problem, residuals).explore()).params
+
+
+def _residuals(problem: Problem, z: Array, standardise: bool) -> Observations:
+    """Return the losses as if every row had the average row's scale, spread and tail."""
+    chart, sample, data = problem.chart, problem.sample, problem.sample.observations
+    slopes = [z[chart.size :][predictor.columns] for predictor in problem.likelihood.predictors]
+    rows = Sample(data, sample.basis).residuals(slice(None), chart.spread * slopes[0])
+    logs = [rows.t, rows.upper, rows.lowest, rows.highest]
+    if sample.stretches and standardise:
+        at = chart.expand(z[None, : chart.size])
+        mode = chart.centre + (at.level + chart.kernel(at).mode())[0, 0]
+        spread, tail = (
+            np.exp(design @ basis.known + basis.effect(design, own))
+            for (design, basis), own in zip(sample.stretches, slopes[1:], strict=True)
+        )
+        logs = [
+            None if t is None else mode + (t - mode) / np.where(t > mode, spread * tail, spread)
+            for t in logs
+        ]
+    y, upper, lowest, highest = (None if t is None else np.exp(t) for t in logs)
+    assert y is not None
+    return Observations(y, Design.intercept(len(y)), data.weights, upper, lowest, highest)
