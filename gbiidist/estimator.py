@@ -18,8 +18,8 @@ from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._optimize.engine import estimate
+from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction
-from gbiidist._results.truncated import Truncated
 from gbiidist._workflow.candidates import as_family
 from gbiidist.metrics._scores import total_log_likelihood
 
@@ -238,8 +238,10 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         rows = counted(
             observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
         )
-        law = Truncated(
-            self._law(rows.X.toarray(), rows.offset), rows.trunc_lower, rows.trunc_upper
+        law = ModifiedDistribution(
+            self._law(rows.X.toarray(), rows.offset),
+            trunc_lower=rows.trunc_lower,
+            trunc_upper=rows.trunc_upper,
         )
         return total_log_likelihood(rows, law) / rows.nobs
 

@@ -22,6 +22,13 @@ def is_censored(rows: Observations) -> NDArray[np.bool_]:
     return np.zeros(len(rows.y), bool) if rows.upper is None else ~np.isnan(rows.upper)
 
 
+def truncation_range(rows: Observations) -> tuple[Array, Array]:
+    """Return the least and the largest loss that each row could have recorded."""
+    lowest = 0.0 if rows.trunc_lower is None else np.maximum(rows.trunc_lower, 0.0)
+    highest = np.inf if rows.trunc_upper is None else rows.trunc_upper
+    return np.broadcast_to(lowest, len(rows.y)), np.broadcast_to(highest, len(rows.y))
+
+
 def repeats(rows: Observations) -> NDArray[np.intp] | None:
     """Return each row's position as often as its weight says, or None if that cannot be done."""
     positions = np.arange(len(rows.y))

@@ -95,7 +95,7 @@ class Curve:
 
     def _log_between(self, low: Values, high: Values, first: LogTails, last: LogTails) -> Values:
         upper_half = first.above < last.below  # subtract the smaller pair of probabilities
-        larger = np.where(upper_half, first.above, last.below)
+        larger: Values = np.where(upper_half, first.above, last.below)
         gap = larger - np.where(upper_half, last.above, first.below)
         empty = (low >= high) | (larger == -INF)
         log_mass = np.where(empty, -INF, larger + log_rest(-gap))

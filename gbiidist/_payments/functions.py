@@ -12,7 +12,7 @@ from gbiidist._numerics.elementwise import INF
 from gbiidist._payments.modifications import Modification, parts_of
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Frozen, Shape
-from gbiidist._payments.probabilities import LogTails
+from gbiidist._payments.probabilities import LogTails, off_zero
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -173,5 +173,4 @@ class Functions:
             return self._law.rvs(size=size, random_state=random_state)
         source = self._law.random_state if random_state is None else random_state
         levels = stats.uniform.rvs(np.zeros(self.batch_shape), size=size, random_state=source)
-        # A level of 0 would be the end of the support, which is no possible amount.
-        return self.ppf(np.maximum(levels, np.finfo(float).epsneg))
+        return self.ppf(off_zero(levels))

@@ -83,7 +83,7 @@ class Parts:
 
     def support(self) -> tuple[Values, Values]:
         present = self.log_continuous != -INF
-        least = np.where(present, self.curve.start, INF)
+        least: Values = np.where(present, self.curve.start, INF)
         most = np.where(present, self.curve.high, -INF)
         for amount, log_p in self.atoms:
             least = np.where(log_p > -INF, np.minimum(least, amount), least)

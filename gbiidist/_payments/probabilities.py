@@ -44,6 +44,11 @@ def from_smaller(below: Values, above: Values) -> LogTails:
     return LogTails(np.where(lower_half, smaller, larger), np.where(lower_half, larger, smaller))
 
 
+def off_zero(levels: Values) -> Values:
+    """Return uniform variates without 0, whose quantile is no possible amount."""
+    return np.maximum(levels, np.finfo(float).epsneg)
+
+
 def weighted(log_p: Values, values: Values) -> Values:
     """Return ``p * values``, where p may underflow, and is 0 only for an impossible event."""
     in_logs = np.sign(values) * np.exp(log_p + np.log(abs(values)))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.probabilities import LogTails
 from gbiidist._resampling.parallel import Workers
 from gbiidist._resampling.refits import Resampled, replicate
 from gbiidist._resampling.samplers import ModelSampler
 from gbiidist._results.fit import Fit
 from gbiidist._results.residuals import qq_correlation, ranked_levels
 from gbiidist._results.text.reports import Column
-from gbiidist._results.truncated import LogTails
 
 _TESTS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
 

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gbiidist._data.checks import refuse
-from gbiidist._data.frequencies import MOST_REPEATS, common_bands, repeats, take, weights_of
+from gbiidist._data.frequencies import (
+    MOST_REPEATS,
+    common_bands,
+    repeats,
+    take,
+    truncation_range,
+    weights_of,
+)
 from gbiidist._data.observations import Observations
 from gbiidist._results.fit import Fit
 
@@ -54,7 +61,7 @@ class ModelSampler:
             # A loss below all bands gets the last one, at -1, and is not inside it.
             low, high = self._bands[np.searchsorted(self._bands[:, 0], y) - 1].T
             inside = (low < y) & (y <= high)
-            y = np.where(inside, np.maximum(low, self._law.lower), y)
+            y = np.where(inside, np.maximum(low, truncation_range(self._rows)[0]), y)
             upper = np.where(inside, high, np.nan) if inside.any() else None
         exact = True if upper is None else np.isnan(upper)
         lost = exact & ~(np.isfinite(y) & (y > 0))

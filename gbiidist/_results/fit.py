@@ -21,13 +21,13 @@ from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._optimize.problem import Problem
+from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction, storage
 from gbiidist._results.covariance import Covariance, Curvature
 from gbiidist._results.edges import Edges
 from gbiidist._results.intervals.region import Region
 from gbiidist._results.names import ByName, Names
 from gbiidist._results.solution import Solution
-from gbiidist._results.truncated import Truncated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,9 +131,19 @@ class Fit:
         scale = prediction.scales(X @ coefficients + (0.0 if offset is None else offset))
         return self.family(*shapes.tolist(), scale=scale)
 
-    def recorded_law(self, rows: Observations) -> Truncated:
+    def law(self, rows: Observations) -> Any:
+        """Return the law of each row's whole loss."""
+        return self.frozen(rows.X, rows.offset)
+
+    def varying_parameters(self, rows: Observations) -> list[Array]:
+        """Return the parameters of `law` that have a value for each row; all are positive."""
+        frozen = self.law(rows)
+        return [value for value in (*frozen.args, *frozen.kwds.values()) if np.ndim(value)]
+
+    def recorded_law(self, rows: Observations) -> ModifiedDistribution:
         """Return the law of each row's loss, given that it was recorded."""
-        return Truncated(self.frozen(rows.X, rows.offset), rows.trunc_lower, rows.trunc_upper)
+        bounds = {"trunc_lower": rows.trunc_lower, "trunc_upper": rows.trunc_upper}
+        return ModifiedDistribution(self.law(rows), **bounds)
 
     @cached_property
     def params(self) -> Mapping[str, float]:

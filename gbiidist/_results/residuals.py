@@ -9,8 +9,9 @@ from scipy.special import ndtri, ndtri_exp
 from gbiidist._data.frequencies import is_censored, repeats, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.distribution import ModifiedDistribution
+from gbiidist._payments.probabilities import LogTails, off_zero
 from gbiidist._results.fit import Fit
-from gbiidist._results.truncated import LogTails, Truncated, open_uniform
 
 
 def quantile_residuals(fit: Fit, rng: Any = None) -> Array:
@@ -19,7 +20,10 @@ def quantile_residuals(fit: Fit, rng: Any = None) -> Array:
 
 
 def log_levels(
-    rows: Observations, law: Truncated, rng: Any, positions: NDArray[np.intp] | None = None
+    rows: Observations,
+    law: ModifiedDistribution,
+    rng: Any,
+    positions: NDArray[np.intp] | None = None,
 ) -> LogTails:
     """Return log u and log(1 - u), where u is the level of a loss in its row's own law.
 
@@ -33,13 +37,13 @@ def log_levels(
         censored = is_censored(rows)
         ends = law.log_tails(np.where(censored, rows.upper, rows.y))
         censored = censored[chosen]
-        share = open_uniform(int(censored.sum()), rng)
+        share = off_zero(rng.random(np.count_nonzero(censored)))
         for side, end in zip(tails, ends, strict=True):
             side[censored] = np.logaddexp(
                 side[censored] + np.log1p(-share), end[chosen][censored] + np.log(share)
             )
     counted = weights_of(rows)[chosen] > 0
-    return _off_the_end(tails[0], counted), _off_the_end(tails[1], counted)
+    return LogTails(*(_off_the_end(side, counted) for side in tails))
 
 
 def _off_the_end(log_level: Array, counted: NDArray[np.bool_]) -> Array:
@@ -61,7 +65,9 @@ def normal_scores(levels: LogTails) -> Array:
     return np.where(below < above, 1.0, -1.0) * ndtri_exp(np.minimum(below, above))
 
 
-def ranked_levels(rows: Observations, law: Truncated, rng: Any) -> tuple[LogTails, Array]:
+def ranked_levels(
+    rows: Observations, law: ModifiedDistribution, rng: Any
+) -> tuple[LogTails, Array]:
     """Return the levels in increasing order with their weights. Whole weights repeat their rows."""
     positions = repeats(rows)
     if positions is None:
@@ -71,7 +77,7 @@ def ranked_levels(rows: Observations, law: Truncated, rng: Any) -> tuple[LogTail
         weights = np.ones(len(positions))
     below, above = log_levels(rows, law, rng, positions)
     order = np.argsort(below - above)
-    return (below[order], above[order]), weights[order]
+    return LogTails(below[order], above[order]), weights[order]
 
 
 def mid_levels(weights: Array) -> Array:

@@ -6,7 +6,7 @@ curve, which undoes truncation down to the lowest deductible, and so the model d
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,17 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from gbiidist._data import new_rows
-from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
+from gbiidist._data.frequencies import (
+    common_bands,
+    counted,
+    is_censored,
+    truncation_range,
+    weights_of,
+)
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
-from gbiidist._results.truncated import Truncated
+from gbiidist._payments.distribution import ModifiedDistribution
+from gbiidist._results.fit import Fit
 from gbiidist._workflow.result import FitResult, record_of
 
 _USE_RESIDUALS = "plots.residual_qq and metrics.log_likelihood take such rows."
@@ -29,7 +36,7 @@ class UnsupportedRows(ValueError):
 
 def losses_of(
     fit: FitResult, y: Any, X: Any, options: dict[str, Any]
-) -> tuple[Observations, Truncated]:
+) -> tuple[Observations, ModifiedDistribution]:
     """Return the rows of positive weight and their laws: the fit's own, unless others are given."""
     record = record_of(fit)
     if y is not None or X is not None:
@@ -143,26 +150,26 @@ def _check_product_limit(rows: Observations, purpose: str) -> None:
 class Mixture:
     """The fitted law of a loss picked from the rows: the counterpart of `Empirical`.
 
-    Rows are pooled if their scales and bounds are equal, or with a `resolution`, as near as that
-    in their logs. Pooling errs by about its square, and bounds the cost of drawing a curve.
+    Rows are pooled if their laws are equal, or with a `resolution`, if their parameters and bounds
+    are as near as that in their logs. Pooling errs by about its square, and bounds the cost of
+    drawing a curve.
     """
 
-    def __init__(self, rows: Observations, law: Truncated, resolution: float = 0.0) -> None:
-        weights = weights_of(rows)
-        if is_censored(rows).any():
+    def __init__(self, fit: Fit, rows: Observations, resolution: float = 0.0) -> None:
+        weights, (lower, upper) = weights_of(rows), truncation_range(rows)
+        if is_censored(rows).any() and np.ptp(lower):
             # Each row also stands for those of its kind that its own deductible kept out.
-            widest = Truncated(law.law, law.lower.min(), law.upper)
-            gain = widest.log_mass - law.log_mass
-            weights, law = weights * np.exp(gain - gain.max()), widest
-        traits = np.broadcast_arrays(law.law.kwds["scale"], law.lower, law.upper, weights)[:3]
+            rows = replace(rows, trunc_lower=np.full(len(lower), lower.min()))
+            log_kept = fit.recorded_law(rows).logsf(np.nextafter(lower, -np.inf))
+            weights, lower = weights * np.exp(log_kept.min() - log_kept), truncation_range(rows)[0]
+        traits = np.array([lower, upper, *fit.varying_parameters(rows)])
         with np.errstate(divide="ignore"):
-            keys = np.round(np.log(traits) / resolution) if resolution else np.array(traits)
+            keys = np.round(np.log(traits) / resolution) if resolution else traits
         order = np.lexsort((*traits, *keys))
         starts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
         middles = order[(starts + np.append(starts[1:], len(order))) // 2]
         self._shares = np.add.reduceat(weights[order], starts) / weights.sum()
-        scale, lower, upper = (trait[middles] for trait in traits)
-        self._law = Truncated(law.law.dist(*law.law.args, scale=scale), lower, upper)
+        self._law = fit.recorded_law(rows.take(middles))
 
     def _average(self, function: Callable[[Array], Array], points: Any) -> Array:
         column = np.reshape(points, (-1, 1))
@@ -171,10 +178,10 @@ class Mixture:
         return np.concatenate([np.sum(function(block) * self._shares, 1) for block in blocks])
 
     def pdf(self, y: Any) -> Array:
-        return self._average(lambda block: np.exp(self._law.logpdf(block)), y)
+        return self._average(self._law.pdf, y)
 
     def sf(self, y: Any) -> Array:
-        return self._average(lambda block: np.exp(self._law.log_tails(block)[1]), y)
+        return self._average(self._law.sf, y)
 
     def ppf(self, q: float) -> float:
         each = self._law.ppf(q)
@@ -189,15 +196,5 @@ class Mixture:
 
     def mean_excess(self, deductible: Any, limit: float = np.inf) -> Array:
         """Return E[min(Y, limit) - deductible | Y > deductible]."""
-        law = self._law
-
-        def layer(block: Array) -> Array:
-            top = np.minimum(law.upper, limit)
-            start = np.minimum(np.maximum(block, law.lower), top)
-            above, beyond = np.exp(law.log_tails(start)[1]), np.exp(law.log_tails(top)[1])
-            # An empty range has no conditional mean, and adds nothing.
-            inside = np.where(start < top, law.law.conditional_moment(1, start, top) - block, 0.0)
-            capped = 0.0 if np.isinf(limit) else (limit - block) * beyond
-            return inside * (above - beyond) + capped
-
-        return self._average(layer, deductible) / self.sf(deductible)
+        layers = self._average(lambda start: self._law.layer_mean(start, limit - start), deductible)
+        return layers / self.sf(deductible)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._data.frequencies import is_censored
+from gbiidist._data.frequencies import is_censored, truncation_range
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.prediction import as_levels
 from gbiidist._results.text.reports import Column, Report
 from gbiidist._workflow.empirical import Empirical, Mixture, losses_of, refuse_censored
-from gbiidist._workflow.result import FitResult
+from gbiidist._workflow.result import FitResult, record_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,22 +89,23 @@ def risk_table(
     q    data VaR  model VaR  VaR diff %  data TVaR  model TVaR  TVaR diff %
     0.9     91.00      117.4       +29.0      96.50       168.4        +74.5
     """
-    rows, law = losses_of(fit, y, X, row_options)
+    rows, _ = losses_of(fit, y, X, row_options)
     refuse_censored(rows, "risk_table", allow_right=True)
     if rows.nobs < 2:
         raise ValueError(
             f"risk_table needs 2 losses or more, but the rows, by weight, add up to {rows.nobs:g}."
         )
     levels = np.atleast_1d(as_levels(q))
-    data, model = Empirical.of(rows, "risk_table"), Mixture(rows, law)
+    data, model = Empirical.of(rows, "risk_table"), Mixture(record_of(fit), rows)
     empirical_var, empirical_tvar = _empirical_measures(data, levels)
     var = np.array([model.ppf(level) for level in levels])
 
     notes = []
     if is_censored(rows).any():
-        above = f" of losses above {law.lower.min():g}" if law.lower.min() else ""
+        lowest = truncation_range(rows)[0].min()
+        above = f" of losses above {lowest:g}" if lowest else ""
         notes.append(f"The data's figures come from the product-limit curve{above}.")
-    elif not law.is_whole:
+    elif rows.trunc_lower is not None or rows.trunc_upper is not None:
         notes.append("Both describe the losses as recorded, within their truncation ranges.")
     if data.survival[-1]:
         notes.append("The largest loss is censored, so the data do not show the whole tail.")

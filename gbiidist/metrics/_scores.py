@@ -8,9 +8,9 @@ import numpy as np
 from gbiidist._data.frequencies import is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import residuals
 from gbiidist._results.prediction import as_levels
-from gbiidist._results.truncated import Truncated, log_between
 from gbiidist._workflow.empirical import losses_of, refuse_censored
 from gbiidist._workflow.result import FitResult
 
@@ -46,12 +46,12 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
     return total_log_likelihood(*losses_of(fit, y, X, row_options))
 
 
-def total_log_likelihood(rows: Observations, law: Truncated) -> float:
+def total_log_likelihood(rows: Observations, law: ModifiedDistribution) -> float:
     terms = law.logpdf(rows.y)
     if rows.upper is not None:
         censored = is_censored(rows)
-        ends = law.log_tails(rows.y), law.log_tails(np.where(censored, rows.upper, rows.y))
-        terms = np.where(censored, log_between(*ends), terms)
+        inside = law.log_probability(rows.y, np.where(censored, rows.upper, rows.y))
+        terms = np.where(censored, inside, terms)
     return float(np.sum(weights_of(rows) * terms))
 
 
@@ -140,7 +140,11 @@ def pinball_loss(fit: FitResult, q: Any, y: Any = None, X: Any = None, **row_opt
 
 
 def _mean_loss(
-    name: str, rows: Observations, law: Truncated, q: Any, loss: Callable[[Array, float], Array]
+    name: str,
+    rows: Observations,
+    law: ModifiedDistribution,
+    q: Any,
+    loss: Callable[[Array, float], Array],
 ) -> Any:
     refuse_censored(rows, name)
     levels = as_levels(q)

@@ -16,7 +16,7 @@ from gbiidist._workflow.empirical import (
     refuse_censored,
 )
 from gbiidist._workflow.problem import prepare
-from gbiidist._workflow.result import FitResult
+from gbiidist._workflow.result import FitResult, record_of
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 
 _POINTS = 300
@@ -30,10 +30,12 @@ class _Scene:
     def __init__(self, purpose: str, fit: Any, y: Any, X: Any, options: dict[str, Any]) -> None:
         self.model = self.thresholds = None
         if isinstance(fit, FitResult) or hasattr(fit, "cdf") or y is not None or X is not None:
-            self.rows, law = losses_of(fit, y, X, options)
-            self.name, self.model = fit.family.name, Mixture(self.rows, law, _RESOLUTION)
+            self.rows, record = losses_of(fit, y, X, options)[0], record_of(fit)
+            self.name, self.model = fit.family.name, Mixture(record, self.rows, _RESOLUTION)
             if hasattr(fit.family, "threshold"):
-                self.thresholds = np.broadcast_to(law.law.threshold(), len(self.rows.y))
+                self.thresholds = np.broadcast_to(
+                    record.law(self.rows).threshold(), len(self.rows.y)
+                )
         else:
             refuse_unknown(options, (*ROW_OPTIONS, "missing"))
             self.rows = counted(prepare(fit, **options).dataset.observations)

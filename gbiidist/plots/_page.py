@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._workflow.empirical import UnsupportedRows, losses_of
-from gbiidist._workflow.result import FitResult
+from gbiidist._workflow.result import FitResult, record_of
 from gbiidist.plots._axes import pyplot
 from gbiidist.plots._distribution import density, mean_excess, survival
 from gbiidist.plots._rows import quantile_bands, residual_qq
@@ -38,8 +38,9 @@ def diagnostics(
     -------
     ndarray of matplotlib.axes.Axes
     """
-    _, law = losses_of(fit, y, X, row_options)
-    last = quantile_bands if np.ptp(law.law.kwds["scale"]) else mean_excess
+    rows, _ = losses_of(fit, y, X, row_options)
+    rows_differ = any(map(np.ptp, record_of(fit).varying_parameters(rows)))
+    last = quantile_bands if rows_differ else mean_excess
     panels: list[Any] = [density, survival, partial(residual_qq, rng=rng), last]
     if axes is None:
         _, axes = pyplot().subplots(2, 2, figsize=(9, 7), layout="constrained")

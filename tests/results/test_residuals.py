@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import gbiidist as gb
-from gbiidist._results.truncated import Truncated
 
 
 def known_expon(y, **rows):
@@ -78,5 +77,5 @@ def test_only_censored_residuals_depend_on_the_seed():
 @pytest.mark.parametrize("width", [2.0, np.inf])
 def test_truncated_quantiles_hold_however_remote_the_range(lower, width):
     q = np.array([1e-3, 0.3, 0.9, 1 - 1e-9])
-    found = Truncated(gb.expon(), lower, lower + width).ppf(q)
+    found = gb.ModifiedDistribution(gb.expon(), trunc_lower=lower, trunc_upper=lower + width).ppf(q)
     assert_allclose(found, lower - np.log1p(q * np.expm1(-width)), rtol=1e-11)

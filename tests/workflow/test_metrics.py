@@ -9,6 +9,7 @@ import gbiidist as gb
 from gbiidist import metrics
 from gbiidist._data.observations import observe
 from gbiidist._workflow.empirical import Empirical, Mixture, losses_of
+from gbiidist._workflow.result import record_of
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(size=(120, 1))
@@ -167,9 +168,13 @@ def test_what_censoring_hides_is_nan():
 
 
 def test_pooling_rows_for_plots_barely_moves_the_curve(regression):
-    rows = losses_of(regression, np.ones(5000), np.linspace(0, 1, 5000)[:, None], {})
+    rows, _ = losses_of(regression, np.ones(5000), np.linspace(0, 1, 5000)[:, None], {})
     grid = np.geomspace(0.1, 60, 9)
-    assert_allclose(Mixture(*rows, 0.01).sf(grid), Mixture(*rows).sf(grid), rtol=2e-3)
+    assert_allclose(
+        Mixture(record_of(regression), rows, 0.01).sf(grid),
+        Mixture(record_of(regression), rows).sf(grid),
+        rtol=2e-3,
+    )
 
 
 @pytest.mark.parametrize(
