@@ -45,6 +45,17 @@ class Design:
         values = self.matrix @ coefficients[self.positions]
         return values if self.centre is None else values - self.centre @ coefficients
 
+    def with_intercept(self, name: str) -> "Design":
+        """Return the design with a first column of ones, which is not centred."""
+        dense = np.column_stack([np.ones(len(self)), self.matrix.dense])
+        return Design(
+            (name, *self.columns),
+            Matrix(dense, self.matrix.sparse),
+            np.append(0, self.positions + 1),
+            None if self.centre is None else np.append(0.0, self.centre),
+            {term: [j + 1 for j in positions] for term, positions in self.penalties.items()},
+        )
+
     def column(self, name: str) -> Array:
         return self @ np.array([float(column == name) for column in self.columns])
 

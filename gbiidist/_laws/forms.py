@@ -14,7 +14,7 @@ both infinite       standard normal
 ==================  ===========================
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, log
@@ -120,6 +120,14 @@ class Model:
         if self.join == "smooth":
             names += ("slope",)
         return names + STRETCH_SHAPES if self.stretched else names
+
+    def absorbs_spread(self, fixed: Collection[str]) -> bool:
+        """Whether the free shapes of the base do all that a stretched model's `spread` does."""
+        if not self.stretched or self.join == "mode" or {"slope", "spread"}.intersection(fixed):
+            return False
+        return all(
+            side.p.shape not in (None, side.nu.shape, side.tau.shape, *fixed) for side in self.sides
+        )
 
     @cached_property
     def base(self) -> "Model":

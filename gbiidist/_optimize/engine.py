@@ -116,7 +116,7 @@ def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float,
 
 def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool) -> Runs:
     problem = searcher.problem
-    count = len(problem.chart.model.shapes) + len(problem.sample.observations.columns)
+    count = len(problem.names)
     whole = np.array([problem.coordinates(start) for start in starts if len(start) == count])
     runs = None if search else searcher.resume(whole)
     if runs is None or not runs.value[0] < inf:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import Expansion, describe, slope_of
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
@@ -43,25 +44,34 @@ def parameter_values(problem: Problem, z: Array) -> Array:
             problem.sample.bases, problem.likelihood.predictors, strict=True
         )
     ]
+    if problem.model.stretched:
+        intercepts = [np.exp(own[:, 0]) for own in coefficients[1:]]
+        coefficients = [*intercepts, coefficients[0], *(own[:, 1:] for own in coefficients[1:])]
     return np.column_stack([*shapes.values(), *coefficients])
 
 
 def parameter_jacobian(problem: Problem, z: Array) -> Array:
     """Return the derivatives of the shapes and coefficients at one point, a row for each."""
-    chart, bases = problem.chart, problem.sample.bases
-    at, start = chart.expand(z[None, : chart.size]), len(chart.model.shapes)
-    jacobian = np.zeros((start + sum(len(basis.known) for basis in bases), len(z)))
+    chart, sample = problem.chart, problem.sample
+    at, place = chart.expand(z[None, : chart.size]), {n: j for j, n in enumerate(problem.names)}
+    jacobian = np.zeros((len(place), len(z)))
     for name, shape in chart.shapes(at).items():
-        jacobian[chart.model.shapes.index(name), : chart.size] = jets.gradient(shape)
-    for basis, predictor in zip(bases, problem.likelihood.predictors, strict=True):
-        own, start = jacobian[start : start + len(basis.known)], start + len(basis.known)
-        by_slope = own[:, chart.size :][:, predictor.columns]
-        by_slope[:] = abs(predictor.unit) * basis.rotation
+        jacobian[place[name], : chart.size] = jets.gradient(shape)
+    designs = [(sample.observations.X, sample.basis), *sample.stretches]
+    for (X, basis), predictor in zip(designs, problem.likelihood.predictors, strict=True):
+        rows, by_slope = (
+            np.array([place[name] for name in X.columns], int),
+            jacobian[:, chart.size :],
+        )
+        by_slope[rows, predictor.columns] = abs(predictor.unit) * basis.rotation
         if basis.constant is not None:
             carriers = np.flatnonzero(basis.constant)
-            shares = basis.constant[carriers, None]
-            by_slope[carriers] -= shares * (basis.origin @ by_slope)
-            own[carriers, : chart.size] = shares * jets.gradient(chart.log_scale(at))
+            shares, mean = basis.constant[carriers, None], basis.origin @ basis.rotation
+            by_slope[rows[carriers], predictor.columns] -= shares * abs(predictor.unit) * mean
+            jacobian[rows[carriers], : chart.size] = shares * jets.gradient(chart.log_scale(at))
+    if problem.model.stretched:
+        rows = np.array([place[name] for name in STRETCH_SHAPES])
+        jacobian[rows] *= parameter_values(problem, z[None])[0, rows, None]
     return jacobian
 
 
@@ -71,7 +81,7 @@ class Optimum:
     def __init__(self, problem: Problem, runs: Runs) -> None:
         self.problem, self.chart = problem, problem.chart
         self.z, self.gradient, self.hessian = runs.z[0], runs.gradient[0], runs.hessian[0]
-        self.names = (*self.chart.model.shapes, *problem.sample.observations.columns)
+        self.names = problem.names
         self.values = parameter_values(problem, runs.z[:1])[0]
         self.params = dict(zip(self.names, self.values.tolist(), strict=True))
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from math import log
 
 import numpy as np
 
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations, Smoothing
-from gbiidist._laws.forms import Model
+from gbiidist._laws.forms import STRETCH_SHAPES, Model
 from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
@@ -46,9 +47,15 @@ class Problem:
         least, most = residuals.empirical.values[[0, -1]]
         #: Whether the covariates leave nothing but rounding errors to be explained.
         self.perfect = observations.upper is None and most - least < _ROUNDING * (1 + abs(centre))
-        self.chart = Chart(model, fixed, signs, centre, spread or 1.0, basis.constant is not None)
-        self.fixed = dict(fixed)
-        self.sample = Sample(observations, basis, centre, _stretches(observations, fixed))
+        if basis.constant is not None and model.absorbs_spread(fixed):
+            fixed = {**fixed, "spread": 1.0}
+        self.chart = Chart(
+            model.base, fixed, signs, centre, spread or 1.0, basis.constant is not None
+        )
+        self.model, self.fixed = model, dict(fixed)
+        self.names = (*model.shapes, *observations.columns)
+        stretches = _stretches(observations, self._as_coefficients(fixed), model.stretched)
+        self.sample = Sample(observations, basis, centre, stretches)
         self.size = self.chart.size + sum(basis.width for basis in self.sample.bases)
         #: Whether it has penalties, or too many slopes for the ordinary step.
         self.is_wide = any(basis.is_wide for basis in self.sample.bases)
@@ -64,10 +71,16 @@ class Problem:
 
     def coordinates(self, params: Mapping[str, float]) -> Array:
         """Return the point nearest to a full set of named parameters."""
+        params = self._as_coefficients(params)
         log_scale, slopes = self.sample.basis.split(_values(params, self.sample.observations.X))
         others = [basis.split(_values(params, X))[1] for X, basis in self.sample.stretches]
         z = self.chart.coordinates(params, log_scale)
         return np.concatenate([z, slopes / self.chart.spread, *others])
+
+    def _as_coefficients(self, params: Mapping[str, float]) -> dict[str, float]:
+        """Return a stretched model's last two shapes as the intercepts of their predictors."""
+        shapes = set(STRETCH_SHAPES) & set(params) if self.model.stretched else ()
+        return {**params, **{name: log(params[name]) for name in shapes}}
 
     @cached_property
     def reach(self) -> Array:
@@ -116,13 +129,18 @@ class Problem:
         return Smoothing(weights, degrees, self.degrees_of_scale(degrees))
 
 
-def _stretches(rows: Observations, fixed: Mapping[str, float]) -> list[tuple[Design, Basis]]:
-    """Return the design and basis of the spread and of the tail, or nothing if neither varies."""
-    if rows.spread is None and rows.tail is None:
+def _stretches(
+    rows: Observations, fixed: Mapping[str, float], intercepts: bool
+) -> list[tuple[Design, Basis]]:
+    """Return the design and basis of the spread and of the tail, or nothing if neither is there."""
+    if rows.spread is None and rows.tail is None and not intercepts:
         return []
-    empty = Design((), Matrix(np.empty((len(rows.y), 0))))
-    designs = (empty if X is None else X for X in (rows.spread, rows.tail))
-    return [(X, basis_of(X, rows.weights, fixed, has_level=False)) for X in designs]
+    stretches = []
+    for name, X in zip(STRETCH_SHAPES, (rows.spread, rows.tail), strict=True):
+        X = Design((), Matrix(np.empty((len(rows.y), 0)))) if X is None else X
+        X = X.with_intercept(name) if intercepts else X
+        stretches.append((X, basis_of(X, rows.weights, fixed, has_level=False)))
+    return stretches
 
 
 def _values(params: Mapping[str, float], X: Design) -> Array:

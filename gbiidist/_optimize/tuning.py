@@ -171,3 +171,5 @@ SAME_DEGREES = 1e-4
 ALTERNATIONS, SAME_SHAPES = 3, 0.1
 #: Rows that are enough for a first fit of the spread and the tail.
 EFFECTS_PILOT_ROWS = 20_000
+#: Where the search for a stretched family's `tail` begins.
+TAILS = (1.0, 0.5, 2.0)

@@ -11,13 +11,14 @@ import numpy as np
 
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.observations import Observations
+from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.terms import Sample
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.newton import Runs
-from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.optimum import Optimum, parameter_values
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.search import Search
 
@@ -38,7 +39,7 @@ class EffectsSearch:
 
     def explore(self, given: Array | None = None) -> Runs:
         """Return the best run from a simpler fit and from the given points."""
-        first = self._first_point()[None]
+        first = self._with_other_tails(self._first_point())
         best = self.resume(first if given is None else np.vstack([first, given]))
         for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
             if not best.value[0] < np.inf:
@@ -52,6 +53,14 @@ class EffectsSearch:
             best = self._descent.with_best_weights(other)
         return best
 
+    def _with_other_tails(self, z: Array) -> Array:
+        """Add starts for a stretched family's own `tail`, which trades off against its shapes."""
+        problem = self.problem
+        if not problem.model.stretched or "tail" in problem.fixed:
+            return z[None]
+        params = dict(zip(problem.names, parameter_values(problem, z[None])[0], strict=True))
+        return np.array([problem.coordinates(params | {"tail": tail}) for tail in tuning.TAILS])
+
     def _first_point(self) -> Array:
         problem, sample = self.problem, self.problem.sample
         if sample.basis.is_wide:
@@ -62,7 +71,8 @@ class EffectsSearch:
         if sample.size > tuning.LARGE_SAMPLE and not problem.is_wide and (pilot := self._pilot()):
             return problem.coordinates(pilot)
         found = self._search(replace(rows, spread=None, tail=None, smoothing=None), problem.fixed)
-        return problem.coordinates(dict.fromkeys(rows.columns, 0.0) | problem.fixed | found)
+        unstretched = dict.fromkeys(STRETCH_SHAPES, 1.0) | dict.fromkeys(rows.columns, 0.0)
+        return problem.coordinates(unstretched | problem.fixed | found)
 
     def _pilot(self) -> dict[str, float] | None:
         """Return the fit to some of the rows, unless they leave a coefficient undetermined."""
@@ -72,7 +82,7 @@ class EffectsSearch:
         try:
             rows = problem.sample.observations.take(chosen)
             residuals = Residuals.of_least_squares(rows, problem.fixed)
-            small = Problem(chart.model, problem.fixed, chart.signs, residuals)
+            small = Problem(problem.model, problem.fixed, chart.signs, residuals)
         except ValueError:
             return None
         search = EffectsSearch(small, residuals)
