@@ -15,6 +15,8 @@ def fit(
     y: Any,
     X: Any,
     *,
+    spread: Any = None,
+    tail: Any = None,
     intercept: bool = True,
     offset: Any = None,
     weights: Any = None,
@@ -40,11 +42,17 @@ def fit(
         Any family of this package, such as `gbiidist.comgbii`, or its name.
     y : array_like or str
         The losses, or a formula such as ``"paid ~ bs(age, df=4) + region + offset(log(index))"``.
+        Any formula may have the penalised terms ``smooth(x)`` and ``credibility(g)``.
         A formula needs formulaic and runs as Python code, so it must come from someone you trust.
-    X : array_like, pandas or Polars data frame, or mapping of columns
+    X : array_like, SciPy sparse matrix, data frame or mapping of columns
         The covariates. An array's columns are named ``x0``, ``x1``, and so on. Without a formula,
         every column of a frame is used unless an option names it, and text and categorical
         columns get an indicator for each level but the first.
+    spread, tail : str, list of str, array_like or data frame, optional
+        What the log spread and the log tail of `gbiidist.stretched` are linear in: a formula such
+        as ``"~ age + cover"``, names of columns of `X`, or columns in any form that `X` takes.
+        They have no intercept and are centred at their weighted means, so the shapes describe the
+        average row. The coefficients are named as ``spread:age`` is.
     intercept : bool
         Whether to add the column ``Intercept``, unless the columns of `X` span a constant.
     offset : array_like or str, optional
@@ -91,6 +99,8 @@ def fit(
     problem = prepare(
         y,
         X,
+        spread=spread,
+        tail=tail,
         intercept=intercept,
         offset=offset,
         weights=weights,

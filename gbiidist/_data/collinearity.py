@@ -4,16 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import solve_triangular
+from scipy.sparse.linalg import lsmr, norm
 
 from gbiidist._data.table import few
 from gbiidist._numerics.arrays import BLOCK, STRIPE, Array, spans
+from gbiidist._numerics.matrix import Matrix
 from gbiidist._numerics.threads import in_order
 
 #: A column is redundant if all but this part of its length is explained by the others.
 COLLINEAR = 1e-11
 #: Rows that are factorised at once, within the processor's cache.
 _PANEL = BLOCK // 4
+#: Sets of indicators take a few dozen steps of an iterative least squares.
+_MOST_STEPS = 300
 
 
 def spans_constant(X: Array) -> bool:
@@ -23,6 +28,15 @@ def spans_constant(X: Array) -> bool:
     factor = triangular_factor(lambda rows: X[rows], len(X), None)
     finite = np.isfinite(factor).all()
     return bool(finite and combination(factor[:, 1:], factor[:, 0]) is not None)
+
+
+def sparse_spans_constant(matrix: Matrix) -> bool:
+    """Whether some combination of the columns is a column of ones, found without making X dense."""
+    X = sparse.hstack([sparse.csr_array(matrix.dense), matrix.sparse], format="csr")
+    lengths = norm(X, axis=0)
+    X, ones = X.multiply(1 / np.where(lengths, lengths, 1.0)).tocsr(), np.ones(len(matrix))
+    solution = lsmr(X, ones, atol=COLLINEAR / 10, btol=COLLINEAR / 10, maxiter=_MOST_STEPS)[0]
+    return bool(np.abs(X @ solution - ones).max() < np.sqrt(COLLINEAR))
 
 
 def triangular_factor(block: Callable[[slice], Array], size: int, weights: Array | None) -> Array:

@@ -61,7 +61,11 @@ def read_column(values: Any, name: str) -> Column:
     """Return text and categories as `Categories`, and the rest as an array, uncopied."""
     import narwhals as nw
 
-    if isinstance(series := as_narwhals(values), nw.Series):
+    # What NumPy holds as numbers needs no translation, which would cost more than a small fit.
+    is_plain = (
+        isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "biuf"
+    )
+    if not is_plain and isinstance(series := as_narwhals(values), nw.Series):
         native = series.to_native()
         if series.dtype.is_integer() or series.dtype == nw.Boolean:
             if not series.null_count():

@@ -1,7 +1,7 @@
 """A user's losses, covariates and row options, matched row by row and checked."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
-from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,34 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import CensoredData
 
-from gbiidist._data.checks import as_numbers, masked_as_missing
 from gbiidist._data.coding.formula import FormulaCoding
 from gbiidist._data.coding.labels import engine_columns
+from gbiidist._data.coding.layout import refuse_too_large
+from gbiidist._data.coding.penalised import smooth_columns
 from gbiidist._data.coding.plain import ColumnCoding
-from gbiidist._data.columns import as_categories, missing_rows, read_column
+from gbiidist._data.coding.predictors import Coding, Predictor
+from gbiidist._data.columns import as_categories
 from gbiidist._data.design import Design
+from gbiidist._data.matching import BLAMELESS, Source, complete_rows, observe_rows
 from gbiidist._data.observations import Observations, observe
-from gbiidist._data.table import Mask, Table, is_scalar, match_rows
+from gbiidist._data.table import Mask, Table, few
 from gbiidist._numerics.arrays import Array
-from gbiidist._numerics.matrix import Matrix
 
-Coding = ColumnCoding | FormulaCoding
-
-#: The values of a row against which there is no objection.
-_BLAMELESS = {
-    "y": 1.0,
-    "weights": 0.0,
-    "censored": 0.0,
-    "upper": np.nan,
-    "trunc_lower": 0.0,
-    "trunc_upper": np.inf,
-    "offset": 0.0,
-}
 #: The options that enter a row's likelihood.
-ROW_OPTIONS = tuple(_BLAMELESS)[1:]
-ROW_ARRAYS = ("y", "X", "weights", "upper", "trunc_lower", "trunc_upper", "offset")
-
-_REMEDIES = {"trunc_lower": "Use 0 for no truncation", "trunc_upper": "Use inf for no truncation"}
+ROW_OPTIONS = tuple(BLAMELESS)[1:]
 
 
 @dataclass(frozen=True)
@@ -54,6 +41,48 @@ class Dataset:
     named: dict[str, str] = field(default_factory=dict)
     #: Which of the user's rows were kept, if some were dropped.
     kept: Mask | None = None
+    #: The predictors beside the scale's, under the names that their designs have in `observations`.
+    predictors: dict[str, Predictor] = field(default_factory=dict)
+
+    def _coded(self) -> list[Coding | Predictor]:
+        """Return what gives the coefficients, in the order of ``observations.columns``."""
+        stretching = [
+            self.predictors[name] for name in ("spread", "tail") if name in self.predictors
+        ]
+        return [self.coding, *stretching] if self.coding else []
+
+    @property
+    def columns(self) -> list[str]:
+        """The user's names of the coefficients of the scale, the spread and the tail."""
+        return [column for part in self._coded() for column in part.columns]
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The positions in `columns` of each term."""
+        terms: dict[str, list[int]] = {}
+        start = 0
+        for part in self._coded():
+            terms |= {term: [start + j for j in at] for term, at in part.terms.items()}
+            start += len(part.columns)
+        return terms
+
+    @property
+    def splines(self) -> dict[str, dict[str, Any]]:
+        """The spline of each ``smooth`` term."""
+        codings = {"": self.coding} | {f"{p.name}:": p.coding for p in self.predictors.values()}
+        return {
+            prefix + term: spline
+            for prefix, coding in codings.items()
+            if isinstance(coding, FormulaCoding)
+            for term, spline in coding.splines.items()
+        }
+
+    def smooth_curve(self, term: str, points: int = 200) -> tuple[Array, Array]:
+        """Return a grid over the range of a smooth's covariate, and the term's columns on it."""
+        spline = self.splines[term]
+        lowest, highest = spline["range"]
+        grid = np.linspace(lowest, highest, points)
+        return grid, smooth_columns(grid, spline)
 
     @property
     def rows_used(self) -> Mask | None:
@@ -68,42 +97,73 @@ def refuse_unknown(options: Collection[str], known: Collection[str]) -> None:
 
 
 def read_dataset(
-    y: Any, X: Any, options: Mapping[str, Any], intercept: bool, drop: bool
+    y: Any,
+    X: Any,
+    options: Mapping[str, Any],
+    intercept: bool,
+    drop: bool,
+    predictors: Mapping[str, Any] | None = None,
 ) -> Dataset:
-    """Match and check everything that has one value a row; `options` are the row options."""
+    """Match and check everything that has one value a row.
+
+    `options` are the row options, and `predictors` what was passed as ``spread=`` and the like.
+    """
+    given = {name: value for name, value in (predictors or {}).items() if value is not None}
+    if given and X is None:
+        raise ValueError(f"{next(iter(given))} is an option of a regression, which needs X.")
     if isinstance(y, CensoredData):
-        return _from_censored_data(y, X, options)
+        return read_censored_data(y, X, options)
     named = {option: value for option, value in options.items() if isinstance(value, str)}
     table, coding = _read_covariates(y, X, named, intercept)
-    formula = coding if isinstance(coding, FormulaCoding) else None
-    label = repr(formula.response[0]) if formula else "y" if coding else "data"
-    values = dict(options) if formula else {"y": y, **options}
-    values.update({option: table.sources[name] for option, name in named.items()})
-    required = coding.complete_inputs if coding else []
-    if formula:
-        required = formula.factors.columns([formula.response], complete=True) + required
-    table.require(required + coding.inputs if coding else [])
-    table, arrays = complete_rows(table if coding else None, required, values, label, drop)
+    values = {"y": y, **options} | {option: table.sources[name] for option, name in named.items()}
+    label, losses, reserved = "y" if coding else "data", [], list(named.values())
+    if isinstance(coding, FormulaCoding):
+        del values["y"]
+        label, losses = repr(coding.loss_name), coding.loss_inputs(complete=True)
+        reserved += coding.loss_inputs(complete=False)
+    else:
+        reserved.append(str(getattr(y, "name", None)))
+
+    sources = {"X": Source(table, coding, losses)} if coding else {}
+    further = {}
+    for name, value in given.items():
+        further[name], own = Predictor.of(name, value, table, reserved)
+        sources[name] = Source(table if own is None else own, further[name].coding)
+    rows, tables, arrays = complete_rows(sources, values, label, drop)
 
     groups = _group_codes(arrays.pop("groups")) if "groups" in arrays else None
-    if formula:
-        arrays["y"] = formula.losses(table, learn=True)
+    if isinstance(coding, FormulaCoding):
+        arrays["y"] = coding.losses(tables["X"], learn=True)
     design = None
     if coding:
-        matrix, in_formula = coding.learn(table)
+        design, in_formula = coding.learn(tables["X"])
         if not coding.columns:
             raise ValueError("The model has no columns. Add a covariate, or keep the intercept.")
-        table.refuse_infinite(matrix, coding.columns)
-        design = Design(tuple(engine_columns(coding.columns)), Matrix(matrix))
+        design = replace(design, columns=tuple(engine_columns(coding.columns)))
         if in_formula is not None:
             arrays["offset"] = in_formula + arrays.get("offset", 0.0)
-    observations = read_only(observe_rows(arrays, design, label, table))
+    observations = observe_rows(arrays, design, label, rows)
+    designs: dict[str, Any] = {
+        name: each.learn(tables[name], observations.weights) for name, each in further.items()
+    }
+    # Without columns, as in spread="~ 1", a predictor is the same in every row.
+    further = {name: each for name, each in further.items() if each.columns}
+    observations = replace(observations, **{name: designs[name] for name in further})
+    if further:
+        _check_together(observations.columns)
+    has_offset = "offset" in options
     return Dataset(
-        observations, coding, "offset" in options, groups, table.dropped, named, table.kept
+        read_only(observations), coding, has_offset, groups, rows.dropped, named, rows.kept, further
     )
 
 
-def _from_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> Dataset:
+def _check_together(columns: tuple[str, ...]) -> None:
+    refuse_too_large(f"The model has {len(columns):,} coefficients", len(columns))
+    if repeated := [name for name, count in Counter(columns).items() if count > 1]:
+        raise ValueError(f"Two coefficients are named {few(repeated)}. Rename that column of X.")
+
+
+def read_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> Dataset:
     if X is not None or "groups" in options:
         raise ValueError(
             "CensoredData does not keep the order of its rows, so covariates and groups cannot "
@@ -133,55 +193,6 @@ def _read_covariates(
     return table, coding
 
 
-def per_row(values: Any, name: str) -> Array:
-    numbers = as_numbers(masked_as_missing(values), name)
-    if numbers.shape[1:] not in ((), (1,)):
-        raise ValueError(f"{name} must have one value a row, but its shape is {numbers.shape}.")
-    return numbers[:, 0] if numbers.ndim == 2 else numbers
-
-
-def complete_rows(
-    X: Table | None, required: list[str], values: Mapping[str, Any], label: str, drop: bool
-) -> tuple[Table, dict[str, Any]]:
-    """Match the losses and row options with `X`, and refuse or drop the rows that have a gap.
-
-    The arrays returned are copies, so that a fit does not change with the user's.
-    """
-    if "y" in values and is_scalar(values["y"]):
-        values = {**values, "y": as_numbers(values["y"], label).ravel()}
-    labels = {name: label if name == "y" else name for name in values}
-    parts = {labels[name]: value for name, value in values.items() if not is_scalar(value)}
-    length, index = match_rows(parts if X is None else parts | {"X": X})
-    if not length:
-        raise ValueError(f"{label} is empty: it has 0 values. Pass the losses to fit.")
-    table = replace(X or Table({}, 0), length=length, index=index)
-    arrays: dict[str, Any] = {
-        name: (read_column if name == "groups" else per_row)(value, labels[name])
-        for name, value in values.items()
-    }
-    # In upper, nan says that a loss is exact.
-    by_row = [name for name in arrays if labels[name] in parts]
-    masks = {labels[name]: missing_rows(arrays[name]) for name in by_row if name != "upper"}
-    gaps = {name: mask for name, mask in masks.items() if mask.any()} | table.gaps(required)
-    table = _without_gaps(table, gaps, drop)
-    for name, array in arrays.items():
-        selected = table.rows is not None and name in by_row
-        arrays[name] = array[table.rows] if selected else copy(array)
-    return table, arrays
-
-
-def _without_gaps(table: Table, gaps: Mapping[str, Mask], drop: bool) -> Table:
-    if not gaps:
-        return table
-    if not drop:
-        remedy = _REMEDIES.get(next(iter(gaps)), "Fill in what is missing (nan or masked)")
-        table.refuse_gaps(gaps, f'{remedy}, or pass missing="drop" to leave such rows out.')
-    rows = np.flatnonzero(~np.logical_or.reduce(list(gaps.values())))
-    if not len(rows):
-        raise ValueError(f"No row is left: each has a missing value, in {', '.join(gaps)}.")
-    return table.take(rows)
-
-
 def _group_codes(groups: Any) -> NDArray[np.intp]:
     distinct, codes = np.unique(as_categories(groups).codes, return_inverse=True)
     if len(distinct) < 2:
@@ -189,25 +200,7 @@ def _group_codes(groups: Any) -> NDArray[np.intp]:
     return codes
 
 
-def observe_rows(
-    arrays: dict[str, Any], X: Design | None, label: str, table: Table
-) -> Observations:
-    try:
-        return observe(X=X, name=label, **arrays)
-    except ValueError as error:
-        if table.rows is None:
-            raise
-        fault = error
-    # With the dropped rows back in place, the same fault is reported at the user's position.
-    restored: dict[str, Any] = {name: np.full(table.length, _BLAMELESS[name]) for name in arrays}
-    for name, values in arrays.items():
-        restored[name][table.rows] = values
-    observe(name=label, **restored)
-    raise fault
-
-
 def read_only(observations: Observations) -> Observations:
-    for name in ROW_ARRAYS:
-        if (array := getattr(observations, name)) is not None:
-            (array.matrix.dense if name == "X" else array).flags.writeable = False
+    for part in observations.parts().values():
+        (part.matrix.dense if isinstance(part, Design) else part).flags.writeable = False
     return observations

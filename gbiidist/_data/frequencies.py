@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._data.dataset import ROW_ARRAYS
+from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 
@@ -41,8 +41,7 @@ def repeats(rows: Observations) -> NDArray[np.intp] | None:
 
 def take(rows: Observations, positions: NDArray[Any]) -> Observations:
     """Return the rows at these positions."""
-    present = {name: values for name in ROW_ARRAYS if (values := getattr(rows, name)) is not None}
-    return replace(rows, **{name: values[positions] for name, values in present.items()})
+    return rows.take(positions)
 
 
 def counted(rows: Observations) -> Observations:
@@ -52,9 +51,9 @@ def counted(rows: Observations) -> Observations:
 
 def merged(rows: Observations) -> Observations:
     """Return each distinct row once, with its total weight, in an order that the values settle."""
-    arrays = [getattr(rows, name) for name in ROW_ARRAYS if name != "weights"]
-    arrays[ROW_ARRAYS.index("X")] = rows.X.toarray()
-    table = np.ascontiguousarray(np.column_stack([part for part in arrays if part is not None]))
+    parts = [part for name, part in rows.parts().items() if name != "weights"]
+    arrays = [part.toarray() if isinstance(part, Design) else part for part in parts]
+    table = np.ascontiguousarray(np.column_stack(arrays))
     as_bytes = table.view(f"V{table[0].nbytes}").ravel()
     _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
     return replace(take(rows, first), weights=np.bincount(index, weights_of(rows)).astype(float))

@@ -1,6 +1,7 @@
 """Rows that were not in the fit, coded as its own were. A prediction drops none."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,44 +9,58 @@ from scipy.stats import CensoredData
 
 from gbiidist._data.checks import refuse
 from gbiidist._data.coding.formula import FormulaCoding
-from gbiidist._data.dataset import (
-    ROW_OPTIONS,
-    Coding,
-    Dataset,
-    complete_rows,
-    observe_rows,
-    per_row,
-    refuse_unknown,
-)
+from gbiidist._data.coding.predictors import CENTRED, Coding
+from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_censored_data, refuse_unknown
 from gbiidist._data.design import Design
-from gbiidist._data.observations import Observations, observe
+from gbiidist._data.matching import Source, complete_rows, observe_rows, per_row
+from gbiidist._data.observations import Observations
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import Table, index_of, is_frame, is_scalar, match_rows
-from gbiidist._numerics.matrix import Matrix
 
 
-def covariates(dataset: Dataset, X: Any, offset: Any) -> tuple[Any, Any]:
-    """Return the design and offset of new rows, or of the fit's own if `X` is None."""
-    coding = dataset.coding
-    _refuse_unused(dataset, X, offset)
-    if coding is None:
-        return np.ones(1), 0.0
+@dataclass(frozen=True)
+class NewRows:
+    """The covariates of rows without losses, under the names that they have in `Observations`."""
+
+    X: Design
+    offset: Any = None
+    spread: Design | None = None
+    tail: Design | None = None
+    odds: Design | None = None
+
+
+def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> NewRows:
+    """Return the covariates of new rows, or of the fit's own if `X` is None.
+
+    `predictors` are the columns of ``spread`` and the like, where they are not in `X`.
+    """
+    _refuse_unused(dataset, X, {"offset": offset, **predictors})
+    if dataset.coding is None:
+        return NewRows(Design.intercept(1))
     if X is None:
-        own = dataset.observations.offset
-        return dataset.observations.X, 0.0 if own is None else own
-    table, added = _read(X, coding), np.zeros(())
+        own = dataset.observations
+        return NewRows(own.X, own.offset, own.spread, own.tail, own.odds)
+    table, added = _read(X, dataset.coding), None
     if dataset.offset:
         offset = _offset(table, offset, dataset.named.get("offset"))
         if not is_scalar(offset):
             match_rows({"X": table, "offset": offset})
         added = per_row(offset, "offset")
         refuse(~np.isfinite(added), added, "offset", "not finite", "Give every row an offset.")
-    table = coding.match(table)
-    table.require(coding.inputs)
-    gaps = table.gaps(coding.complete_inputs)
-    table.refuse_gaps(gaps, "Fill in what is missing, or leave such rows out.")
-    design, in_formula = _build(dataset, coding, table)
-    return design, added + in_formula
+    sources = _sources(dataset, dataset.coding, table, predictors)
+    tables = {name: source.table for name, source in sources.items()}
+    match_rows(tables)
+    for source in sources.values():
+        source.table.refuse_gaps(source.gaps(), "Fill in what is missing, or leave such rows out.")
+    return _build(dataset, dataset.coding, tables, added)
+
+
+def covariates(dataset: Dataset, X: Any, offset: Any) -> tuple[Any, Any]:
+    """Return the design and offset of the scale alone."""
+    rows = read(dataset, X, offset)
+    return np.ones(
+        1
+    ) if dataset.coding is None else rows.X, 0.0 if rows.offset is None else rows.offset
 
 
 def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Dataset:
@@ -53,60 +68,50 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
 
     An option that named a column in the fit names it here too, if `X` has it.
     """
-    refuse_unknown(options, (*ROW_OPTIONS, "missing"))
+    refuse_unknown(options, (*ROW_OPTIONS, "missing", *dataset.predictors))
     options, coding = dict(options), dataset.coding
     check_choice("missing", missing := options.pop("missing", "raise"), ("raise", "drop"))
+    predictors = {name: options.pop(name) for name in CENTRED if name in options}
     if X is None and isinstance(coding, FormulaCoding) and is_frame(y):
         y, X = None, y
     if coding is not None and X is None:
         raise ValueError("The fit has covariates, so new losses need their X.")
-    _refuse_unused(dataset, X, options.get("offset"))
+    formula = coding if y is None and isinstance(coding, FormulaCoding) else None
+    if y is None and formula is None:
+        raise TypeError("The fit has no formula that names the losses, so pass them as y.")
+    _refuse_unused(dataset, X, {"offset": options.get("offset")})
     table = Table({}, 0) if coding is None else _read(X, coding)
-    values = {"y": y} | {
-        option: column
-        for option, column in dataset.named.items()
-        if option in ROW_OPTIONS and column in table.sources
-    }
-    values |= options
-    if dataset.offset:
-        values["offset"] = _offset(table, values.get("offset"), dataset.named.get("offset"))
-    values = {
-        name: table.numeric(value) if isinstance(value, str) else value
-        for name, value in values.items()
-        if value is not None
-    }
+    values = _row_values(dataset, table, {"y": y, **options})
     if isinstance(y, CensoredData):
-        design = None if coding is None else covariates(dataset, X, values.pop("offset", None))[0]
-        return Dataset(observe(X=design, **values))
+        return read_censored_data(values.pop("y"), X, values)
 
-    required = []
-    if y is None:
-        if not isinstance(coding, FormulaCoding):
-            raise TypeError("The fit has no formula that names the losses, so pass them as y.")
-        required = coding.factors.columns([coding.response], complete=True)
+    sources = {} if coding is None else _sources(dataset, coding, table, predictors)
+    if formula:
+        sources["X"] = sources["X"]._replace(losses=formula.loss_inputs(complete=True))
+    used, tables, arrays = complete_rows(sources, values, "y", missing == "drop")
+    if formula:
+        arrays["y"] = formula.losses(tables["X"], learn=False)
     if coding is None:
-        table, arrays = complete_rows(None, [], values, "y", missing == "drop")
-        design = None
+        found = observe_rows(arrays, None, "y", used)
     else:
-        required += coding.complete_inputs
-        table, arrays = complete_rows(coding.match(table), required, values, "y", missing == "drop")
-        design, in_formula = _build(dataset, coding, table)
-        if np.any(offset := arrays.pop("offset", 0.0) + in_formula):
-            arrays["offset"] = offset
-    if y is None and isinstance(coding, FormulaCoding):
-        arrays["y"] = coding.losses(table, learn=False)
-    found = observe_rows(arrays, design, "y", table)
-    return Dataset(found, coding, dropped=table.dropped, kept=table.kept)
+        new = _build(dataset, coding, tables, arrays.pop("offset", None))
+        if np.any(new.offset):
+            arrays["offset"] = new.offset
+        found = observe_rows(arrays, new.X, "y", used)
+        found = replace(found, spread=new.spread, tail=new.tail, odds=new.odds)
+    return replace(dataset, observations=found, groups=None, dropped=used.dropped, kept=used.kept)
 
 
 def observations(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Observations:
     return held_out(dataset, y, X, options).observations
 
 
-def _refuse_unused(dataset: Dataset, X: Any, offset: Any) -> None:
-    if offset is not None and (X is None or not dataset.offset):
-        reason = "there are no new rows" if dataset.offset else "the fit was not given one"
-        raise ValueError(f"offset= cannot be used here: {reason}.")
+def _refuse_unused(dataset: Dataset, X: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        in_fit = dataset.offset if name == "offset" else name in dataset.predictors
+        if value is not None and (X is None or not in_fit):
+            reason = "there are no new rows" if in_fit else "the fit was not given one"
+            raise ValueError(f"{name}= cannot be used here: {reason}.")
     if dataset.coding is None and X is not None:
         hint = f" Write which={X!r}." if isinstance(X, str) else ""
         raise ValueError(f"This fit has no covariates, so it takes no X.{hint}")
@@ -120,12 +125,43 @@ def _read(X: Any, coding: Coding) -> Table:
     return Table.read(X)
 
 
-def _build(dataset: Dataset, coding: Coding, table: Table) -> tuple[Design, Any]:
-    table.require(coding.inputs)
-    matrix, in_formula = coding.build(table)
-    table.refuse_infinite(matrix, coding.columns)
-    design = Design(dataset.observations.X.columns, Matrix(matrix))
-    return design, 0.0 if in_formula is None else in_formula
+def _row_values(dataset: Dataset, table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the losses and row options that are present, with names replaced by their columns."""
+    values = {
+        option: column
+        for option, column in dataset.named.items()
+        if option in ROW_OPTIONS and column in table.sources
+    }
+    values = {"y": given["y"], **values, **given}
+    if dataset.offset:
+        values["offset"] = _offset(table, values.get("offset"), dataset.named.get("offset"))
+    return {
+        name: table.numeric(value) if isinstance(value, str) else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def _sources(
+    dataset: Dataset, coding: Coding, table: Table, given: Mapping[str, Any]
+) -> dict[str, Source]:
+    table = coding.match(table)
+    return {"X": Source(table, coding)} | {
+        name: Source(predictor.table_for(given.get(name), table), predictor.coding)
+        for name, predictor in dataset.predictors.items()
+    }
+
+
+def _build(dataset: Dataset, coding: Coding, tables: Mapping[str, Table], offset: Any) -> NewRows:
+    in_fit = dataset.observations
+    design, in_formula = coding.build(tables["X"])
+    if in_formula is not None:
+        offset = in_formula if offset is None else offset + in_formula
+    designs = {
+        name: predictor.build(tables[name], getattr(in_fit, name))
+        for name, predictor in dataset.predictors.items()
+    }
+    return NewRows(replace(design, columns=in_fit.X.columns), offset, **designs)
 
 
 def _offset(table: Table, offset: Any, in_fit: str | None) -> Any:

@@ -44,6 +44,8 @@ class Observations:
     tail: Design | None = None
     #: The weights of the designs' penalties, which a fit holds if they are given.
     smoothing: Smoothing | None = None
+    #: The design of the log odds of the atoms, whose coefficients are fitted apart.
+    odds: Design | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -60,10 +62,14 @@ class Observations:
         """Whether no row is censored or truncated."""
         return self.upper is None and self.trunc_lower is None and self.trunc_upper is None
 
+    def parts(self) -> dict[str, Any]:
+        """Return by name the arrays and designs that are present."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        del parts["smoothing"]
+        return {name: part for name, part in parts.items() if part is not None}
+
     def take(self, rows: Any) -> "Observations":
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        del arrays["smoothing"]
-        return replace(self, **{k: v[rows] for k, v in arrays.items() if v is not None})
+        return replace(self, **{name: part[rows] for name, part in self.parts().items()})
 
 
 def observe(

@@ -8,29 +8,48 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from gbiidist._data.coding.encoding import term_name
 from gbiidist._data.coding.expressions import refuse_live
 from gbiidist._data.coding.factors import Factors
-from gbiidist._data.coding.formula import FormulaCoding, term_name
+from gbiidist._data.coding.formula import FormulaCoding
 from gbiidist._data.coding.plain import ColumnCoding
-from gbiidist._data.dataset import Coding, Dataset, read_only
+from gbiidist._data.coding.predictors import Coding, Predictor
+from gbiidist._data.dataset import Dataset, read_only
 from gbiidist._data.design import INTERCEPT, Design
-from gbiidist._data.observations import Observations
+from gbiidist._data.observations import Observations, Smoothing
 from gbiidist._numerics.matrix import Matrix
 
 State = dict[str, Any]
 
 
 def pack_dataset(dataset: Dataset) -> State:
-    observations = {name: _pack_rows(part) for name, part in _fields(dataset.observations).items()}
-    return _fields(dataset) | {"observations": observations, "coding": _pack_coding(dataset.coding)}
+    observations = {name: _pack_rows(part) for name, part in dataset.observations.parts().items()}
+    smoothing = dataset.observations.smoothing
+    predictors = {
+        name: _fields(predictor) | {"coding": _pack_coding(predictor.coding)}
+        for name, predictor in dataset.predictors.items()
+    }
+    coding = dataset.coding and _pack_coding(dataset.coding)
+    return _fields(dataset) | {
+        "observations": observations | {"smoothing": smoothing and _fields(smoothing)},
+        "coding": coding,
+        "predictors": predictors,
+    }
 
 
 def unpack_dataset(state: State) -> Dataset:
-    stored = state["observations"]
+    stored = dict(state["observations"])
+    smoothing = stored.pop("smoothing", None)
     parts = {name: _unpack_rows(part, len(stored["y"])) for name, part in stored.items()}
     rebuilt: State = {
-        "observations": read_only(Observations(**parts)),
-        "coding": _unpack_coding(state["coding"]),
+        "observations": read_only(
+            Observations(**parts, smoothing=smoothing and Smoothing(**smoothing))
+        ),
+        "coding": state["coding"] and _unpack_coding(state["coding"]),
+        "predictors": {
+            name: replace(Predictor(**stored), coding=_unpack_coding(stored["coding"]))
+            for name, stored in state["predictors"].items()
+        },
     }
     return Dataset(**(state | rebuilt))
 
@@ -42,7 +61,7 @@ def _fields(record: Any) -> State:
 def _pack_rows(part: Any) -> Any:
     """Return an array or a design. Of an array that was broadcast from one row, keep that row."""
     if not isinstance(part, Design):
-        return part[:1] if part is not None and part.strides[0] == 0 else part
+        return part[:1] if part.strides[0] == 0 else part
     sparse = part.matrix.sparse
     if sparse is not None:
         sparse = (sparse.data, sparse.indices, sparse.indptr), sparse.shape
@@ -59,16 +78,14 @@ def _unpack_rows(part: Any, length: int) -> Any:
     return np.broadcast_to(part, (length, *part.shape[1:]))
 
 
-def _pack_coding(coding: Coding | None) -> State | None:
+def _pack_coding(coding: Coding) -> State:
     if isinstance(coding, FormulaCoding):
         refuse_live(coding.factors.scope)
         return _fields(coding) | {"factors": _fields(coding.factors)}
-    return None if coding is None else _fields(coding)
+    return _fields(coding)
 
 
-def _unpack_coding(state: State | None) -> Coding | None:
-    if state is None:
-        return None
+def _unpack_coding(state: State) -> Coding:
     if "formula" in state:
         return replace(FormulaCoding(**state), factors=Factors(**state["factors"]))
     return ColumnCoding(**state)
@@ -86,7 +103,7 @@ def dataset_from_format_1(state: State) -> State:
         # Its scope holds none of the caller's names that a transform has, so those stay first.
         coding["factors"] = coding["factors"] | {"types": None}
         coding["terms"] = _terms_from_names(coding)
-    return state | {"observations": observations, "coding": coding or None}
+    return state | {"observations": observations, "coding": coding or None, "predictors": {}}
 
 
 def _terms_from_names(coding: State) -> dict[str, list[int]]:

@@ -1,7 +1,7 @@
 """Arrays, data frames and mappings behind one face: named columns of equal length."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import compress
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from gbiidist._data.checks import as_numbers, hardest_to_read, masked_as_missing, remedy_for
 from gbiidist._data.columns import Categories, Column, as_narwhals, missing_rows, read_column
@@ -24,8 +25,9 @@ class Table:
     length: int
     #: The pandas index, to name rows by.
     index: Any = None
-    #: The two-dimensional array whose columns these are, if they came without names.
-    array: NDArray[Any] | None = None
+    #: The matrix whose columns these are, if they came without names. The sources of a sparse one
+    #: are the positions of its columns.
+    array: Any = None
     #: The positions of the rows in use, if some were dropped.
     rows: NDArray[np.intp] | None = None
     #: Names that several columns have.
@@ -33,17 +35,22 @@ class Table:
     _categories: dict[str, Categories] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, X: Any) -> "Table":
+    def read(cls, X: Any, label: str = "X") -> "Table":
         import narwhals as nw
 
         X = getattr(X, "__wrapped__", X)  # formulaic's model matrix is a proxy for a frame
         if nw.dependencies.is_pandas_like_dataframe(X):
             # narwhals refuses repeated names, even of columns that are not used.
             return cls._named(list(X.items()), len(X), X.index)
+        if sparse.issparse(X):
+            if X.ndim != 2 or X.dtype.kind not in "biuf":
+                raise ValueError(f"A sparse {label} must be a matrix of real numbers, not {X!r}.")
+            X = X if X.format in ("csr", "csc") else X.tocsr()
+            return cls({f"x{j}": j for j in range(X.shape[1])}, X.shape[0], None, X)
         held = as_narwhals(X)
         if hasattr(X, "toarray") or isinstance(held, nw.LazyFrame):
             method = "toarray" if hasattr(X, "toarray") else "collect"
-            raise TypeError(f"X is a {type(X).__name__}. Pass X.{method}() instead.")
+            raise TypeError(f"{label} is a {type(X).__name__}. Pass {label}.{method}() instead.")
         if isinstance(held, nw.DataFrame):
             return cls._named(
                 [(s.name, s.to_native()) for s in held.iter_columns()], len(held), None
@@ -59,9 +66,11 @@ class Table:
             return cls._from_mapping(X)
         # Integers and single precision are widened as they are copied into the design.
         is_numeric = type(X) is np.ndarray and X.dtype.kind in "biuf"
-        array = X if is_numeric else as_numbers(masked_as_missing(X), "X")
+        array = X if is_numeric else as_numbers(masked_as_missing(X), label)
         if array.ndim > 2:
-            raise ValueError(f"X must have a row for each loss, but its shape is {array.shape}.")
+            raise ValueError(
+                f"{label} must have a row for each loss, but its shape is {array.shape}."
+            )
         array = array if array.ndim == 2 else array.reshape(-1, 1)
         sources = {f"x{j}": column for j, column in enumerate(array.T)}
         return cls(sources, len(array), index_of(X), array)
@@ -110,7 +119,10 @@ class Table:
         # Numbers are not kept: reading may copy them, and all together they are as large as X.
         column: Column | None = self._categories.get(name)
         if column is None:
-            column = read_column(self.sources[name], f"Column {name!r}")
+            source = self.sources[name]
+            if sparse.issparse(self.array):
+                source = self.array[:, [source]].toarray()
+            column = read_column(source, f"Column {name!r}")
             if isinstance(column, Categories):
                 self._categories[name] = column
         column = column if self.rows is None else column[self.rows]
@@ -120,8 +132,11 @@ class Table:
 
     def gaps(self, names: Iterable[str]) -> dict[str, Mask]:
         """Return the rows that each incomplete column lacks."""
+        if sparse.issparse(self.array):
+            incomplete = set(_non_finite_columns(self.array))
+            names = [name for name in names if self.sources[name] in incomplete]
         # The minimum is nan if any value is, and is one pass in the array's own order.
-        if self.array is not None and not np.isnan(self.array.min(initial=0)):
+        elif self.array is not None and not np.isnan(self.array.min(initial=0)):
             return {}
         masks = ((f"Column {name!r}", missing_rows(self.column(name))) for name in names)
         return {name: mask for name, mask in masks if mask.any()}
@@ -140,7 +155,11 @@ class Table:
             amount = "1 missing value," if count == 1 else f"{count} missing values, the first"
             raise ValueError(f"{name} has {amount} at {first}. {remedy}")
 
-    def refuse_infinite(self, X: NDArray[Any], names: Iterable[str]) -> None:
+    def refuse_infinite(self, X: Any, names: Sequence[str]) -> None:
+        if sparse.issparse(X):
+            for j in _non_finite_columns(X):
+                self.refuse_infinite(X[:, [j]].toarray(), [names[j]])
+            return
         for name, column in zip(names, X.T, strict=True):
             if not (finite := np.isfinite(column)).all():
                 row = np.argmin(finite)
@@ -167,6 +186,12 @@ class Table:
                 f"Column {name!r} must hold numbers, but has the text {self.show_text(column)}"
             )
         return column.values().astype(float)
+
+
+def _non_finite_columns(matrix: Any) -> list[int]:
+    """Return the columns of a CSR or CSC matrix that have a nan or an infinity."""
+    bad = ~np.isfinite(matrix.data)
+    return np.unique(matrix.tocoo().col[bad]).tolist() if bad.any() else []
 
 
 def few(values: Iterable[Any], most: int = 12) -> str:

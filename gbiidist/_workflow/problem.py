@@ -24,6 +24,8 @@ def prepare(
     y: Any,
     X: Any = None,
     *,
+    spread: Any = None,
+    tail: Any = None,
     intercept: bool = True,
     missing: str = "raise",
     fixed: Mapping[str, float] | None = None,
@@ -42,7 +44,9 @@ def prepare(
         raise ValueError('cov_type="cluster" and groups= go together: pass both or neither.')
     if X is None and ("offset" in rows or not intercept):
         raise ValueError("offset and intercept are options of a regression, which needs X.")
-    return Problem(read_dataset(y, X, rows, bool(intercept), missing == "drop"), settings)
+    predictors = {"spread": spread, "tail": tail}
+    dataset = read_dataset(y, X, rows, bool(intercept), missing == "drop", predictors)
+    return Problem(dataset, settings)
 
 
 def present(fit: Fit) -> FitResult:

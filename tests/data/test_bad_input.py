@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import stats
 
 import gbiidist as gb
 from gbiidist._workflow.problem import prepare
@@ -161,8 +161,6 @@ def test_arguments_of_the_wrong_kind_are_explained(y, X):
             gb.mle(family, y)
     with pytest.raises(TypeError, match=r"gbiidist\.mle"):
         fit(gb.fisk, y, None)
-    with pytest.raises(TypeError, match="toarray"):
-        fit(gb.fisk, y, sparse.csr_array(X))
     with pytest.raises(ValueError, match="order of its rows"):
         fit(gb.fisk, stats.CensoredData(y), X)
     with pytest.raises(ValueError, match="empty"):

@@ -45,6 +45,14 @@ class Expression(ast.NodeTransformer):
         }
         #: The other names: transforms, built-ins, and whatever comes from the caller's scope.
         self.names: list[Use] = []
+        #: The names that are called inside a larger expression.
+        self.nested = {
+            node.func.id
+            for node in nodes
+            if isinstance(node, ast.Call)
+            and isinstance(node.func, ast.Name)
+            and node is not tree.body
+        }
         self._calls = 0
         self._code = compile(ast.fix_missing_locations(self.visit(tree)), "<formula>", "eval")
 

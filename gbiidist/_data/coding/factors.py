@@ -12,6 +12,7 @@ import numpy as np
 
 from gbiidist._data.coding.expressions import Expression, capture, plain_data, restore
 from gbiidist._data.coding.overflow import Columns, without_overflow
+from gbiidist._data.coding.penalised import Credibility, smooth
 from gbiidist._data.coding.series import ColumnType, as_in_format_1, as_series, conform, type_of
 from gbiidist._data.columns import Categories, Column
 from gbiidist._data.table import Table
@@ -20,15 +21,18 @@ from gbiidist._optional import require
 #: The text of a factor, and "lookup" for a column, "python" for code or "literal" for a number.
 Factor = tuple[str, str]
 
-#: Transforms of a bare column that do no arithmetic on integers, and so need no check of it.
-_NO_ARITHMETIC = re.compile(r"(C|bs|cc|cr|cs|log)\(\w+(, [\w.]+=\w+)*\)")
+#: Transforms of a bare column that work row by row and do no arithmetic on integers.
+_TRUSTED = re.compile(r"(C|bs|cc|cr|credibility|cs|log|smooth)\(\w+(, (\w+=)?\w+)*\)")
 
 
+@dataclass
 class Marked:
     """The value of ``C(...)``, whose coding waits until its levels are checked."""
 
-    def __init__(self, data: Any, *arguments: Any, **options: Any) -> None:
-        self.data, self.arguments, self.options = data, arguments, options
+    data: Any
+    contrasts: Any = None
+    levels: Any = field(default=None, kw_only=True)
+    spans_intercept: bool = field(default=True, kw_only=True)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(self.data, dtype)
@@ -40,6 +44,8 @@ def _transforms() -> dict[str, Any]:
         **transforms,
         "hashed": lambda *args, **kwargs: Marked(np.array(transforms["hashed"](*args, **kwargs))),
         "C": Marked,
+        "credibility": Credibility,
+        "smooth": smooth,
         "offset": lambda values: values,
         "exp10": partial(np.power, 10.0),  # formulaic's is the tenth power
     }
@@ -77,6 +83,11 @@ class Factors:
             return
         expression = Expression(text, table.sources)
         self.reads[text], self.fills[text] = expression.columns, expression.filled
+        for name in expression.nested & {"smooth", "credibility"}:
+            if not _is_callers(name, scope, called=True):
+                raise ValueError(
+                    f"In {text!r}, {name}(...) is penalised and must be a term of its own."
+                )
         for name, called in expression.names:
             if not _is_callers(name, scope, called):
                 if name not in _transforms() and not hasattr(builtins, name):
@@ -100,6 +111,11 @@ class Factors:
             names += [name for name in self.reads[text] if name not in exempt]
         return list(dict.fromkeys(names))
 
+    def is_trusted(self, text: str) -> bool:
+        """Whether a factor is sure to depend on its own row alone, and not to overflow."""
+        found = _TRUSTED.fullmatch(text)
+        return bool(found and found[1] not in self.scope and len(self.reads[text]) == 1)
+
     def learn(self, factor: Factor, table: Table) -> Any:
         """Evaluate a factor on the rows of the fit, and keep the state of its transforms."""
         text, method = factor
@@ -107,7 +123,7 @@ class Factors:
             column = table.column(name)
             if not isinstance(column, Categories) and name not in self.numeric:
                 self.numeric.append(name)
-            if method == "python" and self.types is not None:
+            if method == "python" and self.types is not None and not self._needs_levels_only(text):
                 self.types[name] = type_of(as_series(column, name, table))
         try:
             return self._evaluate(factor, table, learn=True)
@@ -156,14 +172,20 @@ class Factors:
 
         # What comes out as nan or inf is refused afterwards, by row.
         with np.errstate(all="ignore"):
-            columns = {name: self._series(table, name) for name in self.reads[text]}
-            if _NO_ARITHMETIC.fullmatch(text) and text.partition("(")[0] not in self.scope:
+            read = self._column if self._needs_levels_only(text) else self._series
+            columns = {name: read(table, name) for name in self.reads[text]}
+            if self.is_trusted(text):
                 chosen = evaluate(columns)
             else:
                 chosen = without_overflow(evaluate, columns, text)
         if learn:
             self.state[text] = plain_data(next(s for value, s in states if value is chosen))
         return chosen
+
+    def _needs_levels_only(self, text: str) -> bool:
+        """Whether a factor only marks categories as such, and so is spared making them a Series."""
+        is_mark = text.startswith(("C(", "credibility(")) and self.is_trusted(text)
+        return is_mark and self.reads[text][0] not in self.numeric
 
     def _resolve(self, name: str, called: bool) -> Any:
         if name in self.scope and not (called and self.scope[name][0] == "constant"):

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import cache
 
-from gbiidist._data.design import INTERCEPT
+import numpy as np
+
+from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.table import few
 from gbiidist._laws.forms import FORMS
-from gbiidist._numerics.arrays import Array
 
 
 def _spare(name: str, used: Collection[str]) -> str:
@@ -23,11 +24,12 @@ def avoiding(names: Sequence[str], taken: Collection[str]) -> list[str]:
     return result
 
 
-def distinct_from_intercept(names: Sequence[str], X: Array) -> list[str]:
+def distinct_from_intercept(design: Design) -> list[str]:
     """Return unique names for the columns, in which only ones are called the intercept."""
-    result = list(names)
-    for j, name in enumerate(names):
-        if name == INTERCEPT and (INTERCEPT in result[:j] or (X[:, j] != 1).any()):
+    result = list(design.columns)
+    dense = dict(zip(design.positions.tolist(), design.matrix.dense.T, strict=False))
+    for j, name in enumerate(design.columns):
+        if name == INTERCEPT and (INTERCEPT in result[:j] or np.any(dense.get(j) != 1)):
             result[j] = _spare(name, result)
     if repeated := [name for name, count in Counter(result).items() if count > 1]:
         raise ValueError(f"Two columns of the design are named {few(repeated)}. Rename one.")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._data.checks import DATE_AS_TEXT, DATE_REMEDY, reads_as_number, warn
+from gbiidist._data.coding.layout import refuse_too_large
 from gbiidist._data.columns import Categories, Level
 from gbiidist._data.table import Table, few
 
@@ -21,6 +22,7 @@ _ROWS_A_LEVEL = 3
 def learn_levels(column: Categories, name: str, table: Table) -> list[Level]:
     """Return the levels that some row has."""
     levels = column.present()
+    refuse_too_large(f"{name!r} has {len(levels):,} levels", len(levels))
     as_labels = f"If they are labels, give it a categorical type or write C({name}) in a formula."
     if not column.declared:
         numbers = sum(reads_as_number(level, formatted=True) for level in levels)
@@ -31,8 +33,8 @@ def learn_levels(column: Categories, name: str, table: Table) -> list[Level]:
             )
     if len(levels) == 1:
         raise ValueError(
-            f"{name!r} is {levels[0]!r} in every row, so it is collinear with the intercept "
-            "and its effect cannot be estimated. Leave it out."
+            f"{name!r} is {levels[0]!r} in every row. A single level is collinear with the "
+            "intercept, and its effect cannot be estimated. Leave it out."
         )
     if not column.declared and len(levels) > _FEW_LEVELS:
         found = f"{name!r} has {len(levels)} levels in {len(column)} rows, such as {few(levels, 2)}"

@@ -1,20 +1,21 @@
-"""The design matrix of an array or a frame, and how to make it again for new rows."""
+"""The design of an array or a frame without a formula, and how to make it again for new rows."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from gbiidist._data.coding import layout
 from gbiidist._data.coding.labels import distinct_from_intercept
 from gbiidist._data.coding.levels import learn_levels, level_codes
-from gbiidist._data.collinearity import spans_constant
+from gbiidist._data.collinearity import spans_constant, sparse_spans_constant
 from gbiidist._data.columns import Categories, Level, as_categories, as_covariate
-from gbiidist._data.design import INTERCEPT
+from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.table import Table, few
-from gbiidist._numerics.arrays import Array
-
-#: Rows copied at a time, so that turning rows into columns happens in the cache.
-_BLOCK = 4096
 
 
 @dataclass
@@ -52,46 +53,48 @@ class ColumnCoding:
             start += width
         return terms
 
-    def learn(self, table: Table) -> tuple[Array, Array | None]:
+    def learn(self, table: Table) -> tuple[Design, None]:
         """Settle the coding from the rows of the fit, and return their design and no offset."""
-        for name in self.inputs:
+        for name in self.inputs if table.array is None else []:
             if isinstance(column := table.column(name), Categories):
                 self.levels[name] = learn_levels(column, name, table)
         if not self.intercept:
             self.fully_coded = next(iter(self.levels), None)
-        X, _ = self.build(table)
-        if self.intercept and self.inputs and spans_constant(X[:, 1:]):
-            X, self.intercept = X[:, 1:], False
-        names = [INTERCEPT] if self.intercept else []
-        for name in self.inputs:
-            mark = "" if name == self.fully_coded else "T."
-            coded = [f"{name}[{mark}{level}]" for level in self._coded_levels(name)]
-            names += coded or [name]
-        self.columns = distinct_from_intercept(names, X)
-        return X, None
+        design = layout.assemble(self._blocks(table), table, fitting=True)
+        if self.intercept:
+            rest = layout.without_intercept(design)
+            # Our own indicators lack a level, so only the user's sparse columns can add up to one.
+            is_users = rest.matrix.sparse is not None and table.array is not None
+            if spans_constant(rest.matrix.dense) or (
+                is_users and sparse_spans_constant(rest.matrix)
+            ):
+                design, self.intercept = rest, False
+        self.columns = distinct_from_intercept(design)
+        return design, None
+
+    def build(self, table: Table) -> tuple[Design, None]:
+        return layout.assemble(self._blocks(table), table, fitting=False), None
 
     def _coded_levels(self, name: str) -> list[Level]:
         return self.levels.get(name, [])[name != self.fully_coded :]
 
-    def build(self, table: Table) -> tuple[Array, Array | None]:
-        widths = [len(self._coded_levels(name)) or 1 for name in self.inputs]
-        # By columns, so that the design without its intercept is contiguous too.
-        X = np.empty((len(table), self.intercept + sum(widths)), order="F")
-        start = int(self.intercept)
-        X[:, :start] = 1.0
-        if table.array is not None and table.rows is None:
-            for row in range(0, len(X), _BLOCK):
-                X[row : row + _BLOCK, start:] = table.array[row : row + _BLOCK]
-            return X, None
-        for name, width in zip(self.inputs, widths, strict=True):
+    def _blocks(self, table: Table) -> list[layout.Block]:
+        blocks = [layout.ones(len(table))] if self.intercept else []
+        if table.array is not None and self.inputs == list(table.sources):
+            if sparse.issparse(table.array):
+                rows = table.array if table.rows is None else table.array.tocsr()[table.rows]
+                return blocks + _sparse_blocks(self.inputs, sparse.csc_array(rows))
+            if table.rows is None:
+                return [*blocks, layout.numbers(self.inputs, lambda: table.array)]
+        for name in self.inputs:
             if levels := self.levels.get(name):
                 codes = level_codes(as_categories(table.column(name)), levels, name, table)
-                for j in range(width):
-                    X[:, start + j] = codes == len(levels) - width + j
+                mark = "" if name == self.fully_coded else "T."
+                names = [f"{name}[{mark}{level}]" for level in self._coded_levels(name)]
+                blocks.append(layout.indicators(names, codes, len(levels)))
             else:
-                X[:, start] = as_covariate(table.numeric(name), f"Column {name!r}")
-            start += width
-        return X, None
+                blocks.append(layout.numbers([name], partial(_read_numbers, table, name)))
+        return blocks
 
     def match(self, table: Table) -> Table:
         """Give new rows the names of the fit's columns, where one of the two has none."""
@@ -107,3 +110,20 @@ class ColumnCoding:
                 f"X has {len(table.sources)} columns, but the fit had {width}: {few(self.inputs)}."
             )
         return replace(table, sources=dict(zip(self.inputs, table.sources.values(), strict=True)))
+
+
+def _read_numbers(table: Table, name: str) -> Any:
+    return as_covariate(table.numeric(name), f"Column {name!r}")[:, None]
+
+
+def _sparse_blocks(names: list[str], matrix: sparse.csc_array) -> list[layout.Block]:
+    """Part the columns that are mostly zero from those, such as an age, that are better dense."""
+    rows, counts = max(matrix.shape[0], 1), np.diff(matrix.indptr)
+    is_full = layout.SPARSE_COST * counts >= rows
+    blocks = []
+    for _, run in groupby(range(len(names)), key=is_full.__getitem__):
+        positions = list(run)
+        span = slice(positions[0], positions[-1] + 1)
+        values = partial(matrix.__getitem__, (slice(None), span))
+        blocks.append(layout.Block(names[span], len(positions), values, counts[span].sum() / rows))
+    return blocks

@@ -35,7 +35,7 @@ def as_series(column: Column, name: str, table: Table) -> Any:
     if np.ma.is_masked(column) and column.dtype.kind in "biu":
         return pd.Series(pd.array(np.ma.getdata(column)), name=name).mask(np.ma.getmask(column))
     series = pd.Series(column, name=name).infer_objects()
-    if zone := _time_zone(source):
+    if column.dtype.kind == "M" and (zone := _time_zone(source)):
         return series.dt.tz_localize("UTC").dt.tz_convert(zone)
     return series
 

@@ -1,0 +1,107 @@
+"""The linear predictors beside the scale's, such as ``spread=``, from a formula or columns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gbiidist._data.coding.formula import FormulaCoding
+from gbiidist._data.coding.layout import without_intercept
+from gbiidist._data.coding.plain import ColumnCoding
+from gbiidist._data.design import INTERCEPT, Design
+from gbiidist._data.table import Table, few
+from gbiidist._numerics.arrays import Array
+
+Coding = ColumnCoding | FormulaCoding
+
+#: Whether each predictor is centred. One that is has no intercept, because the family's own
+#: shapes describe the average row.
+CENTRED = {"spread": True, "tail": True, "odds": False}
+
+
+@dataclass
+class Predictor:
+    """How rows become the design of one predictor, whose coefficients are ``name:column``."""
+
+    name: str
+    coding: Coding
+    #: Whether its columns can be read from the X of new rows, under the names that X's have.
+    follows_x: bool
+
+    @classmethod
+    def of(
+        cls, name: str, given: Any, X: Table, reserved: Collection[str]
+    ) -> tuple["Predictor", Table | None]:
+        """Read a formula, names of X's columns, or columns, which then come back as a table."""
+        if isinstance(given, str) and given not in X.sources:
+            formula = given if "~" in given else f"~ {given}"
+            return cls(name, FormulaCoding.of_predictor(name, formula, X, reserved), True), None
+        names = [given] if isinstance(given, str) else given
+        if isinstance(names, list | tuple) and all(isinstance(item, str) for item in names):
+            X.require(names)
+            return cls(name, ColumnCoding(list(names), True, True), True), None
+        own = Table.read(given, name)
+        follows_x = all(_is_in(X, own, column) for column in own.sources)
+        return cls(name, ColumnCoding.of(own, (), True), follows_x), own
+
+    @property
+    def _skipped(self) -> int:
+        """The number of the coding's columns that the design lacks: 1 for an intercept."""
+        return int(CENTRED[self.name] and self.coding.columns[:1] == [INTERCEPT])
+
+    @property
+    def columns(self) -> list[str]:
+        return [f"{self.name}:{column}" for column in self.coding.columns[self._skipped :]]
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        terms = list(self.coding.terms.items())[self._skipped :]
+        return {f"{self.name}:{term}": [j - self._skipped for j in at] for term, at in terms}
+
+    def learn(self, table: Table, weights: Array | None) -> Design:
+        design = self._named(self.coding.learn(table)[0])
+        if not CENTRED[self.name]:
+            return design
+        weights = np.ones(len(table)) if weights is None else weights
+        centre = np.empty(len(design.columns))
+        centre[design.positions] = design.matrix.sums(weights / weights.sum())
+        return replace(design, centre=centre)
+
+    def table_for(self, given: Any, X: Table) -> Table:
+        """Return the columns of new rows: those `given` for this predictor, or X's."""
+        if given is not None:
+            return self.coding.match(Table.read(given, self.name))
+        if not (self.follows_x and set(self.coding.inputs) <= set(X.sources)):
+            missing = [name for name in self.coding.inputs if name not in X.sources]
+            if self.follows_x and self.coding.formula:
+                X.require(missing)
+            remedy = f", or give X the columns {few(missing)}" if self.follows_x else ""
+            raise ValueError(
+                f"The fit's {self.name} has columns of its own, so new rows need them: pass "
+                f"{self.name}={remedy}."
+            )
+        return X
+
+    def build(self, table: Table, in_fit: Design) -> Design:
+        """Return the design of new rows, centred at the means of the fit."""
+        return replace(self._named(self.coding.build(table)[0]), centre=in_fit.centre)
+
+    def _named(self, design: Design) -> Design:
+        design = without_intercept(design) if self._skipped else design
+        penalties = {f"{self.name}:{term}": at for term, at in design.penalties.items()}
+        return replace(design, columns=tuple(self.columns), penalties=penalties)
+
+
+def _is_in(X: Table, own: Table, column: str) -> bool:
+    """Whether taking this column from a new X by its name would mean what the fit did."""
+    if column not in X.sources:
+        return own.array is None and X.array is None
+    if sparse.issparse(X.array) or sparse.issparse(own.array):
+        return X.array is own.array
+    ours, theirs = (np.asarray(table.sources[column]) for table in (own, X))
+    try:
+        return np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == theirs.dtype.kind == "f")
+    except TypeError:  # pandas.NA is neither equal nor unequal
+        return repr(ours.tolist()) == repr(theirs.tolist())
