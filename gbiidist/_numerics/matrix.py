@@ -25,7 +25,7 @@ class Matrix:
 
     def __getitem__(self, rows: Any) -> "Matrix":
         """Return the rows that a slice, a mask or an array of positions selects."""
-        return Matrix(self.dense[rows], None if self.sparse is None else self.sparse[rows])
+        return Matrix(self.dense[rows], None if self.sparse is None else _rows(self.sparse, rows))
 
     def __matmul__(self, coefficients: Array) -> Array:
         """Return ``X @ b``, for a vector or for vectors as columns."""
@@ -48,15 +48,19 @@ class Matrix:
         It works in place because only a few entries of a categorical block are not zero.
         """
         rows, columns = self.dense.shape[1], other.dense.shape[1]
-        weighted = weights[:, None] * self.dense.T
-        total[:, :rows] += other.sums(weighted)
+        upper = other.sums(weights[:, None] * self.dense.T)
+        total[:, :rows] += upper
         if self.sparse is None:
             return
-        for matrix, weight in zip(total, weights, strict=True):
-            matrix[rows:, :columns] += self.sparse.T @ (weight[:, None] * other.dense)
-            if other.sparse is not None:
-                block = (self.sparse.T @ scale_rows(other.sparse, weight)).tocoo()
-                matrix[rows + block.row, columns + block.col] += block.data
+        lower = (
+            upper[:, :, columns:]
+            if other is self
+            else Matrix(self.dense[:, :0], self.sparse).sums(weights[:, None] * other.dense.T)
+        )
+        total[:, rows:, :columns] += lower.swapaxes(1, 2)
+        if other.sparse is not None:
+            for matrix, weight in zip(total[:, rows:, columns:], weights, strict=True):
+                _add_sparse_gram(matrix, self.sparse, weight, other.sparse)
 
     def toarray(self, columns: Index | slice = slice(None)) -> Array:
         if self.sparse is None:
@@ -67,6 +71,30 @@ class Matrix:
         if not dense.all():
             array[:, ~dense] = self.sparse[:, places[~dense] - split].toarray()
         return array
+
+
+def _rows(matrix: csr_array, rows: Any) -> csr_array:
+    """Select rows. Consecutive ones need no copy, which SciPy's indexing would make."""
+    if not isinstance(rows, slice) or rows.step not in (None, 1):
+        return matrix[rows]
+    start, stop, _ = rows.indices(matrix.shape[0])
+    pointers = matrix.indptr[start : max(start, stop) + 1]
+    entries = slice(pointers[0], pointers[-1])
+    parts = matrix.data[entries], matrix.indices[entries], pointers - pointers[0]
+    return csr_array(parts, shape=(len(pointers) - 1, matrix.shape[1]))
+
+
+def _add_sparse_gram(total: Array, left: csr_array, weights: Array, right: csr_array) -> None:
+    weighted = scale_rows(right, weights)
+    if left is right and np.diff(left.indptr).max(initial=0) <= 1:
+        # The levels of one factor share no row, so their block is diagonal.
+        diagonal = np.arange(len(total))
+        total[diagonal, diagonal] += np.bincount(
+            left.indices, left.data * weighted.data, len(total)
+        )
+    else:
+        block = (left.T @ weighted).tocoo()
+        total[block.row, block.col] += block.data
 
 
 def scale_rows(matrix: csr_array, factors: Array) -> csr_array:

@@ -173,3 +173,5 @@ ALTERNATIONS, SAME_SHAPES = 3, 0.1
 EFFECTS_PILOT_ROWS = 20_000
 #: Where the search for a stretched family's `tail` begins.
 TAILS = (1.0, 0.5, 2.0)
+#: From this many residuals on, their screening gives shapes that need no descent of their own.
+SCREENED_ROWS = 20_000

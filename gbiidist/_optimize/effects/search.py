@@ -20,6 +20,7 @@ from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum, parameter_values
 from gbiidist._optimize.problem import Problem
+from gbiidist._optimize.screening import Screening
 from gbiidist._optimize.search import Search
 
 
@@ -101,7 +102,11 @@ class EffectsSearch:
         """Return the parameters that the ordinary search finds for rows with only a scale."""
         chart, residuals = self.problem.chart, Residuals.of_least_squares(rows, fixed)
         problem = Problem(chart.model, fixed, chart.signs, residuals)
-        return Optimum(problem, Search(problem, residuals).explore()).params
+        if len(rows.y) < tuning.SCREENED_ROWS or problem.sample.slopes:
+            z = Search(problem, residuals).explore().z
+        else:
+            z = Screening(problem, residuals).candidates()
+        return dict(zip(problem.names, parameter_values(problem, z[:1])[0].tolist(), strict=True))
 
 
 def _residuals(problem: Problem, z: Array, standardise: bool) -> Observations:
