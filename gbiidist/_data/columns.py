@@ -82,6 +82,8 @@ def read_column(values: Any, name: str) -> Column:
                 levels: list[Level] = list(series.dtype.categories)
             else:
                 levels = text.drop_nulls().unique().sort().to_list()
+            if not levels:
+                return np.full(len(text), np.nan)
             codes = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
             declared = series.dtype != nw.String
             return Categories(codes.fill_null(-1).to_numpy(), levels, declared, ordered)

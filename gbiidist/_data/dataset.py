@@ -129,6 +129,7 @@ def read_dataset(
     for name, value in given.items():
         further[name], own = Predictor.of(name, value, table, reserved)
         sources[name] = Source(table if own is None else own, further[name].coding)
+        _refuse_losses(y, name, sources[name].table, further[name].coding)
     rows, tables, arrays = complete_rows(sources, values, label, drop)
 
     groups = _group_codes(arrays.pop("groups")) if "groups" in arrays else None
@@ -187,10 +188,14 @@ def _read_covariates(
     if isinstance(y, str):
         return table, FormulaCoding.of(y, table, named.values(), intercept)
     coding = ColumnCoding.of(table, named.values(), intercept)
-    own = str(getattr(y, "name", None))
-    if own in coding.inputs and np.array_equal(y, table.sources[own]):
-        raise ValueError(f"X has the losses {own!r} among its columns. Drop that column.")
+    _refuse_losses(y, "X", table, coding)
     return table, coding
+
+
+def _refuse_losses(y: Any, label: str, table: Table, coding: Coding) -> None:
+    own = str(getattr(y, "name", None))
+    if own in coding.inputs and np.array_equal(y, table.sources.get(own)):
+        raise ValueError(f"{label} has the losses {own!r} among its columns. Drop that column.")
 
 
 def _group_codes(groups: Any) -> NDArray[np.intp]:

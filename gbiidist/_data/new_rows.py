@@ -40,7 +40,7 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
     if X is None:
         own = dataset.observations
         return NewRows(own.X, own.offset, own.spread, own.tail, own.odds)
-    table, added = _read(X, dataset.coding), None
+    table, added = _read(X, dataset), None
     if dataset.offset:
         offset = _offset(table, offset, dataset.named.get("offset"))
         if not is_scalar(offset):
@@ -80,7 +80,7 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     if y is None and formula is None:
         raise TypeError("The fit has no formula that names the losses, so pass them as y.")
     _refuse_unused(dataset, X, {"offset": options.get("offset")})
-    table = Table({}, 0) if coding is None else _read(X, coding)
+    table = Table({}, 0) if coding is None else _read(X, dataset)
     values = _row_values(dataset, table, {"y": y, **options})
     if isinstance(y, CensoredData):
         return read_censored_data(values.pop("y"), X, values)
@@ -117,10 +117,12 @@ def _refuse_unused(dataset: Dataset, X: Any, options: Mapping[str, Any]) -> None
         raise ValueError(f"This fit has no covariates, so it takes no X.{hint}")
 
 
-def _read(X: Any, coding: Coding) -> Table:
+def _read(X: Any, dataset: Dataset) -> Table:
     # A pandas Series such as frame.iloc[0] is one row.
     is_series = index_of(X) is not None and X.ndim == 1
-    if is_series and coding.inputs and all(name in X.index for name in coding.inputs):
+    codings = [dataset.coding, *(p.coding for p in dataset.predictors.values() if p.follows_x)]
+    inputs = [name for coding in codings if coding for name in coding.inputs]
+    if is_series and inputs and all(name in X.index for name in inputs):
         X = X.to_dict()
     return Table.read(X)
 

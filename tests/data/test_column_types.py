@@ -224,3 +224,15 @@ def test_a_formula_stored_in_format_1_predicts_what_it_did(format_1, terms):
 def test_format_1_knows_how_many_rows_it_dropped_but_not_which(format_1):
     assert format_1["dropped"].n_dropped
     assert record_of(format_1["dropped"]).dataset.rows_used is None
+
+
+def test_a_term_too_large_for_single_precision_is_computed_in_double(held):
+    large = held.single * np.float32(1e9)
+    found = design(read("I(single ** 6)", held.assign(single=large)))
+    assert_allclose(found[:, 1], large.astype(float) ** 6, rtol=1e-15)
+
+
+def test_a_polars_column_of_nulls_is_missing():
+    frame = pl.DataFrame({"paid": [1.0, 2.0], "town": pl.Series([None, None], dtype=pl.String)})
+    with pytest.raises(ValueError, match="'town' has 2 missing values"):
+        read("town", frame)

@@ -137,3 +137,14 @@ def test_a_faulty_predictor_is_explained(frame, given, message):
 def test_a_predictor_needs_covariates(y):
     with pytest.raises(ValueError, match="tail is an option of a regression"):
         read(y, None, tail=y)
+
+
+def test_the_losses_are_no_covariate_of_the_spread(frame):
+    with pytest.raises(ValueError, match="spread has the losses 'paid'"):
+        read(frame.paid, frame[["age"]], spread=frame)
+
+
+def test_a_series_is_one_new_row(frame):
+    dataset = read("paid ~ 1", frame, tail="~ age + region")
+    found = new_rows.read(dataset, frame.iloc[7]).tail
+    assert_allclose(found.toarray(), dataset.observations.tail.toarray()[[7]])

@@ -1,4 +1,4 @@
-"""Evaluate code on integer columns as they are, but never let it wrap around in silence."""
+"""Evaluate code on the columns as they are, but let no overflow change its value in silence."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,17 @@ Columns = dict[str, Any]
 
 
 def without_overflow(evaluate: Callable[[Columns], Any], columns: Columns, text: str) -> Any:
-    """Return the value on the columns as they are, unless 64 bits were too few for it.
+    """Return the value on the columns as they are, unless their types are too narrow for it."""
+    value = _without_wrapping(evaluate, columns, text)
+    singles = [name for name, series in columns.items() if series.dtype == np.float32]
+    if singles and (array := _as_array(value)).dtype.kind == "f" and not np.isfinite(array).all():
+        widened = columns | {name: columns[name].astype(float) for name in singles}
+        return _without_wrapping(evaluate, widened, text)
+    return value
+
+
+def _without_wrapping(evaluate: Callable[[Columns], Any], columns: Columns, text: str) -> Any:
+    """Return the value on the integers as they are, unless 64 bits were too few for it.
 
     The same code on floats usually confirms the value. It may also differ rightly, as
     ``z.astype(str)`` does, so then Python's integers decide, which are slow but unbounded.
