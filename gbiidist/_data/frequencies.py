@@ -40,6 +40,10 @@ def repeats(observations: Observations) -> NDArray[np.intp] | None:
     return np.repeat(positions, observations.weights.astype(np.intp))
 
 
+def take(observations: Observations, positions: NDArray[np.intp]) -> Observations:
+    return observations.take(positions)
+
+
 def counted(observations: Observations) -> Observations:
     """Return the rows of positive weight."""
     weights = observations.weights
