@@ -8,9 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
+import gbiidist as gb
 from gbiidist._data import new_rows
 from gbiidist._data.dataset import read_dataset
 from gbiidist._data.stored import pack_dataset, unpack_dataset
+from tests.simulated import least_squares, values
 
 ROWS, LEVELS = 400, 40
 
@@ -133,3 +135,13 @@ def test_a_design_too_large_is_refused_with_its_size_and_the_limit(formulaic, mo
         read("paid ~ C(a) * C(b)", X)
     with pytest.raises(ValueError, match=r"'C\(id\)' has 20,000 levels.* 29.8 GiB"):
         read("paid ~ C(id)", X)
+
+
+def test_a_lognormal_on_sparse_columns_is_least_squares(wide):
+    y, one_hot = wide["paid"], wide["zone"][:, None] == np.unique(wide["zone"])[1:]
+    expected = least_squares(y, wide["x"], one_hot)
+    matrix = sparse.csr_array(np.column_stack([wide["x"], one_hot]))
+    for X in {"x": wide["x"], "zone": wide["zone"]}, matrix:
+        result = pickle.loads(pickle.dumps(gb.regression.fit(gb.lognorm, y, X)))
+        assert_allclose(values(result.params), expected, rtol=1e-6, atol=1e-8)
+        assert_allclose(np.log(result.predict(X)), expected[1] + matrix @ expected[2:], atol=1e-7)
