@@ -48,6 +48,7 @@ expon = _PLAIN["expon"]
 rayleigh = _PLAIN["rayleigh"]
 halfnorm = _PLAIN["halfnorm"]
 glogm = _PLAIN["glogm"]
+pareto = _PLAIN["pareto"]
 
 # Heavier than any of them.
 logt = _PLAIN["logt"]
@@ -109,6 +110,7 @@ __all__ = [
     "metrics",
     "mle",
     "paralogistic",
+    "pareto",
     "pg",
     "plots",
     "rayleigh",

@@ -130,6 +130,12 @@ _PLAIN = {
         "x**(-1/(2 sigma) - 1) exp(-x**(-1/sigma) / 2) / (sigma sqrt(2 pi))",
         "``x**(-1/sigma)`` is chi-square with one degree of freedom. It is a limit of `glmga`.",
     ),
+    "pareto": (
+        "The Pareto distribution (of the first kind, or single-parameter)",
+        "b / x**(b + 1)",
+        "It is `lomax` moved up by its scale, and the limit of `gbii` as p and p nu grow while "
+        "p tau = b. For the Pareto law that starts at zero, as in actuar, use `lomax`.",
+    ),
     "logt": (
         "The log-t distribution",
         "t(log(x) / s, df) / (s x),  t the density of Student's t",
@@ -207,7 +213,8 @@ def _plain(form: Form) -> tuple[str, str, str]:
     """Return the title, the definition and the description of the shapes."""
     title, density, relatives = _PLAIN[form.name]
     meaning = "Positive, except that c may have either sign." if form.signed else "Positive."
-    definition = f"The density for x > 0 is::\n\n    {density}\n\n{_paragraph(relatives)}"
+    support = "x >= 1" if form.bounded else "x > 0"
+    definition = f"The density for {support} is::\n\n    {density}\n\n{_paragraph(relatives)}"
     return title, definition, _shapes(form.shapes, meaning)
 
 

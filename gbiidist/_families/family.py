@@ -241,7 +241,7 @@ def composite(head: Family | str, tail: Family | str, join: Join = "mode") -> Co
     Parameters
     ----------
     head, tail : Family or str
-        Plain families other than `logt` and `logcauchy`, or their names.
+        Plain families other than `pareto`, `logt` and `logcauchy`, or their names.
     join : {"mode", "smooth"}, optional
         With "mode" the two meet at their modes. With "smooth" a last shape, `slope`, is the slope
         of the log density against log x at the threshold, and a side need not have a mode.

@@ -17,7 +17,7 @@ from gbiidist._laws.forms import FORMS, Model
 from gbiidist._optimize.location import Located, LocationProblem, Shifted, estimate_location
 
 #: The families that `scipy.stats` has. Like SciPy's, their `fit` estimates loc by default.
-_IN_SCIPY = {"betaprime", "burr", "burr12", "f", "fisk", "halfcauchy", "lomax"} | {
+_IN_SCIPY = {"betaprime", "burr", "burr12", "f", "fisk", "halfcauchy", "lomax", "pareto"} | {
     name for name, form in FORMS.items() if form.is_limit and not form.df and name != "glogm"
 }
 

@@ -40,8 +40,9 @@ class Hooks(stats.rv_continuous):
     def __init__(self, model: Model, name: str, seed: Any) -> None:
         self._model = model
         self._evaluate = Evaluator(model)
+        start = 1.0 if model.sides[0].bounded else 0.0
         # Given no shapes, SciPy would look for them in the signatures of the hooks.
-        super().__init__(a=0.0, name=name, shapes=", ".join(model.shapes) or " ", seed=seed)
+        super().__init__(a=start, name=name, shapes=", ".join(model.shapes) or " ", seed=seed)
 
     def _construct_doc(self, *args: Any) -> None:
         """Leave the docstring alone: each family writes its own."""

@@ -37,6 +37,11 @@ def _objection(form: Form, join: Join) -> str | None:
             f"{form.name} cannot be a side of a composite: its log is not log-concave, so the "
             "slope at the threshold does not determine the join. Use lognorm or a GBII family."
         )
+    if form.bounded:
+        return (
+            f"{form.name} cannot be a side of a composite: its slope is the same everywhere, so it "
+            "does not determine a threshold. A burr12 or gbii tail reaches it as a limit."
+        )
     if join == "mode" and not form.can_have_mode:
         return (
             f"{form.name} has no mode above zero, so it cannot be joined at the mode. "

@@ -16,6 +16,7 @@ _SYNONYMS = {
     "burr": "dagum burr3 burriii inverseburr mielke",
     "fisk": "loglogistic llogis pareto3 paretoiii",
     "lomax": "pareto2 paretoii",
+    "pareto": "pareto1 paretoi singleparameterpareto",
     "invlomax": "invpareto inversepareto inverselomax",
     "invparalogistic": "inverseparalogistic invparalogis",
     "paralogistic": "paralogis",

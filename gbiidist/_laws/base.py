@@ -35,7 +35,7 @@ NO_KNOTS = np.empty((0, 1))
 #: Above this log probability, 1 - probability has lost more than one digit.
 NEARLY_ALL = np.log(0.95)
 #: One more level than a probability needs, for integrands with a polynomial factor.
-_DROPS = np.append(LEVELS, 56.0)[:, None]
+DROPS = np.append(LEVELS, 56.0)[:, None]
 #: Nodes a panel; with `LEVELS` they bring the relative error to rounding.
 _NODES = 12
 
@@ -83,6 +83,9 @@ def nodes_between(knots: Values) -> tuple[Values, Values]:
 
 class Law(Record, ABC):
     """The law of T. Arguments are finite, except for the ends of intervals."""
+
+    #: Where the support starts.
+    lowest: Values = -INF
 
     @abstractmethod
     def log_density(self, t: Values) -> Values: ...
@@ -228,7 +231,7 @@ class Smooth(Law):
         for direction, room in (-1.0, anchor - lower), (1.0, upper - anchor):
             if anywhere(room > 0):
                 steps = np.fmin(
-                    _DROPS / abs(slope), self.step_to_remainder(anchor, direction, _DROPS)
+                    DROPS / abs(slope), self.step_to_remainder(anchor, direction, DROPS)
                 )
                 steps = direction * np.minimum(steps, room)
                 knots = stack(knots, steps)

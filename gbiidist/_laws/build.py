@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbiidist._laws.base import Law
+from gbiidist._laws.exponential import Exponential
 from gbiidist._laws.forms import Form, Model
 from gbiidist._laws.log_beta_prime import LogBetaPrime
 from gbiidist._laws.log_gamma import LogGamma
@@ -58,6 +59,8 @@ def build(model: Model, *values: Values) -> Placed:
     shapes = dict(zip(model.shapes, values, strict=True))
     if not model.join:
         (form,) = model.sides
+        if form.bounded:
+            return Placed(Exponential(form.tail_index(shapes)), ONE, ZERO)
         if form.df:
             df, p = (np.float64(term.value(shapes)) for term in (form.df, form.p))
             return Placed(Student(df, 1 / p), ONE, ZERO)
@@ -73,6 +76,9 @@ def build(model: Model, *values: Values) -> Placed:
 
 def stretch(base: Placed, spread: Values, tail: Values, tables: Tables | None = None) -> Placed:
     """Return a stretched law, whose unit is the base law's mode of log Y."""
+    if isinstance(base.law, Exponential):
+        # Nothing lies below its mode, so it stays in its family.
+        return Placed(Exponential(base.law.rate / (spread * tail)), base.unit, base.log_unit)
     law = Stretched.of(base.law, spread, tail, tables)
     if everywhere(law.base.mode == 0):
         return Placed(law, base.unit, base.log_unit)

@@ -11,6 +11,7 @@ tau infinite        ``log(G_nu)``
 nu infinite         ``-log(G_tau)``
 both infinite       standard normal
 `df` given          Student's t
+`bounded`           exponential, as p grows
 ==================  ===========================
 """
 
@@ -62,6 +63,8 @@ class Form:
     #: p may be negative, which mirrors Z.
     signed: bool = False
     df: Term | None = None
+    #: p stands for infinity, so that the scale is a hard lower bound.
+    bounded: bool = False
 
     @property
     def is_limit(self) -> bool:
@@ -167,6 +170,10 @@ def _inverse(shape: str) -> Term:
     return Term(shape, reciprocal=True)
 
 
+#: The Pareto law is the Burr law as p grows with p tau held. A fit takes this p for the limit: a
+#: bound so sharp costs next to no likelihood, and is still far wider than the rounding of a log.
+_SHARP = 2.0**37
+
 FORMS: dict[str, Form] = {
     form.name: form
     for form in (
@@ -195,6 +202,7 @@ FORMS: dict[str, Form] = {
         _declare("rayleigh", "", 2.0, 1.0, inf, shift=-log(2)),
         _declare("halfnorm", "", 2.0, 0.5, inf, shift=-log(2)),
         _declare("glogm", "sigma", _inverse("sigma"), inf, 0.5, shift=log(2)),
+        _declare("pareto", "b", _SHARP, 1.0, Term("b", 1 / _SHARP), bounded=True),
         _declare("logt", "df s", _inverse("s"), inf, inf, df=Term("df")),
         _declare("logcauchy", "s", _inverse("s"), inf, inf, df=Term(None, 1.0)),
     )

@@ -32,6 +32,7 @@ def expectation(
 ) -> Any:
     """Return ``E[function(X); lower < X < upper]`` for scalars; `options` go to ``quad``."""
     law, low, high = loss.law, loss.to_t(lower), loss.to_t(upper)
+    low = np.maximum(low, law.lowest)
     if not low < high:
         return NAN if conditional or np.isnan([low, high]).any() else ZERO
     log_mass = law.log_mass(low, high)

@@ -47,6 +47,11 @@ class Loss(Record):
         log_factor = where(fits, ZERO, placed.log_unit)
         return cls(placed.law, loc, where(fits, unit, scale), log_factor, tables)
 
+    @property
+    def start(self) -> Values:
+        """The lower end of the support."""
+        return self.loc if self.law.lowest == -INF else self.to_x(self.law.lowest)
+
     def to_t(self, x: Values) -> Values:
         """Return the T of x, which is -inf at and below `loc`."""
         y = x if _is_zero(self.loc) else x - self.loc

@@ -1,6 +1,7 @@
 """Moments and risk measures of X = loc + Y."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -53,7 +54,7 @@ def moment(loss: Loss, order: Values) -> Values:
 
 
 def conditional_moment(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:
-    possible = (upper > lower) & (upper > loss.loc) & (abs(order) < INF)
+    possible = (upper > lower) & (upper > loss.start) & (abs(order) < INF)
     return patch(NAN, possible, _power_mean, loss, order, lower, upper)
 
 
@@ -78,7 +79,7 @@ def limited_moment(loss: Loss, limit: Values, order: Values) -> Values:
         # Rounding must not lift the mean payment above the limit.
         return np.minimum(loss.moved(unshifted(loss, limit, ONE)), limit)
     result = branch(loss.loc == 0, unshifted, shifted, loss, limit, order)
-    result = patch(result, limit <= loss.loc, np.power, limit, order)
+    result = patch(result, limit <= loss.start, np.power, limit, order)
     return where((abs(order) < INF) & (limit == limit), result, NAN)
 
 
@@ -93,11 +94,13 @@ def mean_excess(loss: Loss, deductible: Values) -> Values:
 
 def layer_mean(loss: Loss, attachment: Values, width: Values) -> Values:
     def always_reached(loss: Loss, attachment: Values, width: Values) -> Values:
-        top = loss.to_t(where(width == INF, INF, attachment + width))
-        log_mean = loss.along(moments.log_limited, top, ONE)
-        return loss.to_y(log_mean) + (loss.loc - attachment)
+        certain = loss.start - attachment
+        if loss.law.lowest > -INF:
+            return certain + patch(ZERO, width > certain, inside, loss, loss.start, width - certain)
+        top = replace(loss, loc=ZERO).to_t(where(width == INF, INF, width - certain))
+        return certain + loss.to_y(loss.along(moments.log_limited, top, ONE))
 
-    def above_loc(loss: Loss, attachment: Values, width: Values) -> Values:
+    def inside(loss: Loss, attachment: Values, width: Values) -> Values:
         t, start = loss.to_t(attachment), attachment - loss.loc
         span = np.log1p(width / start)
         span = patch(span, span == INF, log_ratio, width, start)
@@ -107,7 +110,7 @@ def layer_mean(loss: Loss, attachment: Values, width: Values) -> Values:
         return loss.along(moments.log_stop_loss, t)
 
     def paying(loss: Loss, attachment: Values, width: Values) -> Values:
-        mean = branch(attachment > loss.loc, above_loc, always_reached, loss, attachment, width)
+        mean = branch(attachment > loss.start, inside, always_reached, loss, attachment, width)
         return np.minimum(mean, width)
 
     empty = where((width >= 0) & (attachment == attachment), ZERO, NAN)
@@ -190,7 +193,7 @@ def _power_mean(loss: Loss, order: Values, lower: Values, upper: Values) -> Valu
 
 def _fractional_power_mean(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:
     """Integrate numerically: a shifted law has no closed form at other than whole orders."""
-    start = max(lower, loss.loc)
+    start = max(lower, loss.start)
     if start < 0:
         return NAN
     if (start == 0 and order <= -1) or (

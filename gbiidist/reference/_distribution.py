@@ -205,7 +205,10 @@ class Distribution:
         log_mean = self._log_moment(1)
         if log_mean == mp.inf or not 0 <= q <= 1:
             return mp.nan
-        return exp(self._law.log_moment(1, mp.ninf, self._log_quantile(q, -1)) - log_mean)
+        # Next to a bound, a quantile differs from it only in its far digits.
+        digits = -int(mp.log10(q)) if q and self._law.lowest > mp.ninf else 0
+        with mp.extradps(digits):
+            return exp(self._law.log_moment(1, mp.ninf, self._log_quantile(q, -1)) - log_mean)
 
     @_guarded
     def gini(self) -> Real:

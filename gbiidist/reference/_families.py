@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gbiidist.reference._laws import Plain
 from gbiidist.reference._numerics import Real, mp
-from gbiidist.reference._standard import LogBetaPrime, LogGamma, Normal, Student
+from gbiidist.reference._standard import Exponential, LogBetaPrime, LogGamma, Normal, Student
 
 
 def _gbii(p: Real, nu: Real, tau: Real, mu: Real = 1) -> Plain:
@@ -44,13 +44,14 @@ PLAIN: dict[str, Callable[..., Plain]] = {
     "halfnorm": lambda: _gengamma(0.5, 2, mu=mp.sqrt(2)),
     "glogm": lambda sigma: _gengamma(0.5, -1 / sigma, mu=2**-sigma),
     "lognorm": lambda s: Plain(Normal(), 1 / s),
+    "pareto": lambda b: Plain(Exponential(), b),
     "logt": lambda df, s: Plain(Student(df), 1 / s),
     "logcauchy": lambda s: Plain(Student(1), 1 / s),
 }
 
 #: In a composite, a GBII side takes its free shapes among p, nu and tau, and its scale is mu.
 SIDES: dict[str, Callable[..., Plain]] = {
-    **PLAIN,
+    **{name: law for name, law in PLAIN.items() if name != "pareto"},
     "f": PLAIN["betaprime"],
     "halft": lambda tau: _gbii(2, 0.5, tau),
 }

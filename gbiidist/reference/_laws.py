@@ -12,13 +12,15 @@ from gbiidist.reference._numerics import (
     mp,
     root,
 )
-from gbiidist.reference._standard import Standard, Student
+from gbiidist.reference._standard import Exponential, Standard, Student
 
 
 class Law(ABC):
     #: The cdf starts as y to this power.
     origin_index: Real
     landmarks: list[Landmark]
+    #: Where the support starts.
+    lowest: Real = mp.ninf
 
     @abstractmethod
     def log_density(self, t: Real) -> Real:
@@ -38,7 +40,7 @@ class Law(ABC):
     def entropy(self, digits: int) -> Real:
         def integrand(t: Real) -> Real:
             log_density = self.log_density(t)
-            return (t - log_density) * exp(log_density)
+            return (t - log_density) * exp(log_density) if t > self.lowest else mp.zero
 
         return integral(integrand, mp.ninf, mp.inf, self.landmarks, digits)
 
@@ -54,7 +56,7 @@ class Law(ABC):
         if q > 0.5:
             q, side = 1 - q, -side
         if q == 0:
-            return side * mp.inf
+            return self.lowest if side < 0 else mp.inf
 
         def excess(t: Real) -> tuple[Real, Real]:
             # log(-log(tail)) is close to straight even where the tail falls as exp(-y**p).
@@ -63,6 +65,10 @@ class Law(ABC):
                 return -side * mp.inf, mp.zero
             return side * mp.log(tail / mp.log(q)), exp(self.log_density(t) - tail) / -tail
 
+        if self.lowest > mp.ninf:
+            # Only a Pareto law has a bound. Its log is exponential, and starts at its rate.
+            hazard = -mp.log(q) if side > 0 else -mp.log1p(-q)
+            return self.lowest + hazard / exp(self.log_density(self.lowest))
         return root(excess, *self.landmarks[0])
 
 
@@ -75,6 +81,8 @@ class Plain(Law):
         self.origin_index = abs(p) * standard.rates[0 if p > 0 else 1]
         centre, width = standard.landmark
         self.landmarks = [(self.log_mu + centre / p, width / abs(p))]
+        if isinstance(standard, Exponential):
+            self.lowest = self.log_mu
 
     def scaled(self, scale: Real) -> "Plain":
         return Plain(self.standard, self.p, self.mu * scale)
@@ -154,10 +162,13 @@ class Stretched(Law):
     def __init__(self, base: Law, spread: Real, tail: Real) -> None:
         self.base, self.left, self.right = base, spread, spread * tail
         self.is_log_t = isinstance(base, Plain) and isinstance(base.standard, Student)
-        self.c = c = base.landmarks[0][0] if self.is_log_t else mp.log(base.point_with_slope(-1))
+        bounded = base.lowest > mp.ninf
+        self.c = c = (
+            base.landmarks[0][0] if self.is_log_t or bounded else mp.log(base.point_with_slope(-1))
+        )
         below, above = base.log_moment(0, mp.ninf, c), base.log_moment(0, c, mp.inf)
         self.log_n = mp.log(self.left * exp(below) + self.right * exp(above))
-        self.origin_index = base.origin_index / spread
+        self.origin_index, self.lowest = base.origin_index / spread, base.lowest
         narrower = min(self.left, self.right)
         self.landmarks = [(self.from_base(t), width * narrower) for t, width in base.landmarks]
         self.landmarks.append((c, min(width for _, width in self.landmarks)))

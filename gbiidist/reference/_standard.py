@@ -1,4 +1,4 @@
-"""The four standard laws of Z, of which every plain family is Y = mu exp(Z / p)."""
+"""The five standard laws of Z, of which every plain family is Y = mu exp(Z / p)."""
 
 from abc import ABC, abstractmethod
 
@@ -120,6 +120,37 @@ class Normal(Standard):
 
     def entropy(self) -> Real:
         return mp.log(2 * mp.pi * mp.e) / 2
+
+
+class Exponential(Standard):
+    rates = mp.inf, mp.one
+    landmark = mp.zero, mp.one
+
+    def log_density(self, z: Real) -> Real:
+        return -z if z >= 0 else mp.ninf
+
+    def log_between(self, h: Real, a: Real, b: Real) -> Real:
+        a, b = max(a, 0), max(b, 0)
+        if h == 1:
+            return mp.log(b - a)
+        low, high = sorted([(h - 1) * a, (h - 1) * b])
+        return log_difference(high, low) - mp.log(abs(h - 1)) if high < mp.inf else mp.inf
+
+    def log_below(self, h: Real, z: Real) -> Real:
+        return self.log_between(h, 0, z)
+
+    def log_above(self, h: Real, z: Real) -> Real:
+        return self.log_between(h, z, mp.inf)
+
+    def point_with_slope(self, slope: Real) -> Real | None:
+        # At its bound the log density has a corner, with every slope above -1.
+        return mp.zero if slope > -1 else None
+
+    def mean(self) -> Real:
+        return mp.one
+
+    def entropy(self) -> Real:
+        return mp.one
 
 
 class Student(Standard):

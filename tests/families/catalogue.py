@@ -27,6 +27,7 @@ _TO_STRETCH = [
     gb.gengamma,
     gb.lognorm,
     gb.logt,
+    gb.pareto,
     gb.comgbii,
     gb.composite("weibull_min", "burr12", "smooth"),
 ]
