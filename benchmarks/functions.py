@@ -10,10 +10,12 @@ import numpy as np
 from scipy import stats
 
 import gbiidist as gb
-from benchmarks.common import best_time, peak_memory, report, table
+from benchmarks.common import best_time, in_turns, peak_memory, report, table
 
 SIZE = 1_000_000
 METHODS = "pdf", "logpdf", "cdf", "sf", "ppf", "isf", "rvs"
+ARRAY_SIZE = 100_000
+ARRAY_METHODS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf", "rvs")
 GENERAL = {"gbii": (1.7, 2.3, 1.7), "comgbii": (1.5, 1.5, 2.5, 2.1, 2.3, 1.5)}
 SHARED = {
     "betaprime": (2.3, 1.7),
@@ -30,6 +32,7 @@ SHARED = {
     "invweibull": (2.3,),
     "lognorm": (0.8,),
     "chi2": (3,),
+    "pareto": (2.3,),
     "expon": (),
     "rayleigh": (),
     "halfnorm": (),
@@ -44,12 +47,12 @@ print(middle - start, now() - middle)
 """
 
 
-def long_call(frozen: Any, method: str) -> Callable[[], object]:
-    """Return a call on a million points that follow the law."""
+def long_call(frozen: Any, method: str, size: int = SIZE) -> Callable[[], object]:
+    """Return a call on many points that follow the law."""
     rng = np.random.default_rng(0)
     if method == "rvs":
-        return partial(frozen.rvs, SIZE, random_state=rng)
-    points = rng.random(SIZE) if method in ("ppf", "isf") else frozen.rvs(SIZE, random_state=rng)
+        return partial(frozen.rvs, size, random_state=rng)
+    points = rng.random(size) if method in ("ppf", "isf") else frozen.rvs(size, random_state=rng)
     return partial(getattr(frozen, method), points)
 
 
@@ -76,6 +79,22 @@ def same_names() -> str:
         ]
         rows.append([name, *(f"{theirs / ours:.1f}" for theirs, ours in times)])
     return table(["family", *METHODS], rows)
+
+
+def array_shapes() -> str:
+    """Time the same names where every point has shapes of its own."""
+    rows, rng = [], np.random.default_rng(0)
+    for name, shapes in SHARED.items():
+        if not shapes:
+            continue
+        shapes = [shape * rng.lognormal(0, 0.3, ARRAY_SIZE) for shape in shapes]
+        pair = getattr(stats, name)(*shapes), getattr(gb, name)(*shapes)
+        rows.append([name])
+        for method in ARRAY_METHODS:
+            calls = [long_call(law, method, ARRAY_SIZE) for law in pair]
+            theirs, ours = in_turns(calls, 3)
+            rows[-1].append(f"{theirs / ours:.1f}")
+    return table(["family", *ARRAY_METHODS], rows)
 
 
 def portfolio() -> str:
@@ -126,6 +145,7 @@ def import_time() -> str:
 if __name__ == "__main__":
     report("functions", general_shapes())
     report("functions_scipy", same_names())
+    report("functions_array", array_shapes())
     report("functions_portfolio", portfolio())
     report("functions_scalar", scalar_calls())
     report("functions_import", import_time())

@@ -20,6 +20,8 @@ from gbiidist._optimize.location import Located, LocationProblem, Shifted, estim
 _IN_SCIPY = {"betaprime", "burr", "burr12", "f", "fisk", "halfcauchy", "lomax", "pareto"} | {
     name for name, form in FORMS.items() if form.is_limit and not form.df and name != "glogm"
 }
+#: The relative error of a scale that has been stored as its log.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,8 @@ def fit(family: Any, data: Any, *args: Any, **options: Any) -> tuple[float, ...]
     if request.optimizer is None or len(params) < len(request.names):
         found = _maximum_likelihood(model, losses, request)
         params = _for_user(found) | request.fixed
+        if model.sides[0].bounded:
+            params = _start_at_or_below(losses.ceilings.min(), params, request.fixed)
         if request.method == "mm":
             params = match_moments(family, data, params, request.guesses, request.fixed)
         else:
@@ -113,6 +117,20 @@ def _for_user(found: Located) -> dict[str, float]:
             "numbers. Express the data in a unit that brings them nearer to 1."
         )
     return found.params | {"loc": float(found.loc), "scale": exp(log_scale)}
+
+
+def _start_at_or_below(
+    least: float, params: dict[str, float], fixed: dict[str, float]
+) -> dict[str, float]:
+    """Undo the rounding that parts a Pareto law's start from the smallest value."""
+    loc, scale = params["loc"], params["scale"]
+    if least - loc > scale + _ROUNDING * (scale + abs(loc)):
+        return params
+    if "scale" not in fixed:
+        return params | {"scale": float(least - loc)}
+    while least - loc < scale and "loc" not in fixed:
+        loc -= np.spacing(max(abs(loc), scale))
+    return params | {"loc": float(loc)}
 
 
 def _warn_unless_maximum(name: str, found: Located) -> None:

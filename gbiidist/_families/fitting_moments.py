@@ -31,8 +31,8 @@ def match_moments(
     Nearness is SciPy's criterion, the squared relative errors of the raw moments. They are taken
     about loc, or the smallest value if loc is free: about a distant origin all are alike.
     """
-    origin = fixed.get("loc", data.min())
-    unit = (data - origin).mean()
+    origin = fixed.get("loc", float(data.min()))
+    unit = float((data - origin).mean())
 
     def standardised(params: Mapping[str, float]) -> dict[str, float]:
         return {**params, "loc": (params["loc"] - origin) / unit, "scale": params["scale"] / unit}

@@ -231,6 +231,8 @@ class BetaSide(Side):
     ) -> None:
         super().__init__(form, fixed)
         self._spread = spread
+        # The kink of a hard bound is held in place, so it does not hide the curvature.
+        self.can_kink = not form.bounded
         terms = {"a": form.nu, "b": form.tau}
         tied = [rate for rate, term in terms.items() if term.shape == form.p.shape is not None]
         #: The rates that are functions of p alone.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from math import inf
 
@@ -16,24 +16,14 @@ from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import spans
 from gbiidist._optimize import lagrangian, tuning
 from gbiidist._optimize.effects.search import EffectsSearch
+from gbiidist._optimize.hard_bound import BoundProblem
 from gbiidist._optimize.newton import Runs
-from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.optimum import Estimate, Optimum
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.requests import check_fixed, check_named
 from gbiidist._optimize.search import Search
 
 Params = dict[str, float]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The best point found. `params` has the shapes, then the coefficients of log scale."""
-
-    params: dict[str, float]
-    llf: float
-    converged: bool
-    iterations: int
-    optimum: Optimum
 
 
 def estimate(
@@ -50,10 +40,20 @@ def estimate(
     fixed = check_fixed(model, names, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
     check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed), fixed)
+    if model.sides[0].bounded:
+        return _with_hard_bound(model, observations, fixed)
     search = search or not starts or any(len(start) < len(names) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed)
     return _maximise(model, observations, fixed, starts, search, solver)
+
+
+def _with_hard_bound(model: Model, observations: Observations, fixed: Params) -> Estimate:
+    def maximise(model: Model, held: Params, starts: list[Params]) -> Estimate:
+        return _maximise(model, observations, held, starts, search=not starts)
+
+    with np.errstate(all="ignore"):
+        return BoundProblem(model, observations, fixed, maximise).solve()
 
 
 def _related_fits(model: Model, observations: Observations, fixed: Params) -> list[Params]:

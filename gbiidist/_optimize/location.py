@@ -17,7 +17,7 @@ from scipy.optimize import minimize_scalar
 
 from gbiidist._data.design import INTERCEPT
 from gbiidist._data.observations import Observations, observe
-from gbiidist._laws.forms import Model
+from gbiidist._laws.forms import FORMS, Model
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.closed_form import closed_form, closed_form_llf
 from gbiidist._optimize.engine import estimate
@@ -37,6 +37,8 @@ _FINEST_STEP = 0.03
 _TOLERANCE = 1e-5
 #: A scale that is this far below every distance describes the smallest value alone.
 _COLLAPSED = 1e-6
+#: A Pareto law whose index is fitted above this is on its way to the exponential law.
+_EXPONENTIAL = 1e4
 #: A density that is flat at zero cannot tell zero from this share of the smallest other value.
 _AS_ZERO = 1e-17
 
@@ -105,6 +107,8 @@ class LocationProblem:
 
 def estimate_location(problem: LocationProblem, guess: float | None) -> Located:
     """Return the highest regular local maximum, or else the boundary that the likelihood seeks."""
+    if problem.model.sides[0].bounded and not problem.model.stretched:
+        return _as_lomax(problem)
     data = problem.data
     values = np.append(data.lower, data.ceilings)
     values = values[np.isfinite(values)]
@@ -135,6 +139,17 @@ def estimate_location(problem: LocationProblem, guess: float | None) -> Located:
         rounded = problem.fit_at(least + best.loc, best, search=False)
         maxima.append(replace(rounded, boundary=best.boundary))
     return max(maxima, key=lambda fit: (fit.boundary is None, fit.llf))
+
+
+def _as_lomax(problem: LocationProblem) -> Located:
+    """With a free loc, a Pareto law is a Lomax law whose loc is higher by the scale."""
+    fixed = {"c" if name == "b" else name: value for name, value in problem.fixed.items()}
+    lomax = LocationProblem(Model((FORMS["lomax"],)), problem.data, fixed, [])
+    fit = estimate_location(lomax, None)
+    index, log_scale = fit.params["c"], fit.params[INTERCEPT]
+    if index > _EXPONENTIAL and not fixed:
+        fit = replace(fit, boundary="minus infinity")
+    return replace(fit, loc=fit.loc - exp(log_scale), params={"b": index, INTERCEPT: log_scale})
 
 
 def _at_smallest_value(problem: LocationProblem, distances: Array) -> Located:

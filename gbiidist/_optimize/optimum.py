@@ -1,6 +1,8 @@
 """A point of the search, read as the parameters that users know."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -123,3 +125,16 @@ class Optimum:
         values = likelihood(z)[0]
         best = np.argmin(values)
         return choices[best], values[best] - likelihood.penalty(z[best])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The best point found. `params` has the shapes, then the coefficients of log scale."""
+
+    params: dict[str, float]
+    llf: float
+    converged: bool
+    iterations: int
+    optimum: Optimum
+    #: Where a Pareto law's scale was put. The `optimum` then holds all its coefficients.
+    bound: Literal["losses", "truncation"] | None = None

@@ -44,10 +44,12 @@ def of_parameters(
     for public in wanted:
         name, value, error = engine[public], fit.params[public], fit.bse[public]
         is_scale = fit.names.is_log_scale(name)
-        if method == "wald" or name in fit.fixed:
+        if method == "wald" or name in fit.not_estimated:
             ends[public] = intervals.wald(value, error, z, is_scale or fit.names.is_positive(name))
         else:
-            profile = Profile(fit.family, fit.names, fit.rows, fit.fixed, fit.solution, name)
+            profile = Profile(
+                fit.family, fit.names, fit.rows, fit.not_estimated, fit.solution, name
+            )
             ends[public] = profile.interval(z, error / value if is_scale else error)
     return ByName(ends)
 

@@ -54,15 +54,16 @@ class Fit:
         """Maximise the likelihood. The extra starts are named as ``solution.params`` is."""
         names = _names(family, dataset)
         given = [names.to_engine(settings.start, "start")] if settings.start else []
+        fixed = names.to_engine(settings.fixed, "fixed")
         found = estimate(
             names.model,
             dataset.observations,
-            fixed=names.to_engine(settings.fixed, "fixed"),
+            fixed=fixed,
             starts=[*given, *extra_starts],
             search=search,
             solver=settings.solver,
         )
-        solution = Solution.of(found, names)
+        solution = Solution.of(found, names, fixed)
         return cls(family, dataset, settings, solution, problem=found.optimum.problem)
 
     def refit(self, rows: Observations, *, search: bool = False) -> "Fit":
@@ -92,6 +93,17 @@ class Fit:
         return self.names.to_engine(self.settings.fixed, "fixed")
 
     @cached_property
+    def held(self) -> dict[str, float]:
+        """What the curvature takes as known: `fixed`, and the coefficients of a hard bound."""
+        placed = self.rows.X.columns if self.solution.bound else ()
+        return {name: self.solution.params[name] for name in placed} | self.fixed
+
+    @property
+    def not_estimated(self) -> dict[str, float]:
+        """`fixed`, and the coefficients of a hard bound that truncation hides."""
+        return self.held if self.solution.bound == "truncation" else self.fixed
+
+    @cached_property
     def vector(self) -> Array:
         """The shapes, then the coefficients of the log scale."""
         return np.array([self.solution.params[name] for name in self.names.public])
@@ -105,8 +117,8 @@ class Fit:
         params, problem = self.solution.params, self.problem
         with np.errstate(all="ignore"):
             if problem is None:
-                residuals = Residuals.of_least_squares(self.rows, self.fixed)
-                problem = Problem(self.model, self.fixed, signs_of(self.model, params), residuals)
+                residuals = Residuals.of_least_squares(self.rows, self.held)
+                problem = Problem(self.model, self.held, signs_of(self.model, params), residuals)
             z = problem.coordinates(params)[None]
             runs = Runs(z, *problem.likelihood(z), np.zeros(1), np.zeros(1, int))
             edges = Edges(Optimum(problem, runs))
@@ -176,7 +188,7 @@ class Fit:
 
     @property
     def df_model(self) -> int:
-        return len(self.names.public) - len(self.fixed)
+        return len(self.names.public) - len(self.not_estimated)
 
     @property
     def aic(self) -> float:

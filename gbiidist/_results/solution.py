@@ -1,13 +1,14 @@
 """What the estimation found, copied out as plain data under the estimation's names."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.engine import Estimate
+from gbiidist._optimize.optimum import Estimate
 from gbiidist._results.edges import Edges
-from gbiidist._results.limits import at_boundary, limits_of
+from gbiidist._results.limits import Limit, at_boundary, limits_of
 from gbiidist._results.names import Names
 from gbiidist._results.text.limits import sentence
 
@@ -24,13 +25,18 @@ class Solution:
     #: As columns, the directions in which coefficients run to infinity. Each moves the log scale
     #: of the fit's farthest row by 1.
     runaway: Array
+    #: Where a Pareto law's scale was put: at the "losses", or at the lowest "truncation" point.
+    bound: str | None = None
 
     @classmethod
-    def of(cls, estimate: Estimate, names: Names) -> "Solution":
+    def of(cls, estimate: Estimate, names: Names, fixed: Collection[str]) -> "Solution":
         optimum = estimate.optimum
         with np.errstate(all="ignore"):
             edges = Edges(optimum)
             limits = limits_of(edges)
+            if estimate.bound:
+                placed = frozenset(optimum.chart.fixed).difference(fixed)
+                limits.append(Limit(f"bound at {estimate.bound}", parameters=placed))
             running = at_boundary(edges, limits)
             runaway = optimum.jacobian[len(names.model.shapes) :] @ edges.runaway
         return cls(
@@ -41,4 +47,5 @@ class Solution:
             tuple(sentence(limit, names) for limit in limits),
             edges.collapsed,
             runaway / optimum.chart.spread,
+            estimate.bound,
         )

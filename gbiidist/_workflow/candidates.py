@@ -43,10 +43,13 @@ def _smooth_pairs() -> dict[str, tuple[str, str]]:
     return {composite_name(head, tail, "smooth"): (head, tail) for head, tail in pairs}
 
 
-def candidates(families: Any) -> list[Family]:
+def candidates(families: Any, truncated: bool = False) -> list[Family]:
     """Return the distinct families that the argument of `compare` asks for."""
     if families is None or (isinstance(families, str) and families == "all"):
         plain = [name for name in FORMS if name not in _TWINS]
+        if families is None and not truncated:
+            # Losses from the ground up do not start with their highest density.
+            plain.remove("pareto")
         pairs = [f"{head}_{tail}" for head in plain for tail in plain] if families else []
         offered = set(dir(composites))
         families = [*plain, *PAPER, *(pair for pair in pairs if pair in offered)]

@@ -207,7 +207,7 @@ def compare(
         and any(isinstance(item, Family | str) for item in X)
     ):
         raise TypeError("The second argument is X, the covariates. Pass these as families=[...].")
-    chosen = candidates(families)
+    chosen = candidates(families, truncated=options.get("trunc_lower") is not None)
     problem = prepare(y, X, **options)
     # Constant data would fail all but a few families, one by one.
     if not problem.settings.fixed:

@@ -58,7 +58,7 @@ def test_every_mode_matched_pair_is_listed():
         ((gb.expon, gb.gbii), ValueError, "expon has no mode"),
         ((gb.gbii, gb.logt, "smooth"), ValueError, "logt.*not log-concave"),
         ((gb.gbii, gb.gbii, "median"), ValueError, "join must be.*median"),
-        (("pareto", gb.gbii), ValueError, "'pareto' is no plain family"),
+        (("zipf", gb.gbii), ValueError, "'zipf' is no plain family"),
         ((stats.gamma, gb.gbii), TypeError, "plain gbiidist family"),
         ((gb.bg, gb.gbii), TypeError, "gbiidist.bg"),
     ],

@@ -218,8 +218,8 @@ def test_bad_parameters_are_refused_by_name():
         reference.distribution("pg", 2, 3, -1)
     with pytest.raises(TypeError, match=r"3 shapes \(p, nu, tau\), but got 1"):
         reference.distribution("gbii", 2)
-    with pytest.raises(ValueError, match="no plain family 'pareto'"):
-        reference.distribution("pareto", 2)
+    with pytest.raises(ValueError, match="no plain family 'zipf'"):
+        reference.distribution("zipf", 2)
 
 
 def test_it_needs_none_of_the_fast_code():

@@ -72,6 +72,16 @@ SENTENCES = {
     ),
     "hard threshold": "The {part} vanishes: the threshold becomes a hard bound on the losses.",
     "bounded below": "The fit approaches a Pareto law, with a hard bound at the smallest loss.",
+    "bound at losses": (
+        "The scale is a hard bound, and the likelihood is highest where it meets the losses. Its "
+        "error shrinks like 1/n and is one-sided, so none is given, and other errors take it as "
+        'known. conf_int(method="profile") gives its interval.'
+    ),
+    "bound at truncation": (
+        "The data show no bound above the truncation points, and any scale at or below them fits "
+        "alike. The scale is put at the lowest truncation point in every row, and is not counted "
+        "as estimated. The law says nothing of smaller losses."
+    ),
     "bounded above": "The fit approaches a power law with a hard bound at the largest loss.",
     "double pareto": (
         "The fit approaches a double Pareto (log-Laplace) law: two power laws that meet in a kink."

@@ -123,7 +123,7 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield "The optimiser has not converged: these values may not be the maximum."
     yield from weight_notes(fit.dataset)
     yield from fit.solution.limits
-    if fit.at_boundary:
+    if set(fit.solution.at_boundary) - set(fit.held):
         yield (
             "A parameter at an edge has no Wald error, and its value only marks where the search "
             'stopped; conf_int(method="profile") bounds it. The other errors hold at that edge, '
