@@ -13,6 +13,9 @@ from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._payments.probabilities import LogTails, off_zero
 from gbiidist._results.fit import Fit
 
+#: A loss lies on the start of its support if it is this near, and has no more than this level.
+_ROUNDING, _TINY_LEVEL = 1e-12, 1e-8
+
 
 def quantile_residuals(fit: Fit, rng: Any = None) -> Array:
     """Return one residual a row, standard normal if the model is right."""
@@ -33,6 +36,10 @@ def log_levels(
     rng = np.random.default_rng(rng)
     chosen = slice(None) if positions is None else positions
     tails = [side[chosen] for side in law.log_tails(rows.y)]
+    if (tiny := tails[0] < np.log(_TINY_LEVEL)).any():
+        # A fitted hard bound passes through some losses, and misses them only by rounding.
+        on_bound = rows.y <= law.support()[0] * (1 + _ROUNDING)
+        tails[0][tiny & on_bound[chosen]] = -np.inf
     if rows.upper is not None:
         censored = is_censored(rows)
         ends = law.log_tails(np.where(censored, rows.upper, rows.y))
@@ -47,7 +54,7 @@ def log_levels(
 
 
 def _off_the_end(log_level: Array, counted: NDArray[np.bool_]) -> Array:
-    """Give a loss that equals its truncation point half the level of the next most extreme.
+    """Give a loss on its truncation point or bound half the level of the next most extreme.
 
     Its own level is 0 only because losses are rounded: it lies between the truncation point and
     the next loss that could be recorded.

@@ -112,8 +112,11 @@ def test_importing_loads_no_more_than_the_distributions():
     code += "print(*{*sys.modules} - old)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     layers = ("gbiidist._numerics", "gbiidist._laws", "gbiidist._losses", "gbiidist._families")
+    layers += ("gbiidist._payments",)
     assert {name for name in loaded if not name.startswith(layers)} == {
         "gbiidist",
+        "gbiidist._data",
+        "gbiidist._data.checks",
         "gbiidist.composites",
     }
     assert all(hasattr(gb, name) and name in dir(gb) for name in gb.__all__)

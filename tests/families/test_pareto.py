@@ -185,3 +185,9 @@ def test_light_tails_send_a_free_loc_to_minus_infinity():
     with pytest.warns(RuntimeWarning, match="rises as loc falls"):
         found = gb.pareto.fit(y)
     assert gb.pareto.nnlf(found, y) == pytest.approx(stats.expon.nnlf((1, 0.5), y), abs=1e-3)
+
+
+def test_losses_on_the_bound_have_ordinary_residuals():
+    x = np.random.default_rng(0).normal(size=300)
+    for fit in gb.mle(gb.pareto, sample()), gb.regression.fit(gb.pareto, sample() * np.exp(x), x):
+        assert abs(fit.quantile_residuals()).max() < 4
