@@ -130,6 +130,7 @@ def bootstrap(
     *,
     n_resamples: int = 999,
     method: str = "parametric",
+    limit: Any = None,
     rng: Any = None,
     workers: Workers = 1,
     progress: bool | None = None,
@@ -138,7 +139,9 @@ def bootstrap(
     check_choice("method", method, ("parametric", "rows"))
     sampler: Sampler
     if method == "parametric":
-        sampler = ModelSampler(fit, 'Pass method="rows", which resamples the data instead.')
+        sampler = ModelSampler(fit, 'Pass method="rows", which resamples the data instead.', limit)
+    elif limit is not None:
+        raise ValueError('limit is for method="parametric": with "rows" no new loss is drawn.')
     else:
         sampler, method = RowSampler(fit), "rows" if fit.dataset.groups is None else "clusters"
 

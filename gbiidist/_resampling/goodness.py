@@ -94,13 +94,14 @@ def goodness_of_fit(
     fit: Fit,
     *,
     n_resamples: int = 999,
+    limit: Any = None,
     rng: Any = None,
     workers: Workers = 1,
     progress: bool | None = None,
 ) -> GoodnessOfFit:
     """Test the fit against samples drawn from it, each refitted."""
     remedy = "Judge the fit by gbiidist.plots.residual_qq and gbiidist.metrics.qq_correlation."
-    sampler = ModelSampler(fit, remedy)
+    sampler = ModelSampler(fit, remedy, limit)
     rng = np.random.default_rng(rng)
     levels, weights = ranked_levels(fit.rows, fit.recorded_law(fit.rows), rng)
     null, failures = replicate(fit, sampler, _measure, n_resamples, rng, workers, progress)

@@ -1,19 +1,14 @@
 """New samples like the one that was fitted: drawn from the fit, or from its rows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gbiidist._data.checks import refuse
-from gbiidist._data.frequencies import (
-    MOST_REPEATS,
-    common_bands,
-    repeats,
-    take,
-    truncation_range,
-    weights_of,
-)
+from gbiidist._data.frequencies import MOST_REPEATS, is_censored, repeats, weights_of
 from gbiidist._data.observations import Observations
+from gbiidist._resampling.censoring import Censoring, read_limits
 from gbiidist._results.fit import Fit
 
 #: A row keeps this share of its weight, which changes no variance. With less, the likelihood
@@ -24,12 +19,12 @@ _LEAST_SHARE = 0.01
 class ModelSampler:
     """Draw each loss from its fitted law, with the row's covariates, truncation and censoring.
 
-    `remedy` says what to do when the data do not determine such a sample.
+    `remedy` says what to do when the data do not determine such a sample. `limit` has the rows'
+    policy limits, if the user knows them.
     """
 
-    def __init__(self, fit: Fit, remedy: str) -> None:
-        rows = fit.rows
-        positions, bands = repeats(rows), common_bands(rows)
+    def __init__(self, fit: Fit, remedy: str, limit: Any = None) -> None:
+        rows, positions = fit.rows, repeats(fit.rows)
         if fit.dataset.groups is not None:
             raise ValueError(
                 "Samples cannot be drawn from a fit with groups: it does not say how the losses "
@@ -40,33 +35,23 @@ class ModelSampler:
                 "Samples cannot be drawn with these weights: a row is drawn as often as its weight "
                 f"says, so they must be whole and add up to at most {MOST_REPEATS:,}. {remedy}"
             )
-        if bands is None:
-            raise ValueError(
-                "Samples cannot be drawn with these censored rows: the rows do not share their "
-                f"limits, and those of the uncensored ones are unknown. {remedy}"
-            )
-
+        limits = None if limit is None else read_limits(limit, fit.dataset)[positions]
         if rows.weights is not None:
-            rows = replace(take(rows, positions), weights=None)
-        self._rows, self._bands = rows, bands
-        self._law = fit.recorded_law(rows)
-        if rows.upper is not None and not np.isnan(rows.upper).any():
-            # All rows are grouped, so the gaps are groups too, which happened to stay empty.
-            edges = np.union1d(bands, [0.0, np.inf])
-            self._bands = np.column_stack([edges[:-1], edges[1:]])
+            rows = replace(rows.take(positions), weights=None)
+        if (censoring := Censoring.of(rows, limits)) is None:
+            raise ValueError(
+                "Samples cannot be drawn with these censored rows: their intervals (upper) overlap "
+                "each other, an exact loss or a limit, so it is unknown how another loss would "
+                f"have been recorded. {remedy}"
+            )
+        self._rows, self._censoring, self._law = rows, censoring, fit.recorded_law(rows)
 
     def __call__(self, rng: np.random.Generator) -> Observations:
-        y, upper = self._law.rvs(len(self._rows.y), rng), None
-        if len(self._bands):
-            # A loss below all bands gets the last one, at -1, and is not inside it.
-            low, high = self._bands[np.searchsorted(self._bands[:, 0], y) - 1].T
-            inside = (low < y) & (y <= high)
-            y = np.where(inside, np.maximum(low, truncation_range(self._rows)[0]), y)
-            upper = np.where(inside, high, np.nan) if inside.any() else None
-        exact = True if upper is None else np.isnan(upper)
-        lost = exact & ~(np.isfinite(y) & (y > 0))
+        sample = self._censoring.record(self._rows, self._law.rvs(len(self._rows.y), rng), rng)
+        y = sample.y
+        lost = ~is_censored(sample) & ~(np.isfinite(y) & (y > 0))
         refuse(lost, y, "The sample", "beyond floating point", "The fitted tails are too heavy.")
-        return replace(self._rows, y=y, upper=upper)
+        return sample
 
 
 class RowSampler:

@@ -254,6 +254,7 @@ class FitResult:
         *,
         n_resamples: int = 999,
         method: str = "parametric",
+        limit: Any = None,
         rng: Any = None,
         workers: Any = 1,
         progress: bool | None = None,
@@ -268,6 +269,9 @@ class FitResult:
             The number of refits.
         method : {"parametric", "rows"}
             Whether to simulate from the fit, or to give the rows random weights.
+        limit : array_like, optional
+            Each row's policy limit from the ground up, or inf, at which simulated losses are
+            censored. Without it, a limit that was not reached is drawn from those that were.
         rng : int or numpy.random.Generator, optional
             The result for a seed does not depend on `workers`.
         workers : int or map-like callable
@@ -278,13 +282,14 @@ class FitResult:
         if not (statistic is None or callable(statistic)):
             raise TypeError(f"statistic must be a function of a FitResult; got {statistic!r}.")
         of_record = partial(_evaluate, statistic)
-        options = {"rng": rng, "workers": workers, "progress": progress}
+        options = {"limit": limit, "rng": rng, "workers": workers, "progress": progress}
         return bootstrap(self._fit, of_record, n_resamples=n_resamples, method=method, **options)
 
     def goodness_of_fit(
         self,
         *,
         n_resamples: int = 999,
+        limit: Any = None,
         rng: Any = None,
         workers: Any = 1,
         progress: bool | None = None,
@@ -295,10 +300,10 @@ class FitResult:
 
         Parameters
         ----------
-        n_resamples, rng, workers, progress
+        n_resamples, limit, rng, workers, progress
             As for `bootstrap`.
         """
-        options = {"rng": rng, "workers": workers, "progress": progress}
+        options = {"limit": limit, "rng": rng, "workers": workers, "progress": progress}
         return goodness_of_fit(self._fit, n_resamples=n_resamples, **options)
 
     def __repr__(self) -> str:

@@ -67,7 +67,13 @@ def truncated_and_censored(rng):
     return gb.mle(gb.expon, np.minimum(y, 2), censored=y > 2, trunc_lower=lower)
 
 
-@pytest.mark.parametrize("true_fit", [complete, truncated_and_censored])
+def own_limits(rng):
+    lower, y = rng.uniform(0, 1, 50), rng.exponential(size=50)
+    cover = rng.choice([0.3, 1.0, np.inf], 50)
+    return gb.mle(gb.expon, lower + np.minimum(y, cover), censored=y > cover, trunc_lower=lower)
+
+
+@pytest.mark.parametrize("true_fit", [complete, truncated_and_censored, own_limits])
 def test_p_values_are_uniform_under_a_true_model(true_fit):
     rng, samples = np.random.default_rng(0), 1000 if os.environ.get("GBIIDIST_THOROUGH") else 150
     results = [true_fit(rng).goodness_of_fit(n_resamples=9, rng=rng) for _ in range(samples)]

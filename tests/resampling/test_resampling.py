@@ -103,8 +103,7 @@ def test_grouped_losses_are_drawn_into_their_groups_and_the_empty_ones():
 @pytest.mark.parametrize(
     ("rows", "named"),
     [
-        ({"censored": np.arange(40) < 5}, "censored"),
-        ({"censored": np.arange(40) == np.argmin(Y)}, "censored"),
+        ({"upper": np.where(np.arange(40) < 5, Y + 1, np.nan)}, "censored"),
         ({"upper": Y + 1}, "censored"),
         ({"weights": np.linspace(0.5, 1.5, 40)}, "weights"),
         ({"cov_type": "cluster", "groups": np.arange(40) // 2}, "groups"),
