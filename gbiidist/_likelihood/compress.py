@@ -54,6 +54,8 @@ class Empirical:
 
     def edges(self, cells: int) -> Array:
         """Return edges that bound a cell's share of the weight, and its width too."""
+        if len(self.values) <= cells:
+            return self.values
         centre, width = self.centre_and_width()
         # Shares shrink towards both ends, where a threshold may lie among a few losses.
         by_share = self.quantiles(np.sin(np.linspace(0, np.pi / 2, cells * 2 // 3)) ** 2)

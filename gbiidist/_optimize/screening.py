@@ -28,22 +28,33 @@ class Screening:
 
     @cached_property
     def small(self) -> bool:
-        """Whether the sample has so few distinct losses that it has many local maxima."""
-        few = len(self.residuals.empirical.values) < tuning.SMALL_SAMPLE
-        return few and (self.sample.size < tuning.SMALL_SAMPLE or not self.sample.slopes)
+        """Whether so few distinct losses are uncensored that there are many local maxima."""
+        if self.sample.slopes and self.sample.size > tuning.SECOND_ROUND_ROWS:
+            return False
+        uncensored = len(self.residuals.empirical.values) * (1 - self._losses.censored.sum())
+        return bool(uncensored < tuning.SMALL_SAMPLE)
 
     @cached_property
     def joint(self) -> bool:
         """Whether many points are cheap on the data themselves, where their slopes can move too."""
+        if not (self.small and self.chart.has_local_maxima):
+            return False
+        if self.sample.slopes:
+            tiny = len(self.residuals.empirical.values) < tuning.TINY_SAMPLE
+            return tiny or self.sample.observations.complete
         counts = (len(terms.weight) for block in self.problem.sample for terms in block.intervals)
-        return self.small and sum(counts) <= tuning.FEW_INTERVALS
+        return sum(counts) <= tuning.FEW_INTERVALS
+
+    @cached_property
+    def _losses(self) -> starts.Losses:
+        return starts.Losses(self.residuals)
 
     def candidates(self, given: Array | None = None) -> Array:
         """Return points, with slopes, from the default starts and the given ones."""
-        chart, z = self.chart, self._starts(self.chart)
+        chart, z = self.chart, starts.default_starts(self.chart, self._losses, self.small)
         if not chart.size:
             return self._with_slopes(z)
-        if self.small and chart.free_level and chart.model.join:
+        if self.small and chart.free_level and chart.has_local_maxima:
             z = self._fitted_to_thresholds(z)
         if given is not None:
             z = np.vstack([z, given[:, : chart.size]])
@@ -64,7 +75,7 @@ class Screening:
 
     def around(self, best: Array) -> Array:
         """Return the best of the optima that variations of a point lead to."""
-        z = starts.variations(self.chart, self.residuals.empirical, best[: self.chart.size])
+        z = starts.variations(self.chart, self._losses, best[: self.chart.size])
         settings = tuning.SMALL_SAMPLE_ROUND._replace(
             lag=tuning.RESTART_LAG, margin=tuning.RESTART_LAG, kept=tuning.RESTARTS_KEPT
         )
@@ -72,16 +83,9 @@ class Screening:
             return self._round(self.problem.likelihood, self._with_slopes(z), settings)
         return self._with_slopes(self._round(self._compressed(self.chart), z, settings))
 
-    def _starts(self, chart: Chart) -> Array:
-        data = self.sample.observations
-        below = data.trunc_lower is not None or not data.y.all()
-        right_censored = data.upper is not None and bool(np.isinf(data.upper).any())
-        above = data.trunc_upper is not None or right_censored
-        return starts.default_starts(chart, self.residuals.empirical, self.small, (below, above))
-
     def _round(self, likelihood: Likelihood, z: Array, settings: Round) -> Array:
         runs = descend(likelihood, z, _stop(settings, self.error), self._margin)
-        return _distinct(runs, settings.margin * self.error, settings.kept)
+        return _distinct(runs, settings.margin * self.error, settings.kept, self.error)
 
     def _fitted_to_thresholds(self, z: Array) -> Array:
         """Move only the shapes for some steps, as poor ones would push the thresholds away."""
@@ -105,7 +109,7 @@ class Screening:
         runs = descend(likelihood, z, stop, self._margin * tuning.SECOND_ROUND_SHARPENING)
         # Each slope that is set free gains about a half, and not the same for each optimum.
         margin = settings.margin * self.error + unit * (1 + self.sample.slopes) / 2
-        return _distinct(runs, margin, settings.kept)
+        return _distinct(runs, margin, settings.kept, unit)
 
     def _around_kink(self, z: Array) -> Array:
         """Add the best points in a window around the first point that has a kink.
@@ -149,7 +153,7 @@ class Screening:
         settings, unit = tuning.WINDOW_ROUND, self.problem.unit
         z = z.clip(box.inner_lower, box.inner_upper)
         runs = minimize(likelihood, z, box, _stop(settings, unit))
-        return _distinct(runs, settings.margin * unit, settings.kept)
+        return _distinct(runs, settings.margin * unit, settings.kept, unit)
 
     def _drawn_to_held_scale(self) -> Array:
         """Return starts for a held scale, by drawing fits with a free one ever harder towards it.
@@ -157,12 +161,15 @@ class Screening:
         A held scale ties the level to the shapes along a curved valley, far from any plain start.
         """
         chart = self.chart.with_free_level()
-        likelihood, z = self._compressed(chart), self._starts(chart)
+        likelihood, z = (
+            self._compressed(chart),
+            starts.default_starts(chart, self._losses, self.small),
+        )
         stop = _stop(tuning.HELD_SCALE_ROUND, self.error)
         for penalty in tuning.SCALE_PENALTIES:
             likelihood.stiffness = penalty * self.weight / (chart.spread**2 + chart.centre**2)
             runs = descend(likelihood, z, stop, self._margin)
-            z = _distinct(runs, np.inf, tuning.SCALE_PENALTY_KEPT)
+            z = _distinct(runs, np.inf, tuning.SCALE_PENALTY_KEPT, self.error)
         return z[:, 1:]
 
     def _with_slopes(self, z: Array) -> Array:
@@ -197,12 +204,16 @@ def _stop(settings: Round, unit: float) -> Stop:
     return Stop(settings.gain * unit, settings.gain * unit, settings.lag * unit, settings.steps)
 
 
-def _distinct(runs: Runs, margin: float, most: int) -> Array:
-    """Return the best points within the margin that differ in value or in level."""
-    chosen, tolerance = [0], max(tuning.SAME_OPTIMUM * margin, 10 * tuning.EDGE_COST)
-    for i in np.flatnonzero(runs.value < runs.value[0] + margin):
-        same_value = abs(runs.value[i] - runs.value[chosen]) < tolerance
+def _distinct(runs: Runs, margin: float, most: int, unit: float) -> Array:
+    """Return the best points within the margin that differ in value, then those that do in level.
+
+    On a flat ridge many runs end at one value, and must not crowd out the other optima.
+    """
+    by_value, by_level = [0], []
+    for i in np.flatnonzero(runs.value < runs.value[0] + margin).tolist():
+        chosen = by_value + by_level
+        same_value = abs(runs.value[i] - runs.value[chosen]) < tuning.SAME_OPTIMUM * unit
         same_level = abs(runs.z[i, 0] - runs.z[chosen, 0]) < tuning.SAME_OPTIMUM
         if not (same_value & same_level).any():
-            chosen.append(int(i))
-    return runs.z[chosen[:most]]
+            (by_level if same_value.any() else by_value).append(i)
+    return runs.z[(by_value + by_level)[:most]]

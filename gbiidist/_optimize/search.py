@@ -37,8 +37,6 @@ class Search:
         best = self._finish(self._screening.candidates(smoothed))
         if given is not None:
             best = self._not_above(best, given)
-        if sample.slopes and not self._screening.joint:
-            best = self._rescreen(best)
         if self._screening.small and self.problem.chart.has_local_maxima:
             best = self._restart(best)
         return best
@@ -55,36 +53,17 @@ class Search:
         self.steps += int(runs.steps[0])
         return runs
 
-    def _rescreen(self, best: Runs) -> Runs:
-        """Screen again with better slopes, whose sharper residuals may favour another threshold."""
-        problem, chart = self.problem, self.problem.chart
-        for _ in range(tuning.RESCREENINGS):
-            moved = best.z[0, chart.size :] - self._screening.slopes
-            if problem.weight * moved @ moved < tuning.RESCREENING_SHARE * self._screening.error:
-                break
-            self._use_slopes(best.z[0])
-            fresh = self._screening.candidates(self._smoothed(best.z[:1]))
-            fresh = fresh[abs(fresh[:, 0] - best.z[0, 0]) > tuning.SAME_OPTIMUM]
-            best, gained = self._challenge(best, fresh)
-            if not gained:
-                break
-        return best
-
     def _restart(self, best: Runs) -> Runs:
         """Start again from variations of the best point, as long as that gains."""
         for _ in range(tuning.RESTART_ROUNDS if best.value[0] < np.inf else 0):
             if self.problem.sample.slopes:
                 self._use_slopes(best.z[0])
-            best, gained = self._challenge(best, self._screening.around(best.z[0]))
-            if not gained:
+            runs = self._finish(self._screening.around(best.z[0]))
+            gained = best.value[0] - runs.value[0]
+            best = runs if gained > tuning.EDGE_COST * self.problem.unit else best
+            if not gained > tuning.RESTART_GAIN * self.problem.unit:
                 break
         return best
-
-    def _challenge(self, best: Runs, z: Array) -> tuple[Runs, bool]:
-        """Return the better of the best runs and those from z, and whether z gained enough."""
-        if not len(z) or (runs := self._finish(z)).value[0] >= best.value[0]:
-            return best, False
-        return runs, best.value[0] - runs.value[0] > tuning.RESTART_GAIN * self.problem.unit
 
     def _not_above(self, runs: Runs, z: Array) -> Runs:
         """Descend from those of the points that are better than the runs, if any."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gbiidist._laws.forms import Form
 from gbiidist._likelihood.chart import Chart
-from gbiidist._likelihood.compress import Empirical
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
@@ -30,36 +30,51 @@ _LEAST_EXCESS = 0.05
 _TILT_SHARE = 0.8
 
 
-def default_starts(
-    chart: Chart, losses: Empirical, small: bool, unseen: tuple[bool, bool]
-) -> Array:
-    """Return coordinates. `unseen` says whether losses lie hidden below the sample, and above."""
-    pattern = _splices(chart, small) if chart.model.join else _plain(chart, small, _grid(losses))
+class Losses:
+    """What the starts need to know of a sample's residuals."""
+
+    def __init__(self, residuals: Residuals) -> None:
+        data, self.empirical = residuals.sample.observations, residuals.empirical
+        self.grid = self.empirical.quantiles((np.arange(_GRID) + 0.5) / _GRID)
+        self.grid[[0, -1]] = self.empirical.values[[0, -1]]
+        #: The share of the losses that are censored from the left, and from the right.
+        self.censored = np.zeros(2)
+        if data.upper is not None:
+            sides = data.y == 0, np.isinf(data.upper)
+            self.censored = np.average(sides, axis=1, weights=data.weights)
+        truncated = [data.trunc_lower is not None, data.trunc_upper is not None]
+        #: Whether losses lie unseen below the sample, and above.
+        self.unseen = (self.censored > 0) | truncated
+
+
+def default_starts(chart: Chart, losses: Losses, small: bool) -> Array:
+    """Return the coordinates of the starts, which are more for a `small` sample."""
+    pattern = _splices(chart, small) if chart.model.join else _plain(chart, small, losses)
     # A quantile beyond 0 or 1 is that many spreads outside the sample.
-    outside = [-spreads for spreads in tuning.UNSEEN_BELOW if unseen[0]]
-    outside += [1 + spreads for spreads in tuning.UNSEEN_ABOVE if unseen[1]]
+    outside = [-spreads for spreads in tuning.UNSEEN_BELOW if losses.unseen[0]]
+    outside += [1 + spreads for spreads in tuning.UNSEEN_ABOVE if losses.unseen[1]]
     if chart.size > 1:
         pattern += [(q, kind, kind) for q in outside for kind in ("round", "sharp")]
     z = _points(chart, losses, pattern)
-    if not chart.free_level:
-        return np.vstack([z, _scattered(chart, losses, tuning.HELD_SCALE_SCATTER)])
-    if small and chart.has_local_maxima:
-        return np.vstack([z, _scattered(chart, losses, tuning.SMALL_SAMPLE_SCATTER)])
-    return z
+    return z if chart.free_level else np.vstack([z, _scattered(chart)])
 
 
-def variations(chart: Chart, losses: Empirical, z: Array) -> Array:
-    """Return a point moved back from its edges, with its threshold moved, or with one side new."""
+def variations(chart: Chart, losses: Losses, z: Array) -> Array:
+    """Return a point moved off its edges, towards each limit law, along the losses, or with one
+    side made anew."""
     owners = np.array([owner for owner, _ in chart.roles])
     margin = tuning.RESTART_MARGIN * (owners >= 0)
     smoothed = np.minimum(z, chart.upper - margin)
     points = [smoothed, np.maximum(smoothed, chart.lower + margin)]
 
+    for j in np.flatnonzero((owners >= 0) & (z < chart.upper - margin)):
+        points.append(np.where(np.arange(chart.size) == j, chart.upper - margin, smoothed))
+
     level = chart.expand(z[None]).level[0, 0]
     for shift in tuning.RESTART_SHIFTS if chart.free_level else ():
         points.append(np.append(chart.level_coordinate(level + shift * chart.spread), smoothed[1:]))
 
-    quantile = np.mean(_grid(losses) < level + chart.centre)
+    quantile = np.mean(losses.grid < level + chart.centre)
     kinds = ("round", "sharp", "plateau") if chart.model.join else ("round", "sharp")
     for new in _points(chart, losses, [(quantile, kind, kind) for kind in kinds]):
         points += [np.where(owners == side, new, smoothed) for side in range(len(chart.sides))]
@@ -90,22 +105,18 @@ def across_window(
     return points
 
 
-def _grid(losses: Empirical) -> Array:
-    grid = losses.quantiles((np.arange(_GRID) + 0.5) / _GRID)
-    grid[[0, -1]] = losses.values[[0, -1]]
-    return grid
-
-
-def _points(chart: Chart, losses: Empirical, pattern: Pattern) -> Array:
+def _points(chart: Chart, losses: Losses, pattern: Pattern) -> Array:
     """Return the coordinates of a pattern, with each side as wide as the losses on it."""
     quantile, left, right = map(np.array, zip(*pattern, strict=True))
-    kinds, grid = np.array([left, right]), _grid(losses)
+    kinds, grid = np.array([left, right]), losses.grid
     bound, bound_width = kinds == "bound", chart.spread / tuning.BOUND_RATE
     quantile, outside = quantile.clip(0, 1), quantile - quantile.clip(0, 1)
-    level = losses.quantiles(quantile) + bound_width * bound[1] - bound_width * bound[0]
+    level = losses.empirical.quantiles(quantile) + bound_width * bound[1] - bound_width * bound[0]
     excess = np.array([level[:, None] - grid, grid - level[:, None]])
     total = np.maximum(excess, 0).sum(axis=2) + _LEAST_EXCESS * chart.spread
-    widths = np.where(bound, bound_width, total / ((excess > 0).sum(axis=2) + 1))
+    # As for an exponential law, a censored loss adds to the excess and not to the count.
+    counts = ((excess > 0).sum(axis=2) + 1) * np.maximum(1 - losses.censored, 1 / _GRID**2)[:, None]
+    widths = np.where(bound, bound_width, total / counts)
     level += outside * chart.spread
     widths[:, outside != 0] = widths[:, outside != 0].max(axis=0)
     # The rate of an exponential law with that mean excess, and more where the top is round.
@@ -131,16 +142,15 @@ def _points(chart: Chart, losses: Empirical, pattern: Pattern) -> Array:
     return chart.locate(level - chart.centre, tilt, sides)
 
 
-def _scattered(chart: Chart, losses: Empirical, each: int) -> Array:
+def _scattered(chart: Chart) -> Array:
     """Return points that fill the box evenly: multiples of square roots of primes, modulo 1."""
     roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: chart.size])
-    shares = 0.02 + 0.96 * (np.outer(np.arange(1, each * chart.size + 1), roots) % 1)
+    shares = 0.02 + 0.96 * (
+        np.outer(np.arange(1, tuning.HELD_SCALE_SCATTER * chart.size + 1), roots) % 1
+    )
     tilt = np.array([role == "tilt" for _, role in chart.roles], bool)
     lower, upper = np.maximum(chart.lower, -0.5), np.minimum(chart.upper, np.where(tilt, 0.5, 6))
-    z = lower + shares * (upper - lower)
-    if chart.free_level:
-        z[:, 0] = chart.level_coordinate(losses.quantiles(shares[:, 0]) - chart.centre)
-    return z
+    return lower + shares * (upper - lower)
 
 
 def _side(
@@ -180,13 +190,16 @@ def _splices(chart: Chart, small: bool) -> Pattern:
     return pattern
 
 
-def _plain(chart: Chart, small: bool, grid: Array) -> Pattern:
+def _plain(chart: Chart, small: bool, losses: Losses) -> Pattern:
     pattern = [(0.5, "round", "round")]
     if chart.sides[0].roles:
-        misfit = _double_pareto_misfit(grid)
-        pattern.append((float(np.argmin(misfit) + 0.5) / len(grid), "sharp", "sharp"))
+        misfit = _double_pareto_misfit(losses.grid)
+        pattern.append((float(np.argmin(misfit) + 0.5) / _GRID, "sharp", "sharp"))
         ends = (misfit[0], (0.0, "bound", "sharp")), (misfit[-1], (1.0, "sharp", "bound"))
-        tolerated = np.inf if small else misfit.min() + tuning.PARETO_MISFIT
+        # The misfit takes every loss as exact.
+        tolerated = (
+            np.inf if small or losses.censored.any() else misfit.min() + tuning.PARETO_MISFIT
+        )
         pattern += [start for loss, start in ends if loss < tolerated]
     if len(chart.sides[0].roles) == 3:
         many = np.linspace(0.05, 0.95, tuning.SMALL_SAMPLE_KINK_QUANTILES)

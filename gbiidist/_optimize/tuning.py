@@ -63,7 +63,10 @@ CONVERGED = 5e-3
 #: With fewer distinct losses than this the likelihood has many maxima of nearly equal height. Such
 #: a sample is cheap to fit, and gets more starts and the restarts.
 SMALL_SAMPLE = 1500
-#: More distinct censoring and truncation intervals than this make each point costly.
+#: Censored or truncated rows with covariates make each point costly. The slopes then join the
+#: screening only with fewer distinct losses than this, where they bend the most.
+TINY_SAMPLE = 100
+#: Without covariates, it takes more distinct intervals than this to make a point costly.
 FEW_INTERVALS = 16
 #: The margin to the faces that make a kink while points are compared, so that no threshold sticks
 #: to the nearest loss. On a large sample it is less: the second number over the rows.
@@ -72,9 +75,6 @@ KINK_MARGIN, KINK_MARGIN_ROWS = 0.01, 25
 RESTART_ROUNDS, RESTART_GAIN = 3, 0.01
 #: A restart is finished if it comes this near to the best point, but only the best few.
 RESTART_LAG, RESTARTS_KEPT = 0.3, 3
-#: The most further screenings of a regression's residuals, and the share of the compression error
-#: that a change of the slopes must be worth to earn one.
-RESCREENINGS, RESCREENING_SHARE = 3, 0.1
 #: Rows that are enough for the first slopes of a sample twice as large with incomplete rows.
 PILOT_ROWS = 20_000
 #: The pilot's tolerance and steps, and the longest last step that it may take unchecked.
@@ -107,7 +107,7 @@ HELD_LEVEL_STEPS = 4
 #: From this many rows on a second round, on finer cells, is cheaper than the data themselves.
 SECOND_ROUND_ROWS = 6000
 SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
-#: Optima are the same if their levels, and their values as a share of the margin, are this near.
+#: Optima are the same if their levels, and their values as a share of the error, are this near.
 SAME_OPTIMUM = 0.01
 #: The weights, a row, of the penalties that draw a free scale to its held value, and the points
 #: that go on from each.
@@ -146,10 +146,11 @@ UNSEEN_BELOW, UNSEEN_ABOVE = (0.1, 0.6, 2.0), (0.1, 0.6)
 KINK_QUANTILES, SMALL_SAMPLE_KINK_QUANTILES = (0.1, 0.5, 0.9), 9
 #: A Pareto law that lacks this much log-likelihood a row is no start, but on a small sample.
 PARETO_MISFIT = 0.25
-#: Starts that fill the box, for each coordinate: with the scale held, and on a small sample.
-HELD_SCALE_SCATTER, SMALL_SAMPLE_SCATTER = 6, 0
+#: Starts that fill the box, for each coordinate, with the scale held.
+HELD_SCALE_SCATTER = 6
 #: How far a restart moves back from the faces, and how far it moves the threshold, in spreads.
 RESTART_MARGIN, RESTART_SHIFTS = 0.05, (-0.3, -0.1, 0.1, 0.3)
+
 # Many slopes, and penalties
 
 #: A slope has overshot if its gradient has turned, and kept this share of its size.

@@ -24,7 +24,7 @@ class Runs(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array
-    #: What the model still promises.
+    #: What may be left to gain, which is next to nothing only at a minimum.
     gain: Array
     steps: NDArray[np.int_]
 
@@ -40,6 +40,8 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         box, problem, starts.copy(), *objective(starts), np.ones(count), np.zeros(count), []
     )
     step, correction = np.zeros_like(starts), np.zeros_like(runs.hessian)
+    # Whether the last step that failed led to a point without a value.
+    undefined = np.zeros(count, bool)
     live = np.flatnonzero(np.isfinite(runs.value) & (starts.size > 0))
     while len(live):
         model = runs.hessian[live] + correction[live]
@@ -51,16 +53,25 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         if len(live):
             runs.history.append(runs.value.copy())
             steps[live] += 1
-            _try_step(objective, runs, live, step[live], correction)
+            _try_step(objective, runs, live, step[live], correction, undefined)
 
     kept = np.flatnonzero(~stopping.duplicate(runs, stop))
     _take_last_step(runs, step, stop)
-    found = Runs(runs.z, runs.value, runs.gradient, runs.hessian, runs.gain, steps)
+    # A region that has shrunk before undefined points hides how much further the way leads down.
+    gain = np.where(undefined, runs.gain / np.minimum(runs.radius, 1), runs.gain)
+    cut_short = (steps == stop.steps) & (gain > stop.gain)
+    gain[cut_short] += runs.gained(min(tuning.PATIENCE, len(runs.history)))[cut_short]
+    found = Runs(runs.z, runs.value, runs.gradient, runs.hessian, gain, steps)
     return found.take(kept[np.argsort(runs.value[kept], kind="stable")])
 
 
 def _try_step(
-    objective: Objective, runs: Progress, live: NDArray[np.intp], step: Array, correction: Array
+    objective: Objective,
+    runs: Progress,
+    live: NDArray[np.intp],
+    step: Array,
+    correction: Array,
+    undefined: NDArray[np.bool_],
 ) -> None:
     """Move the runs whose step leads down, and adapt each one's radius and Hessian correction."""
     z = runs.z[live] + step
@@ -69,6 +80,7 @@ def _try_step(
     better = ratio > 0
     if not better.all():
         _learn(runs, live[~better], step[~better], gradient[~better], ratio[~better], correction)
+        undefined[live[~better]] = ~np.isfinite(value[~better])
     moved = live[better]
     runs.z[moved], runs.value[moved] = z[better], value[better]
     runs.gradient[moved], runs.hessian[moved] = gradient[better], hessian[better]

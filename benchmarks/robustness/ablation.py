@@ -1,0 +1,148 @@
+"""Switch each heuristic of the search off in turn: ``python -m benchmarks.robustness.ablation``.
+
+A heuristic earns its place if fits end lower without it, or take more work. Work is counted as the
+rows that the likelihood passes over, with a fixed charge for each call and point, so it is the
+same on every machine.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import cache
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import gbiidist as gb
+from benchmarks.common import table
+from benchmarks.robustness.cases import Case, make_case
+from benchmarks.robustness.properties import TOLERANCE
+from gbiidist._likelihood.objective import Likelihood
+from gbiidist._optimize import tuning
+from gbiidist._optimize.newton import stopping
+
+#: About what a call and each of its points cost, in rows.
+_CALL, _POINT = 10_000, 300
+
+#: A case and the parameters to hold.
+Trial = tuple[Case, dict[str, float]]
+
+
+def _composites(seeds: range) -> Iterator[Case]:
+    return (case for case in map(make_case, seeds) if len(case.names) > 1)
+
+
+def free(seeds: range) -> Iterator[Trial]:
+    return ((case, {}) for case in _composites(seeds) if case.X is None)
+
+
+def smooth(seeds: range) -> Iterator[Trial]:
+    return ((case, {}) for case in _composites(seeds) if case.names[2] == "smooth")
+
+
+def incomplete(seeds: range) -> Iterator[Trial]:
+    cases = (case for case in map(make_case, seeds) if case.family.numargs > 1)
+    return ((case, {}) for case in cases if case.X is None and set(case.options) - {"weights"})
+
+
+def held_scale(seeds: range) -> Iterator[Trial]:
+    """Hold the scale at a third of the median or at three times it, away from its estimate."""
+    for turn, (case, _) in enumerate(free(seeds[::2])):
+        yield case, {"scale": np.median(case.y[case.exact]) * 3.0 ** (-1) ** turn}
+
+
+def large_truncated(seeds: range) -> Iterator[Trial]:
+    return ((_truncated_regression(seed, 100_000), {}) for seed in seeds if seed % 50 == 0)
+
+
+def _truncated_regression(seed: int, size: int) -> Case:
+    rng = np.random.default_rng(seed)
+    X, shapes = rng.normal(size=(size, 3)), rng.uniform([2, 0.6, 0.5] * 2, [6, 2, 2] * 2)
+    law = gb.comgbii(*shapes, scale=np.exp(X @ rng.normal(size=3) / 2))
+    lowest = rng.uniform(0.2, 1.5, size)
+    y = law.isf(law.sf(lowest) * rng.random(size))
+    return Case(("gbii", "gbii", "mode"), y, X, {"trunc_lower": lowest})
+
+
+class Switch(NamedTuple):
+    #: The trials on which the heuristic can matter.
+    trials: Callable[[range], Iterator[Trial]]
+    #: The values of `tuning` that switch it off, or the stopping rule to leave out.
+    off: dict[str, Any]
+    rule: Any = None
+
+
+SWITCHES = {
+    "restarts": Switch(free, {"RESTART_ROUNDS": 0}),
+    "held-threshold": Switch(free, {"HELD_LEVEL_STEPS": 0}),
+    "one-sided-starts": Switch(free, {"ONE_SIDED_QUANTILES": 0}),
+    "kink-window": Switch(free, {"NARROW_BEND": 0.0}),
+    "kink-margin": Switch(free, {"KINK_MARGIN": 1e-12}),
+    "plateau-starts": Switch(smooth, {"PLATEAU_QUANTILES": ()}),
+    "unseen-starts": Switch(incomplete, {"UNSEEN_BELOW": (), "UNSEEN_ABOVE": ()}),
+    "scale-penalties": Switch(held_scale, {"SCALE_PENALTIES": ()}),
+    "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),
+    "second-round": Switch(large_truncated, {"SECOND_ROUND_ROWS": np.inf}),
+    "pilot": Switch(large_truncated, {"PILOT_ROWS": np.inf}),
+    "log-steps": Switch(free, {"LOG_STEPS_WITHIN": 0.0}),
+    "hessian-correction": Switch(free, {"LARGEST_MISS": 0.0}),
+} | {
+    rule.__name__: Switch(free, {}, rule)
+    for rule in stopping.RULES
+    if rule not in (stopping.converged, stopping.out_of_steps)
+}
+
+
+def measure(trial: Trial, name: str | None) -> tuple[float, float]:
+    """Return a fit's log-likelihood and work with a heuristic off, or with none."""
+    (case, fixed), work, evaluate = trial, 0, Likelihood.__call__
+
+    def counted(likelihood: Likelihood, z: np.ndarray) -> Any:
+        nonlocal work
+        blocks = likelihood.blocks
+        rows = blocks[0].size if isinstance(blocks, list) else blocks.size
+        work += _CALL + len(z) * (_POINT + rows)
+        # The likelihood calls itself for each part of a long array of points.
+        with patch.object(Likelihood, "__call__", evaluate):
+            return evaluate(likelihood, z)
+
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(Likelihood, "__call__", counted))
+        if name:
+            switch = SWITCHES[name]
+            rules = tuple(rule for rule in stopping.RULES if rule is not switch.rule)
+            stack.enter_context(patch.object(stopping, "RULES", rules))
+            stack.enter_context(patch.dict(vars(tuning), switch.off))
+        try:
+            return case.fit(fixed=fixed).llf, work
+        except ValueError:
+            return -np.inf, work
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(SWITCHES)}; all by default")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[10_000, 11_000])
+    parser.add_argument("--workers", type=int, default=1)
+    arguments = parser.parse_args()
+
+    @cache
+    def results(trials: Callable[[range], Iterator[Trial]], name: str | None) -> np.ndarray:
+        jobs = (delayed(measure)(trial, name) for trial in trials(range(*arguments.seeds)))
+        return np.array(Parallel(arguments.workers)(jobs)).T
+
+    rows = []
+    for name in arguments.names or SWITCHES:
+        trials = SWITCHES[name].trials
+        (llf, work), (llf_without, work_without) = results(trials, None), results(trials, name)
+        loss = np.nan_to_num(llf - llf_without, posinf=np.inf)
+        counts = len(loss), sum(loss > TOLERANCE), sum(loss < -TOLERANCE)
+        rows.append([name, *counts, f"{loss.max():.2f}", f"{work_without.sum() / work.sum():.2f}"])
+        print(*rows[-1], flush=True)
+    print(table(["Switched off", "Fits", "Lower", "Higher", "Largest loss", "Work"], rows))
+
+
+if __name__ == "__main__":
+    main()
