@@ -14,8 +14,11 @@ if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
     from gbiidist._resampling.bootstrap import BootstrapResult
     from gbiidist._resampling.goodness import GoodnessOfFit
-    from gbiidist._workflow.comparison import Comparison, compare
+    from gbiidist._results.tails.report import TailCheck
+    from gbiidist._results.terms import TermTests
+    from gbiidist._workflow.comparison import compare
     from gbiidist._workflow.mle import mle
+    from gbiidist._workflow.ranking import Comparison
     from gbiidist._workflow.result import FitResult
 
 __version__ = "0.2.0"
@@ -73,6 +76,8 @@ __all__ = [
     "FrozenFamily",
     "GoodnessOfFit",
     "ModifiedDistribution",
+    "TailCheck",
+    "TermTests",
     "betaprime",
     "bg",
     "biig",
@@ -123,9 +128,11 @@ __all__ = [
 _MODULES = ("estimator", "metrics", "plots", "reference", "regression", "strategies")
 _HOMES = {
     "BootstrapResult": "_resampling.bootstrap",
-    "Comparison": "_workflow.comparison",
+    "Comparison": "_workflow.ranking",
     "FitResult": "_workflow.result",
     "GoodnessOfFit": "_resampling.goodness",
+    "TailCheck": "_results.tails.report",
+    "TermTests": "_results.terms",
     "compare": "_workflow.comparison",
     "mle": "_workflow.mle",
 }

@@ -11,6 +11,9 @@ from gbiidist._numerics.arrays import Array
 
 #: Weights that add up to more than this are not written out as rows.
 MOST_REPEATS = 10_000_000
+#: Counts of distinct amounts nearly always include a 1. So many rows without one, at this mean
+#: weight or more, suggest a survey.
+_SURVEY_ROWS, _SURVEY_WEIGHT = 30, 10
 
 
 def weights_of(observations: Observations) -> Array:
@@ -28,6 +31,21 @@ def truncation_range(observations: Observations) -> tuple[Array, Array]:
     highest = np.inf if observations.trunc_upper is None else observations.trunc_upper
     size = len(observations.y)
     return np.broadcast_to(lowest, size), np.broadcast_to(highest, size)
+
+
+def are_frequencies(rows: Observations) -> bool:
+    """Whether the weights, which must all be positive, look like counts."""
+    if rows.weights is None:
+        return True
+    exact = rows.weights[~is_censored(rows)]
+    survey = len(exact) >= _SURVEY_ROWS and exact.min() > 1 and exact.mean() >= _SURVEY_WEIGHT
+    return not (survey or np.any(rows.weights % 1))
+
+
+def effective_weights(rows: Observations) -> Array:
+    """Return frequencies as they are, and other weights scaled to Kish's effective size."""
+    weights = weights_of(rows)
+    return weights if are_frequencies(rows) else weights * (rows.nobs / (weights @ weights))
 
 
 def repeats(observations: Observations) -> NDArray[np.intp] | None:

@@ -12,6 +12,9 @@ from gbiidist._laws.forms import FORMS
 
 # These are betaprime and gamma with other parameters, so they would only repeat a row.
 _TWINS = ("f", "chi2")
+# The smooth GBII-GBII contains every other splice. The second is the cheap one that most often wins
+# on real money columns, whose tails tend to taper: it bends a power law into a Weibull tail.
+_SMOOTH = ("gbii_gbii_smooth", "fisk_weibull_min_smooth")
 
 
 def as_family(family: Any) -> Family:
@@ -52,7 +55,7 @@ def candidates(families: Any, truncated: bool = False) -> list[Family]:
             plain.remove("pareto")
         pairs = [f"{head}_{tail}" for head in plain for tail in plain] if families else []
         offered = set(dir(composites))
-        families = [*plain, *PAPER, *(pair for pair in pairs if pair in offered)]
+        families = [*plain, *PAPER, *_SMOOTH, *(pair for pair in pairs if pair in offered)]
     elif isinstance(families, str) or not isinstance(families, Iterable):
         families = [families]
     chosen = {family.name: family for family in map(as_family, families)}

@@ -1,6 +1,5 @@
 """Fit many families to the same losses, and rank them."""
 
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice
@@ -10,139 +9,16 @@ from gbiidist._data.estimable import check_estimable
 from gbiidist._data.settings import check_choice
 from gbiidist._families.family import Family
 from gbiidist._families.hooks import model_of
-from gbiidist._families.names import ALIASES
-from gbiidist._families.synonyms import our_name_for
-from gbiidist._laws.forms import FORMS
 from gbiidist._optimize.nesting import carry
 from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
 from gbiidist._results.fit import Fit
-from gbiidist._results.text.reports import Column, Report, magnitude
-from gbiidist._results.text.weights import weight_notes
 from gbiidist._workflow.candidates import candidates
 from gbiidist._workflow.problem import Problem, prepare
-from gbiidist._workflow.result import FitResult, record_of, result_of
+from gbiidist._workflow.ranking import Comparison
+from gbiidist._workflow.result import result_of
 
 Starts = list[dict[str, float]]
-
-
-class Comparison(Report, Sequence[FitResult]):
-    """The fits of `compare`, best first. It prints as a table, and `to_frame` returns one.
-
-    It is a sequence of `FitResult`, and also takes a family or its name as an index.
-
-    Attributes
-    ----------
-    criterion : {"bic", "aic"}
-        What the fits are ranked by.
-    failures : dict
-        The reason for each family that could not be fitted, by name. Those have a row in the
-        table, but are not in the sequence.
-    """
-
-    __module__ = "gbiidist"
-
-    def __init__(
-        self, fits: Iterable[FitResult], criterion: str, failures: Mapping[str, str]
-    ) -> None:
-        ranked = sorted(fits, key=lambda fit: (_collapsed(fit), getattr(fit, criterion)))
-        self._fits = tuple(ranked)
-        self.criterion = criterion
-        self.failures = dict(failures)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Comparison, (self._fits, self.criterion, self.failures)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return Comparison(self._fits[index], self.criterion, {})
-        if not isinstance(index, str | Family):
-            return self._fits[index]
-        name = _name(index)
-        for fit in self._fits:
-            if fit.family.name == name:
-                return fit
-        hint = "" if name in FORMS else our_name_for(name)
-        reason = self.failures.get(name) or hint or "It was not compared."
-        raise KeyError(f"{name} has no fit here. {reason}")
-
-    def __contains__(self, item: object) -> bool:
-        if isinstance(item, str | Family):
-            return any(fit.family.name == _name(item) for fit in self._fits)
-        return item in self._fits
-
-    def _title(self) -> str:
-        losses = f" to {self._fits[0].nobs:,.10g} losses" if self._fits else ""
-        return f"Fits{losses}, best {self.criterion.upper()} first"
-
-    def _numbers(self) -> list[Column]:
-        fits, blanks = self._fits, [None] * len(self.failures)
-        scores = [getattr(fit, self.criterion) for fit in fits]
-        deltas = [
-            None if _collapsed(fit) else score - scores[0]
-            for fit, score in zip(fits, scores, strict=True)
-        ]
-        numbers: dict[str, tuple[list[Any], Any]] = {
-            "df": ([fit.df_model for fit in fits], "d"),
-            "nll": ([-fit.llf for fit in fits], ".2f"),
-            "aic": ([fit.aic for fit in fits], ".2f"),
-            "bic": ([fit.bic for fit in fits], ".2f"),
-            "delta": (deltas, ".2f"),
-            "tail_index": ([fit.tail_index for fit in fits], partial(magnitude, digits=3)),
-        }
-        return [
-            Column("family", [*(fit.family.name for fit in fits), *self.failures]),
-            *(Column(name, [*values, *blanks], style) for name, (values, style) in numbers.items()),
-        ]
-
-    def _columns(self) -> list[Column]:
-        statuses = [
-            *map(_status, self._fits),
-            *(f"failed: {why}" for why in self.failures.values()),
-        ]
-        return [*self._numbers(), Column("status", statuses)]
-
-    def _frame_columns(self) -> list[Column]:
-        fits, count = self._fits, len(self.failures)
-        return [
-            *self._numbers(),
-            Column("converged", [fit.converged for fit in fits] + [False] * count),
-            Column("collapsed", [*map(_collapsed, fits)] + [False] * count),
-            Column("at_boundary", [", ".join(fit.at_boundary) for fit in fits] + [""] * count),
-            Column("failure", [""] * len(fits) + list(self.failures.values())),
-        ]
-
-    def _notes(self) -> list[str]:
-        if not self._fits:
-            return []
-        dataset = record_of(self._fits[0]).dataset
-        notes = weight_notes(dataset)
-        if dataset.dropped:
-            notes.append(f"Rows left out for missing values: {dataset.dropped:,}")
-        if any(map(_collapsed, self._fits)):
-            notes.append(
-                "A collapsed fit piles its probability on single losses. Its likelihood has no "
-                "maximum and cannot be compared, so it is ranked last."
-            )
-        return notes
-
-
-def _name(family: Family | str) -> str:
-    return family.name if isinstance(family, Family) else ALIASES.get(family, family)
-
-
-def _collapsed(fit: FitResult) -> bool:
-    return record_of(fit).solution.collapsed
-
-
-def _status(fit: FitResult) -> str:
-    if _collapsed(fit):
-        return "collapsed: no maximum"
-    edge = f"edge: {', '.join(fit.at_boundary)}" if fit.at_boundary else "interior"
-    return edge if fit.converged else f"not converged; {edge}"
 
 
 def compare(
@@ -167,8 +43,9 @@ def compare(
     X : array_like or data frame, optional
         The covariates of a regression, or the frame that a formula refers to.
     families : sequence of Family or str, or "all", optional
-        The families, or their names. By default the plain ones and the seven composites of Li, Wang
-        and Zhao; ``"all"`` adds every mode-matched pair. Both leave out `f` and `chi2`, which are
+        The families, or their names. By default the plain ones, the seven composites of Li, Wang
+        and Zhao, and the smooth splices ``gbii_gbii_smooth`` and ``fisk_weibull_min_smooth``;
+        ``"all"`` adds every mode-matched pair. Both leave out `f` and `chi2`, which are
         `betaprime` and `gamma` with other parameters.
     criterion : {"bic", "aic"}
         What to rank by.
@@ -184,6 +61,7 @@ def compare(
     -------
     Comparison
         The fits, best first. A family that cannot be fitted keeps its row, with the reason.
+        Its ``recommended`` is the best fit whose tail the data support.
 
     Raises
     ------

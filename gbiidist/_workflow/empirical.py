@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from gbiidist._data import new_rows
 from gbiidist._data.frequencies import (
     common_bands,
     counted,
@@ -25,7 +24,7 @@ from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.fit import Fit
-from gbiidist._workflow.result import FitResult, record_of
+from gbiidist._workflow.result import FitResult, record_of, rows_for
 
 _USE_RESIDUALS = "plots.residual_qq and metrics.log_likelihood take such rows."
 
@@ -39,16 +38,7 @@ def losses_of(
 ) -> tuple[Observations, ModifiedDistribution]:
     """Return the rows of positive weight and their laws: the fit's own, unless others are given."""
     record = record_of(fit)
-    if y is not None or X is not None:
-        rows = new_rows.observations(record.dataset, y, X, options)
-    elif options.keys() - {"missing"}:
-        raise TypeError(
-            f"Got {', '.join(options)} without losses. Row options describe new losses, given as "
-            "y and X; the fit's own rows keep the options that they were fitted with."
-        )
-    else:
-        rows = record.rows
-    rows = counted(rows)
+    rows = counted(rows_for(record, y, X, options))
     return rows, record.recorded_law(rows)
 
 

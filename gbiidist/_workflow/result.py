@@ -5,11 +5,15 @@ from functools import partial
 from typing import Any, NoReturn
 
 from gbiidist._data import new_rows
+from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
 from gbiidist._results import confidence, residuals
 from gbiidist._results.fit import Fit, restore
+from gbiidist._results.tails.report import TailCheck, tail_check
+from gbiidist._results.terms import TermTests, wald_tests
+from gbiidist._results.text.estimates import estimates_frame
 from gbiidist._results.text.summary import summarise
 
 
@@ -32,6 +36,9 @@ class FitResult:
         The number of rows, or the sum of their weights.
     n_dropped : int
         The number of rows that ``missing="drop"`` left out.
+    rows_used : ndarray of bool
+        For each row that was passed, whether it was kept: ``frame[fit.rows_used]`` lines up with
+        the fit's own predictions and residuals.
     df_model : int
         The number of estimated parameters, those at an edge included.
     cov_type : str
@@ -108,6 +115,14 @@ class FitResult:
         return self._fit.dataset.dropped
 
     @property
+    def rows_used(self) -> Any:
+        if (mask := self._fit.dataset.rows_used) is None:
+            raise ValueError(
+                "This fit was stored by a version that did not record the dropped rows. Refit it."
+            )
+        return mask.copy()
+
+    @property
     def cov_type(self) -> str:
         return self._fit.settings.cov_type
 
@@ -162,6 +177,58 @@ class FitResult:
             One minus the confidence level of the intervals.
         """
         return summarise(self._fit, alpha)
+
+    def to_frame(self, alpha: float = 0.05) -> Any:
+        """Return the estimates as a pandas data frame, with a row for each parameter.
+
+        Its columns are ``estimate``, ``std_err``, the Wald interval ``low`` and ``high``,
+        ``p_value``, and the flags ``at_boundary`` and ``fixed``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        """
+        return estimates_frame(self._fit, alpha)
+
+    def test_terms(self) -> TermTests:
+        """Test each term of a regression as a whole, such as all the levels of a factor.
+
+        These are Wald tests, so they follow `cov_type`. Each term is tested given all the others;
+        one that also enters an interaction is tested where its partner is at the baseline.
+        """
+        return wald_tests(self._fit)
+
+    def tail_check(self, y: Any = None, X: Any = None, **row_options: Any) -> TailCheck:
+        """Set the model beside the losses as recorded, where a price is decided.
+
+        It compares the total, three layers, the counts above high quantiles and the largest loss.
+        A difference fails if it is beyond chance and also matters: over 7% of the total, or over
+        15% in the 90% or 99% quantile. A true model fails less than one sample in 20.
+
+        Parameters
+        ----------
+        y, X : array_like or data frame, optional
+            New losses and their covariates; by default the fit's own. For a fit by formula the
+            frame alone is enough.
+        **row_options
+            Those of the new losses, as in `gbiidist.metrics.log_likelihood`.
+
+        Returns
+        -------
+        TailCheck
+            It prints as a table, and has ``passed``.
+
+        Examples
+        --------
+        >>> import gbiidist as gb
+        >>> losses = gb.lognorm.rvs(1.5, scale=1000, size=2000, random_state=1)
+        >>> gb.mle(gb.lognorm, losses).tail_check().passed
+        True
+        >>> gb.mle(gb.fisk, losses).tail_check().passed
+        False
+        """
+        return tail_check(self._fit, rows_for(self._fit, y, X, row_options))
 
     def distribution(self, X: Any = None, *, offset: Any = None) -> Any:
         """Return one frozen distribution, whose scale has a value for each row.
@@ -344,6 +411,18 @@ def record_of(fit: FitResult) -> Fit:
             f"got {type(fit).__name__}."
         )
     return fit._fit
+
+
+def rows_for(fit: Fit, y: Any, X: Any, options: dict[str, Any]) -> Observations:
+    """Return the rows that a check, a metric or a plot is given: by default the fit's own."""
+    if y is not None or X is not None:
+        return new_rows.observations(fit.dataset, y, X, options)
+    if options.keys() - {"missing"}:
+        raise TypeError(
+            f"Got {', '.join(options)} without losses. Row options describe new losses, given as "
+            "y and X; the fit's own rows keep the options that they were fitted with."
+        )
+    return fit.rows
 
 
 def _evaluate(statistic: Callable[[FitResult], Any] | None, fit: Fit) -> Any:

@@ -33,7 +33,7 @@ def test_the_default_set_has_each_law_once(ranking):
     assert not ranking.failures
     assert {*SEVEN, "gbii", "burr", "gamma", "lognorm", "logt"} < set(names(ranking))
     assert not {"f", "chi2", "invburr"} & set(names(ranking))
-    assert len(set(names(ranking))) == len(ranking) == 32
+    assert len(set(names(ranking))) == len(ranking) == 34
 
 
 def test_all_adds_every_pair_once():
@@ -197,3 +197,34 @@ def test_a_collapsed_fit_is_marked_and_ranked_last():
     assert ranking[0].family is gb.expon
     assert ranking[1].bic < ranking[0].bic
     assert str(ranking).count("collapsed: no maximum") == 2
+
+
+def tapered():
+    """Return losses with the body of a Pareto law without a mean, and a tail that is cut off."""
+    return gb.lomax.ppf(0.99 * (np.arange(1500) + 0.5) / 1500, 0.8)
+
+
+def test_the_best_fit_that_passes_is_recommended_and_the_table_says_why():
+    ranking = gb.compare(tapered(), families=["lomax", "lognorm", "gamma"])
+    assert [fit.tail_check().passed for fit in ranking] == [False, True, False]
+    assert ranking.recommended is ranking[1]
+    assert "RECOMMENDED" in str(ranking).splitlines()[3]
+    assert "lomax ranks first but is passed over, because its mean is" in str(ranking)
+
+
+def test_if_no_fit_passes_the_nearest_comes_with_a_warning():
+    ranking = gb.compare(tapered(), families=["lomax", "gamma", "rayleigh"])
+    with pytest.warns(UserWarning, match="No fit passes.*nearest is gamma") as caught:
+        assert ranking.recommended is ranking["gamma"]
+    assert caught[0].filename == __file__
+
+
+def test_a_long_table_prints_its_best_rows_and_the_frame_has_all():
+    pytest.importorskip("pandas")
+    ranking = gb.compare(tapered()[::5])
+    assert "gbii_gbii_smooth" in ranking
+    assert f"and {len(ranking) - 10} more" in str(ranking)
+    frame = ranking.to_frame()
+    assert len(frame) == len(ranking)
+    assert list(frame.index[frame.recommended]) == [ranking.recommended.family.name]
+    assert frame["mean/data"]["expon"] == pytest.approx(1)

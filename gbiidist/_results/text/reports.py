@@ -101,6 +101,10 @@ def magnitude(value: float, digits: int = 4) -> str:
     return significant(value, digits) if abs(value) < 1e5 else f"{value:.1e}"
 
 
+def p_value(value: float) -> str:
+    return "<0.001" if value < 1e-3 else f"{value:.3f}"
+
+
 def paragraph(text: str, width: int, label: str = "", indent: str = "") -> str:
     """Wrap text between words only."""
     return textwrap.fill(

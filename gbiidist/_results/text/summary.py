@@ -8,8 +8,16 @@ import numpy as np
 
 from gbiidist._results import confidence
 from gbiidist._results.fit import Fit
+from gbiidist._results.tails.report import tail_check, unseen_notes
 from gbiidist._results.text import limits
-from gbiidist._results.text.reports import magnitude, paragraph, printable, significant, spaced
+from gbiidist._results.text.reports import (
+    magnitude,
+    p_value,
+    paragraph,
+    printable,
+    significant,
+    spaced,
+)
 from gbiidist._results.text.weights import weight_notes
 
 _WIDTH = 72
@@ -98,7 +106,7 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
             return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
         cells += map(number, (fit.bse[name], *ends[name]))
         if regression and name not in shapes:
-            cells.append(f"{fit.pvalues[name]:.3f}" if fit.pvalues[name] >= 1e-3 else "<0.001")
+            cells.append(p_value(fit.pvalues[name]))
         return cells
 
     others = [name for name in fit.params if name not in shapes]
@@ -122,6 +130,9 @@ def _notes(fit: Fit) -> Iterator[str]:
     if not fit.solution.converged:
         yield "The optimiser has not converged: these values may not be the maximum."
     yield from weight_notes(fit.dataset)
+    if not fit.solution.collapsed and not (check := tail_check(fit, fit.rows)).passed:
+        yield f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."
+    yield from unseen_notes(fit)
     yield from fit.solution.limits
     if set(fit.solution.at_boundary) - set(fit.held):
         yield (

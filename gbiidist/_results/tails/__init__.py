@@ -1,0 +1,1 @@
+"""The tail check: a fitted model beside the losses as recorded, where prices are decided."""

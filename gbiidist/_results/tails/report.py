@@ -1,0 +1,201 @@
+"""The tail check as a table and in words."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gbiidist._data.frequencies import are_frequencies, counted, is_censored, weights_of
+from gbiidist._data.observations import Observations
+from gbiidist._results.fit import Fit
+from gbiidist._results.tails.check import QUANTILES, Line, compare_tails
+from gbiidist._results.text.reports import Column, Report, magnitude, p_value, significant
+
+#: A fit that gives the recorded range less probability than this is mostly extrapolation.
+_LITTLE_SEEN = 0.1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TailCheck(Report):
+    """A model beside the losses as recorded, from `FitResult.tail_check`.
+
+    Attributes
+    ----------
+    model : str
+        The name of the family.
+    passed : bool
+        Whether no difference is both beyond chance and large enough to matter to a price.
+    reason : str
+        The main fault of a model that failed.
+    mean_ratio : float
+        The model's mean over the data's. If some loss is right-censored, both are limited means,
+        up to the largest amount recorded.
+    distance : float
+        The largest difference in the total or a quantile, chance aside, in units of its tolerance.
+    actual, expected, chance : dict
+        For each row of the table, what was recorded, what the model expects, and its probability
+        of a result as far to that side.
+    failures : tuple of str
+        The rows that failed.
+    cautions, notes : tuple of str
+        What the check leaves open, and how it counted incomplete or weighted rows.
+    """
+
+    __module__ = "gbiidist"
+
+    model: str
+    reason: str
+    mean_ratio: float
+    distance: float
+    actual: dict[str, float]
+    expected: dict[str, float]
+    chance: dict[str, float]
+    failures: tuple[str, ...]
+    cautions: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def _title(self) -> str:
+        return f"Tail check of {self.model}: {'passed' if self.passed else 'FAILED'}"
+
+    def _numbers(self) -> list[Column]:
+        ratios = [self.expected[row] / paid if paid else None for row, paid in self.actual.items()]
+        chances = [None if math.isnan(chance) else chance for chance in self.chance.values()]
+        return [
+            Column("", list(self.actual)),
+            Column("actual", list(self.actual.values()), _amount),
+            Column("expected", list(self.expected.values()), _amount),
+            Column("expected/actual", ratios, ratio),
+            Column("chance", chances, p_value),
+        ]
+
+    def _columns(self) -> list[Column]:
+        marks = ["fails" * (row in self.failures) for row in self.actual]
+        return [*self._numbers(), Column("", marks)]
+
+    def _frame_columns(self) -> list[Column]:
+        return [*self._numbers(), Column("fails", [row in self.failures for row in self.actual])]
+
+    def _notes(self) -> list[str]:
+        verdict = [] if self.passed else [f"The model fails because {self.reason}."]
+        return [*verdict, *self.cautions, *self.notes]
+
+
+def tail_check(fit: Fit, rows: Observations) -> TailCheck:
+    """Check a fit against these rows, which are its own if they are `fit.rows` itself."""
+    if fit.solution.collapsed:
+        raise ValueError(
+            f"The fit of {fit.family.name} has collapsed on single losses, so it has no tail to "
+            "check. Its summary says why."
+        )
+    with np.errstate(all="ignore"):
+        found = compare_tails(fit, rows)
+    total, lines = found[0], {_label(line): line for line in found}
+    failures = {label: line for label, line in lines.items() if line.fails}
+    gaps = [line.gap for line in found if line.kind in ("total", *QUANTILES)]
+    return TailCheck(
+        fit.family.name,
+        _reason(total, list(failures.values())),
+        total.expected / total.actual,
+        float(np.nan_to_num(np.max(gaps), nan=np.inf, posinf=np.inf)),
+        {label: line.actual for label, line in lines.items()},
+        {label: line.expected for label, line in lines.items()},
+        {label: line.chance for label, line in lines.items()},
+        tuple(failures),
+        tuple(_cautions(fit, total, passed=not failures)),
+        tuple(_on_rows(counted(rows))),
+    )
+
+
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if value < 1e3 else magnitude(value)
+
+
+def _amount(value: float) -> str:
+    if value >= 1e13:
+        return f"{value:.1e}"
+    return f"{value:,.0f}" if value >= 1000 or value.is_integer() else significant(value, 3)
+
+
+def _label(line: Line) -> str:
+    lower, upper = _amount(line.lower), _amount(line.upper)
+    if lower == upper:  # a thin layer must not share its label with another
+        lower, upper = f"{line.lower:.12g}", f"{line.upper:.12g}"
+    if line.kind == "total":
+        return "total" if line.upper == math.inf else f"total, each up to {upper}"
+    if line.kind == "layer":
+        return f"  layer above {lower}" if line.upper == math.inf else f"  layer {lower} to {upper}"
+    if line.kind == "largest":
+        return f"count from {lower} (largest)"
+    return f"count above {lower} ({line.kind})"
+
+
+def _mean_clause(total: Line) -> str:
+    mean = "its mean" if total.upper == math.inf else f"its mean up to {_amount(total.upper)}"
+    if total.expected == math.inf:
+        return f"{mean} is infinite"
+    return f"{mean} is {ratio(total.expected / total.actual)} times the data's"
+
+
+def _reason(total: Line, failures: list[Line]) -> str:
+    if not failures:
+        return ""
+    clauses = [_mean_clause(total)] if total.gap > 1 or total.fails else []
+    if counts := [line for line in failures if line is not total]:
+        line = min(counts, key=lambda line: line.chance)
+        expected, amount = _amount(line.expected), _amount(line.lower)
+        if line.kind == "largest":
+            clauses.append(f"it expects {expected} losses as large as the largest, {amount}")
+        else:
+            actual = _amount(line.actual)
+            clauses.append(f"it expects {expected} losses above {amount} against {actual} recorded")
+    return ", and ".join(clauses)
+
+
+def _cautions(fit: Fit, total: Line, passed: bool) -> list[str]:
+    """Say what a pass leaves open."""
+    notes = []
+    if passed and total.gap > 1:
+        advice = " A price with a limit is safer than one without." * (total.upper == math.inf)
+        name = fit.family.name
+        notes.append(f"The data cannot rule {name} out, but {_mean_clause(total)}.{advice}")
+    if total.upper < math.inf:
+        no_mean = ", and there the model has no mean" * (fit.tail_index <= 1)
+        notes.append(f"Censoring hides the sizes of losses above {_amount(total.upper)}{no_mean}.")
+    return notes
+
+
+def _on_rows(rows: Observations) -> list[str]:
+    notes = []
+    if is_censored(rows).any():
+        notes.append("A censored loss counts with what the model expects of it, given its range.")
+    if rows.trunc_lower is not None or rows.trunc_upper is not None:
+        notes.append("Both sides describe the losses as recorded, within their truncation ranges.")
+    if not are_frequencies(rows):
+        notes.append("The weights are no counts, so they are scaled to the effective sample size.")
+    return notes
+
+
+def unseen_notes(fit: Fit) -> list[str]:
+    """Say so if almost all of the fitted law lies where no row could have been recorded."""
+    rows = counted(fit.rows)
+    lower = 0.0 if rows.trunc_lower is None else float(rows.trunc_lower.min())
+    upper = math.inf if rows.trunc_upper is None else float(rows.trunc_upper.max())
+    if lower <= 0 and upper == math.inf:
+        return []
+    law: Any = fit.law(rows)
+    inside = np.broadcast_to(law.sf(lower) - law.sf(upper), len(rows.y))
+    if not (seen := np.average(inside, weights=weights_of(rows))) < _LITTLE_SEEN:
+        return []
+    places = [f"below {_amount(lower)}"] * (lower > 0)
+    places += [f"above {_amount(upper)}"] * (upper < math.inf)
+    share = "Over 99.9%" if seen < 1e-3 else f"{1 - seen:.1%}"
+    return [
+        f"{share} of the fitted law lies {' or '.join(places)}, where nothing could be seen, so "
+        "its median, mean and quantiles are extrapolation. For the law of a recorded loss, pass "
+        "the truncation points to distribution()."
+    ]

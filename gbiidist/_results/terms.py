@@ -1,0 +1,121 @@
+"""The terms of a regression, each taken as a whole: its test, and its relativities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gbiidist._data.design import INTERCEPT
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.fit import Fit
+from gbiidist._results.text.reports import Column, Report, p_value
+
+#: A correlation matrix with an eigenvalue under this is singular but for rounding.
+_SINGULAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Term:
+    """The coefficients of one term. Where it has levels, their differences from the baseline."""
+
+    effects: Array
+    covariance: Array
+    #: The baseline and then the level of each effect, if the term is a factor coded by indicators.
+    levels: list[str] | None
+
+
+def terms_of(fit: Fit, purpose: str) -> dict[str, Term]:
+    coding = fit.dataset.coding
+    if coding is None:
+        raise ValueError(f"{purpose} needs a regression, but this fit has no covariates.")
+    place = {name: at for at, name in enumerate(fit.names.public)}
+    all_columns, coefficients, terms = fit.dataset.columns, fit.rows.columns, {}
+    for term, positions in fit.dataset.terms.items():
+        if term == INTERCEPT or not positions:
+            continue
+        at = [place[coefficients[position]] for position in positions]
+        effects, covariance = fit.vector[at], fit.uncertainty.matrix[np.ix_(at, at)]
+        columns = [all_columns[position] for position in positions]
+        levels = _indicated(term, columns, [str(level) for level in coding.levels.get(term, ())])
+        if levels and len(levels) == len(columns):
+            # Without an intercept the baseline has a coefficient too.
+            effects = effects[1:] - effects[0]
+            covariance = covariance[1:] - covariance[0]
+            covariance = covariance[:, 1:] - covariance[:, :1]
+        terms[term] = Term(effects, covariance, levels)
+    return terms
+
+
+def _indicated(term: str, columns: list[str], levels: list[str]) -> list[str] | None:
+    """Return the levels, baseline first, if each column is the indicator of one of them."""
+    if columns == [f"{term}[{level}]" for level in levels]:
+        return levels
+    level_of = {f"{term}[T.{level}]": level for level in levels}
+    if len(columns) != len(levels) - 1 or not level_of.keys() >= set(columns):
+        return None
+    others = [level_of.pop(column) for column in columns]
+    return [*level_of.values(), *others]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TermTests(Report):
+    """A Wald test of each term of a regression, from `FitResult.test_terms`.
+
+    Attributes
+    ----------
+    model : str
+        The name of the family.
+    statistics, df, pvalues : dict
+        The chi-squared statistic, its degrees of freedom and the p-value, by term. They are nan
+        for a term whose coefficients are all fixed, or lack a joint covariance.
+    """
+
+    __module__ = "gbiidist"
+
+    model: str
+    statistics: dict[str, float]
+    df: dict[str, int]
+
+    @property
+    def pvalues(self) -> dict[str, float]:
+        return {
+            term: float(special.chdtrc(self.df[term], statistic))
+            for term, statistic in self.statistics.items()
+        }
+
+    def _title(self) -> str:
+        return f"Wald tests of the terms of {self.model}, each given the others"
+
+    def _columns(self) -> list[Column]:
+        return [
+            Column("term", list(self.df)),
+            Column("df", list(self.df.values()), "d"),
+            Column("statistic", list(self.statistics.values()), ".2f"),
+            Column("p-value", list(self.pvalues.values()), p_value),
+        ]
+
+    def _notes(self) -> list[str]:
+        if not np.isnan(list(self.statistics.values())).any():
+            return []
+        return [
+            "A term has no test if its coefficients are fixed, if one is at an edge, or if they "
+            "outnumber the clusters. Compare the likelihoods of fits with and without it."
+        ]
+
+
+def wald_tests(fit: Fit) -> TermTests:
+    statistics, df = {}, {}
+    for name, term in terms_of(fit, "test_terms").items():
+        errors = np.sqrt(term.covariance.diagonal())
+        free = errors != 0
+        errors, df[name] = errors[free], int(free.sum())
+        correlation = term.covariance[np.ix_(free, free)] / np.outer(errors, errors)
+        statistics[name] = _quadratic_form(term.effects[free] / errors, correlation)
+    return TermTests(fit.family.name, statistics, df)
+
+
+def _quadratic_form(scores: Array, correlation: Array) -> float:
+    if not len(scores) or not np.isfinite(correlation).all():
+        return np.nan
+    variances, axes = np.linalg.eigh(correlation)
+    return float(np.sum((scores @ axes) ** 2 / variances)) if variances[0] > _SINGULAR else np.nan

@@ -1,0 +1,221 @@
+"""The result of `compare`: fits in order, and the one to price with."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+from gbiidist._families.family import Family
+from gbiidist._families.names import ALIASES
+from gbiidist._families.synonyms import our_name_for
+from gbiidist._laws.forms import FORMS
+from gbiidist._results.tails.report import TailCheck, ratio, unseen_notes
+from gbiidist._results.text.reports import Column, Report, magnitude
+from gbiidist._results.text.weights import weight_notes
+from gbiidist._workflow.result import FitResult, record_of
+
+#: A table of up to the first number of rows is printed whole, and a longer one cut to the second.
+_WHOLE, _BEST = 12, 10
+
+
+class Comparison(Report, Sequence[FitResult]):
+    """The fits of `compare`, best first. It prints its best rows, and `to_frame` has them all.
+
+    It is a sequence of `FitResult`, and also takes a family or its name as an index. The first
+    fit describes the body of the losses best. To price, take `recommended`.
+
+    Attributes
+    ----------
+    criterion : {"bic", "aic"}
+        What the fits are ranked by.
+    failures : dict
+        The reason for each family that could not be fitted, by name. Those have a row in the
+        table, but are not in the sequence.
+    """
+
+    __module__ = "gbiidist"
+
+    def __init__(
+        self, fits: Iterable[FitResult], criterion: str, failures: Mapping[str, str]
+    ) -> None:
+        self._fits = tuple(sorted(fits, key=lambda fit: (_collapsed(fit), getattr(fit, criterion))))
+        self.criterion = criterion
+        self.failures = dict(failures)
+        self._checks: dict[FitResult, TailCheck] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Comparison, (self._fits, self.criterion, self.failures)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Comparison(self._fits[index], self.criterion, {})
+        if not isinstance(index, str | Family):
+            return self._fits[index]
+        name = _name(index)
+        for fit in self._fits:
+            if fit.family.name == name:
+                return fit
+        hint = "" if name in FORMS else our_name_for(name)
+        reason = self.failures.get(name) or hint or "It was not compared."
+        raise KeyError(f"{name} has no fit here. {reason}")
+
+    def __contains__(self, item: object) -> bool:
+        if isinstance(item, str | Family):
+            return any(fit.family.name == _name(item) for fit in self._fits)
+        return item in self._fits
+
+    @property
+    def recommended(self) -> FitResult:
+        """The best fit that passes its `~FitResult.tail_check`.
+
+        If none does, it is the one whose mean and high quantiles are nearest to the data's, and
+        comes with a ``UserWarning``. A fit that has collapsed is never recommended.
+        """
+        if (fit := self._choice) is None:
+            raise ValueError("No fit here has a maximum, so none can be recommended.")
+        if not self._check(fit).passed:
+            warnings.warn(self._none_passes(fit), UserWarning, stacklevel=2)
+        return fit
+
+    @cached_property
+    def _choice(self) -> FitResult | None:
+        regular = [fit for fit in self._fits if not _collapsed(fit)]
+        for fit in regular:
+            if self._check(fit).passed:
+                return fit
+        return min(regular, key=lambda fit: self._check(fit).distance, default=None)
+
+    def _check(self, fit: FitResult) -> TailCheck:
+        if fit not in self._checks:
+            self._checks[fit] = fit.tail_check()
+        return self._checks[fit]
+
+    def _title(self) -> str:
+        losses = f" to {self._fits[0].nobs:,.10g} losses" if self._fits else ""
+        return f"Fits{losses}, best {self.criterion.upper()} first"
+
+    def _shown(self) -> tuple[list[FitResult], dict[str, str]]:
+        """Return the fits and the failures that are printed."""
+        if len(self._fits) + len(self.failures) <= _WHOLE:
+            return list(self._fits), self.failures
+        fits = [fit for at, fit in enumerate(self._fits) if at < _BEST or fit is self._choice]
+        return fits, dict(list(self.failures.items())[: max(_BEST - len(fits), 0)])
+
+    def _numbers(self, fits: Sequence[FitResult], failures: Mapping[str, str]) -> list[Column]:
+        def unless_collapsed(function: Any) -> list[Any]:
+            return [None if _collapsed(fit) else function(fit) for fit in fits]
+
+        def delta(fit: FitResult) -> float:
+            return getattr(fit, self.criterion) - getattr(self._fits[0], self.criterion)
+
+        numbers: dict[str, tuple[list[Any], Any]] = {
+            "df": ([fit.df_model for fit in fits], ".4g"),
+            "nll": ([-fit.llf for fit in fits], ".2f"),
+            "aic": ([fit.aic for fit in fits], ".2f"),
+            "bic": ([fit.bic for fit in fits], ".2f"),
+            "delta": (unless_collapsed(delta), ".2f"),
+            "tail_index": ([fit.tail_index for fit in fits], partial(magnitude, digits=3)),
+            "mean/data": (unless_collapsed(lambda fit: self._check(fit).mean_ratio), ratio),
+        }
+        blanks = [None] * len(failures)
+        return [
+            Column("family", [*(fit.family.name for fit in fits), *failures]),
+            *(Column(name, [*values, *blanks], style) for name, (values, style) in numbers.items()),
+        ]
+
+    def _columns(self) -> list[Column]:
+        fits, failures = self._shown()
+        return [
+            *self._numbers(fits, failures),
+            Column("tail_check", [*map(self._verdict, fits)] + [""] * len(failures)),
+            Column(
+                "status", [*map(_status, fits), *(f"failed: {why}" for why in failures.values())]
+            ),
+        ]
+
+    def _verdict(self, fit: FitResult) -> str:
+        if _collapsed(fit):
+            return ""
+        if fit is self._choice:
+            return "RECOMMENDED" if self._check(fit).passed else "fails, NEAREST"
+        return "passes" if self._check(fit).passed else "fails"
+
+    def _frame_columns(self) -> list[Column]:
+        fits, count = self._fits, len(self.failures)
+        flags = {
+            "passed": [not _collapsed(fit) and self._check(fit).passed for fit in fits],
+            "recommended": [fit is self._choice for fit in fits],
+            "converged": [fit.converged for fit in fits],
+            "collapsed": [_collapsed(fit) for fit in fits],
+        }
+        return [
+            *self._numbers(fits, self.failures),
+            *(Column(name, values + [False] * count) for name, values in flags.items()),
+            Column("at_boundary", [", ".join(fit.at_boundary) for fit in fits] + [""] * count),
+            Column("failure", [""] * len(fits) + list(self.failures.values())),
+        ]
+
+    def _notes(self) -> list[str]:
+        if not self._fits:
+            return []
+        dataset = record_of(self._fits[0]).dataset
+        notes = [*self._on_the_rest(), *self._on_the_choice(), *weight_notes(dataset)]
+        if dataset.dropped:
+            notes.append(f"Rows left out for missing values: {dataset.dropped:,}")
+        if any(map(_collapsed, self._fits)):
+            notes.append(
+                "A collapsed fit piles its probability on single losses. Its likelihood has no "
+                "maximum and cannot be compared, so it is ranked last."
+            )
+        return notes
+
+    def _on_the_rest(self) -> list[str]:
+        fits, failures = self._shown()
+        counts = {
+            "collapsed": sum(_collapsed(fit) for fit in self._fits if fit not in fits),
+            "could not be fitted": len(self.failures) - len(failures),
+        }
+        if not (rest := len(self._fits) - len(fits) + counts["could not be fitted"]):
+            return []
+        among = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
+        among = f", of which {among}" if among else ""
+        return [f"... and {rest} more{among}. to_frame() has them all."]
+
+    def _on_the_choice(self) -> list[str]:
+        if (fit := self._choice) is None:
+            return []
+        check, first = self._check(fit), self._fits[0]
+        notes = []
+        if not check.passed:
+            notes.append(self._none_passes(fit))
+        if fit is not first:
+            reason = self._check(first).reason
+            notes.append(f"{first.family.name} ranks first but is passed over, because {reason}.")
+        if check.passed and fit is not first:
+            notes.append(f"{fit.family.name} is recommended: the best that passes the tail check.")
+        return [*notes, *check.cautions, *unseen_notes(record_of(fit))]
+
+    def _none_passes(self, nearest: FitResult) -> str:
+        return (
+            f"No fit passes the tail check. The nearest is {nearest.family.name}, but "
+            f"{self._check(nearest).reason}. Look at its tail_check() and plots.survival, and for "
+            "heaps, a limit or a deductible in the data that the fit was not told of."
+        )
+
+
+def _name(family: Family | str) -> str:
+    return family.name if isinstance(family, Family) else ALIASES.get(family, family)
+
+
+def _collapsed(fit: FitResult) -> bool:
+    return record_of(fit).solution.collapsed
+
+
+def _status(fit: FitResult) -> str:
+    if _collapsed(fit):
+        return "collapsed: no maximum"
+    edge = f"edge: {', '.join(fit.at_boundary)}" if fit.at_boundary else "interior"
+    return edge if fit.converged else f"not converged; {edge}"
