@@ -6,16 +6,20 @@ draw them on the same axes.
 """
 
 from gbiidist.plots._distribution import density, mean_excess, pareto_qq, survival
+from gbiidist.plots._hill import hill
 from gbiidist.plots._page import diagnostics
+from gbiidist.plots._relativities import relativities
 from gbiidist.plots._rows import lorenz, quantile_bands, residual_qq
 
 __all__ = [
     "density",
     "diagnostics",
+    "hill",
     "lorenz",
     "mean_excess",
     "pareto_qq",
     "quantile_bands",
+    "relativities",
     "residual_qq",
     "survival",
 ]

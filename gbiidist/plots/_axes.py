@@ -9,8 +9,8 @@ DOTS = {"linestyle": "", "marker": ".", "markersize": 4, "color": "0.45"}
 _MOST_TO_AVOID = 50_000
 #: A log axis whose ends differ by a smaller factor has too few powers of ten to label.
 _SHORT_AXIS = 100
-#: Over less than this factor, even steps serve better than 1, 2, 5.
-_NEARLY_LINEAR = 8
+#: Over less than this factor, even steps serve better than the same few in each decade.
+_NEARLY_LINEAR = 3
 #: From here amounts are written as 200k and 5M.
 _LONG_AMOUNT = 1e5
 
@@ -21,6 +21,11 @@ def pyplot() -> Any:
 
 def axes_or_new(ax: Any) -> Any:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def literal(text: str) -> str:
+    """Escape dollar signs, between which matplotlib reads mathematics."""
+    return text.replace("$", r"\$")
 
 
 def finish(ax: Any, corner: str, **properties: Any) -> Any:
@@ -49,6 +54,7 @@ def _label_log_axis(axis: Any) -> None:
     if high < _NEARLY_LINEAR * low:
         axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        steps = (1, 2, 5) if high > 10 * low else (1, 2, 3, 5, 7)
+        axis.set_major_locator(ticker.LogLocator(subs=steps))
     in_full = ticker.StrMethodFormatter("{x:,.10g}")
     axis.set_major_formatter(in_full if high < _LONG_AMOUNT else ticker.EngFormatter(sep=""))

@@ -6,6 +6,7 @@ import numpy as np
 
 from gbiidist._data.dataset import ROW_OPTIONS, refuse_unknown
 from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
+from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.text.reports import significant
 from gbiidist._workflow.empirical import (
@@ -24,12 +25,22 @@ _POINTS = 300
 _RESOLUTION = 0.01
 
 
+def is_model(first: Any, y: Any, X: Any) -> bool:
+    """Whether a plot's first argument is meant as a fit, and not as losses."""
+    return isinstance(first, FitResult) or hasattr(first, "cdf") or y is not None or X is not None
+
+
+def bare_losses(losses: Any, options: dict[str, Any]) -> Observations:
+    refuse_unknown(options, (*ROW_OPTIONS, "missing"))
+    return counted(prepare(losses, **options).dataset.observations)
+
+
 class _Scene:
     """The data's distribution and, if there is a fit, the model's."""
 
     def __init__(self, purpose: str, fit: Any, y: Any, X: Any, options: dict[str, Any]) -> None:
         self.model = self.thresholds = None
-        if isinstance(fit, FitResult) or hasattr(fit, "cdf") or y is not None or X is not None:
+        if is_model(fit, y, X):
             self.rows, record = losses_of(fit, y, X, options)[0], record_of(fit)
             self.name, self.model = fit.family.name, Mixture(record, self.rows, _RESOLUTION)
             if hasattr(fit.family, "threshold"):
@@ -37,8 +48,7 @@ class _Scene:
                     record.law(self.rows).threshold(), len(self.rows.y)
                 )
         else:
-            refuse_unknown(options, (*ROW_OPTIONS, "missing"))
-            self.rows = counted(prepare(fit, **options).dataset.observations)
+            self.rows = bare_losses(fit, options)
         self.data = Empirical.of(self.rows, purpose)
         self.is_grouped = self.data.grouped.any()
         is_estimate = is_censored(self.rows).any() and not self.is_grouped

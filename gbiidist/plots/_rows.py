@@ -12,7 +12,7 @@ from gbiidist._results.residuals import mid_levels, normal_scores, qq_correlatio
 from gbiidist._workflow.empirical import losses_of
 from gbiidist._workflow.result import FitResult
 from gbiidist.metrics._gini import gini_index, named_premiums, ordered_lorenz
-from gbiidist.plots._axes import DOTS, axes_or_new, finish
+from gbiidist.plots._axes import DOTS, axes_or_new, finish, literal
 
 
 def residual_qq(
@@ -139,8 +139,7 @@ def lorenz(
     curves = []
     for name, premium in named_premiums(premiums if is_frame(premiums) else {"premium": premiums}):
         gini, error = gini_index(y, premium, base, weights=weights, missing=missing)
-        literal = name.replace("$", r"\$")  # matplotlib reads mathematics between dollar signs
-        label = f"Gini {gini:.3f} (std err {error:.3f}): {literal}"
+        label = f"Gini {gini:.3f} (std err {error:.3f}): {literal(name)}"
         curves.append((ordered_lorenz(y, premium, base, weights=weights, missing=missing), label))
     ax = axes_or_new(ax)
     ax.plot([0, 1], [0, 1], color="0.45", linewidth=0.8)

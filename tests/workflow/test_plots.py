@@ -179,3 +179,42 @@ def test_the_labels_of_a_log_axis_do_not_overlap(unit, spread):
 def test_a_plot_of_losses_drops_missing_ones_on_request():
     ax = plots.survival([1, 2, np.nan, 4], missing="drop")
     assert ax.lines[0].get_xdata().tolist() == [1, 2, 4]
+
+
+def hill_curve(ax):
+    (line,) = (line for line in ax.lines if line.get_label() == "Hill's estimate")
+    return dict(zip(*line.get_data(), strict=True))
+
+
+def test_hills_estimate_is_the_textbooks_beside_the_models_index():
+    y = np.sort(stats.lomax.rvs(2, size=400, random_state=0))
+    fit = gb.mle(gb.lomax, y)
+    ax = plots.hill(fit)
+    assert hill_curve(ax)[20] == pytest.approx(1 / np.mean(np.log(y[-20:] / y[-21])))
+    assert ax.lines[-1].get_ydata()[0] == fit.tail_index
+
+
+def test_hills_estimate_allows_for_limits_deductibles_and_scales():
+    rng = np.random.default_rng(0)
+    scale, lower, limit = rng.choice([1, 30], 20_000), *rng.choice([[1, 40], [2, 6]], 20_000).T
+    y = lower * stats.pareto.rvs(1.5, size=20_000, random_state=rng)
+    rows = {"censored": y > limit, "trunc_lower": scale * lower, "offset": np.log(scale)}
+    fit = gb.regression.fit(gb.lomax, scale * np.minimum(y, limit), np.empty((20_000, 0)), **rows)
+    curve = hill_curve(plots.hill(fit))
+    assert_allclose([index for count, index in curve.items() if count > 1000], 1.5, rtol=0.08)
+    with pytest.raises(ValueError, match="trunc_upper"):
+        plots.hill(Y, trunc_upper=9)
+
+
+def test_relativities_are_the_exponentials_of_the_coefficients_and_their_intervals():
+    rows = {"g": np.array(["a", "b", "$c$"] * 133 + ["a"]), "x": X[:, 0]}
+    fit = gb.regression.fit(gb.expon, Y, rows)
+    ax = plots.relativities(fit, alpha=0.1)
+    names = ["g[T.a]", "g[T.b]", "x"]
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert labels == [r"g: \$c\$", "g: a", "g: b", "x, a unit"]
+    assert_allclose(ax.lines[1].get_xdata(), np.exp([0, *map(fit.params.get, names)]))
+    ends = [segment[:, 0] for segment in ax.collections[0].get_segments()]
+    assert_allclose(ends[1:], np.exp([*map(fit.conf_int(0.1).get, names)]))
+    with pytest.raises(ValueError, match="'g', 'x'"):
+        plots.relativities(fit, terms="h")

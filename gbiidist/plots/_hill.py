@@ -1,0 +1,98 @@
+"""Hill's estimate of the tail index, beside the model's."""
+
+from typing import Any
+
+import numpy as np
+
+from gbiidist._data.frequencies import counted, effective_weights, is_censored
+from gbiidist._data.observations import Observations
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.intervals import critical_value
+from gbiidist._results.text.reports import magnitude
+from gbiidist._workflow.empirical import UnsupportedRows, refuse_censored
+from gbiidist._workflow.result import record_of, rows_for
+from gbiidist.plots._axes import axes_or_new, finish
+from gbiidist.plots._distribution import bare_losses, is_model
+
+#: An estimate from fewer losses is only noise.
+_FEWEST = 5
+_POINTS = 400
+
+
+def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_options: Any) -> Any:
+    """Draw Hill's estimate of the tail index against the number of largest losses that it uses.
+
+    It is the index of a Pareto law fitted above each loss in the upper half, with a pointwise 95%
+    band. Under a power tail it levels off towards the left, where the model's index should lie in
+    the band. In a regression each loss is first divided by its row's scale.
+
+    Parameters
+    ----------
+    fit, y, X, ax, **row_options
+        As in `density`. Deductibles and right-censoring are allowed for. Grouped and left-censored
+        rows and `trunc_upper` are refused.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    record, unit = None, 1.0
+    if is_model(fit, y, X):
+        record = record_of(fit)
+        rows = counted(rows_for(record, y, X, row_options))
+        unit = record.frozen(rows.X, rows.offset).kwds["scale"]
+    else:
+        rows = bare_losses(fit, row_options)
+    counts, indexes = _estimates(rows, unit)
+
+    ax = axes_or_new(ax)
+    ax.set_xscale("log")
+    reach = np.exp(critical_value(0.05) / np.sqrt(counts))
+    band = indexes / reach, indexes * reach
+    ax.fill_between(counts, *band, color="0.87", linewidth=0, label="pointwise 95% band")
+    ax.plot(counts, indexes, color="0.3", linewidth=1, label="Hill's estimate")
+    top = 2 * max(np.median(indexes), indexes[-1])
+    if record is not None:
+        index, name = record.tail_index, record.family.name
+        label = f"{name}: {magnitude(index, 3)}" if index < np.inf else f"{name}: no power tail"
+        visible = index < 2 * top
+        top = max(top, 1.1 * index) if visible else top
+        label += ", out of view" * (not visible and index < np.inf)
+        ax.plot(counts[[0, -1]], [index if visible else np.nan] * 2, linestyle="--", label=label)
+    ax.set_ylim(0, top)
+    return finish(ax, "upper right", xlabel="number of largest losses", ylabel="tail index")
+
+
+def _estimates(rows: Observations, unit: Any) -> tuple[Array, Array]:
+    """Return numbers of exact losses above some thresholds, and the estimate from each."""
+    refuse_censored(rows, "plots.hill", allow_right=True)
+    if rows.trunc_upper is not None and np.isfinite(rows.trunc_upper).any():
+        raise UnsupportedRows("plots.hill needs the largest losses, but trunc_upper hides them.")
+    positive = rows.y > 0
+    weights = effective_weights(rows)[positive]
+    floors = 0.0 if rows.trunc_lower is None else np.maximum(rows.trunc_lower, 0.0)
+    with np.errstate(divide="ignore"):
+        logs = np.log(rows.y / unit)[positive]
+        log_floors = np.broadcast_to(np.log(floors / unit), len(rows.y))[positive]
+
+    ranked = np.sort(logs)[::-1]
+    ranks = np.geomspace(1, max(len(logs) // 2, 1), _POINTS).round().astype(int)
+    thresholds = np.unique(ranked[np.minimum(ranks, len(logs) - 1)])[::-1]
+    counts, _ = _above(logs, weights * ~is_censored(rows)[positive], thresholds)
+    # A row is exposed from the threshold or its own deductible, whichever is higher.
+    exposure = _above(logs, weights, thresholds)[1] - _above(log_floors, weights, thresholds)[1]
+    usable = (counts >= _FEWEST) & (exposure > 0)
+    if np.count_nonzero(usable) < 2:
+        raise UnsupportedRows(
+            f"plots.hill needs more than {_FEWEST} different uncensored losses in the upper half."
+        )
+    return counts[usable], counts[usable] / exposure[usable]
+
+
+def _above(values: Array, weights: Array, thresholds: Array) -> tuple[Array, Array]:
+    """Return the weight of the values above each threshold, and their total excess over it."""
+    order = np.argsort(-values)
+    values, weights = values[order], weights[order]
+    ends = np.searchsorted(-values, -thresholds)
+    counts = np.append(0.0, np.cumsum(weights))[ends]
+    return counts, np.append(0.0, np.cumsum(weights * values))[ends] - counts * thresholds
