@@ -9,6 +9,8 @@ from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
 
 INTERCEPT = "Intercept"
+#: Among fixed values, the log of a composite's threshold in the row that has only the intercept.
+THRESHOLD = "<log threshold>"
 
 
 @dataclass(frozen=True)

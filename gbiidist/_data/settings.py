@@ -1,11 +1,14 @@
 """The options of a fit that do not concern its rows."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gbiidist._data.checks import as_scalar
+from gbiidist._data.design import INTERCEPT
+from gbiidist._data.observations import Observations
 from gbiidist._data.table import few
+from gbiidist._laws.forms import Model
 
 COV_TYPES = "observed", "robust", "cluster"
 SOLVERS = "newton", "augmented-lagrangian"
@@ -40,3 +43,41 @@ def _by_name(values: Any, option: str) -> dict[str, float]:
             f'{option} must map names to values, as {{"p": 2.0}} does; it is {values!r}.'
         )
     return {str(name): as_scalar(value, f"{option}[{name!r}]") for name, value in values.items()}
+
+
+def check_named(
+    model: Model, names: Sequence[str], values: Mapping[str, float], option: str
+) -> dict[str, float]:
+    """Return valid values of some of the parameters as floats."""
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"Two parameters have the name {twice!r}. Rename that column.")
+    checked = {}
+    signed = [form.p.shape for form in model.sides if form.signed]
+    for name, value in values.items():
+        if name not in names:
+            raise ValueError(f"{option} names {name!r}, but the parameters are {', '.join(names)}.")
+        checked[name] = number = as_scalar(value, f"The {option} value of {name}")
+        if (
+            name in model.shapes
+            and name != "slope"
+            and (abs(number) if name in signed else number) <= 0
+        ):
+            need = "nonzero" if name in signed else "positive"
+            raise ValueError(f"The {option} value of {name} must be {need}, not {number!r}.")
+    return checked
+
+
+def check_threshold(model: Model, rows: Observations, fixed: Mapping[str, float]) -> None:
+    """Refuse a held threshold unless the intercept can follow the shapes to keep it."""
+    if not model.join:
+        cause = "this family is no composite, so it has none. Use a composite, such as comgbii"
+    elif model.stretched or rows.spread is not None or rows.tail is not None:
+        cause = "the spread and the tail move it. Fit without them, or leave the threshold free"
+    elif INTERCEPT not in rows.columns:
+        cause = "that of the baseline row needs an intercept. Add one to the model"
+    elif INTERCEPT in fixed:
+        cause = "the scale or intercept is fixed too, and follows from it. Fix only one of them"
+    else:
+        return
+    raise ValueError(f"The threshold cannot be fixed: {cause}.")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._data.design import THRESHOLD
 from gbiidist._laws.forms import Form, Model
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.box import Box
@@ -85,10 +86,12 @@ class Chart:
     ) -> None:
         """Without `free_level` the log scale is 0, and the level follows from the shapes.
 
-        It then needs all the digits of the tail's rates, which a `wide_tail` gives.
+        It then needs all the digits of the tail's rates, which a `wide_tail` gives. If the
+        threshold is fixed, its log is 0 instead, and the scale follows from the shapes.
         """
         self.model, self.fixed, self.signs = model, fixed, tuple(signs)
         self.centre, self.spread, self.free_level = centre, spread, free_level
+        self.scale_is_held = not free_level and THRESHOLD not in fixed
         self._farthest = min(FARTHEST_SCALE, max((700 - abs(centre)) / 1.3, 5.0))
         self.tilt = fixed_tilt(model, fixed)
         self.forms = [orient(form, sign) for form, sign in zip(model.sides, signs, strict=True)]
@@ -107,7 +110,7 @@ class Chart:
         #: The side and the role of each coordinate.
         self.roles: list[tuple[int, str]] = [(-1, role) for role in units]
         self.roles += positive
-        wide = [False] * (len(self.sides) - 1) + [wide_tail or not free_level]
+        wide = [False] * (len(self.sides) - 1) + [wide_tail or self.scale_is_held]
         ranges = [self.sides[i].range_of(role, wide[i]) for i, role in positive]
         low, high, power = np.array(ranges).reshape(-1, 3).T
         self._low, self._length = low / spread**power, np.log(high / low)
@@ -167,8 +170,10 @@ class Chart:
         rates = [side.expand(x, tilt, one) for side, x in zip(self.sides, free, strict=True)]
         if self.free_level:
             level = stack[0]
-        else:
+        elif self.scale_is_held:
             level = -_scale_offset(self.forms[-1], rates[-1], tilt, one) - self.centre * one
+        else:
+            level = -self.centre * one
         return Expansion(level, tilt, free, rates, one)
 
     def kernel(self, at: Expansion) -> Kernel:
@@ -200,7 +205,7 @@ class Chart:
         ]
 
     def scale_overshoot(self, at: Expansion) -> list[Jet]:
-        if not self.free_level:
+        if self.scale_is_held:
             return []
         # Jets cost time, and the scale is seldom anywhere near its limit.
         a, b, log_p = (jet[:, 0] for jet in at.rates[-1])

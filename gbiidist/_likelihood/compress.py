@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._likelihood.wide_basis import basis_of
@@ -85,6 +86,11 @@ class Residuals:
     def of_least_squares(
         cls, observations: Observations, fixed: Mapping[str, float]
     ) -> "Residuals":
+        """With the threshold fixed, they are measured from it as from a fixed intercept."""
+        if THRESHOLD in fixed:
+            # This refuses other columns that could stand in for the intercept.
+            basis_of(observations.X, observations.weights, fixed)
+            fixed = {**fixed, INTERCEPT: fixed[THRESHOLD]}
         sample = Sample(observations, basis_of(observations.X, observations.weights, fixed))
         return cls(sample, sample.least_squares())
 

@@ -30,7 +30,7 @@ def closed_form(
     solvable = form.is_limit and not form.df and not form.signed and not model.stretched
     if model.join or not rows.complete or INTERCEPT in fixed or not solvable:
         return None
-    params = check_fixed(model, (*model.shapes, INTERCEPT), fixed)
+    params = check_fixed(model, rows, fixed)
     check_estimable(rows, len(model.shapes) + 1 - len(fixed), len(fixed) == len(model.shapes))
     logs = np.log(rows.y)
     if not np.ptp(logs) and len(params) < len(model.shapes):

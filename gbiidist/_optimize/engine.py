@@ -10,6 +10,7 @@ import numpy as np
 
 from gbiidist._data.estimable import check_estimable
 from gbiidist._data.observations import Observations
+from gbiidist._data.settings import check_named
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
@@ -20,7 +21,7 @@ from gbiidist._optimize.hard_bound import BoundProblem
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Estimate, Optimum
 from gbiidist._optimize.problem import Problem
-from gbiidist._optimize.requests import check_fixed, check_named
+from gbiidist._optimize.requests import check_fixed
 from gbiidist._optimize.search import Search
 
 Params = dict[str, float]
@@ -37,12 +38,12 @@ def estimate(
 ) -> Estimate:
     """Maximise the likelihood from `starts`, and from the default starts unless `search` is off."""
     names = (*model.shapes, *observations.columns)
-    fixed = check_fixed(model, names, fixed or {})
+    fixed = check_fixed(model, observations, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
     check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed), fixed)
     if model.sides[0].bounded:
         return _with_hard_bound(model, observations, fixed)
-    search = search or not starts or any(len(start) < len(names) for start in starts)
+    search = search or not starts or any(set(names) - set(start) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed)
     return _maximise(model, observations, fixed, starts, search, solver)
@@ -67,7 +68,7 @@ def _related_fits(model: Model, observations: Observations, fixed: Params) -> li
     if model.join == "smooth" and "slope" not in fixed:
         with suppress(ValueError):
             at_mode = replace(model, join="mode")
-            check_fixed(at_mode, (*model.shapes, *observations.columns), fixed)
+            check_fixed(at_mode, observations, fixed)
             starts.append(_maximise(at_mode, observations, fixed, []).params | {"slope": 0.0})
     return starts
 
@@ -116,15 +117,15 @@ def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float,
 
 def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool) -> Runs:
     problem = searcher.problem
-    count = len(problem.names)
-    whole = np.array([problem.coordinates(start) for start in starts if len(start) == count])
+    partial = [start for start in starts if set(problem.names) - set(start)]
+    whole = np.array([problem.coordinates(start) for start in starts if start not in partial])
     runs = None if search else searcher.resume(whole)
     if runs is None or not runs.value[0] < inf:
         runs = searcher.explore(whole if len(whole) else None)
-    if partial := [start for start in starts if len(start) < count]:
+    if partial:
         found = Optimum(problem, runs).params
         more = searcher.resume(np.array([problem.coordinates(found | start) for start in partial]))
-        if more.value[0] < runs.value[0] - 1e-6 * problem.unit:
+        if more.value[0] < runs.value[0] - 10 * tuning.GAIN * problem.unit:
             runs = more
     return runs
 

@@ -116,6 +116,8 @@ def solve(problem: Problem, residuals: Residuals, starts: Sequence[Mapping[str, 
         )
     if chart.model.join == "smooth":
         raise ValueError('The paper\'s solver is not for join="smooth". Use solver="newton".')
+    if not (chart.free_level or chart.scale_is_held):
+        raise ValueError('The paper\'s solver cannot hold a threshold. Use solver="newton".')
     objective = _Lagrangian(problem)
     glm = _gamma_glm(residuals)
     draws = objective.signs * np.random.default_rng(0).lognormal(

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import Expansion, describe, slope_of
 from gbiidist._numerics import jets
@@ -46,6 +47,8 @@ def parameter_values(problem: Problem, z: Array) -> Array:
             problem.sample.bases, problem.likelihood.predictors, strict=True
         )
     ]
+    if THRESHOLD in chart.fixed:
+        coefficients[0][:, problem.sample.observations.X.columns.index(INTERCEPT)] += level
     if problem.model.stretched:
         intercepts = [np.exp(own[:, 0]) for own in coefficients[1:]]
         coefficients = [*intercepts, coefficients[0], *(own[:, 1:] for own in coefficients[1:])]
@@ -71,6 +74,8 @@ def parameter_jacobian(problem: Problem, z: Array) -> Array:
             shares, mean = basis.constant[carriers, None], basis.origin @ basis.rotation
             by_slope[rows[carriers], predictor.columns] -= shares * abs(predictor.unit) * mean
             jacobian[rows[carriers], : chart.size] = shares * jets.gradient(chart.log_scale(at))
+    if THRESHOLD in chart.fixed:
+        jacobian[place[INTERCEPT], : chart.size] = jets.gradient(chart.log_scale(at))
     if problem.model.stretched:
         rows = np.array([place[name] for name in STRETCH_SHAPES])
         jacobian[rows] *= parameter_values(problem, z[None])[0, rows, None]
@@ -104,7 +109,7 @@ class Optimum:
         """Whether the threshold hangs on the shapes' last digits, with no scale to move it back."""
         tail = self.at.rates[-1]
         small = min(tail.a[0, 0], tail.b[0, 0]) < np.log(_SMALL_RATE)
-        return bool(small and self.chart.model.join and not self.chart.free_level)
+        return bool(small and self.chart.model.join and self.chart.scale_is_held)
 
     def best_rounding(self) -> tuple[dict[str, float], float]:
         """Return the parameters with their best last digits, and the objective that these give.

@@ -59,7 +59,7 @@ class Screening:
         if given is not None:
             z = np.vstack([z, given[:, : chart.size]])
         first = tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
-        if not chart.free_level:
+        if chart.scale_is_held:
             first = tuning.HELD_SCALE_ROUND
             z = np.vstack([z, self._drawn_to_held_scale()])
         if self.joint and self.sample.slopes:

@@ -49,6 +49,8 @@ class Losses:
 
 def default_starts(chart: Chart, losses: Losses, small: bool) -> Array:
     """Return the coordinates of the starts, which are more for a `small` sample."""
+    if not (chart.free_level or chart.scale_is_held):
+        return _points(chart, losses, _at_held_threshold(chart, losses))
     pattern = _splices(chart, small) if chart.model.join else _plain(chart, small, losses)
     # A quantile beyond 0 or 1 is that many spreads outside the sample.
     outside = [-spreads for spreads in tuning.UNSEEN_BELOW if losses.unseen[0]]
@@ -188,6 +190,15 @@ def _splices(chart: Chart, small: bool) -> Pattern:
             pattern += [(q, "plateau", "sharp") for q in between if q > 0.5]
         pattern += [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")]
     return pattern
+
+
+def _at_held_threshold(chart: Chart, losses: Losses) -> Pattern:
+    """Return each pair of kinds. The residuals are measured from the threshold."""
+    quantile = float(np.mean(losses.grid < 0))
+    kinds = "round", "sharp", "plateau"
+    pattern = [(quantile, left, right) for left in kinds for right in kinds]
+    pattern += [(quantile, "bound", kind) for kind in kinds if losses.grid[0] >= 0]
+    return pattern + [(quantile, kind, "bound") for kind in kinds if losses.grid[-1] <= 0]
 
 
 def _plain(chart: Chart, small: bool, losses: Losses) -> Pattern:

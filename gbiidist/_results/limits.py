@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 
+from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.sides import Side
 from gbiidist._results.edges import Edges
@@ -61,6 +62,8 @@ def at_boundary(edges: Edges, limits: list[Limit]) -> tuple[str, ...]:
 def _intercepts(edges: Edges) -> dict[str, float]:
     """Return the coefficients that carry the log scale, with their shares of it."""
     sample = edges.optimum.problem.sample
+    if THRESHOLD in edges.chart.fixed:
+        return {INTERCEPT: 1.0}
     shares = () if sample.basis.constant is None else sample.basis.constant
     pairs = zip(sample.observations.columns, shares, strict=False)
     return {name: share for name, share in pairs if share}

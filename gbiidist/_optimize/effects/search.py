@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gbiidist._data.design import INTERCEPT, Design
+from gbiidist._data.design import INTERCEPT, THRESHOLD, Design
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.compress import Residuals
@@ -94,7 +94,7 @@ class EffectsSearch:
         problem, chart = self.problem, self.problem.chart
         fixed = {name: value for name, value in problem.fixed.items() if name in chart.model.shapes}
         if not chart.free_level:
-            fixed[INTERCEPT] = 0.0
+            fixed[INTERCEPT if chart.scale_is_held else THRESHOLD] = 0.0
         found = self._search(_residuals(problem, z, standardise), fixed)
         return np.append(chart.coordinates(found, found[INTERCEPT]), z[chart.size :])
 
