@@ -1,6 +1,7 @@
 """Severity regression as a scikit-learn estimator."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,6 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from gbiidist import _optional
+from gbiidist._atoms.choice import allows_zeros, choose_atoms, classes_of
+from gbiidist._atoms.mixing import mixed_law, shared_range
+from gbiidist._atoms.odds import Multinomial
 from gbiidist._data.checks import as_numbers
 from gbiidist._data.collinearity import COLLINEAR
 from gbiidist._data.design import INTERCEPT, Design
@@ -55,6 +59,11 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
     offset_column : str or int, optional
         The name or position of a column of `X` that is an offset: its coefficient is held at 1.
         Unlike ``offset=``, it reaches `predict` in ``cross_val_predict``.
+    atoms : sequence of float or "auto", optional
+        Amounts that get a probability each, as in `gbiidist.mle`. To compare scores between
+        folds or models, name the amounts: likelihoods with different atoms are not comparable.
+    odds : True or sequence of str or int, optional
+        The features in which the atoms' log odds are linear: all, or these by name or position.
 
     Attributes
     ----------
@@ -64,6 +73,10 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         Its fitted shapes, by name.
     coef_, intercept_ : ndarray, float
         The log scale is ``X @ coef_ + intercept_ + offset``.
+    atoms_ : tuple of float
+        The atoms.
+    odds_coef_, odds_intercept_ : ndarray
+        Their log odds against the other losses are ``X @ odds_coef_.T + odds_intercept_``.
     n_features_in_, feature_names_in_
         As in all of scikit-learn.
 
@@ -89,15 +102,23 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         q: float | None = None,
         fit_intercept: bool = True,
         offset_column: str | int | None = None,
+        atoms: Any = None,
+        odds: Any = None,
     ) -> None:
         self.family = family
         self.which = which
         self.q = q
         self.fit_intercept = fit_intercept
         self.offset_column = offset_column
+        self.atoms = atoms
+        self.odds = odds
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"offset_column": None} | state)  # which version 0.2 did not store
+        # Version 0.2 did not store these.
+        later: dict[str, Any] = {"offset_column": None, "atoms": None, "odds": None}
+        if "family_" in state:
+            later["atoms_"] = ()
+        super().__setstate__(later | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -135,9 +156,12 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         prediction.amount(family, self.which, self.q)
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_FEATURES)
         X = _dense(X)
-        held = self._held_coefficients()
+        offsets = [] if self.offset_column is None else [self.offset_column]
+        held = self._indicator(offsets, "offset_column")
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
-        rows = observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
+        options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
+        rows = observe(y, X, zeros=allows_zeros(self.atoms), **options)
+        rows = self._fit_atoms(rows)
         if held.any():
             rows = replace(rows, offset=X @ held + (0.0 if rows.offset is None else rows.offset))
         # Where the maximum is flat, the order of the rows or their repetition must not choose it.
@@ -161,20 +185,46 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self._has_offset = offset is not None
         return self
 
-    def _held_coefficients(self) -> Array:
-        """Return 1 for the column that is an offset, and 0 for the others."""
-        held, column = np.zeros(self.n_features_in_), self.offset_column
-        names = list(getattr(self, "feature_names_in_", ()))
-        if column in names:
-            held[names.index(column)] = 1.0
-        elif isinstance(column, int | np.integer) and -len(held) <= column < len(held):
-            held[column] = 1.0
-        elif column is not None:
-            known = f"the columns {few(names)}" if names else f"{len(held)} columns without names"
-            raise ValueError(f"offset_column is {column!r}, but X has {known}.")
-        return held
+    def _fit_atoms(self, rows: Observations) -> Observations:
+        """Fit the odds of the atoms, and return the rows that are left for the family."""
+        odds = None if self.odds is False else self.odds
+        self.atoms_ = choose_atoms(self.atoms, rows, odds, stacklevel=3)
+        if not self.atoms_:
+            return rows
+        rows, count = counted(rows), len(self.atoms_)
+        classes = classes_of(rows, self.atoms_)
+        if odds is True:
+            features = rows.X.toarray()
+        else:
+            columns = [odds] if np.isscalar(odds) else [] if odds is None else odds
+            features = rows.X.toarray() * self._indicator(columns, "odds")
+        centre = np.average(features, axis=0, weights=rows.weights)
+        directions = _directions(features, rows, centre, 1)
+        design = np.column_stack([np.ones(len(features)), (features - centre) @ directions])
+        found = Multinomial(design, classes, weights_of(rows), count).estimate("observed", None)
+        self.odds_coef_ = found.coefficients[:, 1:] @ directions.T
+        self.odds_intercept_ = found.coefficients[:, 0] - self.odds_coef_ @ centre
+        self._fitted_range = shared_range(rows)
+        return rows.take(classes == count)
 
-    def distribution(self, X: Any, *, offset: Any = None) -> Any:
+    def _indicator(self, columns: Iterable[Any], option: str) -> Array:
+        """Return 1 for the columns of X with these names or positions, and 0 for the others."""
+        chosen = np.zeros(self.n_features_in_)
+        names = list(getattr(self, "feature_names_in_", ()))
+        for column in columns:
+            if column in names:
+                chosen[names.index(column)] = 1.0
+            elif isinstance(column, int | np.integer) and -len(chosen) <= column < len(chosen):
+                chosen[column] = 1.0
+            else:
+                count = f"{len(chosen)} columns without names"
+                known = f"the columns {few(names)}" if names else count
+                raise ValueError(f"{option} is {column!r}, but X has {known}.")
+        return chosen
+
+    def distribution(
+        self, X: Any, *, offset: Any = None, trunc_lower: Any = None, trunc_upper: Any = None
+    ) -> Any:
         """Return one frozen distribution, whose scale has a value for each row.
 
         Parameters
@@ -183,11 +233,24 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
             The features.
         offset : array_like, optional
             The offset of these rows, if `fit` was given one.
+        trunc_lower, trunc_upper : array_like, optional
+            For the law of a loss that is recorded only within this range. With these, or with
+            atoms, the result is a `gbiidist.ModifiedDistribution`.
         """
         check_is_fitted(self)
-        return self._law(validate_data(self, X, reset=False, **_FEATURES), offset)
+        X = validate_data(self, X, reset=False, **_FEATURES)
+        return self._law(X, offset, trunc_lower, trunc_upper)
 
-    def _law(self, X: Any, offset: Any) -> Any:
+    def _law(self, X: Any, offset: Any, lower: Any, upper: Any) -> Any:
+        frozen = self._frozen(X, offset)
+        if self.atoms_:
+            log_odds = X @ self.odds_coef_.T + self.odds_intercept_
+            return mixed_law(frozen, self.atoms_, log_odds, self._fitted_range, lower, upper)
+        if lower is None and upper is None:
+            return frozen
+        return ModifiedDistribution(frozen, trunc_lower=lower, trunc_upper=upper)
+
+    def _frozen(self, X: Any, offset: Any) -> Any:
         if offset is None and self._has_offset:
             raise ValueError(
                 "The model was fitted with an offset. Pass offset= for these rows too. Where that "
@@ -201,15 +264,22 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         scale = prediction.scales(X @ self.coef_ + self.intercept_ + offset)
         return self.family_(*self.shapes_.values(), scale=scale)
 
-    def predict(self, X: Any, *, offset: Any = None) -> Array:
+    def predict(
+        self, X: Any, *, offset: Any = None, trunc_lower: Any = None, trunc_upper: Any = None
+    ) -> Array:
         """Return the amount that `which` names, for each row.
 
         Parameters
         ----------
-        X, offset
+        X, offset, trunc_lower, trunc_upper
             As for `distribution`.
         """
-        law = self.distribution(X, offset=offset)
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False, **_FEATURES)
+        if self.which in prediction.OF_FAMILY:
+            law = self._frozen(X, offset)
+        else:
+            law = self._law(X, offset, trunc_lower, trunc_upper)
         return prediction.amount(self.family_, self.which, self.q)(law)
 
     def score(
@@ -235,15 +305,10 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, y_numeric=True, reset=False, **_FEATURES)
         X = _dense(X)
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
-        rows = counted(
-            observe(y, X, weights=sample_weight, censored=censored, offset=offset, **bounds)
-        )
-        law = ModifiedDistribution(
-            self._law(rows.X.toarray(), rows.offset),
-            trunc_lower=rows.trunc_lower,
-            trunc_upper=rows.trunc_upper,
-        )
-        return total_log_likelihood(rows, law) / rows.nobs
+        options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
+        rows = counted(observe(y, X, zeros=0 in self.atoms_, **options))
+        law = self._law(rows.X.toarray(), rows.offset, rows.trunc_lower, rows.trunc_upper)
+        return total_log_likelihood(rows, ModifiedDistribution(law)) / rows.nobs
 
 
 def _dense(X: Any) -> Array:

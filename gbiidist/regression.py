@@ -24,6 +24,8 @@ def fit(
     upper: Any = None,
     trunc_lower: Any = None,
     trunc_upper: Any = None,
+    atoms: Any = None,
+    odds: Any = None,
     missing: str = "raise",
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
@@ -59,6 +61,12 @@ def fit(
         A known part of the log scale.
     weights, censored, upper, trunc_lower, trunc_upper, groups : array_like or str, optional
         As in `gbiidist.mle`. These and `offset` may name a column of a frame.
+    atoms : sequence of float or "auto", optional
+        As in `gbiidist.mle`.
+    odds : str, sequence of str or array_like, optional
+        A formula such as ``"~ age"``, names of columns of `X`, or columns. The log odds of each
+        atom against the other losses are linear in them, with coefficients such as
+        ``odds(0):age``. By default the atoms have the same probabilities in every row.
     missing, fixed, start, cov_type, solver
         As in `gbiidist.mle`. `fixed` and `start` take shapes and coefficients.
 
@@ -108,6 +116,8 @@ def fit(
         upper=upper,
         trunc_lower=trunc_lower,
         trunc_upper=trunc_upper,
+        atoms=atoms,
+        odds=odds,
         missing=missing,
         fixed=fixed,
         start=start,

@@ -19,6 +19,7 @@ LAYERS = [
     {"_optimize"},
     {"_payments"},
     {"_families", "composites", "strategies"},
+    {"_atoms"},
     {"_results"},
     {"_resampling"},
     {"_workflow", "regression"},

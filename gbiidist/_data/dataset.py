@@ -43,6 +43,8 @@ class Dataset:
     kept: Mask | None = None
     #: The predictors beside the scale's, under the names that their designs have in `observations`.
     predictors: dict[str, Predictor] = field(default_factory=dict)
+    #: The amounts that have a probability of their own, in order.
+    atoms: tuple[float, ...] = ()
 
     def _coded(self) -> list[Coding | Predictor]:
         """Return what gives the coefficients, in the order of ``observations.columns``."""
@@ -103,16 +105,18 @@ def read_dataset(
     intercept: bool,
     drop: bool,
     predictors: Mapping[str, Any] | None = None,
+    zeros: bool = False,
 ) -> Dataset:
     """Match and check everything that has one value a row.
 
     `options` are the row options, and `predictors` what was passed as ``spread=`` and the like.
+    `zeros` allows losses of 0.
     """
     given = {name: value for name, value in (predictors or {}).items() if value is not None}
     if given and X is None:
         raise ValueError(f"{next(iter(given))} is an option of a regression, which needs X.")
     if isinstance(y, CensoredData):
-        return read_censored_data(y, X, options)
+        return read_censored_data(y, X, options, zeros)
     named = {option: value for option, value in options.items() if isinstance(value, str)}
     table, coding = _read_covariates(y, X, named, intercept)
     values = {"y": y, **options} | {option: table.sources[name] for option, name in named.items()}
@@ -143,7 +147,7 @@ def read_dataset(
         design = replace(design, columns=tuple(engine_columns(coding.columns)))
         if in_formula is not None:
             arrays["offset"] = in_formula + arrays.get("offset", 0.0)
-    observations = observe_rows(arrays, design, label, rows)
+    observations = observe_rows(arrays, design, label, rows, zeros)
     designs: dict[str, Any] = {
         name: each.learn(tables[name], observations.weights) for name, each in further.items()
     }
@@ -164,13 +168,13 @@ def _check_together(columns: tuple[str, ...]) -> None:
         raise ValueError(f"Two coefficients are named {few(repeated)}. Rename that column of X.")
 
 
-def read_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any]) -> Dataset:
+def read_censored_data(y: CensoredData, X: Any, options: Mapping[str, Any], zeros: bool) -> Dataset:
     if X is not None or "groups" in options:
         raise ValueError(
             "CensoredData does not keep the order of its rows, so covariates and groups cannot "
             "be matched to them. Pass the losses as an array, with censored= or upper=."
         )
-    return Dataset(read_only(observe(y, name="data", **options)))
+    return Dataset(read_only(observe(y, name="data", zeros=zeros, **options)))
 
 
 def _read_covariates(

@@ -93,10 +93,10 @@ def _without_gaps(table: Table, gaps: Mapping[str, Mask], drop: bool) -> Table:
 
 
 def observe_rows(
-    arrays: dict[str, Any], X: Design | None, label: str, table: Table
+    arrays: dict[str, Any], X: Design | None, label: str, table: Table, zeros: bool
 ) -> Observations:
     try:
-        return observe(X=X, name=label, **arrays)
+        return observe(X=X, name=label, zeros=zeros, **arrays)
     except ValueError as error:
         if table.rows is None:
             raise
@@ -105,5 +105,5 @@ def observe_rows(
     restored: dict[str, Any] = {name: np.full(table.length, BLAMELESS[name]) for name in arrays}
     for name, values in arrays.items():
         restored[name][table.rows] = values
-    observe(name=label, **restored)
+    observe(name=label, zeros=zeros, **restored)
     raise fault

@@ -27,6 +27,8 @@ class NewRows:
     spread: Design | None = None
     tail: Design | None = None
     odds: Design | None = None
+    trunc_lower: Any = None
+    trunc_upper: Any = None
 
 
 def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> NewRows:
@@ -55,12 +57,37 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
     return _build(dataset, dataset.coding, tables, added)
 
 
-def covariates(dataset: Dataset, X: Any, offset: Any) -> tuple[Any, Any]:
-    """Return the design and offset of the scale alone."""
-    rows = read(dataset, X, offset)
-    return np.ones(
-        1
-    ) if dataset.coding is None else rows.X, 0.0 if rows.offset is None else rows.offset
+def recorded(dataset: Dataset, X: Any, trunc_lower: Any, trunc_upper: Any, **more: Any) -> NewRows:
+    """Return what `read` does, with the range in which the rows' losses would be recorded."""
+    lower = _bound(dataset, X, "trunc_lower", trunc_lower)
+    upper = _bound(dataset, X, "trunc_upper", trunc_upper)
+    rows = read(dataset, X, **more)
+    for name, bound in ("trunc_lower", lower), ("trunc_upper", upper):
+        if dataset.coding is not None and np.ndim(bound) and len(bound) != len(rows.X):
+            raise ValueError(
+                f"{name} has length {len(bound)}, but there are {len(rows.X)} rows. Pass one value "
+                "a row, or a scalar."
+            )
+    return replace(rows, trunc_lower=lower, trunc_upper=upper)
+
+
+def _bound(dataset: Dataset, X: Any, name: str, given: Any) -> Any:
+    """Return one end of the truncation range, from values or from the column that it names."""
+    if given is None:
+        return None
+    if X is not None and dataset.coding is not None:
+        table = _read(X, dataset)
+        if isinstance(given, str):
+            given = table.numeric(given)
+        elif not is_scalar(given):
+            match_rows({"X": table, name: given})
+    elif isinstance(given, str):
+        if dataset.named.get(name) != given:
+            raise ValueError(f"{name}={given!r} names a column, but there is no data frame X.")
+        return getattr(dataset.observations, name)
+    bound = per_row(given, name)
+    refuse((bound < 0) & np.isfinite(bound), bound, name, "negative", "A loss is never negative.")
+    return bound
 
 
 def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Dataset:
@@ -82,8 +109,9 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     _refuse_unused(dataset, X, {"offset": options.get("offset")})
     table = Table({}, 0) if coding is None else _read(X, dataset)
     values = _row_values(dataset, table, {"y": y, **options})
+    zeros = 0 in dataset.atoms
     if isinstance(y, CensoredData):
-        return read_censored_data(values.pop("y"), X, values)
+        return read_censored_data(values.pop("y"), X, values, zeros)
 
     sources = {} if coding is None else _sources(dataset, coding, table, predictors)
     if formula:
@@ -92,12 +120,12 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     if formula:
         arrays["y"] = formula.losses(tables["X"], learn=False)
     if coding is None:
-        found = observe_rows(arrays, None, "y", used)
+        found = observe_rows(arrays, None, "y", used, zeros)
     else:
         new = _build(dataset, coding, tables, arrays.pop("offset", None))
         if np.any(new.offset):
             arrays["offset"] = new.offset
-        found = observe_rows(arrays, new.X, "y", used)
+        found = observe_rows(arrays, new.X, "y", used, zeros)
         found = replace(found, spread=new.spread, tail=new.tail, odds=new.odds)
     return replace(dataset, observations=found, groups=None, dropped=used.dropped, kept=used.kept)
 

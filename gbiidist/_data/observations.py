@@ -13,6 +13,8 @@ from gbiidist._data.design import Design
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
 
+ZERO_REMEDY = "Remove these rows, or give zero a probability of its own by fitting with atoms=[0]."
+
 
 @dataclass(frozen=True)
 class Smoothing:
@@ -84,8 +86,12 @@ def observe(
     trunc_upper: Any = None,
     offset: Any = None,
     name: str = "y",
+    zeros: bool = False,
 ) -> Observations:
-    """Check the rows. `X` is the whole design; without it there is only an intercept."""
+    """Check the rows. `X` is the whole design; without it there is only an intercept.
+
+    An exact loss of 0 is allowed only with `zeros`, in a model that has an atom there.
+    """
     if isinstance(y, CensoredData):
         options: tuple[Any, ...] = (X, censored, upper, weights, trunc_lower, trunc_upper, offset)
         if censored is not None or upper is not None or any(map(np.ndim, options)):
@@ -99,8 +105,9 @@ def observe(
     size = len(y)
     upper = _upper_ends(y, _per_row(censored, "censored", size), _per_row(upper, "upper", size))
     exact = True if upper is None else np.isnan(upper)
-    remedy = "Losses must be positive: remove these rows, or model zeros separately."
-    refuse((y < 0) | ((y == 0) & exact), y, name, "zero or negative", remedy)
+    remedy = "Remove negative ones." if zeros else f"Losses must be positive. {ZERO_REMEDY}"
+    fault = "negative" if zeros else "zero or negative"
+    refuse((y < 0) | ((y == 0) & exact & (not zeros)), y, name, fault, remedy)
 
     if (weights := _per_row(weights, "weights", size)) is not None:
         refuse(~np.isfinite(weights), weights, "weights", "not finite", "Give every row a weight.")
@@ -184,7 +191,7 @@ def _check_truncation(
         below = y < lowest
         if upper is not None:
             # A left-censored loss is written as (0, upper], whatever its deductible.
-            below = np.where(y == 0, upper <= lowest, below)
+            below = np.where((y == 0) & inexact, upper <= lowest, below)
         refuse(below, y, name, "below the truncation point trunc_lower", remedy)
     if highest is not None:
         refuse(np.isnan(highest), highest, "trunc_upper", "missing", "Use inf for no truncation.")

@@ -77,7 +77,7 @@ class Parts:
         return from_smaller(below, above)
 
     def log_pmf(self, x: Values) -> Values:
-        nothing = np.where(np.isnan(x + self.curve.start), NAN, -INF)
+        nothing = np.where(np.isnan(x) | np.isnan(self.log_continuous), NAN, -INF)
         at_x = (np.where(coincide(amount, x), log_p, -INF) for amount, log_p in self.atoms)
         return reduce(np.logaddexp, at_x, nothing)
 

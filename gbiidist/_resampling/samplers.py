@@ -36,6 +36,8 @@ class ModelSampler:
                 f"says, so they must be whole and add up to at most {MOST_REPEATS:,}. {remedy}"
             )
         limits = None if limit is None else read_limits(limit, fit.dataset)[positions]
+        if limits is not None and limits.min() < max(fit.dataset.atoms, default=0):
+            raise ValueError(f"Samples cannot be drawn with a limit that hides an atom. {remedy}")
         if rows.weights is not None:
             rows = replace(rows.take(positions), weights=None)
         if (censoring := Censoring.of(rows, limits)) is None:
@@ -45,11 +47,12 @@ class ModelSampler:
                 f"have been recorded. {remedy}"
             )
         self._rows, self._censoring, self._law = rows, censoring, fit.recorded_law(rows)
+        self._has_zeros = 0 in fit.dataset.atoms
 
     def __call__(self, rng: np.random.Generator) -> Observations:
         sample = self._censoring.record(self._rows, self._law.rvs(len(self._rows.y), rng), rng)
         y = sample.y
-        lost = ~is_censored(sample) & ~(np.isfinite(y) & (y > 0))
+        lost = ~is_censored(sample) & ~(np.isfinite(y) & ((y > 0) | self._has_zeros))
         refuse(lost, y, "The sample", "beyond floating point", "The fitted tails are too heavy.")
         return sample
 

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbiidist._data import new_rows
 from gbiidist._data.design import INTERCEPT
+from gbiidist._data.new_rows import NewRows
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import few
 from gbiidist._numerics.arrays import Array
 from gbiidist._results import intervals, prediction
+from gbiidist._results.atoms.fit import MixedFit
+from gbiidist._results.atoms.intervals import of_atom_parameter, widened
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import approximate, measures
 from gbiidist._results.intervals.parameters import Profile
@@ -37,52 +39,67 @@ def of_parameters(
     _check_method(fit, method)
     z = intervals.critical_value(alpha)
     engine = {public: name for name, public in fit.names.public.items()}
-    wanted = list(engine if names is None else [names] if isinstance(names, str) else names)
-    if unknown := [name for name in wanted if name not in engine]:
-        raise ValueError(f"names has {few(unknown)}, but the parameters are {few(engine, 30)}.")
-    ends = {}
+    wanted = list(fit.params if names is None else [names] if isinstance(names, str) else names)
+    if unknown := [name for name in wanted if name not in fit.params]:
+        raise ValueError(f"names has {few(unknown)}, but the parameters are {few(fit.params, 30)}.")
+    ends, part = {}, fit.continuous
     for public in wanted:
+        if isinstance(fit, MixedFit) and public in fit.atom_params:
+            ends[public] = of_atom_parameter(fit, public, z, method)
+            continue
         name, value, error = engine[public], fit.params[public], fit.bse[public]
         is_scale = fit.names.is_log_scale(name)
         if method == "wald" or name in fit.not_estimated:
             ends[public] = intervals.wald(value, error, z, is_scale or fit.names.is_positive(name))
         else:
             profile = Profile(
-                fit.family, fit.names, fit.rows, fit.not_estimated, fit.solution, name
+                fit.family, fit.names, part.rows, fit.not_estimated, part.solution, name
             )
             ends[public] = profile.interval(z, error / value if is_scale else error)
     return ByName(ends)
 
 
-def predict(fit: Fit, X: Any, which: Any, q: Any, offset: Any) -> Any:
+def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:
     """Return what `FitResult.predict` does."""
     measure = prediction.amount(fit.family, which, q)
-    design, offset = new_rows.covariates(fit.dataset, X, offset)
     if not measure.is_tail_index:
-        warn_of_unbounded(fit, design)
-    return measure(fit.frozen(design, offset))
+        warn_of_unbounded(fit, rows.X)
+    law = fit.law(rows)
+    return measure(fit.modified(law, rows) if _is_modified(fit, rows, which) else law)
 
 
 def of_prediction(
-    fit: Fit, X: Any, which: Any, q: Any, offset: Any, alpha: float, method: str
+    fit: Fit, rows: NewRows, which: Any, q: Any, alpha: float, method: str
 ) -> tuple[Any, Any]:
     """Return what `FitResult.predict_conf_int` does."""
     _check_method(fit, method)
-    z, measure = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
-    design, offset = new_rows.covariates(fit.dataset, X, offset)
-    estimate = measure(fit.frozen(design, offset))
+    z, of_law = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
+    measure, frozen, is_modified = of_law, fit.law(rows), _is_modified(fit, rows, which)
+    if is_modified:
+        measure = prediction.Measure(fit.family, lambda law: of_law(fit.modified(law, rows)))
+    design = np.ones(1) if fit.dataset.coding is None else rows.X
+    estimate = measure(frozen)
     if fit.dataset.coding is not None and np.shape(estimate)[-1:] != (len(design),):
         raise ValueError(
             f"which must give a value for each of the {len(design)} rows, but its result has the "
             f"shape {np.shape(estimate)}. For a figure of several rows together, use bootstrap."
         )
-    if method == "profile":
-        return _ends(fit, measure, design, offset, z, method)
-    low, high = _ends(fit, measure, design, offset, z, method)
-    if measure.is_tail_index or not (unbounded := warn_of_unbounded(fit, design)).any():
-        return low, high
-    least = 0.0 if measure.is_amount else -np.inf
-    return np.where(unbounded, least, low), np.where(unbounded, np.inf, high)
+    offset = 0.0 if rows.offset is None else rows.offset
+    ends = _ends(fit.continuous, measure, design, offset, z, method)
+    if is_modified and isinstance(fit, MixedFit):
+        ends = widened(fit, rows, lambda shift: of_law(fit.modified(frozen, rows, shift)), ends, z)
+    if method == "profile" or measure.is_tail_index:
+        return ends
+    if not (unbounded := warn_of_unbounded(fit, design)).any():
+        return ends
+    least = 0.0 if of_law.is_amount else -np.inf
+    return np.where(unbounded, least, ends[0]), np.where(unbounded, np.inf, ends[1])
+
+
+def _is_modified(fit: Fit, rows: NewRows, which: Any) -> bool:
+    """Return whether atoms or truncation change the figure that is asked for."""
+    is_truncated = rows.trunc_lower is not None or rows.trunc_upper is not None
+    return which not in prediction.OF_FAMILY and (is_truncated or bool(fit.dataset.atoms))
 
 
 def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:

@@ -79,6 +79,11 @@ class Fit:
     def rows(self) -> Observations:
         return self.dataset.observations
 
+    @property
+    def continuous(self) -> "Fit":
+        """The fit of the family alone, to the losses that are no atoms."""
+        return self
+
     @cached_property
     def names(self) -> Names:
         return _names(self.family, self.dataset)
@@ -143,8 +148,14 @@ class Fit:
         scale = prediction.scales(X @ coefficients + (0.0 if offset is None else offset))
         return self.family(*shapes.tolist(), scale=scale)
 
-    def law(self, rows: Observations) -> Any:
-        """Return the law of each row's whole loss."""
+    def modified(self, frozen: Any, rows: Any) -> Any:
+        """Return the law of a recorded loss from the family's; it is that itself without bounds."""
+        bounds = {"trunc_lower": rows.trunc_lower, "trunc_upper": rows.trunc_upper}
+        is_whole = rows.trunc_lower is None and rows.trunc_upper is None
+        return frozen if is_whole else ModifiedDistribution(frozen, **bounds)
+
+    def law(self, rows: Any) -> Any:
+        """Return the frozen family of observations or new rows, without atoms or truncation."""
         return self.frozen(rows.X, rows.offset)
 
     def varying_parameters(self, rows: Observations) -> list[Array]:
@@ -154,8 +165,7 @@ class Fit:
 
     def recorded_law(self, rows: Observations) -> ModifiedDistribution:
         """Return the law of each row's loss, given that it was recorded."""
-        bounds = {"trunc_lower": rows.trunc_lower, "trunc_upper": rows.trunc_upper}
-        return ModifiedDistribution(self.law(rows), **bounds)
+        return ModifiedDistribution(self.modified(self.law(rows), rows))
 
     @cached_property
     def params(self) -> Mapping[str, float]:

@@ -1,5 +1,6 @@
 """What a fit can predict: an amount by name, the tail index, or any function of its law."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,8 @@ _AMOUNTS = {
     "value_at_risk": ("ppf", True),
     "tail_value_at_risk": ("tail_value_at_risk", True),
 }
+#: The figures that describe the family, whatever atoms or truncation a law has.
+OF_FAMILY = ("threshold", "tail_index")
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ def _named_amount(family: Any, which: str, q: Any) -> Callable[[Any], Any]:
     q = _probabilities(q)
 
     def at_q(frozen: Any) -> Any:
-        rows = np.size(frozen.kwds["scale"])
+        rows = math.prod(frozen.batch_shape)
         if q.ndim and rows != 1 and q.shape[-1] not in (1, rows):
             raise ValueError(
                 f"q has {q.shape[-1]} values, but there are {rows} rows. For every row at each "

@@ -10,6 +10,7 @@ from gbiidist._data.frequencies import is_censored, repeats, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
+from gbiidist._payments.parts import ROUNDING
 from gbiidist._payments.probabilities import LogTails, off_zero
 from gbiidist._results.fit import Fit
 
@@ -30,24 +31,27 @@ def log_levels(
 ) -> LogTails:
     """Return log u and log(1 - u), where u is the level of a loss in its row's own law.
 
-    A censored row gets a uniform draw between the levels of its ends. `positions` selects and
-    repeats rows, each with its own draw.
+    A censored row gets a uniform draw between the levels of its ends, and a loss at an atom one
+    within the jump of the cdf. `positions` selects and repeats rows, each with its own draw.
     """
     rng = np.random.default_rng(rng)
     chosen = slice(None) if positions is None else positions
-    tails = [side[chosen] for side in law.log_tails(rows.y)]
+    censored = is_censored(rows)
+    at_atom = (law.logpmf(rows.y) > -np.inf) & ~censored
+    # An atom is within rounding of its losses, so these two are on either side of it.
+    margin = np.where(at_atom, 2 * ROUNDING * rows.y + np.finfo(float).tiny, 0.0)
+    tails = [side[chosen] for side in law.log_tails(rows.y - margin)]
     if (tiny := tails[0] < np.log(_TINY_LEVEL)).any():
         # A fitted hard bound passes through some losses, and misses them only by rounding.
         on_bound = rows.y <= law.support()[0] * (1 + _ROUNDING)
-        tails[0][tiny & on_bound[chosen]] = -np.inf
-    if rows.upper is not None:
-        censored = is_censored(rows)
-        ends = law.log_tails(np.where(censored, rows.upper, rows.y))
-        censored = censored[chosen]
-        share = off_zero(rng.random(np.count_nonzero(censored)))
+        tails[0][tiny & (on_bound & ~at_atom)[chosen]] = -np.inf
+    if (drawn := (censored | at_atom)[chosen]).any():
+        upper = rows.y + margin
+        ends = law.log_tails(upper if rows.upper is None else np.where(censored, rows.upper, upper))
+        share = off_zero(rng.random(np.count_nonzero(drawn)))
         for side, end in zip(tails, ends, strict=True):
-            side[censored] = np.logaddexp(
-                side[censored] + np.log1p(-share), end[chosen][censored] + np.log(share)
+            side[drawn] = np.logaddexp(
+                side[drawn] + np.log1p(-share), end[chosen][drawn] + np.log(share)
             )
     counted = weights_of(rows)[chosen] > 0
     return LogTails(*(_off_the_end(side, counted) for side in tails))

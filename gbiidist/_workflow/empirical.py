@@ -159,7 +159,7 @@ class Mixture:
         starts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
         middles = order[(starts + np.append(starts[1:], len(order))) // 2]
         self._shares = np.add.reduceat(weights[order], starts) / weights.sum()
-        self._law = fit.recorded_law(rows.take(middles))
+        self._law, self._atoms = fit.recorded_law(rows.take(middles)), fit.dataset.atoms
 
     def _average(self, function: Callable[[Array], Array], points: Any) -> Array:
         column = np.reshape(points, (-1, 1))
@@ -170,11 +170,18 @@ class Mixture:
     def pdf(self, y: Any) -> Array:
         return self._average(self._law.pdf, y)
 
+    def pmf(self, y: Any) -> Array:
+        return self._average(self._law.pmf, y)
+
     def sf(self, y: Any) -> Array:
         return self._average(self._law.sf, y)
 
     def ppf(self, q: float) -> float:
-        each = self._law.ppf(q)
+        for amount in self._atoms:
+            above, jump = self.sf(amount)[0], self.pmf(amount)[0]
+            if above <= 1 - q < above + jump:
+                return amount
+        each = np.maximum(self._law.ppf(q), np.finfo(float).tiny)
         low, high = np.log(np.min(each)), np.log(np.max(each))
 
         def excess(log_y: float) -> float:

@@ -17,6 +17,7 @@ def mle(
     upper: Any = None,
     trunc_lower: Any = None,
     trunc_upper: Any = None,
+    atoms: Any = None,
     missing: str = "raise",
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
@@ -44,6 +45,10 @@ def mle(
         loss has the value 0.
     trunc_lower, trunc_upper : array_like, optional
         The range outside which the row would not have been recorded, as below a deductible.
+    atoms : sequence of float or "auto", optional
+        Amounts that get a probability each, such as ``[0, 1204]``; the family is fitted to the
+        other losses. "auto" finds zeros, minimum payments and standard settlements. The
+        parameters gain ``P(0)``, ``P(1204)`` and so on, which are those of a recorded loss.
     missing : {"raise", "drop"}
         What to do about rows with a missing value. ``n_dropped`` counts those left out.
     fixed : mapping, optional
@@ -71,6 +76,9 @@ def mle(
     -----
     RuntimeWarning
         If the optimiser has not converged. A maximum at an edge is no cause for a warning.
+    UserWarning
+        If losses are heaped on some amounts and `atoms` is not given. ``atoms=[]`` fits them as
+        they are.
 
     See Also
     --------
@@ -99,6 +107,7 @@ def mle(
         upper=upper,
         trunc_lower=trunc_lower,
         trunc_upper=trunc_upper,
+        atoms=atoms,
         missing=missing,
         fixed=fixed,
         start=start,

@@ -2,11 +2,14 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from gbiidist._atoms.choice import allows_zeros, choose_atoms
+from gbiidist._atoms.odds import Odds
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
 from gbiidist._data.settings import Settings, check_choice
+from gbiidist._results.atoms.fit import MixedFit, estimate_odds
 from gbiidist._results.fit import Fit
 from gbiidist._workflow.result import FitResult, result_of
 
@@ -15,8 +18,12 @@ from gbiidist._workflow.result import FitResult, result_of
 class Problem:
     dataset: Dataset
     settings: Settings
+    #: Those of the atoms, which all families share.
+    odds: Odds | None = None
 
     def fit(self, family: Any, extra_starts: Iterable[Mapping[str, float]] = ()) -> Fit:
+        if self.odds is not None:
+            return MixedFit.of(family, self.dataset, self.settings, extra_starts, odds=self.odds)
         return Fit.of(family, self.dataset, self.settings, extra_starts)
 
 
@@ -26,6 +33,8 @@ def prepare(
     *,
     spread: Any = None,
     tail: Any = None,
+    atoms: Any = None,
+    odds: Any = None,
     intercept: bool = True,
     missing: str = "raise",
     fixed: Mapping[str, float] | None = None,
@@ -44,9 +53,11 @@ def prepare(
         raise ValueError('cov_type="cluster" and groups= go together: pass both or neither.')
     if X is None and ("offset" in rows or not intercept):
         raise ValueError("offset and intercept are options of a regression, which needs X.")
-    predictors = {"spread": spread, "tail": tail}
-    dataset = read_dataset(y, X, rows, bool(intercept), missing == "drop", predictors)
-    return Problem(dataset, settings)
+    predictors = {"spread": spread, "tail": tail, "odds": odds}
+    drop, zeros = missing == "drop", allows_zeros(atoms)
+    dataset = read_dataset(y, X, rows, bool(intercept), drop, predictors, zeros)
+    dataset = replace(dataset, atoms=choose_atoms(atoms, dataset.observations, odds, stacklevel=3))
+    return Problem(dataset, settings, estimate_odds(dataset, settings) if dataset.atoms else None)
 
 
 def present(fit: Fit) -> FitResult:

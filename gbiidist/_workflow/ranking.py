@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
+from gbiidist._atoms.choice import listed
 from gbiidist._families.family import Family
 from gbiidist._families.names import ALIASES
 from gbiidist._families.synonyms import our_name_for
@@ -39,6 +40,12 @@ class Comparison(Report, Sequence[FitResult]):
         self, fits: Iterable[FitResult], criterion: str, failures: Mapping[str, str]
     ) -> None:
         self._fits = tuple(sorted(fits, key=lambda fit: (_collapsed(fit), getattr(fit, criterion))))
+        if len(kinds := {fit.atoms for fit in self._fits}) > 1:
+            shown = " and ".join(f"[{listed(atoms)}]" for atoms in sorted(kinds))
+            raise ValueError(
+                f"The fits have different atoms, {shown}. A probability and a density cannot be "
+                "ranked together: give all the same atoms=."
+            )
         self.criterion = criterion
         self.failures = dict(failures)
         self._checks: dict[FitResult, TailCheck] = {}
@@ -163,6 +170,8 @@ class Comparison(Report, Sequence[FitResult]):
             return []
         dataset = record_of(self._fits[0]).dataset
         notes = [*self._on_the_rest(), *self._on_the_choice(), *weight_notes(dataset)]
+        if dataset.atoms:
+            notes.append(f"Every fit has atoms at {listed(dataset.atoms)}.")
         if dataset.dropped:
             notes.append(f"Rows left out for missing values: {dataset.dropped:,}")
         if any(map(_collapsed, self._fits)):

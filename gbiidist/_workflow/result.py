@@ -10,7 +10,8 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
 from gbiidist._results import confidence, residuals
-from gbiidist._results.fit import Fit, restore
+from gbiidist._results.atoms.fit import restore_with_atoms
+from gbiidist._results.fit import Fit
 from gbiidist._results.tails.report import TailCheck, tail_check
 from gbiidist._results.terms import TermTests, wald_tests
 from gbiidist._results.text.estimates import estimates_frame
@@ -30,6 +31,8 @@ class FitResult:
         Estimates, standard errors and two-sided Wald p-values for a value of 0, by name: the
         shapes, then ``scale`` or the coefficients of the log scale. The error is nan at an edge
         and 0 for a fixed parameter. A p-value is of interest only for a coefficient or a slope.
+    atoms : tuple of float
+        The amounts that have a probability of their own. Their parameters come last.
     llf, aic, bic : float
         The log-likelihood, ``2 df_model - 2 llf`` and ``log(nobs) df_model - 2 llf``.
     nobs : int or float
@@ -89,6 +92,10 @@ class FitResult:
     @property
     def pvalues(self) -> Mapping[str, float]:
         return self._fit.pvalues
+
+    @property
+    def atoms(self) -> tuple[float, ...]:
+        return self._fit.dataset.atoms
 
     @property
     def llf(self) -> float:
@@ -230,10 +237,19 @@ class FitResult:
         """
         return tail_check(self._fit, rows_for(self._fit, y, X, row_options))
 
-    def distribution(self, X: Any = None, *, offset: Any = None) -> Any:
+    def distribution(
+        self,
+        X: Any = None,
+        *,
+        offset: Any = None,
+        odds: Any = None,
+        trunc_lower: Any = None,
+        trunc_upper: Any = None,
+    ) -> Any:
         """Return one frozen distribution, whose scale has a value for each row.
 
-        It is that of the whole loss, before any truncation or censoring.
+        It is that of the whole loss, before any truncation or censoring, unless `trunc_lower` or
+        `trunc_upper` is given. With those, or for a fit with atoms, it is a `ModifiedDistribution`.
 
         Parameters
         ----------
@@ -244,17 +260,33 @@ class FitResult:
         offset : array_like or str, optional
             The offset of the new rows, if the fit was given ``offset=``. Where that named a
             column, the default is the same column of `X`.
+        odds : array_like or data frame, optional
+            The columns of the atoms' odds for the new rows, if they are not in `X`.
+        trunc_lower, trunc_upper : array_like or str, optional
+            For the law of a loss that is recorded only within this range. They may name columns.
         """
-        return self._fit.frozen(*new_rows.covariates(self._fit.dataset, X, offset))
+        rows = self._new_rows(X, offset, odds, trunc_lower, trunc_upper)
+        return self._fit.modified(self._fit.law(rows), rows)
+
+    def _new_rows(self, X: Any, offset: Any, odds: Any, *bounds: Any) -> new_rows.NewRows:
+        return new_rows.recorded(self._fit.dataset, X, *bounds, offset=offset, odds=odds)
 
     def predict(
-        self, X: Any = None, which: Any = "median", *, q: Any = None, offset: Any = None
+        self,
+        X: Any = None,
+        which: Any = "median",
+        *,
+        q: Any = None,
+        offset: Any = None,
+        odds: Any = None,
+        trunc_lower: Any = None,
+        trunc_upper: Any = None,
     ) -> Any:
         """Return a figure for each row of `X`, or a scalar for a fit from `mle`.
 
         Parameters
         ----------
-        X, offset
+        X, offset, odds, trunc_lower, trunc_upper
             As for `distribution`.
         which : str or callable
             ``"median"``, ``"mean"``, ``"threshold"``, ``"tail_index"``, ``"quantile"``,
@@ -270,7 +302,8 @@ class FitResult:
         RuntimeWarning
             If a row depends on a coefficient that runs to infinity.
         """
-        return confidence.predict(self._fit, X, which, q, offset)
+        rows = self._new_rows(X, offset, odds, trunc_lower, trunc_upper)
+        return confidence.predict(self._fit, rows, which, q)
 
     def predict_conf_int(
         self,
@@ -279,6 +312,9 @@ class FitResult:
         *,
         q: Any = None,
         offset: Any = None,
+        odds: Any = None,
+        trunc_lower: Any = None,
+        trunc_upper: Any = None,
         alpha: float = 0.05,
         method: str = "wald",
     ) -> tuple[Any, Any]:
@@ -290,7 +326,7 @@ class FitResult:
 
         Parameters
         ----------
-        X, which, q, offset
+        X, which, q, offset, odds, trunc_lower, trunc_upper
             As for `predict`. A function must give a value for each row, from that row's law alone.
         alpha : float
             One minus the confidence level.
@@ -301,17 +337,19 @@ class FitResult:
             likelihood-ratio test accepts. It takes a dozen refits for each value, and does not use
             `cov_type`.
         """
-        return confidence.of_prediction(self._fit, X, which, q, offset, alpha, method)
+        rows = self._new_rows(X, offset, odds, trunc_lower, trunc_upper)
+        return confidence.of_prediction(self._fit, rows, which, q, alpha, method)
 
     def quantile_residuals(self, rng: Any = None) -> Array:
         """Return each row's normal score, which is standard normal under the model.
 
-        Truncation is allowed for. A censored row gets a random score within its range.
+        Truncation is allowed for. A censored row gets a random score within its range, and a loss
+        at an atom one within the jump of the cdf.
 
         Parameters
         ----------
         rng : int or numpy.random.Generator, optional
-            The source of the draws for censored rows.
+            The source of the draws for censored rows and atoms.
         """
         return residuals.quantile_residuals(self._fit, rng)
 
@@ -393,7 +431,7 @@ class FitResult:
         return self._fit.stored()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_fit=restore(state))
+        vars(self).update(_fit=restore_with_atoms(state))
 
 
 def result_of(fit: Fit) -> FitResult:

@@ -48,10 +48,12 @@ class RiskTable(Report):
             ("VaR", self.empirical_var, self.model_var),
             ("TVaR", self.empirical_tvar, self.model_tvar),
         ):
+            with np.errstate(divide="ignore", invalid="ignore"):  # at an atom of 0
+                change = np.where((model == 0) & (data == 0), 0.0, 100 * (model / data - 1))
             columns += [
                 Column(f"data {name}", data.tolist(), 4),
                 Column(f"model {name}", model.tolist(), 4),
-                Column(f"{name} diff %", (100 * (model / data - 1)).tolist(), "+.1f"),
+                Column(f"{name} diff %", change.tolist(), "+.1f"),
             ]
         return columns
 
@@ -109,7 +111,7 @@ def risk_table(
         notes.append("Both describe the losses as recorded, within their truncation ranges.")
     if data.survival[-1]:
         notes.append("The largest loss is censored, so the data do not show the whole tail.")
-    tvar = var + model.mean_excess(var)
+    tvar = var + model.mean_excess(var) * model.sf(var) / (1 - levels)
     return RiskTable(fit.family.name, levels, empirical_var, var, empirical_tvar, tvar, (*notes,))
 
 

@@ -47,7 +47,8 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
 
 
 def total_log_likelihood(rows: Observations, law: ModifiedDistribution) -> float:
-    terms = law.logpdf(rows.y)
+    log_pmf = law.logpmf(rows.y)
+    terms = np.where(log_pmf > -np.inf, log_pmf, law.logpdf(rows.y))
     if rows.upper is not None:
         censored = is_censored(rows)
         inside = law.log_probability(rows.y, np.where(censored, rows.upper, rows.y))

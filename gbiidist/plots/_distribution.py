@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._atoms.choice import Amounts, without_atoms
 from gbiidist._data.dataset import ROW_OPTIONS, refuse_unknown
 from gbiidist._data.frequencies import common_bands, counted, is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.parts import coincide
 from gbiidist._results.text.reports import significant
 from gbiidist._workflow.empirical import (
     Empirical,
@@ -30,9 +32,11 @@ def is_model(first: Any, y: Any, X: Any) -> bool:
     return isinstance(first, FitResult) or hasattr(first, "cdf") or y is not None or X is not None
 
 
-def bare_losses(losses: Any, options: dict[str, Any]) -> Observations:
-    refuse_unknown(options, (*ROW_OPTIONS, "missing"))
-    return counted(prepare(losses, **options).dataset.observations)
+def bare_losses(losses: Any, options: dict[str, Any]) -> tuple[Observations, Amounts]:
+    """Return the rows of positive weight, and their atoms."""
+    refuse_unknown(options, (*ROW_OPTIONS, "missing", "atoms"))
+    dataset = prepare(losses, **{"atoms": (), **options}).dataset
+    return counted(dataset.observations), dataset.atoms
 
 
 class _Scene:
@@ -43,13 +47,16 @@ class _Scene:
         if is_model(fit, y, X):
             self.rows, record = losses_of(fit, y, X, options)[0], record_of(fit)
             self.name, self.model = fit.family.name, Mixture(record, self.rows, _RESOLUTION)
+            self.atoms = record.dataset.atoms
             if hasattr(fit.family, "threshold"):
                 self.thresholds = np.broadcast_to(
                     record.law(self.rows).threshold(), len(self.rows.y)
                 )
         else:
-            self.rows = bare_losses(fit, options)
+            self.rows, self.atoms = bare_losses(fit, options)
         self.data = Empirical.of(self.rows, purpose)
+        if not self.data.values[-1]:
+            raise UnsupportedRows(f"{purpose} needs some losses above 0.")
         self.is_grouped = self.data.grouped.any()
         is_estimate = is_censored(self.rows).any() and not self.is_grouped
         self.label = "data (product-limit)" if is_estimate else "data"
@@ -58,14 +65,37 @@ class _Scene:
         """Return the losses with the middle of each one's step, or a group's end with its foot."""
         data = self.data
         levels = data.survival + np.where(data.grouped, 0.0, data.masses / 2)
-        return data.values[levels > 0], levels[levels > 0]
+        shown = (levels > 0) & (data.values > 0)
+        return data.values[shown], levels[shown]
 
     def tail_curve(self, model: Mixture) -> tuple[Array, Array]:
-        grid = np.geomspace(
-            self.data.values[0], max(self.data.values[-1], self.rows.y.max()), _POINTS
-        )
+        values = self.data.values[self.data.values > 0]
+        grid = np.geomspace(values[0], max(values[-1], self.rows.y.max()), _POINTS)
         levels = model.sf(grid)
         return grid[levels > 0], levels[levels > 0]
+
+    def continuous_data(self) -> Empirical:
+        """Return the data's distribution less its atoms, whose probability stays beyond all."""
+        data = self.data
+        kept = ~coincide(data.values[:, None], np.array(self.atoms)).any(axis=1) | data.grouped
+        if kept.all():
+            return data
+        if not kept.any():
+            raise UnsupportedRows("plots.density needs some losses that are not atoms.")
+        survival = 1 - np.cumsum(data.masses[kept])
+        return Empirical(data.values[kept], survival, data.grouped[kept], data.nobs)
+
+    def mark_atoms(self, ax: Any) -> None:
+        """Mark the atoms, those out of view at its edge, with their probabilities."""
+        view, data = ax.get_xlim(), self.data
+        for amount in self.atoms:
+            share = data.masses[coincide(data.values, amount)].sum()
+            label = f"atom at {amount:,.7g}: {share:.1%} of the data"
+            if self.model is not None:
+                label += f", {self.model.pmf(amount)[0]:.1%} of the model"
+            x = np.clip([amount, amount], *view)
+            ax.plot(x, [0, 1], ":", color="0.3", transform=ax.get_xaxis_transform(), label=label)
+        ax.set_xlim(view)
 
     def mark_threshold(self, ax: Any, color: Any) -> None:
         """Mark the threshold or, if the rows have their own, its median and range."""
@@ -100,7 +130,7 @@ def density(
     For a regression the curve is the average of the rows' densities, and truncated rows count with
     their truncated ones. With censoring the bars come from the product-limit curve, which assumes
     that limits and deductibles are unrelated to the size of the risk. Groups are their own bars;
-    groups that overlap are refused.
+    groups that overlap are refused. Atoms are left out of the bars, and marked by dotted lines.
 
     Parameters
     ----------
@@ -124,11 +154,12 @@ def density(
     scene = _Scene("plots.density", fit, y, X, row_options)
     if log is None:
         log = not (scene.is_grouped and _lowest(scene) == 0)
-    edges = _bin_edges(scene, log)
+    data = scene.continuous_data()
+    edges = _bin_edges(scene, data, log)
     # The first bar includes its left edge, where the smallest loss lies.
-    masses = -np.diff(np.append(1.0, scene.data.sf(edges[1:])))
+    masses = -np.diff(np.append(1.0, data.sf(edges[1:])))
     if edges[0] > _lowest(scene):  # a group from 0 has no bar on a log axis
-        masses[0] = -np.diff(scene.data.sf(edges[:2]))[0]
+        masses[0] = -np.diff(data.sf(edges[:2]))[0]
     ax = axes_or_new(ax)
     ax.set_xscale("log" if log else "linear")
     heights = masses / np.diff(np.log(edges) if log else edges)
@@ -138,23 +169,25 @@ def density(
         grid = grid[grid > 0]
         (line,) = ax.plot(grid, scene.model.pdf(grid) * (grid if log else 1), label=scene.name)
         scene.mark_threshold(ax, line.get_color())
+    scene.mark_atoms(ax)
     ylabel = "density of log loss" if log else "density"
     return finish(ax, "upper right", xlabel="loss", ylabel=ylabel)
 
 
 def _lowest(scene: _Scene) -> float:
-    """Return the smallest value that a loss is known to have reached."""
-    rows = scene.rows
+    """Return the smallest value that a loss is known to have reached, atoms aside."""
+    rows = without_atoms(scene.rows, scene.atoms)
     return float(
         np.min(rows.y if rows.trunc_lower is None else np.maximum(rows.y, rows.trunc_lower))
     )
 
 
-def _bin_edges(scene: _Scene, log: bool) -> Array:
-    data, low = scene.data, _lowest(scene)
-    high = data.values[-1]
+def _bin_edges(scene: _Scene, data: Empirical, log: bool) -> Array:
+    low, high = _lowest(scene), data.values[-1]
     if not log:
-        high = data.values[np.searchsorted(-data.survival[:-1], -0.05)]
+        in_atoms = data.survival[-1] - scene.data.survival[-1]
+        level = in_atoms + 0.05 * (1 - in_atoms)
+        high = data.values[np.searchsorted(-data.survival[:-1], -level)]
     low = data.values[0] if log and low == 0 else low
     if low >= high:
         raise UnsupportedRows(f"plots.density needs losses that differ, but they lie at {high:g}.")
@@ -239,7 +272,7 @@ def mean_excess(
     layers = data.layers_above()
     if data.survival[-1]:
         layers += (limit - data.values[-1]) * data.survival[-1]
-    shown = slice(max(len(data.values) - 3, 0))
+    shown = slice(int(data.values[0] == 0), max(len(data.values) - 3, 0))
     if not len(levels := data.values[shown]):
         raise UnsupportedRows("plots.mean_excess needs at least 4 different uncensored losses.")
     ax = axes_or_new(ax)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._atoms.choice import without_atoms
 from gbiidist._data.frequencies import counted, effective_weights, is_censored
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
@@ -40,9 +41,10 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
     if is_model(fit, y, X):
         record = record_of(fit)
         rows = counted(rows_for(record, y, X, row_options))
+        rows = without_atoms(rows, record.dataset.atoms)
         unit = record.frozen(rows.X, rows.offset).kwds["scale"]
     else:
-        rows = bare_losses(fit, row_options)
+        rows = without_atoms(*bare_losses(fit, row_options))
     counts, indexes = _estimates(rows, unit)
 
     ax = axes_or_new(ax)

@@ -89,13 +89,17 @@ def quantile_bands(
     rows, law = losses_of(fit, y, X, row_options)
     levels, size = np.sort(np.atleast_1d(as_levels(q))), len(rows.y)
     # Equal medians are shuffled, or a file sorted by loss would show a trend that is not there.
-    order = np.lexsort((np.random.default_rng(0).random(size), np.broadcast_to(law.ppf(0.5), size)))
+    keys = [np.broadcast_to(law.ppf(level), size) for level in (levels[-1], 0.5)]
+    order = np.lexsort((np.random.default_rng(0).random(size), *keys))
     x = np.empty(size)
     x[order] = mid_levels(weights_of(rows)[order])
 
     ax = axes_or_new(ax)
-    ax.set_yscale("log")
     exact = ~is_censored(rows)
+    if np.any(exact & (rows.y == 0)):
+        ax.set_yscale("symlog", linthresh=min(rows.y[rows.y > 0], default=1.0))
+    else:
+        ax.set_yscale("log")
     faint = {"alpha": float(np.clip(30 / np.sqrt(size), 0.15, 1)), "markeredgewidth": 0}
     if exact.any():
         ax.plot(x[exact], rows.y[exact], label="data", **DOTS | faint)

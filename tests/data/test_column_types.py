@@ -54,7 +54,7 @@ def read(terms, frame, drop=False):
 
 
 def design(dataset, new=None):
-    return new_rows.covariates(dataset, new, None)[0].toarray()
+    return new_rows.read(dataset, new).X.toarray()
 
 
 TERMS = [

@@ -1,7 +1,6 @@
 """Sums over recorded losses: what they came to, and what a fit expects of them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from gbiidist._data.frequencies import counted, effective_weights, is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.fit import Fit
 
 #: So many well-chosen rows give the average law of any number to within about 1%.
@@ -33,7 +33,7 @@ class Recorded:
         self._censored = is_censored(rows)
         self._within_range = None
         if self._censored.any():
-            self._within_range = fit.recorded_law(_as_truncation(rows.take(self._censored)))
+            self._within_range = _given_range(fit, rows.take(self._censored))
 
     @cached_property
     def largest(self) -> float:
@@ -103,14 +103,10 @@ class Recorded:
         return float(values * self.size if np.ndim(values) == 0 else values @ self.weights)
 
 
-def _as_truncation(rows: Observations) -> Observations:
-    """Return censored rows with their ranges (y, upper] as truncation, within their own."""
-    lower, upper = np.nextafter(rows.y, np.inf), np.asarray(rows.upper)
-    return replace(
-        rows,
-        trunc_lower=lower if rows.trunc_lower is None else np.maximum(lower, rows.trunc_lower),
-        trunc_upper=upper if rows.trunc_upper is None else np.minimum(upper, rows.trunc_upper),
-    )
+def _given_range(fit: Fit, rows: Observations) -> ModifiedDistribution:
+    """Return the laws of censored rows, given their ranges (y, upper]."""
+    lower = np.nextafter(rows.y, np.inf)
+    return ModifiedDistribution(fit.recorded_law(rows), trunc_lower=lower, trunc_upper=rows.upper)
 
 
 def _representatives(means: Array, weights: Array) -> tuple[Any, Array]:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from gbiidist._results import confidence
+from gbiidist._results.atoms.fit import MixedFit
+from gbiidist._results.atoms.text import atom_fact, atom_notes
 from gbiidist._results.fit import Fit
 from gbiidist._results.tails.report import tail_check, unseen_notes
 from gbiidist._results.text import limits
@@ -53,6 +55,8 @@ def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
     if sample.coding and sample.coding.formula:
         yield "Formula", spaced(sample.coding.formula)
     yield "Observations", _describe_rows(fit)
+    if isinstance(fit, MixedFit):
+        yield "Atoms", atom_fact(fit)
     if fit.dataset.dropped:
         yield "Dropped", f"{_count(fit.dataset.dropped, 'row')} with missing values"
     if observations.offset is not None:
@@ -94,6 +98,8 @@ def _describe_rows(fit: Fit) -> str:
 def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
     ends = confidence.of_parameters(fit, alpha)
     regression, shapes = fit.dataset.coding is not None, fit.model.shapes
+    own = fit.continuous.params
+    probabilities = [name for name in fit.params if name not in own and fit.rows.odds is None]
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
 
@@ -105,18 +111,19 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
         if math.isnan(fit.bse[name]):
             return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
         cells += map(number, (fit.bse[name], *ends[name]))
-        if regression and name not in shapes:
+        if regression and name not in (*shapes, *probabilities):
             cells.append(p_value(fit.pvalues[name]))
         return cells
 
-    others = [name for name in fit.params if name not in shapes]
-    sections = {"Log scale": others, "Shapes": shapes} if regression else {"Parameters": fit.params}
+    others = [name for name in own if name not in shapes]
+    sections = {"Log scale": others, "Shapes": shapes} if regression else {"Parameters": own}
+    sections["Atoms"] = [name for name in fit.params if name not in own]
     for heading, names in sections.items():
         if names:
             yield [heading]
             yield from map(row, names)
     yield ["Derived"]
-    for name, (value, error, low, high) in confidence.of_derived(fit, alpha).items():
+    for name, (value, error, low, high) in confidence.of_derived(fit.continuous, alpha).items():
         label, number = "tail index", magnitude
         if name == "threshold":
             label, number = "baseline threshold" if regression else "threshold", significant
@@ -134,6 +141,8 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."
     yield from unseen_notes(fit)
     yield from fit.solution.limits
+    if isinstance(fit, MixedFit):
+        yield from atom_notes(fit)
     if set(fit.solution.at_boundary) - set(fit.held):
         yield (
             "A parameter at an edge has no Wald error, and its value only marks where the search "

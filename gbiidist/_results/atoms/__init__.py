@@ -1,0 +1,1 @@
+"""A fit with atoms: its record, its intervals and its words."""
