@@ -261,7 +261,7 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         count = X.shape[0]
         if offset.shape not in ((), (count,)) or not np.isfinite(offset).all():
             raise ValueError(f"offset must be finite, with one value for each of {count} rows.")
-        scale = prediction.scales(X @ self.coef_ + self.intercept_ + offset)
+        scale = prediction.exponential(X @ self.coef_ + self.intercept_ + offset)
         return self.family_(*self.shapes_.values(), scale=scale)
 
     def predict(

@@ -18,7 +18,7 @@ from gbiidist._data.coding.predictors import Coding, Predictor
 from gbiidist._data.columns import as_categories
 from gbiidist._data.design import Design
 from gbiidist._data.matching import BLAMELESS, Source, complete_rows, observe_rows
-from gbiidist._data.observations import Observations, observe
+from gbiidist._data.observations import Observations, Smoothing, observe
 from gbiidist._data.table import Mask, Table, few
 from gbiidist._numerics.arrays import Array
 
@@ -45,6 +45,12 @@ class Dataset:
     predictors: dict[str, Predictor] = field(default_factory=dict)
     #: The amounts that have a probability of their own, in order.
     atoms: tuple[float, ...] = ()
+
+    def with_smoothing(self, smoothing: Smoothing | None) -> "Dataset":
+        """Return the dataset with weights for its penalties, which every later fit then holds."""
+        if smoothing is self.observations.smoothing:
+            return self
+        return replace(self, observations=replace(self.observations, smoothing=smoothing))
 
     def _coded(self) -> list[Coding | Predictor]:
         """Return what gives the coefficients, in the order of ``observations.columns``."""

@@ -22,7 +22,8 @@ from gbiidist._data.table import Table, index_of, is_frame, is_scalar, match_row
 class NewRows:
     """The covariates of rows without losses, under the names that they have in `Observations`."""
 
-    X: Design
+    #: A design, or a vector for a single row whose law is to have scalar parameters.
+    X: Any
     offset: Any = None
     spread: Design | None = None
     tail: Design | None = None
@@ -38,7 +39,7 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
     """
     _refuse_unused(dataset, X, {"offset": offset, **predictors})
     if dataset.coding is None:
-        return NewRows(Design.intercept(1))
+        return NewRows(np.ones(1))
     if X is None:
         own = dataset.observations
         return NewRows(own.X, own.offset, own.spread, own.tail, own.odds)

@@ -1,6 +1,7 @@
 """What is to be maximised: one model's likelihood on one sample, in the chart's coordinates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from math import log
 
@@ -15,7 +16,7 @@ from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
 from gbiidist._likelihood.stretch import StretchedLikelihood
-from gbiidist._likelihood.terms import Sample
+from gbiidist._likelihood.terms import Rows, Sample
 from gbiidist._likelihood.wide_basis import basis_of, first_weight
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
@@ -77,6 +78,29 @@ class Problem:
         z = self.chart.coordinates(params, log_scale)
         return np.concatenate([z, slopes / self.chart.spread, *others])
 
+    def log_stretches(self, span: slice, z: Array) -> list[Array]:
+        """Return the log spread and the log tail of some rows, or nothing if there are none."""
+        pairs = zip(self.sample.stretches, self.likelihood.predictors[1:], strict=True)
+        return [
+            X[span] @ basis.known + basis.effect(X[span], z[self.chart.size :][predictor.columns])
+            for (X, basis), predictor in pairs
+        ]
+
+    def standardised(self, span: slice, z: Array) -> Rows:
+        """Return some rows as if each had the average row's scale, and no stretch."""
+        chart, sample = self.chart, self.sample
+        rows = sample.residuals(span, chart.spread * z[chart.size :][: sample.slopes])
+        if not sample.stretches:
+            return rows
+        at = chart.expand(z[None, : chart.size])
+        mode = (at.level + chart.kernel(at).mode())[0, 0]
+        spread, tail = np.exp(self.log_stretches(span, z))
+        limits = {
+            name: mode + (t - mode) / np.where(t > mode, spread * tail, spread)
+            for name, t in rows.limits().items()
+        }
+        return replace(rows, **limits)
+
     def _as_coefficients(self, params: Mapping[str, float]) -> dict[str, float]:
         """Return a stretched model's last two shapes as the intercepts of their predictors."""
         shapes = set(STRETCH_SHAPES) & set(params) if self.model.stretched else ()
@@ -101,6 +125,11 @@ class Problem:
             for predictor, basis in zip(self.likelihood.predictors, self.sample.bases, strict=True)
             for term, (places, squares) in basis.penalties.items()
         }
+
+    @property
+    def ridge(self) -> Array:
+        """The second derivative of the terms' penalties in each coordinate."""
+        return ridge_of(self.penalised, self.smoothing.weights if self.smoothing else {}, self.size)
 
     def degrees_of_scale(self, degrees: Mapping[str, float]) -> float:
         """Return the degrees of freedom of the log scale, given those of the penalised terms."""

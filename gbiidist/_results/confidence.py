@@ -14,6 +14,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._results import intervals, prediction
 from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.atoms.intervals import of_atom_parameter, widened
+from gbiidist._results.effects.unseen import with_unseen_levels
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import approximate, measures
 from gbiidist._results.intervals.parameters import Profile
@@ -61,11 +62,13 @@ def of_parameters(
 
 def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:
     """Return what `FitResult.predict` does."""
-    measure = prediction.amount(fit.family, which, q)
+    measure = prediction.amount(fit.row_family, which, q)
     if not measure.is_tail_index:
-        warn_of_unbounded(fit, rows.X)
+        warn_of_unbounded(fit, rows)
     law = fit.law(rows)
-    return measure(fit.modified(law, rows) if _is_modified(fit, rows, which) else law)
+    values = measure(fit.modified(law, rows) if _is_modified(fit, rows, which) else law)
+    _warn_of_no_mean(fit, rows, measure, values)
+    return values
 
 
 def of_prediction(
@@ -73,24 +76,23 @@ def of_prediction(
 ) -> tuple[Any, Any]:
     """Return what `FitResult.predict_conf_int` does."""
     _check_method(fit, method)
-    z, of_law = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
+    z, of_law = intervals.critical_value(alpha), prediction.amount(fit.row_family, which, q)
     measure, frozen, is_modified = of_law, fit.law(rows), _is_modified(fit, rows, which)
     if is_modified:
-        measure = prediction.Measure(fit.family, lambda law: of_law(fit.modified(law, rows)))
-    design = np.ones(1) if fit.dataset.coding is None else rows.X
+        measure = prediction.Measure(fit.row_family, lambda law: of_law(fit.modified(law, rows)))
     estimate = measure(frozen)
-    if fit.dataset.coding is not None and np.shape(estimate)[-1:] != (len(design),):
+    if fit.dataset.coding is not None and np.shape(estimate)[-1:] != (len(rows.X),):
         raise ValueError(
-            f"which must give a value for each of the {len(design)} rows, but its result has the "
+            f"which must give a value for each of the {len(rows.X)} rows, but its result has the "
             f"shape {np.shape(estimate)}. For a figure of several rows together, use bootstrap."
         )
-    offset = 0.0 if rows.offset is None else rows.offset
-    ends = _ends(fit.continuous, measure, design, offset, z, method)
+    _warn_of_no_mean(fit, rows, measure, estimate)
+    ends = _ends(fit.continuous, measure, rows, z, method)
     if is_modified and isinstance(fit, MixedFit):
         ends = widened(fit, rows, lambda shift: of_law(fit.modified(frozen, rows, shift)), ends, z)
     if method == "profile" or measure.is_tail_index:
         return ends
-    if not (unbounded := warn_of_unbounded(fit, design)).any():
+    if not (unbounded := warn_of_unbounded(fit, rows)).any():
         return ends
     least = 0.0 if of_law.is_amount else -np.inf
     return np.where(unbounded, least, ends[0]), np.where(unbounded, np.inf, ends[1])
@@ -106,37 +108,54 @@ def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
     """Return the tail index, and a composite's threshold in the baseline row."""
     z, row, derived = intervals.critical_value(alpha), _baseline(fit), {}
     for name in ("threshold", "tail_index") if fit.model.join else ("tail_index",):
-        measure = prediction.amount(fit.family, name, None)
+        measure = prediction.amount(fit.row_family, name, None)
         with np.errstate(all="ignore"):
-            surface = Surface(fit.region.optimum, measure, fit.vector, row, 0.0)
+            surface = Surface(fit.region.optimum, measure, fit.vector, row)
             value = surface.original(surface.centre)
             error = approximate.standard_error(fit.region, surface) * value
             if measure.is_tail_index:
                 error = np.nan if _tail_is_at_edge(fit) else error * value
-        derived[name] = Derived(*map(float, (value, error, *_ends(fit, measure, row, 0.0, z))))
+        derived[name] = Derived(*map(float, (value, error, *_ends(fit, measure, row, z))))
     return derived
 
 
-def warn_of_unbounded(fit: Fit, design: Any) -> Any:
+def warn_of_unbounded(fit: Fit, rows: NewRows) -> Any:
     """Return which rows move with a coefficient that runs to infinity, and warn if any does."""
     if not fit.solution.runaway.size:
         return np.False_
     # The directions have errors of their own, which the rows of the fit keep under NO_PART.
-    unbounded = approximate.row_norms(design, fit.solution.runaway) > 10 * NO_PART
+    moves = fit.layout.moves(fit.vector, rows, fit.solution.runaway)
+    units = dict.fromkeys(moves, 1.0) | {"scale": fit.curvature.optimum.chart.spread}
+    squares = sum(moves[name].squares() / units[name] ** 2 for name in moves)
+    unbounded = np.sqrt(squares) > 10 * NO_PART
+    unbounded = unbounded if fit.dataset.coding else unbounded[0]
     if unbounded.any():
         message = limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax()))
         warnings.warn(message, RuntimeWarning, stacklevel=4)
     return unbounded
 
 
+def _warn_of_no_mean(fit: Fit, rows: NewRows, measure: prediction.Measure, values: Any) -> None:
+    """Warn where a figure is infinite for a row's own spread and tail, which no shape shows."""
+    if not fit.layout.rows_stretch or measure.is_tail_index or np.isfinite(values).all():
+        return
+    if (heavy := tail_indices(fit, rows) <= 1).any():
+        message = limits.rows_without_mean(int(heavy.sum()), int(heavy.argmax()))
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def tail_indices(fit: Fit, rows: Any) -> Array:
+    return prediction.amount(fit.row_family, "tail_index", None)(fit.law(rows))
+
+
 def _ends(
-    fit: Fit, measure: prediction.Measure, design: Any, offset: Any, z: float, method: str = "wald"
+    fit: Fit, measure: prediction.Measure, rows: NewRows, z: float, method: str = "wald"
 ) -> tuple[Any, Any]:
     with np.errstate(all="ignore"):
-        surface = Surface(fit.region.optimum, measure, fit.vector, design, offset)
+        surface = Surface(fit.region.optimum, measure, fit.vector, rows)
         if fit.solution.collapsed:
             return (np.full_like(surface.centre, np.nan)[()],) * 2
-        if measure.is_tail_index and fit.region.tail is None and method == "wald":
+        if measure.is_tail_index and _tail_is_known(fit) and method == "wald":
             return (surface.original(surface.centre),) * 2
         low, high = approximate.ends(fit.region, surface, z)
         # An amount of 0 has run off, and a linear model says nothing of its way back.
@@ -144,8 +163,27 @@ def _ends(
         high = np.where(np.isinf(surface.centre), np.inf, high)
         if method == "profile":
             low, high = measures.ends(fit, surface, z, (low, high))
+        low, high = with_unseen_levels(fit, surface, z, (low, high))
+        if fit.layout.rows_stretch and not measure.is_tail_index:
+            high = np.where(_may_be_infinite(fit, surface, z, method), np.inf, high)
         low, high = surface.original(low), surface.original(high)
     return (high, low) if measure.is_tail_index else (low, high)
+
+
+def _tail_is_known(fit: Fit) -> bool:
+    """Whether no parameter moves the tail index. No stretch moves one that is 0 or infinite."""
+    stretches = len(fit.layout.predictors) > 1 and 0 < fit.tail_index < np.inf
+    return fit.region.tail is None and not stretches
+
+
+def _may_be_infinite(fit: Fit, surface: Surface, z: float, method: str) -> Any:
+    """Return whether each value is infinite at the lowest tail index of its row's interval."""
+    if not 0 < fit.tail_index < np.inf:
+        return False
+    index = prediction.amount(fit.row_family, "tail_index", None)
+    lowest = _ends(fit, index, surface.rows, z, method)[0]
+    shift = np.log(index(fit.law(surface.rows)) / lowest)
+    return np.isposinf(surface.at_parameters(fit.vector, shift, "tail"))
 
 
 def _tail_is_at_edge(fit: Fit) -> bool:
@@ -160,11 +198,11 @@ def _check_method(fit: Fit, method: str) -> None:
         warnings.warn(message, UserWarning, stacklevel=4)
 
 
-def _baseline(fit: Fit) -> Array:
+def _baseline(fit: Fit) -> NewRows:
     """Return the row of the design that has the intercept, or the first level, and nothing else."""
     constant = fit.region.optimum.problem.sample.basis.constant
     row = np.array([float(column == INTERCEPT) for column in fit.rows.X.columns])
     if not row.any() and constant is not None:
         first = np.flatnonzero(constant)[0]
         row[first] = 1 / constant[first]
-    return row
+    return NewRows(row)

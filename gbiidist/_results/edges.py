@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import LEAST_P
+from gbiidist._likelihood.terms import Rows
 from gbiidist._numerics.arrays import Array, Mask, spans
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.information import eliminate_locations
-from gbiidist._results.separation import runaway_directions
+from gbiidist._results.separation import count_spikes, runaway_directions
 
 #: A coordinate is at an edge if it is this near to one, and the likelihood hardly minds the
 #: distance: the standard error of its log is over the second number.
@@ -86,7 +88,12 @@ class Edges:
         arrived = self.high & (self.distance < _ARRIVED)
         gain = -self.optimum.gradient[arrived] @ self.distance[arrived] / problem.unit
         free = set(chart.model.shapes) - set(chart.fixed)
-        return bool(gain > _ENDLESS_GAIN or (problem.perfect and free))
+        return bool(gain > _ENDLESS_GAIN or (problem.perfect and free) or self.spiked_rows)
+
+    @cached_property
+    def spiked_rows(self) -> int:
+        """The number of rows whose own spread has shrunk to nothing about their loss."""
+        return count_spikes(self.optimum)
 
     def at_soft_limit(self, side: int) -> bool:
         """Whether a side stopped where its scale or its p can no longer be stored."""
@@ -114,7 +121,7 @@ class Edges:
         if not (can_reach and self._only_tail_is_seen) or self.collapsed:
             return None
         some = slice(0, sample.size, 1 + sample.size // _ROWS_JUDGED)
-        rows = sample.residuals(some, self._slopes).shifted(self.optimum.at.level[0, 0])
+        rows = self._standardised(some).shifted(self.optimum.at.level[0, 0])
         lowest, weights = np.asarray(rows.lowest), rows.weight
         losses = np.maximum(rows.typical(), lowest)
         # Under a Pareto law the log density falls in proportion to the log of the excess.
@@ -123,11 +130,15 @@ class Edges:
         misfit = weights @ (fall - index * excess) ** 2 / weights.sum()
         difference = misfit * self.optimum.problem.weight / self.optimum.problem.unit / 2
         stopped_short = self.bulk_is_far and self.at_soft_limit(len(chart.sides) - 1)
+        index /= np.prod([self.optimum.params[name] for name in self._stretch_shapes])
         return float(index) if difference < _AS_PARETO or stopped_short else None
 
     @property
-    def _slopes(self) -> Array:
-        return self.optimum.z[self.chart.size :] * self.chart.spread
+    def _stretch_shapes(self) -> tuple[str, ...]:
+        return STRETCH_SHAPES if self.optimum.problem.model.stretched else ()
+
+    def _standardised(self, span: slice) -> Rows:
+        return self.optimum.problem.standardised(span, self.optimum.z)
 
     @cached_property
     def _only_tail_is_seen(self) -> bool:
@@ -135,7 +146,7 @@ class Edges:
         if sample.observations.trunc_lower is None:
             return False
         level = self.optimum.at.level[0, 0] - _ROUNDING * self.chart.spread
-        blocks = (sample.residuals(span, self._slopes) for span in spans(sample.size))
+        blocks = map(self._standardised, spans(sample.size))
         return all(np.all((rows.lowest >= level) | (rows.weight == 0)) for rows in blocks)
 
     def _log_kernel(self, t: Array) -> Array:

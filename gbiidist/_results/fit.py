@@ -12,6 +12,7 @@ from scipy import special
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
+from gbiidist._families.family import stretched
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.chart import signs_of
@@ -25,6 +26,7 @@ from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction, storage
 from gbiidist._results.covariance import Covariance, Curvature
 from gbiidist._results.edges import Edges
+from gbiidist._results.effects.layout import Layout
 from gbiidist._results.intervals.region import Region
 from gbiidist._results.names import ByName, Names
 from gbiidist._results.solution import Solution
@@ -64,7 +66,11 @@ class Fit:
             solver=settings.solver,
         )
         solution = Solution.of(found, names, fixed)
-        return cls(family, dataset, settings, solution, problem=found.optimum.problem)
+        problem = found.optimum.problem
+        if names.model.absorbs_spread(fixed) and "spread" in problem.fixed:
+            settings = replace(settings, fixed={**settings.fixed, "spread": 1.0})
+        dataset = dataset.with_smoothing(problem.smoothing)
+        return cls(family, dataset, settings, solution, problem=problem)
 
     def refit(self, rows: Observations, *, search: bool = False) -> "Fit":
         """Fit other losses or weights, starting from here. Only the same rows keep their groups."""
@@ -110,7 +116,7 @@ class Fit:
 
     @cached_property
     def vector(self) -> Array:
-        """The shapes, then the coefficients of the log scale."""
+        """The shapes, then the coefficients of the log scale, the log spread and the log tail."""
         return np.array([self.solution.params[name] for name in self.names.public])
 
     @cached_property
@@ -140,13 +146,14 @@ class Fit:
         with np.errstate(all="ignore"):
             return Region.of(self.curvature)
 
-    def frozen(self, X: Any, offset: Any) -> Any:
-        """Return the frozen distribution of the whole loss, for these rows of the design."""
-        shapes, coefficients = np.split(self.vector, [len(self.model.shapes)])
-        if self.dataset.coding is None:
-            return self.family(*shapes.tolist(), scale=self.params["scale"])
-        scale = prediction.scales(X @ coefficients + (0.0 if offset is None else offset))
-        return self.family(*shapes.tolist(), scale=scale)
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.model, self.rows)
+
+    @property
+    def row_family(self) -> Any:
+        """The family of a row's law: the stretched one, if the rows differ in spread or tail."""
+        return stretched(self.family) if self.layout.rows_stretch else self.family
 
     def modified(self, frozen: Any, rows: Any) -> Any:
         """Return the law of a recorded loss from the family's; it is that itself without bounds."""
@@ -156,7 +163,11 @@ class Fit:
 
     def law(self, rows: Any) -> Any:
         """Return the frozen family of observations or new rows, without atoms or truncation."""
-        return self.frozen(rows.X, rows.offset)
+        if self.dataset.coding is None:
+            return self.family(*self.vector[:-1].tolist(), scale=self.params["scale"])
+        linear = self.layout.linear(self.vector, rows)
+        values = {name: prediction.exponential(linear[name], name) for name in linear}
+        return self.row_family(*self.layout.shapes_of(self.vector, linear), scale=values["scale"])
 
     def varying_parameters(self, rows: Observations) -> list[Array]:
         """Return the parameters of `law` that have a value for each row; all are positive."""
@@ -196,9 +207,22 @@ class Fit:
         z = {name: value / (self.bse[name] or math.nan) for name, value in self.params.items()}
         return ByName({name: float(2 * special.ndtr(-abs(value))) for name, value in z.items()})
 
+    @cached_property
+    def edf(self) -> Mapping[str, float]:
+        """The effective degrees of freedom of each penalised term, with a smooth's line."""
+        smoothing, columns = self.rows.smoothing, self.rows.columns
+        degrees = dict(smoothing.degrees) if smoothing else {}
+        for term in degrees.keys() & self.dataset.splines:
+            degrees[term] += columns[self.dataset.terms[term][0]] not in self.fixed
+        return ByName(degrees)
+
     @property
-    def df_model(self) -> int:
-        return len(self.names.public) - len(self.not_estimated)
+    def df_model(self) -> float:
+        count = len(self.names.public) - len(self.not_estimated)
+        for term, degrees in self.edf.items():
+            columns = np.take(self.rows.columns, self.dataset.terms[term])
+            count += degrees - sum(column not in self.not_estimated for column in columns)
+        return count
 
     @property
     def aic(self) -> float:
@@ -237,4 +261,5 @@ def restore(state: dict[str, Any]) -> Fit:
 
 
 def _names(family: Any, dataset: Dataset) -> Names:
-    return Names(model_of(family), None if dataset.coding is None else dataset.coding.columns)
+    columns = None if dataset.coding is None else dataset.columns
+    return Names(model_of(family), columns, dataset.observations.columns)

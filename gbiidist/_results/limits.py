@@ -35,6 +35,9 @@ class Limit:
 
 def limits_of(edges: Edges) -> list[Limit]:
     chart = edges.chart
+    if edges.spiked_rows:
+        free = frozenset(edges.optimum.names).difference(edges.optimum.problem.fixed)
+        return [Limit("spiked rows", parameters=free)]
     if edges.collapsed:
         free = frozenset(chart.model.shapes).difference(chart.fixed)
         return [Limit("perfect" if edges.optimum.problem.perfect else "spike", parameters=free)]
@@ -43,14 +46,14 @@ def limits_of(edges: Edges) -> list[Limit]:
     if (-1, "tilt") in chart.roles and edges.held[chart.roles.index((-1, "tilt"))]:
         limits.append(Limit("slope", parameters=frozenset({"slope"})))
     if edges.runaway.size:
-        limits.append(Limit("separation", parameters=_runaway_coefficients(edges)))
+        limits.extend(_separations(edges))
     return limits
 
 
 def at_boundary(edges: Edges, limits: list[Limit]) -> tuple[str, ...]:
     """Return the parameters that the limits name, and all that run off with them."""
-    optimum, chart = edges.optimum, edges.chart
-    sizes = {name: optimum.params[name] for name in chart.model.shapes if name != "slope"}
+    optimum, chart, shapes = edges.optimum, edges.chart, edges.optimum.problem.model.shapes
+    sizes = {name: optimum.params[name] for name in shapes if name != "slope"}
     for name, share in _intercepts(edges).items():
         sizes[name] = share * _SCALE_MOVES * min(chart.spread, 1.0)
     moving = edges.runs_off(optimum.jacobian / [[sizes.get(name, inf)] for name in optimum.names])
@@ -65,19 +68,30 @@ def _intercepts(edges: Edges) -> dict[str, float]:
     if THRESHOLD in edges.chart.fixed:
         return {INTERCEPT: 1.0}
     shares = () if sample.basis.constant is None else sample.basis.constant
-    pairs = zip(sample.observations.columns, shares, strict=False)
+    pairs = zip(sample.observations.X.columns, shares, strict=False)
     return {name: share for name, share in pairs if share}
+
+
+def _separations(edges: Edges) -> list[Limit]:
+    """Return the limits of the coefficients that run off: the scale's, and the others."""
+    running, columns = (
+        _runaway_coefficients(edges),
+        edges.optimum.problem.sample.observations.X.columns,
+    )
+    kinds = {"separation": running.intersection(columns), "one-sided": running.difference(columns)}
+    return [Limit(kind, parameters=names) for kind, names in kinds.items() if names]
 
 
 def _runaway_coefficients(edges: Edges) -> frozenset[str]:
     """Return those whose gradient is not at a right angle to every runaway direction."""
     optimum = edges.optimum
-    gradients = optimum.jacobian[len(edges.chart.model.shapes) :]
+    first = len(edges.chart.model.shapes)
+    gradients = optimum.jacobian[first:]
     lengths = np.linalg.norm(gradients[:, edges.chart.size :], axis=1, keepdims=True)
     lengths = np.maximum(lengths, abs(gradients[:, :1]) * edges.chart.free_level)
     moves = abs(gradients @ edges.runaway) / np.linalg.norm(edges.runaway, axis=0)
     involved = (moves > NO_PART * lengths).any(axis=1)
-    return frozenset(np.array(optimum.problem.sample.observations.columns)[involved].tolist())
+    return frozenset(np.array(optimum.names[first:])[involved].tolist())
 
 
 def _of_side(edges: Edges, number: int, part: str) -> list[Limit]:

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gbiidist._data.checks import as_scalar
-from gbiidist._data.coding.labels import avoiding, engine_columns
+from gbiidist._data.coding.labels import avoiding
 from gbiidist._data.design import INTERCEPT
 from gbiidist._data.table import few
 from gbiidist._laws.forms import Model
@@ -40,6 +40,8 @@ class Names:
 
     model: Model
     columns: Sequence[str] | None
+    #: The same columns as the observations name them.
+    engine_columns: Sequence[str] = ()
 
     @cached_property
     def public(self) -> dict[str, str]:
@@ -47,7 +49,7 @@ class Names:
         shapes = {shape: shape for shape in self.model.shapes}
         if self.columns is None:
             return shapes | {INTERCEPT: "scale"}
-        pairs = zip(engine_columns(self.columns), avoiding(self.columns, shapes), strict=True)
+        pairs = zip(self.engine_columns, avoiding(self.columns, shapes), strict=True)
         return shapes | dict(pairs)
 
     def is_positive(self, name: str) -> bool:

@@ -38,11 +38,11 @@ class Measure:
     def __call__(self, frozen: Any) -> Any:
         return self.function(frozen)
 
-    def of(self, shapes: Array, scale: Any) -> Any:
-        return np.asarray(self.function(self.family(*shapes.tolist(), scale=scale)), float)[()]
+    def of(self, shapes: list[Any], scale: Any) -> Any:
+        return np.asarray(self.function(self.family(*shapes, scale=scale)), float)[()]
 
-    def log_amount(self, shapes: Array, log_scale: Any) -> Any:
-        """Return the logarithm of an amount for each row, from one row's distribution."""
+    def log_amount(self, shapes: list[Any], log_scale: Any) -> Any:
+        """Return the logarithm of an amount for each row, from laws that share one row's scale."""
         # At an edge the amount for a scale of 1 may be out of range, where a row's own is not.
         typical = np.ravel(log_scale)[0] if np.size(log_scale) else 0.0
         return np.log(self.of(shapes, np.exp(typical))) + (log_scale - typical)
@@ -104,9 +104,10 @@ def as_levels(q: Any) -> Array:
     return levels
 
 
-def scales(log_scale: Array) -> Array:
+def exponential(logs: Array, name: str = "scale") -> Array:
+    """Return the scale, the spread or the tail of each row from its linear predictor."""
     with np.errstate(over="ignore", under="ignore"):
-        scale = np.exp(log_scale)
+        values = np.exp(logs)
     remedy = "Their covariates or offsets lie far outside those of the fit: check the units."
-    refuse((scale == 0) | (scale == np.inf), log_scale, "The log scale", "out of range", remedy)
-    return scale
+    refuse((values == 0) | (values == np.inf), logs, f"The log {name}", "out of range", remedy)
+    return values

@@ -2,21 +2,28 @@
 
 import numpy as np
 
+from gbiidist._data.frequencies import is_censored, weights_of
 from gbiidist._likelihood.terms import Rows
 from gbiidist._numerics.arrays import Array, Mask, spans
 from gbiidist._optimize.optimum import Optimum
+from gbiidist._results.effects.layout import Layout
 from gbiidist._results.information import LEAST_FOR_SHIFT, Locations
 
 #: Only directions with under this share of the information of complete rows need a look.
 _WEAK = 1e-3
 #: A row or a coefficient takes no part in a direction if it moves by under this share of the most.
 NO_PART = 1e-3
+#: No two risks differ in their spread by this factor, unless one has collapsed on its losses.
+_SPIKE = 1e6
 
 
 def runaway_directions(optimum: Optimum, locations: Locations) -> Array:
-    """Return the directions of the coordinates, each moving its farthest row by one spread."""
-    chart, problem, sample = optimum.chart, optimum.problem, optimum.problem.sample
-    if sample.observations.complete or not sample.slopes:
+    """Return the directions of the coordinates.
+
+    Each moves its farthest row by one spread, or multiplies that row's spread or tail by e.
+    """
+    problem, sample = optimum.problem, optimum.problem.sample
+    if not sample.stretches and (sample.observations.complete or not sample.slopes):
         return np.zeros((len(optimum.z), 0))
     lengths = np.linalg.norm(locations.informed, axis=0)
     weak = locations.informed[:, lengths**-2 < _WEAK * problem.weight]
@@ -24,18 +31,39 @@ def runaway_directions(optimum: Optimum, locations: Locations) -> Array:
     if not candidates.size:
         return candidates
 
-    coefficients = optimum.jacobian[len(chart.model.shapes) :] @ candidates / chart.spread
-    farthest, farthest_bounded = np.zeros((2, candidates.shape[1]))
-    for span in spans(sample.size):
-        rows = sample.residuals(span, optimum.z[chart.size :] * chart.spread)
-        shifts = abs(sample.observations.X[span] @ coefficients) * (rows.weight > 0)[:, None]
-        bounded = ~_may_recede(rows.shifted(optimum.at.level[0, 0]))
-        farthest = np.maximum(farthest, shifts.max(axis=0))
-        farthest_bounded = np.maximum(farthest_bounded, shifts[bounded].max(axis=0, initial=0))
+    shift, bounded_shift, stretch = _farthest_moves(optimum, candidates)
+    farthest = np.maximum(shift, stretch)
     flat = farthest**-2 < LEAST_FOR_SHIFT * problem.unit
     flat[weak.shape[1] :] = True
-    runs_off = flat & (farthest_bounded < NO_PART * farthest)
+    runs_off = flat & ((bounded_shift < NO_PART * shift) | (stretch > shift))
     return candidates[:, runs_off] / farthest[runs_off]
+
+
+def _farthest_moves(optimum: Optimum, directions: Array) -> Array:
+    """Return the largest shift of any row, that of a row with bounds, and the largest stretch."""
+    problem, rows = optimum.problem, optimum.problem.sample.observations
+    layout = Layout.of(problem.model, rows)
+    moves = layout.moves(optimum.values, rows, optimum.jacobian @ directions)
+    farthest = np.zeros((3, directions.shape[1]))
+    for span in spans(len(rows.y)):
+        own = problem.standardised(span, optimum.z).shifted(optimum.at.level[0, 0])
+        shifts, *stretches = (abs(each.of_rows(span)[own.weight > 0]) for each in moves.values())
+        shifts /= optimum.chart.spread
+        bounded = shifts[~_may_recede(own)[own.weight > 0]]
+        for place, sizes in [(0, shifts), (1, bounded), *((2, sizes) for sizes in stretches)]:
+            farthest[place] = np.maximum(farthest[place], sizes.max(axis=0, initial=0))
+    return farthest
+
+
+def count_spikes(optimum: Optimum) -> int:
+    """Return the number of exact losses whose law is vastly narrower than the widest one."""
+    problem, rows = optimum.problem, optimum.problem.sample.observations
+    if rows.spread is None:
+        return 0
+    log_spread, log_tail = problem.log_stretches(slice(None), optimum.z)
+    widths, counted = log_spread + np.maximum(log_tail, 0.0), weights_of(rows) > 0
+    narrow = widths < widths[counted].max() - np.log(_SPIKE)
+    return int(np.count_nonzero(narrow & counted & ~is_censored(rows)))
 
 
 def _may_recede(rows: Rows) -> Mask:

@@ -22,8 +22,8 @@ class Solution:
     limits: tuple[str, ...]
     #: Whether the likelihood has no maximum, so that `llf` only says where the search stopped.
     collapsed: bool
-    #: As columns, the directions in which coefficients run to infinity. Each moves the log scale
-    #: of the fit's farthest row by 1.
+    #: As columns, the directions of the parameters in which coefficients run to infinity. Each
+    #: moves the fit's farthest row by one spread, or its log spread or log tail by 1.
     runaway: Array
     #: Where a Pareto law's scale was put: at the "losses", or at the lowest "truncation" point.
     bound: str | None = None
@@ -38,7 +38,7 @@ class Solution:
                 placed = frozenset(optimum.chart.fixed).difference(fixed)
                 limits.append(Limit(f"bound at {estimate.bound}", parameters=placed))
             running = at_boundary(edges, limits)
-            runaway = optimum.jacobian[len(names.model.shapes) :] @ edges.runaway
+            runaway = optimum.jacobian @ edges.runaway
         return cls(
             {name: float(value) for name, value in estimate.params.items()},
             float(estimate.llf),
@@ -46,6 +46,6 @@ class Solution:
             running,
             tuple(sentence(limit, names) for limit in limits),
             edges.collapsed,
-            runaway / optimum.chart.spread,
+            runaway,
             estimate.bound,
         )

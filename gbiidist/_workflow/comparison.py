@@ -103,11 +103,12 @@ def compare(
                     failures[family.name] = outcome
                 else:
                     # A fit from another process need not keep its own copy of the data.
-                    fits.append(replace(outcome, dataset=problem.dataset))
+                    shared = problem.dataset.with_smoothing(outcome.rows.smoothing)
+                    fits.append(replace(outcome, dataset=shared))
     if not fits:
         name, reason = next(iter(failures.items()))
-        shared = len(set(failures.values())) == 1
-        raise ValueError(reason if shared else f"No family can be fitted. For {name}: {reason}")
+        alike = len(set(failures.values())) == 1
+        raise ValueError(reason if alike else f"No family can be fitted. For {name}: {reason}")
     return Comparison(map(result_of, fits), criterion, failures)
 
 

@@ -42,8 +42,11 @@ class FitResult:
     rows_used : ndarray of bool
         For each row that was passed, whether it was kept: ``frame[fit.rows_used]`` lines up with
         the fit's own predictions and residuals.
-    df_model : int
-        The number of estimated parameters, those at an edge included.
+    df_model : int or float
+        The number of estimated parameters, those at an edge included. A penalised term counts
+        with its effective degrees of freedom.
+    edf : mapping
+        The effective degrees of freedom of each ``smooth`` and ``credibility`` term, by name.
     cov_type : str
         How the standard errors were computed.
     converged : bool
@@ -53,7 +56,8 @@ class FitResult:
     limits : tuple of str
         Sentences on the limit law that a fit at an edge approaches.
     tail_index : float
-        The order from which moments are infinite: ``p2 * tau2`` in a composite.
+        The order from which moments are infinite: ``p2 * tau2`` in a composite. With ``spread=``
+        or ``tail=`` it is the average row's, and `predict` gives each row's own.
 
     Examples
     --------
@@ -102,8 +106,12 @@ class FitResult:
         return self._fit.solution.llf
 
     @property
-    def df_model(self) -> int:
+    def df_model(self) -> float:
         return self._fit.df_model
+
+    @property
+    def edf(self) -> Mapping[str, float]:
+        return self._fit.edf
 
     @property
     def aic(self) -> float:
@@ -242,6 +250,8 @@ class FitResult:
         X: Any = None,
         *,
         offset: Any = None,
+        spread: Any = None,
+        tail: Any = None,
         odds: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
@@ -250,6 +260,8 @@ class FitResult:
 
         It is that of the whole loss, before any truncation or censoring, unless `trunc_lower` or
         `trunc_upper` is given. With those, or for a fit with atoms, it is a `ModifiedDistribution`.
+        After a fit with ``spread=`` or ``tail=``, the family is ``stretched(family)``, and those
+        two shapes have a value for each row too.
 
         Parameters
         ----------
@@ -260,16 +272,19 @@ class FitResult:
         offset : array_like or str, optional
             The offset of the new rows, if the fit was given ``offset=``. Where that named a
             column, the default is the same column of `X`.
-        odds : array_like or data frame, optional
-            The columns of the atoms' odds for the new rows, if they are not in `X`.
+        spread, tail, odds : array_like or data frame, optional
+            The columns of these predictors for the new rows, if they are not in `X`.
         trunc_lower, trunc_upper : array_like or str, optional
             For the law of a loss that is recorded only within this range. They may name columns.
         """
-        rows = self._new_rows(X, offset, odds, trunc_lower, trunc_upper)
+        rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
         return self._fit.modified(self._fit.law(rows), rows)
 
-    def _new_rows(self, X: Any, offset: Any, odds: Any, *bounds: Any) -> new_rows.NewRows:
-        return new_rows.recorded(self._fit.dataset, X, *bounds, offset=offset, odds=odds)
+    def _new_rows(
+        self, X: Any, offset: Any, spread: Any, tail: Any, odds: Any, *bounds: Any
+    ) -> new_rows.NewRows:
+        predictors = {"spread": spread, "tail": tail, "odds": odds}
+        return new_rows.recorded(self._fit.dataset, X, *bounds, offset=offset, **predictors)
 
     def predict(
         self,
@@ -278,6 +293,8 @@ class FitResult:
         *,
         q: Any = None,
         offset: Any = None,
+        spread: Any = None,
+        tail: Any = None,
         odds: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
@@ -286,7 +303,7 @@ class FitResult:
 
         Parameters
         ----------
-        X, offset, odds, trunc_lower, trunc_upper
+        X, offset, spread, tail, odds, trunc_lower, trunc_upper
             As for `distribution`.
         which : str or callable
             ``"median"``, ``"mean"``, ``"threshold"``, ``"tail_index"``, ``"quantile"``,
@@ -300,9 +317,10 @@ class FitResult:
         Warns
         -----
         RuntimeWarning
-            If a row depends on a coefficient that runs to infinity.
+            If a row depends on a coefficient that runs to infinity, or if its own spread and tail
+            leave it no mean and the figure is infinite for that.
         """
-        rows = self._new_rows(X, offset, odds, trunc_lower, trunc_upper)
+        rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
         return confidence.predict(self._fit, rows, which, q)
 
     def predict_conf_int(
@@ -312,6 +330,8 @@ class FitResult:
         *,
         q: Any = None,
         offset: Any = None,
+        spread: Any = None,
+        tail: Any = None,
         odds: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
@@ -322,11 +342,12 @@ class FitResult:
 
         It shows the uncertainty of the estimates, not the spread of the next loss, and allows for
         leaving an edge. `high` is inf if the figure is infinite for a tail index within its own
-        interval, as a mean is at 1.
+        interval, as a mean is at 1. For a level that a ``credibility`` term has not seen, it
+        includes the variance between levels.
 
         Parameters
         ----------
-        X, which, q, offset, odds, trunc_lower, trunc_upper
+        X, which, q, offset, spread, tail, odds, trunc_lower, trunc_upper
             As for `predict`. A function must give a value for each row, from that row's law alone.
         alpha : float
             One minus the confidence level.
@@ -337,7 +358,7 @@ class FitResult:
             likelihood-ratio test accepts. It takes a dozen refits for each value, and does not use
             `cov_type`.
         """
-        rows = self._new_rows(X, offset, odds, trunc_lower, trunc_upper)
+        rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
         return confidence.of_prediction(self._fit, rows, which, q, alpha, method)
 
     def quantile_residuals(self, rng: Any = None) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.table import few
-from gbiidist._laws.forms import FORMS
+from gbiidist._laws.forms import FORMS, STRETCH_SHAPES
 
 
 def _spare(name: str, used: Collection[str]) -> str:
@@ -39,7 +39,7 @@ def distinct_from_intercept(design: Design) -> list[str]:
 @cache
 def _every_shape() -> frozenset[str]:
     sides = [side for form in FORMS.values() for side in (form, *map(form.as_side, "12"))]
-    return frozenset({"slope", *(shape for side in sides for shape in side.shapes)})
+    return frozenset({"slope", *STRETCH_SHAPES}).union(*(side.shapes for side in sides))
 
 
 def engine_columns(columns: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from gbiidist._data.design import INTERCEPT, THRESHOLD, Design
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.compress import Residuals
-from gbiidist._likelihood.terms import Sample
+from gbiidist._likelihood.terms import Rows, Sample
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
@@ -45,7 +45,7 @@ class EffectsSearch:
         for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
             if not best.value[0] < np.inf:
                 break
-            z = self._refit_shapes(best.z[0])
+            z = self._refit_shapes(best.z[0], self.problem.standardised(slice(None), best.z[0]))
             if abs(z - best.z[0]).max() < tuning.SAME_SHAPES:
                 break
             other = self._descent.best_of(z[None], to_beat=best.value[0])
@@ -67,7 +67,7 @@ class EffectsSearch:
         if sample.basis.is_wide:
             z = np.zeros(problem.size)
             z[problem.chart.size :][: sample.slopes] = self._residuals.slopes / problem.chart.spread
-            return self._refit_shapes(z, standardise=False)
+            return self._refit_shapes(z, sample.residuals(slice(None), self._residuals.slopes))
         rows = sample.observations
         if sample.size > tuning.LARGE_SAMPLE and not problem.is_wide and (pilot := self._pilot()):
             return problem.coordinates(pilot)
@@ -89,13 +89,13 @@ class EffectsSearch:
         search = EffectsSearch(small, residuals)
         return Optimum(small, search.resume(search._first_point()[None])).params
 
-    def _refit_shapes(self, z: Array, standardise: bool = True) -> Array:
+    def _refit_shapes(self, z: Array, residuals: Rows) -> Array:
         """Return the point with the same slopes, and the shapes that best suit its residuals."""
         problem, chart = self.problem, self.problem.chart
         fixed = {name: value for name, value in problem.fixed.items() if name in chart.model.shapes}
         if not chart.free_level:
             fixed[INTERCEPT if chart.scale_is_held else THRESHOLD] = 0.0
-        found = self._search(_residuals(problem, z, standardise), fixed)
+        found = self._search(_as_losses(problem.sample, residuals), fixed)
         return np.append(chart.coordinates(found, found[INTERCEPT]), z[chart.size :])
 
     def _search(self, rows: Observations, fixed: Mapping[str, float]) -> dict[str, float]:
@@ -109,23 +109,10 @@ class EffectsSearch:
         return dict(zip(problem.names, parameter_values(problem, z[:1])[0].tolist(), strict=True))
 
 
-def _residuals(problem: Problem, z: Array, standardise: bool) -> Observations:
-    """Return the losses as if every row had the average row's scale, spread and tail."""
-    chart, sample, data = problem.chart, problem.sample, problem.sample.observations
-    slopes = [z[chart.size :][predictor.columns] for predictor in problem.likelihood.predictors]
-    rows = Sample(data, sample.basis).residuals(slice(None), chart.spread * slopes[0])
+def _as_losses(sample: Sample, residuals: Rows) -> Observations:
+    """Return the residuals of a sample as losses without covariates."""
+    data, rows = sample.observations, residuals.shifted(-sample.centre)
     logs = [rows.t, rows.upper, rows.lowest, rows.highest]
-    if sample.stretches and standardise:
-        at = chart.expand(z[None, : chart.size])
-        mode = chart.centre + (at.level + chart.kernel(at).mode())[0, 0]
-        spread, tail = (
-            np.exp(design @ basis.known + basis.effect(design, own))
-            for (design, basis), own in zip(sample.stretches, slopes[1:], strict=True)
-        )
-        logs = [
-            None if t is None else mode + (t - mode) / np.where(t > mode, spread * tail, spread)
-            for t in logs
-        ]
     y, upper, lowest, highest = (None if t is None else np.exp(t) for t in logs)
     assert y is not None
     return Observations(y, Design.intercept(len(y)), data.weights, upper, lowest, highest)

@@ -59,7 +59,8 @@ class MixedFit(Fit):
             raise ValueError(f"{error} {note}") from error
         converged = part.solution.converged and odds.converged
         solution = replace(part.solution, llf=part.solution.llf + odds.llf, converged=converged)
-        return cls(family, dataset, settings, solution, problem=part.problem, odds=odds)
+        dataset = dataset.with_smoothing(part.rows.smoothing)
+        return cls(family, dataset, part.settings, solution, problem=part.problem, odds=odds)
 
     @cached_property
     def continuous(self) -> Fit:

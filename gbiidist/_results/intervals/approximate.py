@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._numerics.arrays import Array, spans
+from gbiidist._results.effects.moves import variance_of
 from gbiidist._results.intervals.region import Region
 from gbiidist._results.intervals.surface import Surface
 
@@ -42,20 +42,11 @@ def standard_error(region: Region, surface: Surface) -> Any:
 
 def _error_at_known_tail(region: Region, surface: Surface) -> Any:
     optimum = region.optimum
-    variance = (surface.scale_slope(optimum.values) * row_norms(surface.X, region.locations)) ** 2
+    variance = variance_of(surface.moves(region.locations), surface.row_slopes(optimum.values))
+    variance = surface.shaped(variance)
     for axis in region.axes.T[int(region.tail is not None) :]:
         variance = variance + surface.slope(optimum.z, axis) ** 2
     return np.sqrt(variance)
-
-
-def row_norms(X: Any, directions: Array) -> Any:
-    """Return how far the directions of the coefficients move each row, in quadrature."""
-    if isinstance(X, np.ndarray) and X.ndim == 1:
-        return np.linalg.norm(X @ directions)
-    norms = np.empty(len(X))
-    for span in spans(len(X)):
-        norms[span] = np.linalg.norm(X[span] @ directions, axis=1)
-    return norms
 
 
 def _along_tail(region: Region, surface: Surface, z: float) -> list[tuple[float, Any]]:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._data.design import Design
+from gbiidist._data.new_rows import NewRows
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.optimum import Optimum
@@ -92,8 +94,8 @@ def _tail_ends(fit: Fit, optimum: Optimum, least: float, z: float) -> list[Array
     """Return the lightest and the heaviest law of the region, where a measure may be 0 or inf."""
     if tail_coordinate(optimum) is None:
         return []
-    measure = prediction.amount(fit.family, "tail_index", None)
-    surface = Surface(optimum, measure, optimum.values, np.zeros(len(fit.rows.X.columns)), 0.0)
+    measure = prediction.amount(fit.row_family, "tail_index", None)
+    surface = Surface(optimum, measure, optimum.values, NewRows(np.zeros(len(fit.rows.X.columns))))
     profile = Profile(optimum, least, partial(_value_and_gradient, surface, ()))
     start, step = profile.point(optimum.z), z * optimum.chart.spread / np.sqrt(fit.nobs)
     step = max(2 * step, start.value * z / np.sqrt(fit.nobs))
@@ -104,7 +106,7 @@ def _tail_ends(fit: Fit, optimum: Optimum, least: float, z: float) -> list[Array
 
 def _value_and_gradient(surface: Surface, index: tuple[int, ...], z: Array) -> tuple[float, Array]:
     """Take finite differences in the chart's coordinates, and the chain rule for the slopes."""
-    optimum, chart = surface.optimum, surface.optimum.chart
+    chart = surface.optimum.chart
     vector = surface.parameters(z)
     values = surface.at_parameters(vector)
     value, gradient = float(values[index]), np.zeros(len(z))
@@ -116,9 +118,9 @@ def _value_and_gradient(surface: Surface, index: tuple[int, ...], z: Array) -> t
         length = inward * np.clip(z[j] - chart.lower[j], _SHORTEST, 1.0) * _SHARE
         step, moved = surface.probe(z, length * (np.arange(len(z)) == j))
         gradient[j] = (surface.at_parameters(moved)[index] - value) / (step * length)
-    if len(z) > chart.size and np.ndim(surface.X @ vector[len(chart.model.shapes) :]):
-        row = surface.X[index[-1] : index[-1] + 1]
-        by_slope = (row @ optimum.jacobian[len(chart.model.shapes) :, chart.size :])[0]
-        by_scale = np.broadcast_to(surface.scale_slope(vector), np.shape(values))[index]
-        gradient[chart.size :] = by_scale * by_slope
+    if len(z) > chart.size:
+        row = index[-1] if isinstance(surface.rows.X, Design) else 0
+        for name, slopes in surface.row_slopes(vector).items():
+            by_slope = surface.moves_by_slope[name].of_rows(slice(row, row + 1))[0]
+            gradient[chart.size :] += surface.shaped(slopes)[index] * by_slope
     return value, gradient

@@ -28,7 +28,7 @@ class Region:
     optimum: Optimum
     #: The few that move the shapes, in the coordinates.
     axes: Array
-    #: The rest, in the coefficients.
+    #: The rest, in the parameters.
     locations: Array
     #: The coordinate that sets the tail index, if one does. The first axis alone moves it, down.
     tail: int | None
@@ -58,8 +58,8 @@ class Region:
             axes = axes @ np.linalg.qr(axes[[tail]].T, mode="complete")[0]
             axes[tail, 1:] = 0.0
             axes[:, 0] *= -1 if axes[tail, 0] > 0 else 1
-        by_coefficient = optimum.jacobian[len(optimum.chart.model.shapes) :] @ locations
-        return cls(optimum, axes, by_coefficient, tail if axes.size else None)
+        by_parameter = optimum.jacobian @ locations
+        return cls(optimum, axes, by_parameter, tail if axes.size else None)
 
 
 def tail_coordinate(optimum: Optimum) -> int | None:

@@ -1,12 +1,16 @@
 """A measure of some rows, as a function of the coordinates."""
 
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.optimum import Optimum, parameter_values
+from gbiidist._results.effects.layout import Layout
+from gbiidist._results.effects.moves import Moves
 from gbiidist._results.prediction import Measure
 
 #: The most that a finite difference moves a coordinate, and the most of the way to a face.
@@ -25,28 +29,32 @@ class Surface:
     That is the log where the estimate is positive, and the reciprocal for the tail index.
     """
 
-    def __init__(
-        self, optimum: Optimum, measure: Measure, estimate: Array, X: Any, offset: Any
-    ) -> None:
+    def __init__(self, optimum: Optimum, measure: Measure, estimate: Array, rows: Any) -> None:
         """`estimate` has the shapes and then the coefficients."""
-        self.optimum, self.measure, self.X, self._offset = optimum, measure, X, offset
-        self._shapes = len(optimum.chart.model.shapes)
+        self.optimum, self.measure, self.rows = optimum, measure, rows
+        self.layout = Layout.of(optimum.problem.model, self._fitted_rows)
         #: Which values are taken as logs.
         self.logged: Any = measure.is_amount
         if not (measure.is_amount or measure.is_tail_index):
             self.logged = self.at_parameters(estimate) > 0
         self.centre = self.at_parameters(estimate)
 
+    @property
+    def _fitted_rows(self) -> Observations:
+        return self.optimum.problem.sample.observations
+
     def on(self, optimum: Optimum) -> "Surface":
         """Return the same values as a function of another chart's coordinates."""
         other = copy(self)
         other.optimum = optimum
+        vars(other).pop("moves_by_slope", None)
         return other
 
-    def at_parameters(self, vector: Array, shift: float = 0.0) -> Any:
-        """Return the values, with `shift` added to each log scale; nan if there is no such law."""
-        shapes, coefficients = np.split(vector, [self._shapes])
-        log_scale = self.X @ coefficients + self._offset + shift
+    def at_parameters(self, vector: Array, shift: Any = 0.0, predictor: str = "scale") -> Any:
+        """Return the values, with `shift` added to a predictor; nan if there is no such law."""
+        linear = self.layout.linear(vector, self.rows)
+        linear[predictor] = linear[predictor] + shift
+        shapes, log_scale = self.layout.shapes_of(vector, linear), linear["scale"]
         if self.measure.is_tail_index:
             return 1 / self.measure.of(shapes, np.ones_like(log_scale))
         if np.max(abs(log_scale), initial=0) > _LARGEST_LOG_SCALE:
@@ -76,12 +84,30 @@ class Surface:
         (ahead, first), (behind, second) = (self.probe(z, way) for way in (direction, -direction))
         return (self.at_parameters(first) - self.at_parameters(second)) / (ahead + behind)
 
-    def scale_slope(self, vector: Array) -> Any:
-        """Return the derivative of each value in its own row's log scale."""
-        if self.measure.is_amount or self.measure.is_tail_index:
+    def row_slopes(self, vector: Array) -> dict[str, Any]:
+        """Return the derivative of each value in each of its own row's predictors."""
+        return {name: self._row_slope(vector, name) for name in self.layout.predictors}
+
+    def _row_slope(self, vector: Array, predictor: str) -> Any:
+        if predictor == "scale" and (self.measure.is_amount or self.measure.is_tail_index):
             return float(self.measure.is_amount)
-        step = _STEP * self.optimum.chart.spread
-        return (self.at_parameters(vector, step) - self.at_parameters(vector, -step)) / (2 * step)
+        step = _STEP * (self.optimum.chart.spread if predictor == "scale" else 1.0)
+        ahead, behind = (self.at_parameters(vector, way, predictor) for way in (step, -step))
+        return (ahead - behind) / (2 * step)
+
+    def shaped(self, values: Any) -> Any:
+        """Return values by row in the shape of the measure, which for a single row has no axis."""
+        if np.ndim(self.centre) == 0:
+            return np.reshape(values, ())[()]
+        return np.broadcast_to(values, np.shape(self.centre))
+
+    def moves(self, directions: Array) -> dict[str, Moves]:
+        """Return how directions of the parameters move each row's predictors."""
+        return self.layout.moves(self.optimum.values, self.rows, directions)
+
+    @cached_property
+    def moves_by_slope(self) -> dict[str, Moves]:
+        return self.moves(self.optimum.jacobian[:, self.optimum.chart.size :])
 
     def probe(self, z: Array, direction: Array) -> tuple[float, Array]:
         """Return a short step along a direction, and the parameters there."""
@@ -92,7 +118,7 @@ class Surface:
         for share in _SHORTENINGS:
             step = share * min(longest, _STEP)
             vector = self.parameters(z + step * direction)
-            typical = self.optimum.problem.sample.observations.X[:1] @ vector[self._shapes :]
+            typical = self._fitted_rows.X[:1] @ vector[self.layout.coefficients["scale"]]
             if abs(typical[0]) < _LARGEST_LOG_SCALE:
                 break
         return step, vector

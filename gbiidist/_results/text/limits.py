@@ -70,6 +70,15 @@ SENTENCES = {
     "kinked tail": (
         "The tail approaches a pure power law (Pareto) above the threshold, with a kink there."
     ),
+    "spiked rows": (
+        "The likelihood has no maximum: the law of some rows collapses on their losses, as when a "
+        "level has one loss, or only equal ones, and a spread of its own. Merge such levels, leave "
+        "them out of spread, or put them in credibility()."
+    ),
+    "one-sided": (
+        "The data set no bound on {names}: the law of some rows loses its part on one side of the "
+        "mode, or flattens there. In a regression, merge thin levels or put them in credibility()."
+    ),
     "hard threshold": "The {part} vanishes: the threshold becomes a hard bound on the losses.",
     "bounded below": "The fit approaches a Pareto law, with a hard bound at the smallest loss.",
     "bound at losses": (
@@ -119,6 +128,14 @@ def kink(remedy: str) -> str:
 
 def undetermined(names: Iterable[str]) -> str:
     return f"The data do not determine {_listed(names)}, so no error is given there."
+
+
+def rows_without_mean(count: int, first: int) -> str:
+    return (
+        f"{count:,} of these rows, the first at position {first}, have a tail index of at most 1, "
+        "and so no mean. Price them with a limit, as limited_moment and layer_mean do; "
+        'predict(which="tail_index") shows which they are.'
+    )
 
 
 def unbounded_rows(count: int, first: int) -> str:
