@@ -121,7 +121,8 @@ class Evaluator:
     def is_valid(self, shapes: Sequence[Any]) -> Values:
         values = [np.asarray(x, dtype=float)[()] for x in map(as_float, shapes)]
         with np.errstate(all="ignore"):
-            return is_valid(self._model, *values)
+            valid = is_valid(self._model, *values)
+        return np.broadcast_to(valid, np.broadcast_shapes(*map(np.shape, values)))[()]
 
 
 def _blocks(result: Values, inputs: Sequence[Values]) -> Iterator[tuple[Values, list[Values]]]:

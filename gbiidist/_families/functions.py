@@ -97,9 +97,10 @@ class Functions(Hooks):
         return variates[()]
 
     def _check_parameters(self, shapes: Any, scale: Any) -> None:
-        valid = self._evaluate.is_valid(shapes) & (scale >= 0)
-        if everywhere(valid):
+        valid = self._evaluate.is_valid(shapes)
+        if everywhere(valid) and everywhere(scale >= 0):
             return
+        valid = valid & (scale >= 0)
         first = np.unravel_index(np.argmin(valid), valid.shape)
         given = ", ".join(
             f"{name}={np.broadcast_to(value, valid.shape)[first]}"

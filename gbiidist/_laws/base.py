@@ -18,6 +18,7 @@ from gbiidist._numerics.elementwise import (
     Record,
     Values,
     anywhere,
+    between,
     branch,
     clip,
     in_batches,
@@ -121,6 +122,18 @@ class Law(Record, ABC):
         return False
 
     @property
+    def hazard_side(self) -> float:
+        """1 if `hazard` is that of the upper tail, -1 if of the lower, and 0 if there is none."""
+        return 0.0
+
+    def hazard(self, t: Values) -> Values:
+        """Return minus the log of one tail probability, where that is shorter than `log_odds`."""
+        raise NotImplementedError
+
+    def inverse_hazard(self, hazard: Values) -> Values:
+        raise NotImplementedError
+
+    @property
     def moment_error(self) -> Values:
         """The absolute error of a `log_moment` near zero, in units of rounding."""
         return ONE
@@ -180,11 +193,12 @@ class Law(Record, ABC):
 
     def extended_log_odds(self, t: Values) -> Values:
         """Return `log_odds`, for infinite and missing t too."""
-        return branch(abs(t) < INF, type(self).log_odds, lambda law, t: t, self, t)
+        return branch(between(t, -INF, INF), type(self).log_odds, lambda law, t: t, self, t)
 
     def extended_quantile(self, log_odds: Values) -> Values:
         """Return `quantile`, for infinite and missing log odds too."""
-        return branch(abs(log_odds) < INF, type(self).quantile, lambda law, x: x, self, log_odds)
+        finite = between(log_odds, -INF, INF)
+        return branch(finite, type(self).quantile, lambda law, x: x, self, log_odds)
 
     def log_probability(self, lower: Values, upper: Values) -> Values:
         """Return the log of a difference of cdfs, or nan where it would cancel."""

@@ -17,7 +17,17 @@ from gbiidist._laws.standard import Normal
 from gbiidist._laws.stretched import Stretched
 from gbiidist._laws.student import Student
 from gbiidist._laws.tabulated import Tables
-from gbiidist._numerics.elementwise import INF, ONE, ZERO, Values, everywhere, patch, where
+from gbiidist._numerics.elementwise import (
+    INF,
+    ONE,
+    ZERO,
+    Values,
+    between,
+    everywhere,
+    is_constant,
+    patch,
+    where,
+)
 from gbiidist._numerics.logspace import exact_product, exact_sum, raised
 
 Shapes = Mapping[str, Values]
@@ -38,16 +48,16 @@ def signed_shapes(model: Model) -> set[str | None]:
 
 
 def is_valid(model: Model, *values: Values) -> Values:
-    """Return whether the shapes define a distribution."""
+    """Return whether the shapes define a distribution, as one scalar if they all do."""
     shapes = dict(zip(model.shapes, values, strict=True))
     signed = signed_shapes(model)
     valid = np.True_
     for name, value in shapes.items():
         size = abs(value) if name in signed else value
-        valid = valid & (size < inf if name == "slope" else (size < inf) & (size > 0))
+        valid = valid & between(size, -inf if name == "slope" else 0.0, inf)
     if model.join:
         for side in model.sides:
-            valid = valid & (abs(_joint(side, shapes)) < inf)
+            valid = valid & between(_joint(side, shapes), -inf, inf)
     return valid
 
 
@@ -60,12 +70,12 @@ def build(model: Model, *values: Values) -> Placed:
     if not model.join:
         (form,) = model.sides
         if form.bounded:
-            return Placed(Exponential(form.tail_index(shapes)), ONE, ZERO)
+            return Placed(Exponential(shapes[form.shapes[0]]), ONE, ZERO)
         if form.df:
             df, p = (np.float64(term.value(shapes)) for term in (form.df, form.p))
             return Placed(Student(df, 1 / p), ONE, ZERO)
         law, centre = _plain(form, shapes, ZERO)
-        if everywhere(centre == 1):
+        if is_constant(centre, 1):
             return Placed(law, ONE, ZERO)
         return Placed(law, raised(centre, 1 / law.p), np.log(centre) / law.p)
     (head, _), (tail, centre) = (_plain(side, shapes, _joint(side, shapes)) for side in model.sides)
@@ -99,7 +109,7 @@ def _plain(form: Form, shapes: Shapes, shift: Values) -> tuple[Scaled, Values]:
         return Scaled(Normal(), p, shift), ONE
     if form.is_limit:
         factor = np.exp(form.shift if form.nu.factor == inf else -form.shift)
-        return Scaled(LogGamma(nu), p, shift), nu * factor
+        return Scaled(LogGamma(nu), p, shift), nu * factor if form.shift else nu
     return Scaled(LogBetaPrime(nu, tau), p, shift), ONE if form.unit_means else nu / tau
 
 

@@ -18,6 +18,7 @@ class Exponential(Law):
 
     lowest = ZERO
     is_elementary = True
+    hazard_side = 1.0
     asymptote = INF, ZERO
 
     @property
@@ -31,11 +32,17 @@ class Exponential(Law):
     def log_density(self, t: Values) -> Values:
         return where(t < 0, -INF, np.log(self.rate) - self.rate * t)
 
+    def hazard(self, t: Values) -> Values:
+        return self.rate * np.maximum(t, 0.0)
+
+    def inverse_hazard(self, hazard: Values) -> Values:
+        return hazard / self.rate
+
     def log_odds(self, t: Values) -> Values:
-        return log_expm1(self.rate * np.maximum(t, 0.0))
+        return log_expm1(self.hazard(t))
 
     def quantile(self, log_odds: Values) -> Values:
-        return softplus(log_odds) / self.rate
+        return self.inverse_hazard(softplus(log_odds))
 
     # Both formulas hold at infinity too.
     extended_log_odds, extended_quantile = log_odds, quantile

@@ -41,7 +41,9 @@ class Term:
         if self.shape is None:
             return self.factor
         shape = shapes[self.shape]
-        return self.factor / shape if self.reciprocal else self.factor * shape
+        if self.reciprocal:
+            return self.factor / shape
+        return shape if self.factor == 1 else self.factor * shape
 
     def solve(self, value: Any) -> Any:
         """Return the shape at which the term has this value."""

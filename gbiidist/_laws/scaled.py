@@ -7,7 +7,7 @@ import numpy as np
 
 from gbiidist._laws.base import Random, Smooth
 from gbiidist._laws.standard import Standard
-from gbiidist._numerics.elementwise import INF, ZERO, Values, where
+from gbiidist._numerics.elementwise import INF, ONE, ZERO, Values, between, everywhere, where
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Scaled(Smooth):
 
     @cached_property
     def _sign(self) -> Values:
-        return np.sign(self.p)
+        return ONE if between(self.p, 0.0, INF) is np.True_ else np.sign(self.p)
 
     @property
     def is_elementary(self) -> bool:
@@ -65,6 +65,19 @@ class Scaled(Smooth):
 
     def quantile(self, log_odds: Values) -> Values:
         return self.from_z(self.base.quantile(self._sign * log_odds))
+
+    @property
+    def hazard_side(self) -> float:
+        side = self.base.hazard_side
+        if side and self._sign is not ONE:
+            return -side if everywhere(self.p < 0) else 0.0
+        return side
+
+    def hazard(self, t: Values) -> Values:
+        return self.base.hazard(self.to_z(t))
+
+    def inverse_hazard(self, hazard: Values) -> Values:
+        return self.from_z(self.base.inverse_hazard(hazard))
 
     def sample(self, rng: Random, size: int | None) -> Values:
         return self.from_z(self.base.sample(rng, size))

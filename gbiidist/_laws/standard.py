@@ -14,15 +14,21 @@ from gbiidist._numerics.elementwise import (
     ONE,
     ZERO,
     Values,
+    between,
     branch,
+    clip,
     everywhere,
     patch,
     where,
 )
-from gbiidist._numerics.logspace import log_expit, logit, softplus
+from gbiidist._numerics.logspace import expit, log_expit, logit, softplus
 
 #: Smaller probabilities from SciPy's incomplete functions may have met an underflow on the way.
 TINY = 1e-200
+#: Above this shape the cube root of a gamma variable is normal enough for a first quantile.
+BELL_SHAPED = 0.25
+#: The error after a step of `refine_quantile` is the fourth power of the residual before it.
+_SETTLED, _STEPS = 2e-4, 4
 
 
 class Standard(Smooth):
@@ -75,6 +81,30 @@ class Standard(Smooth):
             return self.log_probability(lower, upper)
         return patch(NAN, self.has_moment(order), tilt, self, lower, upper, order)
 
+    @abstractmethod
+    def curvature(self, slope: Values) -> Values:
+        """Return the second derivative of the log density where its first is `slope`."""
+
+    def refine_quantile(self, log_odds: Values, t: Values, steps: int = _STEPS) -> Values:
+        """Return the quantile from a fair guess, or nan if a few steps do not settle it.
+
+        Each step reverts the Taylor series of the log odds, to the third power of the residual.
+        """
+        found, slope = self.log_odds(t), self.slope(t)
+        below, above = expit(found), expit(-found)
+        rate = np.exp(self.log_density(t)) / (below * above)
+        # The second derivative of the log odds over the first, and the derivative of that ratio.
+        bend = slope + rate * (below - above)
+        change = self.curvature(slope) + rate * (bend * (below - above) + 2 * rate * below * above)
+        residual = log_odds - found
+        step = residual / rate
+        factor = 1 + step * (step * (2 * bend * bend - change) / 6 - bend / 2)
+        t = t + step * clip(factor, 0.5, 2.0)
+        unsettled = ~(abs(residual) < _SETTLED)
+        if steps == 1:
+            return where(unsettled, NAN, t)
+        return patch(t, unsettled, Standard.refine_quantile, self, log_odds, t, steps - 1)
+
     def quantile_near(self, log_odds: Values, guess: Values) -> Values:
         """Return the quantile, from a guess that is only trusted once it has been checked."""
 
@@ -114,6 +144,9 @@ class Normal(Standard):
     def slope(self, t: Values) -> Values:
         return -t
 
+    def curvature(self, slope: Values) -> Values:
+        return -ONE
+
     def remainder(self, t: Values, step: Values) -> Values:
         return 0.5 * step * step
 
@@ -141,13 +174,18 @@ class Normal(Standard):
         return np.copysign(size, t)
 
     def quantile(self, log_odds: Values) -> Values:
-        return -np.sign(log_odds) * special.ndtri_exp(log_expit(-abs(log_odds)))
+        def far_out(log_odds: Values) -> Values:
+            return special.ndtri_exp(log_expit(-abs(log_odds)))
+
+        outer = expit(-abs(log_odds))
+        size = patch(special.ndtri(outer), ~between(outer, TINY, 1.0), far_out, log_odds)
+        return np.copysign(size, log_odds)
 
     def sample(self, rng: Random, size: int | None) -> Values:
         return rng.standard_normal(size)
 
     def power_sample(self, rng: Random, size: int | None, power: Values) -> Values | None:
-        if not everywhere(power < 70):
+        if not everywhere(between(power, 0.0, 70.0)):
             return None
         # Exponentiating in place keeps a block in the processor's cache.
         z = rng.standard_normal(size)

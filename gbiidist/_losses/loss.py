@@ -8,6 +8,7 @@ import numpy as np
 
 from gbiidist._laws.base import Law, Random
 from gbiidist._laws.build import Placed
+from gbiidist._laws.standard import TINY
 from gbiidist._laws.tabulated import Tables
 from gbiidist._numerics.elementwise import (
     INF,
@@ -16,7 +17,9 @@ from gbiidist._numerics.elementwise import (
     ZERO,
     Record,
     Values,
+    between,
     everywhere,
+    is_constant,
     length,
     patch,
     where,
@@ -41,7 +44,7 @@ class Loss(Record):
     @classmethod
     def place(cls, placed: Placed, loc: Values, scale: Values, tables: Tables | None) -> Self:
         unit = scale * placed.unit
-        fits = (unit > 1e-300) & (unit < 1e300) & (abs(placed.log_unit) < _LOG_RANGE)
+        fits = between(unit, 1e-300, 1e300) & _in_range(placed.log_unit)
         if everywhere(fits):
             return cls(placed.law, loc, unit, ZERO, tables)
         log_factor = where(fits, ZERO, placed.log_unit)
@@ -54,16 +57,16 @@ class Loss(Record):
 
     def to_t(self, x: Values) -> Values:
         """Return the T of x, which is -inf at and below `loc`."""
-        y = x if _is_zero(self.loc) else x - self.loc
+        y = x if is_constant(self.loc, 0) else x - self.loc
         t = np.log(y / self.unit)
-        t = patch(t, ~(abs(t) < _LOG_RANGE), log_ratio, y, self.unit)
+        t = patch(t, ~_in_range(t), log_ratio, y, self.unit)
         return t if self.log_factor is ZERO else t - self.log_factor
 
     def to_y(self, t: Values, power: Values = ONE) -> Values:
         """Return ``(unit exp(log_factor))**power exp(t)``, by default the Y of t."""
         if everywhere(power == 1):
             t = t if self.log_factor is ZERO else t + self.log_factor
-            unsafe = abs(t) > _LOG_RANGE
+            unsafe = ~_in_range(t)
             return patch(self.unit * np.exp(t), unsafe, _scaled_exp, t, self.unit, 1.0)
         t = t + power * self.log_factor
         unsafe = (abs(t) > _LOG_RANGE) | (abs(power * np.log(self.unit)) > _LOG_RANGE)
@@ -73,7 +76,7 @@ class Loss(Record):
         return self.moved(self.to_y(t))
 
     def moved(self, y: Values) -> Values:
-        return y if _is_zero(self.loc) else y + self.loc
+        return y if is_constant(self.loc, 0) else y + self.loc
 
     def along(self, formula: Callable[..., Values], t: Values, *constants: Values) -> Values:
         """Return ``formula(law, t, *constants)``, from a table if only t varies and is long."""
@@ -84,7 +87,7 @@ class Loss(Record):
     def logpdf(self, x: Values) -> Values:
         t = self.to_t(x)
         result = self.law.log_density(t) - t
-        result = patch(result, ~(abs(t) < INF), _log_pdf_at_ends, self.law, x - self.loc, t)
+        result = patch(result, ~between(t, -INF, INF), _log_pdf_at_ends, self, x, t)
         return result - (np.log(self.unit) + self.log_factor)
 
     def pdf(self, x: Values) -> Values:
@@ -96,16 +99,38 @@ class Loss(Record):
         return self.along(Law.extended_log_odds, self.to_t(x))
 
     def cdf(self, x: Values) -> Values:
-        return expit(self.log_odds(x))
+        return self._tail(x, -1.0)
 
     def sf(self, x: Values) -> Values:
-        return 1 / (1 + np.exp(self.log_odds(x)))
+        return self._tail(x, 1.0)
+
+    def _tail(self, x: Values, side: float) -> Values:
+        """Return the probability below x for side -1, and above it for side 1."""
+
+        def from_odds(loss: Loss, x: Values) -> Values:
+            return 1 / (1 + np.exp(side * loss.log_odds(x)))
+
+        if not self.law.hazard_side:
+            return from_odds(self, x)
+        hazard = self.law.hazard(self.to_t(x))
+        if side == self.law.hazard_side:
+            return np.exp(-hazard)
+        return patch(-np.expm1(-hazard), hazard < TINY, from_odds, self, x)
 
     def logcdf(self, x: Values) -> Values:
-        return log_expit(self.log_odds(x))
+        return self._log_tail(x, -1.0)
 
     def logsf(self, x: Values) -> Values:
-        return log_expit(-self.log_odds(x))
+        return self._log_tail(x, 1.0)
+
+    def _log_tail(self, x: Values, side: float) -> Values:
+        def from_odds(loss: Loss, x: Values) -> Values:
+            return log_expit(-side * loss.log_odds(x))
+
+        if side != self.law.hazard_side:
+            return from_odds(self, x)
+        hazard = self.law.hazard(self.to_t(x))
+        return patch(-hazard, hazard < TINY, from_odds, self, x)
 
     def quantile(self, log_odds: Values) -> Values:
         """Return the T with these log odds."""
@@ -114,10 +139,20 @@ class Loss(Record):
         return self.law.extended_quantile(log_odds)
 
     def ppf(self, q: Values) -> Values:
-        return self.to_x(self.quantile(logit(q)))
+        return self._inverse_tail(q, -1.0)
 
     def isf(self, q: Values) -> Values:
-        return self.to_x(self.quantile(-logit(q)))
+        return self._inverse_tail(q, 1.0)
+
+    def _inverse_tail(self, q: Values, side: float) -> Values:
+        def from_odds(loss: Loss, q: Values) -> Values:
+            return loss.quantile(-side * logit(q))
+
+        if not self.law.hazard_side:
+            return self.to_x(from_odds(self, q))
+        hazard = -(np.log(q) if side == self.law.hazard_side else np.log1p(-q))
+        t = patch(self.law.inverse_hazard(hazard), ~between(hazard, TINY, INF), from_odds, self, q)
+        return self.to_x(t)
 
     def rvs(self, rng: Random, size: int | None) -> Values:
         ratios = self.law.sample_exp(rng, size) if self.log_factor is ZERO else None
@@ -141,13 +176,13 @@ class Loss(Record):
         return expit(self.law.head_odds)
 
 
-def _is_zero(value: Values) -> bool:
-    return not isinstance(value, np.ndarray) and value == 0
+def _in_range(log: Values) -> Values:
+    return between(log, -_LOG_RANGE, _LOG_RANGE)
 
 
 def _scaled_exp(t: Values, unit: Values, power: Values) -> Values:
     return np.exp(t + power * np.log(unit))
 
 
-def _log_pdf_at_ends(law: Law, y: Values, t: Values) -> Values:
-    return where(t != t, NAN, where(y == 0, law.log_pdf_at_zero(), -INF))
+def _log_pdf_at_ends(loss: Loss, x: Values, t: Values) -> Values:
+    return where(t != t, NAN, where(x - loss.loc == 0, loss.law.log_pdf_at_zero(), -INF))

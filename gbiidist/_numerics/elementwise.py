@@ -55,6 +55,18 @@ def everywhere(mask: Values) -> bool:
     return bool(mask.all() if isinstance(mask, np.ndarray) else mask)
 
 
+def between(x: Values, lower: float, upper: float) -> Values:
+    """Return where x is strictly between the ends, as one scalar if it is so everywhere."""
+    if isinstance(x, np.ndarray) and x.size and x.min() > lower and x.max() < upper:
+        return np.True_
+    return (x > lower) & (x < upper)
+
+
+def is_constant(x: Values, value: float) -> bool:
+    """Return whether x is a scalar with this value; searching an array for it seldom pays."""
+    return not isinstance(x, np.ndarray) and bool(x == value)
+
+
 def where(mask: Values, chosen: Values, other: Values) -> Values:
     if isinstance(mask, np.ndarray):
         return np.where(mask, chosen, other)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gbiidist._numerics.elementwise import ZERO, Values, branch, patch, where
+from gbiidist._numerics.elementwise import ZERO, Values, between, branch, patch, where
 from gbiidist._numerics.logspace import exp_remainder, horner, log_growth
 
 #: From here on the asymptotic series are exact to rounding.
@@ -20,8 +20,8 @@ def _remainder(a: Values) -> Values:
 def log_gamma_peak(a: Values) -> Values:
     """Return ``a log(a) - a - log(Gamma(a))``, the top log density of a log-gamma variable."""
     return branch(
-        a < _LARGE,
-        lambda a: a * np.log(a) - a - special.gammaln(a),
+        between(a, -np.inf, _LARGE),
+        lambda a: a * np.log(a) - a - np.log(special.gamma(a)),
         lambda a: np.log(a / (2 * np.pi)) / 2 - _remainder(a),
         a,
     )

@@ -103,3 +103,41 @@ def test_the_budget_catches_a_small_error_and_a_lost_tail():
         assert case.error(method, (0.3,), wrong).share_of_budget > 1
     assert case.error("sf", (1e20,), 1 - stats.betaprime.cdf(1e20, 2.3, 1.7)).share_of_budget > 1
     assert case.error("cdf", (1.0,), np.nan).share_of_budget > 1
+
+
+ARRAY_CASES = [
+    accuracy.Case(gb.gamma, (2.3,), 1.0, MAIN),
+    accuracy.Case(gb.gamma, (0.26,), 1e3, MAIN),
+    accuracy.Case(gb.gengamma, (29.0, -0.4), 1.0, MAIN),
+    accuracy.Case(gb.betaprime, (2.3, 1.7), 1.0, MAIN),
+    accuracy.Case(gb.gbii, (3.0, 0.26, 28.0), 1.0, MAIN),
+    accuracy.Case(gb.gbii, (0.7, 15.0, 14.0), 1.0, MAIN),
+    accuracy.Case(gb.gbii, (2.0, 300.0, 0.3), 1.0, MAIN),
+    accuracy.Case(gb.burr, (2.0, 0.4), 5.0, MAIN),
+    accuracy.Case(gb.stretched(gb.comgbii), (1.5, 1.5, 2.5, 2.0, 2.0, 1.5, 0.4, 6.0), 2.0, MAIN),
+]
+
+
+@pytest.mark.parametrize("case", ARRAY_CASES, ids=lambda case: repr(case.frozen))
+def test_long_arrays_of_shapes_are_within_the_same_budget(case):
+    size = 4000
+    law = case.family(*(np.full(size, shape) for shape in case.shapes), scale=case.scale)
+
+    class Padded:
+        def __getattr__(self, method):
+            return lambda x: getattr(law, method)(np.resize(x, size))[: len(x)]
+
+    assert_within_budget(accuracy.function_errors(case, Padded()))
+
+
+@pytest.mark.parametrize("family", [gb.gamma, gb.betaprime], ids=repr)
+def test_long_arrays_of_shapes_agree_with_scipy_in_the_body(family):
+    rng, peer = np.random.default_rng(0), getattr(stats, family.name)
+    shapes, q = (
+        np.exp(rng.uniform(-1.5, 3.6, (family.numargs, 5000))),
+        rng.uniform(0.001, 0.999, 5000),
+    )
+    x = family.ppf(q, *shapes)
+    below = peer.cdf(x, *shapes)
+    np.testing.assert_allclose([family.cdf(x, *shapes), q], [below, below], rtol=1e-12)
+    np.testing.assert_allclose(family.sf(x, *shapes), peer.sf(x, *shapes), rtol=1e-12)
