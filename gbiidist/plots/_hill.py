@@ -42,7 +42,7 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
         record = record_of(fit)
         rows = counted(rows_for(record, y, X, row_options))
         rows = without_atoms(rows, record.dataset.atoms)
-        unit = record.frozen(rows.X, rows.offset).kwds["scale"]
+        unit = record.law(rows).kwds["scale"]
     else:
         rows = without_atoms(*bare_losses(fit, row_options))
     counts, indexes = _estimates(rows, unit)
