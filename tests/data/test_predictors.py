@@ -1,10 +1,13 @@
 """The designs of ``spread=``, ``tail=`` and ``odds=``."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+import gbiidist as gb
 from gbiidist._data import new_rows
 from gbiidist._data.dataset import read_dataset
 from gbiidist._data.frequencies import counted
@@ -148,3 +151,24 @@ def test_a_series_is_one_new_row(frame):
     dataset = read("paid ~ 1", frame, tail="~ age + region")
     found = new_rows.read(dataset, frame.iloc[7]).tail
     assert_allclose(found.toarray(), dataset.observations.tail.toarray()[[7]])
+
+
+def test_a_fit_is_the_same_however_its_spread_is_given(frame):
+    X = frame[["age", "power"]].to_numpy()
+    by_formula = gb.regression.fit(gb.fisk, "paid ~ age + power", frame, spread="~ index")
+    by_array = gb.regression.fit(gb.fisk, frame.paid, X, spread=frame["index"].to_numpy())
+    assert by_array.params["spread:x0"] == pytest.approx(by_formula.params["spread:index"], 1e-5)
+    expected = by_formula.predict(which="quantile", q=0.99)[:5]
+    assert_allclose(by_formula.predict(frame[:5], "quantile", q=0.99), expected)
+    found = by_array.predict(X[:5], "quantile", q=0.99, spread=frame["index"][:5].to_numpy())
+    assert_allclose(found, expected, rtol=1e-5)
+
+
+def test_a_stored_fit_scores_its_own_rows_as_it_did(frame):
+    frame["zone"] = np.arange(300) % 35
+    frame.loc[4, "power"] = np.nan
+    options = {"spread": "~ smooth(power, 5)", "tail": ["region"], "missing": "drop"}
+    result = gb.regression.fit(gb.fisk, "paid ~ age + credibility(zone)", frame, **options)
+    loaded = pickle.loads(pickle.dumps(result))
+    assert gb.metrics.log_likelihood(loaded, frame, missing="drop") == pytest.approx(result.llf)
+    assert_allclose(loaded.predict(frame.drop(4)), result.predict())
