@@ -164,14 +164,16 @@ def _predictors(bases: Sequence[Basis], spread: float) -> list[Predictor]:
 
 def _add_densities(by_row: BlockSums, terms: Terms, location: Array) -> None:
     sums, kernel = by_row.sums, by_row.sums.kernel
-    features = kernel.own_features(terms.position - terms.select(location))
-    totals = features @ terms.weight[:, None]
-    sums.value += totals[:, :, 0, 0].sum(axis=0)
-    sums.features += totals
+    t = terms.position - terms.select(location)
     if by_row.block.designs:
+        features = kernel.own_features(t)
+        totals = features @ terms.weight[..., None]
         by_row.add(slice(None), terms, kernel.by_shift(features)[:, None])
     else:
+        totals = kernel.feature_sums(t, terms.weight)
         sums.by_intercept += kernel.by_shift(totals).swapaxes(1, 2)
+    sums.value += totals[:, :, 0, 0].sum(axis=0)
+    sums.features += totals
 
 
 def _add_integrals(sums: Sums, terms: Terms, location: Array, order: int) -> Mask:

@@ -86,12 +86,23 @@ class Kernel(ABC):
         sides = len(self.table)
         return (t > LOWEST[sides]) & (t <= HIGHEST[sides])
 
+    def spliced_features(self, t: Array) -> tuple[Array, Array]:
+        """Return (point, feature, t) of the side that each t is on, and 0-1 (point, side, t)."""
+        features = self.features(t)[0]
+        return features, np.ones_like(features[:, :1])
+
     def own_features(self, t: Array) -> Array:
         """Return the features, set to zero on the side that t is not on."""
-        features = self.features(t)
-        if len(features) > 1:
-            features *= self.owns(t).astype(float)[:, :, None]
-        return features
+        if len(self.table) == 1:
+            return self.features(t)
+        features, owned = self.spliced_features(t)
+        return np.multiply(features[:, None], owned[:, :, None], order="C").swapaxes(0, 1)
+
+    def feature_sums(self, t: Array, weight: Array) -> Array:
+        """Return `own_features` summed with weights, which may differ between the points."""
+        features, owned = self.spliced_features(t)
+        owned *= weight[..., None, :]
+        return (owned @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
 
     def at(self, point: int) -> "Kernel":
         """Return the kernel of one of the points."""
@@ -116,7 +127,8 @@ class Kernel(ABC):
 
     def by_shift(self, features: Array) -> Array:
         """Return (point, entry, t): the slope in t, the curvature, and the slope's gradient."""
-        return (self.shift_table @ features).sum(axis=0)
+        by_point = features.swapaxes(0, 1).reshape(features.shape[1], -1, features.shape[-1])
+        return np.concatenate(self.shift_table, axis=-1) @ by_point
 
     def jet(self, sums: Array) -> Jet:
         """Return the derivatives in the chart of a sum of kernels, given its summed features."""

@@ -62,44 +62,60 @@ class BetaKernel(Kernel):
         both = self.a + self.b
         self.w, self.total = self.a / both, both / self.rate
         self.nu = self.total * self.w
-        self.ascent = self.nu + self.tilt / p
+        #: What `_fill` needs: p, w, the multiple of x and that of l, along the first axis.
+        self._constants = np.array([p, self.w, self.nu + self.tilt / p, self.total])
         steep = self.total * p
         scalars = [p / p, self.tilt, 1 / p, self.total, self.nu, steep, self.nu * p, steep * p]
         self.table = combine(self._TABLE, scalars)
 
-    def _fill(self, t: Array, g: Array, x: Array, logs: Array) -> Array:
+    def _fill(self, t: Array, constants: Array, g: Array, x: Array, logs: Array) -> Array:
         """Write the kernel, x and l, and return ``w expm1(x)``."""
-        np.multiply(t, self.p, out=x)
+        p, w, ascent, total = constants
+        np.multiply(t, p, out=x)
         bounded = np.minimum(x, self._LINEAR)
         # expm1 is -1 from here on, and slow where it has to handle an underflow.
         growth = np.maximum(bounded, -40.0)
         np.expm1(growth, out=growth)
-        growth *= self.w
+        growth *= w
         np.log1p(growth, out=logs)
         logs += np.subtract(x, bounded, out=bounded)
-        np.multiply(x, self.ascent, out=g)
-        g -= np.multiply(logs, self.total, out=bounded)
+        np.multiply(x, ascent, out=g)
+        g -= np.multiply(logs, total, out=bounded)
         return growth
 
     def log(self, t: Array) -> Array:
         g, x, logs = np.empty((3, *self.p.shape[:2], t.shape[-1]))
-        self._fill(t, g, x, logs)
+        self._fill(t, self._constants, g, x, logs)
         return g
 
     def features(self, t: Array) -> Array:
-        features = np.empty((10, *self.p.shape[:2], t.shape[-1]))
+        return self._features(t, self._constants).transpose(1, 2, 0, 3)
+
+    def spliced_features(self, t: Array) -> tuple[Array, Array]:
+        if len(self.p) == 1:
+            return super().spliced_features(t)
+        owned = np.empty((self.p.shape[1], 2, t.shape[-1]))
+        owned[:, 1] = t > 0
+        np.subtract(1.0, owned[:, 1], out=owned[:, 0])
+        # A product with zeros and ones picks each side's constants exactly, and has no branches.
+        constants = np.empty((4, len(owned), t.shape[-1]))
+        np.matmul(self._constants[..., 0].transpose(2, 0, 1), owned, out=constants.swapaxes(0, 1))
+        return self._features(t, constants).swapaxes(0, 1), owned
+
+    def _features(self, t: Array, constants: Array) -> Array:
+        features = np.empty((10, *constants.shape[1:-1], t.shape[-1]))
         g, x, logs, d, xq, e, h, xh, xxh, one = features
-        growth = self._fill(t, g, x, logs)
-        np.divide(1 - self.w, np.add(growth, 1, out=h), out=h)
+        growth, w = self._fill(t, constants, g, x, logs), constants[1]
+        np.divide(1 - w, np.add(growth, 1, out=h), out=h)
         np.multiply(growth, h, out=d)
-        np.multiply(np.subtract(h, self.w, out=e), d, out=e)
-        q = np.add(d, self.w, out=growth)
+        np.multiply(np.subtract(h, w, out=e), d, out=e)
+        q = np.add(d, w, out=growth)
         h *= q
         np.multiply(x, q, out=xq)
         np.multiply(x, h, out=xh)
         np.multiply(x, xh, out=xxh)
         one[...] = 1.0
-        return features.transpose(1, 2, 0, 3)
+        return features
 
     def mode(self) -> Jet:
         # The tilt is the slope at 0, so its sign tells which side has the mode.
