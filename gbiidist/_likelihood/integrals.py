@@ -78,11 +78,13 @@ def shared_integrals(
     )
     hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
     linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
-    if len(terms.weight) == 1:
+    # The weights as (point, interval, 1), where one row may serve all the points.
+    weight = terms.weight.reshape(-1, len(terms), 1)
+    if len(terms) == 1:
         knots = kernel.knots(LEVELS, between=hull)[1]
         log_total, features, _, covariance = _cumulants(kernel, linear, knots, order)
-        (weight,), served = terms.weight, np.ones(len(location), bool)
-        return weight * _in_reach(log_total), weight * features, weight * covariance, served
+        logs, served = weight[:, 0, 0] * _in_reach(log_total), np.ones(len(location), bool)
+        return logs, weight * features, weight * covariance, served
 
     knots = kernel.knots(_LEVELS, between=hull)[1]
     knots, members = _split(knots, kernel.unwarp(lower[None]), kernel.unwarp(upper[None]))
@@ -95,11 +97,11 @@ def shared_integrals(
     totals = (panels @ members).sum(axis=0)
     mass, means = totals[:, 0], totals[:, 1:] / totals[:, :1]
 
-    logs = _in_reach(log_total) * terms.weight.sum() + np.log(mass) @ terms.weight
-    by_panel = (members @ (terms.weight / mass)[..., None])[..., 0]
+    logs = ((_in_reach(log_total)[:, None] + np.log(mass)) * terms.weight).sum(axis=1)
+    by_panel = (members @ (weight / mass[..., None]))[..., 0]
     weights = probabilities * by_panel.repeat(order, axis=-1)
     features = features @ weights[..., None]
-    covariance = _second_moments(scores, weights) - (means * terms.weight) @ means.swapaxes(1, 2)
+    covariance = _second_moments(scores, weights) - means @ (weight * means.swapaxes(1, 2))
     missed = mass.min(axis=1) < _LEAST_SHARE
     logs[missed] = features[:, missed] = covariance[missed] = 0.0
     return logs, features, covariance, ~missed

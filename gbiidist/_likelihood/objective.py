@@ -1,10 +1,11 @@
 """The log-likelihood with its exact gradient and Hessian, at many points at once.
 
 A point is the chart's coordinates followed by the slopes, which are in units of the spread.
+All points share one sample, or each has its own among the samples of stacked blocks.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,21 +17,21 @@ from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import BLOCK, Array, Mask, spans
+from gbiidist._numerics.arrays import Array, Index, Mask, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.threads import in_order
 
 #: Up to this many intervals share one quadrature rule, which is cheaper than a table a point.
 _FEW = 256
-#: The normalising constant takes the memory of about this many rows.
-_NODES = 200
+#: A call takes as many points as have this many exact losses in all, which bounds its memory.
+_MOST_LOSSES = 2**18
+#: As so many exact losses count: the normalising constant, a row with covariates, and an interval
+#: in a shared rule.
+_NORMALISER, _WITH_COVARIATES, _SHARED_INTERVAL = 2000, 8, 100
 
 
 class Likelihood:
     """The negative log-likelihood of log Y, as a function of points."""
-
-    #: Its temporaries stay in the cache if a call takes no more points than this.
-    points_at_once = BLOCK
 
     def __init__(
         self,
@@ -45,7 +46,7 @@ class Likelihood:
         Blocks that are not a sample's have no covariates.
         """
         self.chart, self.blocks, self.weight, self.order = chart, blocks, weight, order
-        self.points_at_once = max(1, self.points_at_once // (rows + _NODES))
+        self._rows_in_all = rows
         self.predictors = _predictors(
             blocks.bases if isinstance(blocks, Sample) else (), chart.spread
         )
@@ -55,15 +56,33 @@ class Likelihood:
         #: The weight of a penalty on the squared log scale, which pulls it to zero.
         self.stiffness = 0.0
 
-    def __call__(self, z: Array) -> tuple[Array, Array, Array]:
-        """Return the objective, its gradient and Hessian; inf at a point that cannot be used."""
-        if len(z) > self.points_at_once:
-            parts = [self(z[span]) for span in spans(len(z), self.points_at_once)]
+    @cached_property
+    def points_at_once(self) -> int:
+        if self._rows_in_all > _MOST_LOSSES // _WITH_COVARIATES:
+            return 1
+        load = _NORMALISER
+        for block in self.blocks:
+            load += block.size * (_WITH_COVARIATES if block.designs else 1)
+            load += sum(_SHARED_INTERVAL * len(t) for t in block.intervals if len(t) <= _FEW)
+        return max(_MOST_LOSSES // load, 1)
+
+    def __call__(self, z: Array, samples: Index | None = None) -> tuple[Array, Array, Array]:
+        """Return the objective, its gradient and Hessian; inf at a point that cannot be used.
+
+        If the blocks are stacked, `samples` says which one each point has.
+        """
+        if len(z) > 1 and len(z) > self.points_at_once:
+            parts = [
+                self(z[span], None if samples is None else samples[span])
+                for span in spans(len(z), self.points_at_once)
+            ]
             value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
             return value, gradient, hessian
         size = self.chart.size
         at = self.chart.expand(z[:, :size])
         stripes = self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
+        if samples is not None:
+            stripes = [(block.take(samples) for block in self.blocks)]
         totals = in_order(partial(self._evaluate, at, z[:, size:]), stripes)
         value, gradient, hessian = next(totals)
         for more in totals:
@@ -107,16 +126,16 @@ class Likelihood:
     ) -> tuple[Array, Array, Array]:
         kernel = self.chart.kernel(at)
         sums = Sums(kernel, self.predictors)
-        untruncated, tables = 0.0, Tables(kernel)
+        untruncated, tables = np.zeros(len(slopes)), Tables(kernel)
         for block in blocks:
             untruncated += block.whole
             self._add_block(sums, tables, block, self._location(at, slopes, block))
         tables.add_moments(sums.features, sums.covariance)
-        if untruncated:
+        if untruncated.any():
             log_total, features, _, covariance = normaliser(kernel, self.order)
             sums.value -= untruncated * log_total
-            sums.features -= untruncated * features
-            sums.covariance -= untruncated * covariance
+            sums.features -= untruncated[:, None, None] * features
+            sums.covariance -= untruncated[:, None, None] * covariance
         return sums.assemble(-at.level[:, None])
 
     def _location(self, at: Expansion, slopes: Array, block: Block) -> Array:
@@ -131,10 +150,11 @@ class Likelihood:
             _add_densities(by_row, block.exact, location)
         for terms in block.intervals:
             left = np.isfinite(sums.value)
-            if not block.designs and len(terms.weight) <= _FEW:
+            if not block.designs and len(terms) <= _FEW:
                 left &= ~_add_integrals(sums, terms, location, self.order)
             for point in np.flatnonzero(left).tolist():
-                _add_intervals(by_row, tables, point, terms, location[point])
+                if own := terms.of_point(point):
+                    _add_intervals(by_row, tables, point, own, location[point])
         by_row.close()
 
     def row_scores(self, at: Expansion, slopes: Array, block: Block) -> tuple[Jet, Array, Array]:

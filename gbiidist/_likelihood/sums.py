@@ -117,12 +117,12 @@ class BlockSums:
     def __init__(self, sums: Sums, block: Block) -> None:
         self.sums, self.block = sums, block
         if block.designs:
-            self.rows = np.zeros((*sums.by_intercept.shape, len(block.weight)))
+            self.rows = np.zeros((*sums.by_intercept.shape, len(block.designs[0])))
 
     def add(self, points: Any, terms: Terms, derivatives: Array) -> None:
         """Add the derivatives of some terms at a point, or at a slice of them. They are spent."""
         if self.block.designs:
-            derivatives *= terms.weight
+            derivatives *= terms.weight[..., None, None, :]
             self.rows[points][..., terms.rows] += derivatives
         else:
             self.sums.by_intercept[points] += derivatives @ terms.weight

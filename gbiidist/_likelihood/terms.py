@@ -9,7 +9,7 @@ import numpy as np
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import BLOCK, SPARSE_BLOCK, STRIPE, Array, spans
+from gbiidist._numerics.arrays import BLOCK, SPARSE_BLOCK, STRIPE, Array, Index, spans
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._numerics.threads import in_order
 
@@ -47,7 +47,10 @@ class Rows:
 
 @dataclass(frozen=True)
 class Terms:
-    """Log densities at `lower`, or log probabilities of intervals. An infinite end is None."""
+    """Log densities at `lower`, or log probabilities of intervals. An infinite end is None.
+
+    The terms of several samples are *stacked* along a first axis, and padded with zero weights.
+    """
 
     lower: Array | None
     upper: Array | None
@@ -74,6 +77,20 @@ class Terms:
         lower, upper = (None if end is None else end - shift for end in (self.lower, self.upper))
         return lower, upper
 
+    def __len__(self) -> int:
+        return self.weight.shape[-1]
+
+    def take(self, index: Any) -> "Terms":
+        lower, upper = (None if end is None else end[index] for end in (self.lower, self.upper))
+        return Terms(lower, upper, self.weight[index], self.rows, self.sign)
+
+    def of_point(self, point: int) -> "Terms":
+        """Return the terms that one point is evaluated on, without padding."""
+        if self.weight.ndim == 1:
+            return self
+        used = np.flatnonzero(self.weight[point])
+        return replace(self.take((point, used)), rows=used)
+
     def merged(self) -> "Terms":
         """Return equal terms as one, which is valid without covariates."""
         key: Any = self.position
@@ -93,7 +110,7 @@ class Block:
     exact: Terms | None
     intervals: list[Terms]
     #: The weight of the rows that are not truncated, which share the normalising constant.
-    whole: float
+    whole: Any
     #: The rows themselves, unless equal ones were merged: a mask, and their weights.
     untruncated: Any = None
     weight: Any = None
@@ -105,7 +122,7 @@ class Block:
     @property
     def size(self) -> int:
         """The number of terms."""
-        return sum(len(terms.weight) for terms in (self.exact, *self.intervals) if terms)
+        return sum(len(terms) for terms in (self.exact, *self.intervals) if terms)
 
     @classmethod
     def of(cls, rows: Rows, designs: tuple[Matrix, ...] = ()) -> "Block":
@@ -144,6 +161,12 @@ class Block:
         density = terms(exact, rows.t, None, 1.0) if exact.any() else None
         whole = float(rows.weight @ untruncated)
         return cls(density, intervals, whole, untruncated, rows.weight, designs)
+
+    def take(self, samples: Index) -> "Block":
+        """Return these samples of a stacked block."""
+        exact = self.exact.take(samples) if self.exact else None
+        intervals = [terms.take(samples) for terms in self.intervals]
+        return Block(exact, intervals, self.whole[samples], designs=self.designs)
 
     def merged(self) -> "Block":
         exact = self.exact.merged() if self.exact else None

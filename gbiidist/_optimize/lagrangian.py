@@ -133,7 +133,7 @@ def solve(problem: Problem, residuals: Residuals, starts: Sequence[Mapping[str, 
     ends, steps = zip(*(_iterate(_Lagrangian(problem), points[i]) for i in kept), strict=True)
     z = np.array([objective.coordinates(x) for x in ends])
     value, gradient, hessian = problem.likelihood(z)
-    runs = Runs(z, value, gradient, hessian, 0 * value, np.array(steps))
+    runs = Runs(z, value, gradient, hessian, 0 * value, np.array(steps), np.zeros(len(z), np.intp))
     runs = runs.take(np.argsort(value)[:1])
     if z.size and np.isfinite(runs.value[0]):
         box, cost = chart.box(problem.sample.slopes), tuning.EDGE_COST * problem.unit

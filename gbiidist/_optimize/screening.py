@@ -7,7 +7,7 @@ import numpy as np
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import FINE, Residuals
 from gbiidist._likelihood.objective import Likelihood
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._optimize import starts, tuning
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.problem import Problem
@@ -189,11 +189,13 @@ class Screening:
         return Likelihood(chart, [block], self.weight, size, order)
 
 
-def descend(likelihood: Likelihood, z: Array, stop: Stop, margin: float = 0.0) -> Runs:
+def descend(
+    likelihood: Likelihood, z: Array, stop: Stop, margin: float = 0.0, problem: Index | None = None
+) -> Runs:
     """Minimise with a margin to the faces that make a kink, and credit what that margin costs."""
     chart = likelihood.chart
     box = chart.box(z.shape[1] - chart.size, margin * chart.kinks)
-    runs = minimize(likelihood, z, box, stop)
+    runs = minimize(likelihood, z, box, stop, problem)
     if not margin:
         return runs
     credited = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))

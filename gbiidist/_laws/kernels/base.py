@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import BLOCK, Array, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import BENDS
 
@@ -100,9 +100,13 @@ class Kernel(ABC):
 
     def feature_sums(self, t: Array, weight: Array) -> Array:
         """Return `own_features` summed with weights, which may differ between the points."""
-        features, owned = self.spliced_features(t)
-        owned *= weight[..., None, :]
-        return (owned @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
+        sides, points, _, count = self.table.shape
+        sums = np.zeros((points, sides, count))
+        for span in spans(t.shape[-1], max(BLOCK // points, 1)):
+            features, owned = self.spliced_features(t[..., span])
+            owned *= weight[..., None, span]
+            sums += owned @ features.swapaxes(1, 2)
+        return sums.swapaxes(0, 1)[..., None]
 
     def at(self, point: int) -> "Kernel":
         """Return the kernel of one of the points."""

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._likelihood.box import Box
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._optimize import tuning
 from gbiidist._optimize.newton import stopping
 from gbiidist._optimize.newton.step import propose
 from gbiidist._optimize.newton.stopping import Progress, Stop
 
-#: The value, gradient and Hessian at each of many points.
-Objective = Callable[[Array], tuple[Array, Array, Array]]
+#: The value, gradient and Hessian at each of many points. Where there are several problems, it
+#: also gets the number of each point's.
+Objective = Callable[..., tuple[Array, Array, Array]]
 
 
 class Runs(NamedTuple):
@@ -27,18 +28,28 @@ class Runs(NamedTuple):
     #: What may be left to gain, which is next to nothing only at a minimum.
     gain: Array
     steps: NDArray[np.int_]
+    problem: Index = np.zeros(1, np.intp)
 
     def take(self, index: Any) -> "Runs":
         return Runs(*(field[index] for field in self))
 
 
-def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
-    """Return the runs, best first, but for those that were on their way to another's minimum."""
+def minimize(
+    objective: Objective, starts: Array, box: Box, stop: Stop, problem: Index | None = None
+) -> Runs:
+    """Return the runs, best first, but for those that were on their way to another's minimum.
+
+    `problem` numbers the problem of each start, if there are several. Runs of different problems
+    share the calls of NumPy, and do not affect each other.
+    """
+
+    def evaluate(z: Array, index: Any) -> tuple[Array, Array, Array]:
+        return objective(z) if problem is None else objective(z, problem[index])
+
     count = len(starts)
-    problem, steps = np.zeros(count, np.intp), np.zeros(count, int)
-    runs = Progress(
-        box, problem, starts.copy(), *objective(starts), np.ones(count), np.zeros(count), []
-    )
+    numbers, steps = np.zeros(count, np.intp) if problem is None else problem, np.zeros(count, int)
+    first = evaluate(starts, slice(None))
+    runs = Progress(box, numbers, starts.copy(), *first, np.ones(count), np.zeros(count), [])
     step, correction = np.zeros_like(starts), np.zeros_like(runs.hessian)
     # Whether the last step that failed led to a point without a value.
     undefined = np.zeros(count, bool)
@@ -53,7 +64,7 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
         if len(live):
             runs.history.append(runs.value.copy())
             steps[live] += 1
-            _try_step(objective, runs, live, step[live], correction, undefined)
+            _try_step(evaluate, runs, live, step[live], correction, undefined)
 
     kept = np.flatnonzero(~stopping.duplicate(runs, stop))
     _take_last_step(runs, step, stop)
@@ -61,12 +72,12 @@ def minimize(objective: Objective, starts: Array, box: Box, stop: Stop) -> Runs:
     gain = np.where(undefined, runs.gain / np.minimum(runs.radius, 1), runs.gain)
     cut_short = (steps == stop.steps) & (gain > stop.gain)
     gain[cut_short] += runs.gained(min(tuning.PATIENCE, len(runs.history)))[cut_short]
-    found = Runs(runs.z, runs.value, runs.gradient, runs.hessian, gain, steps)
+    found = Runs(runs.z, runs.value, runs.gradient, runs.hessian, gain, steps, runs.problem)
     return found.take(kept[np.argsort(runs.value[kept], kind="stable")])
 
 
 def _try_step(
-    objective: Objective,
+    evaluate: Objective,
     runs: Progress,
     live: NDArray[np.intp],
     step: Array,
@@ -75,7 +86,7 @@ def _try_step(
 ) -> None:
     """Move the runs whose step leads down, and adapt each one's radius and Hessian correction."""
     z = runs.z[live] + step
-    value, gradient, hessian = objective(z)
+    value, gradient, hessian = evaluate(z, live)
     ratio = (runs.value[live] - value) / runs.gain[live]
     better = ratio > 0
     if not better.all():

@@ -36,7 +36,7 @@ def propose(
 
     arrived = (pull * distance < worthless) & (distance < tuning.AT_FACE)
     step = np.where(active & ~arrived, np.where(down, low, high), 0.0)
-    step = _complete(step, active, gradient, hessian, (low, high), radius, worthless)
+    step = _complete(step, active, gradient, hessian, low, high, radius, worthless)
     gain = -((gradient + (hessian @ step[..., None])[..., 0] / 2) * step).sum(axis=1)
     return np.where(logged, below * np.expm1(step / below), step) if any_logged else step, gain
 
@@ -46,30 +46,31 @@ def _complete(
     active: NDArray[np.bool_],
     gradient: Array,
     hessian: Array,
-    limits: tuple[Array, Array],
+    low: Array,
+    high: Array,
     radius: Array,
     worthless: float,
+    first: bool = True,
 ) -> Array:
     """Add the move of the other coordinates to that of the active ones, by an active-set method."""
-    low, high = limits
     slope, model = gradient, hessian
-    for turn in range(step.shape[1]):
-        if active.any():
-            free = ~active
-            slope = (gradient + (hessian @ step[..., None])[..., 0]) * free
-            model = hessian * (free[:, :, None] & free[:, None])
-        move = np.where(active, 0.0, _downhill(slope, model, radius, worthless))
-        room = np.where(move > 0, high, low) - step
-        blocked = abs(move) > abs(room)
-        if not blocked.any():
-            return step + move
-        # Go as far as the first face, make that bound active, and solve again for the others.
-        fits = np.where(blocked, room / move, 1.0)
-        fraction = fits.min(axis=1, keepdims=True)
-        step = step + fraction * move
-        if fraction.min() > (tuning.ENOUGH_OF_A_LATER_MOVE if turn else tuning.ENOUGH_OF_A_MOVE):
-            break
-        active = active | (fits == fraction)
+    if active.any():
+        free = ~active
+        slope = (gradient + (hessian @ step[..., None])[..., 0]) * free
+        model = hessian * (free[:, :, None] & free[:, None])
+    move = np.where(active, 0.0, _downhill(slope, model, radius, worthless))
+    room = np.where(move > 0, high, low) - step
+    blocked = abs(move) > abs(room)
+    if not blocked.any():
+        return step + move
+    # Go as far as the first face, make that bound active, and solve again for the others.
+    fits = np.where(blocked, room / move, 1.0)
+    fraction = fits.min(axis=1, keepdims=True)
+    step, active = step + fraction * move, active | (fits == fraction)
+    enough = tuning.ENOUGH_OF_A_MOVE if first else tuning.ENOUGH_OF_A_LATER_MOVE
+    if len(again := np.flatnonzero(fraction <= enough)):
+        rest = [part[again] for part in (step, active, gradient, hessian, low, high, radius)]
+        step[again] = _complete(*rest, worthless=worthless, first=False)
     return step
 
 
