@@ -100,14 +100,29 @@ class Curve:
         empty = (low >= high) | (larger == -INF)
         log_mass = np.where(empty, -INF, larger + log_rest(-gap))
         log_mass = np.where(np.isnan(larger), NAN, log_mass)
-        return amend(log_mass, (gap < THIN) & ~empty, _log_thin_mass, self, low, high)
+        thin = (gap < THIN) & ~empty
+        log_mass = amend(log_mass, thin, _log_thin_mass, self, low, high)
+        # Just above a support that starts beyond 0, the rounding of a loss is much of its cdf.
+        rounded = (low < high) & (high - low < THIN * self.slope * abs(self.loss(low)))
+        rounded = rounded & ~thin & ~upper_half
+        return amend(log_mass, rounded, _integrated_if_level, self, low, high, log_mass)
+
+
+def _integrated_if_level(curve: Curve, low: Array, high: Array, log_mass: Array) -> Array:
+    """Integrate where the density hardly changes, and keep the given mass elsewhere."""
+    part = curve.within(low, high)
+    first, last = part.law.logpdf(part.start_loss) - np.log(part.slope), part.log_density(high)
+    level = (abs(first - last) < 1) & (log_mass < np.log(high - part.start) + first + 1)
+    return amend(log_mass, level, _log_thin_mass, curve, low, high)
 
 
 def _log_thin_mass(curve: Curve, low: Array, high: Array) -> Array:
-    curve, width = curve.within(low, high), high - low
+    curve = curve.within(low, high)
+    width = high - curve.start
     # Further from the start of the support than `low` is, the density may fall like a power.
     near = np.minimum(width, curve.slope * (curve.start_loss - curve.least_loss))
-    log_size = curve.log_density(low) + np.log(near)
+    near = np.where(near > 0, near, width)
+    log_size = curve.law.logpdf(curve.start_loss) + np.log(near) - np.log(curve.slope)
 
     def log_integrand(policies: Index, offsets: Array) -> Array:
         log_density = curve.log_density_from_start(policies, offsets, width.shape)

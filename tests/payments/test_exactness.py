@@ -160,3 +160,17 @@ def test_the_mean_payment_is_exact_where_even_log_probabilities_have_no_digits()
     # The excess of a Rayleigh law over d has the mean 1 / d, to a relative error of 1 / d**2.
     limits = [np.inf, 2e12]
     assert_allclose(gb.rayleigh().payment(1e12, limits).mean(), 1e-12, rtol=1e-12)
+
+
+def test_small_payments_above_a_support_that_starts_at_the_deductible():
+    paid, x = gb.pareto(2, scale=10).payment(10), np.array([1e-30, 1e-9, 1e-3])
+    expected = -np.expm1(-2 * np.log1p(x / 10))
+    assert_allclose(paid.cdf(x), expected, rtol=1e-13)
+    assert_allclose(paid.ppf(expected), x, rtol=1e-13)
+
+
+def test_a_stretched_family_with_shapes_for_each_policy():
+    # A lognormal law with spread 2 is one with twice the deviation.
+    law = gb.stretched(gb.lognorm)(0.5, [1, 2], 1)
+    paid, same = (each.payment([0.5, 3], [0.5 + 1e-9, 9]) for each in (law, gb.lognorm([0.5, 1])))
+    assert_allclose(paid.stats("mvs"), same.stats("mvs"), rtol=1e-11)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from gbiidist._atoms.choice import listed
+from gbiidist._atoms.choice import DISTORTING_SHARE, listed
+from gbiidist._atoms.heaps import find_heaps
 from gbiidist._atoms.mixing import WHOLE
 from gbiidist._results.atoms.fit import MixedFit
 
@@ -12,6 +13,9 @@ def atom_fact(fit: MixedFit) -> str:
 
 
 def atom_notes(fit: MixedFit) -> Iterator[str]:
+    heaps = find_heaps(fit.continuous.rows)
+    if left := [heap.amount for heap in heaps if heap.share >= DISTORTING_SHARE]:
+        yield f"The other losses are still heaped at {listed(left)}, which distorts their fit."
     if fit.rows.odds is not None:
         yield "The odds are those of each atom against a loss that is none of them."
     if fit.odds.running.any():
