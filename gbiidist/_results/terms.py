@@ -7,6 +7,7 @@ from scipy import special
 
 from gbiidist._data.design import INTERCEPT
 from gbiidist._numerics.arrays import Array
+from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Column, Report, p_value
 
@@ -105,13 +106,27 @@ class TermTests(Report):
 
 def wald_tests(fit: Fit) -> TermTests:
     statistics, df = {}, {}
-    for name, term in terms_of(fit, "test_terms").items():
+    for name, term in (terms_of(fit, "test_terms") | _terms_of_odds(fit)).items():
         errors = np.sqrt(term.covariance.diagonal())
         free = errors != 0
         errors, df[name] = errors[free], int(free.sum())
         correlation = term.covariance[np.ix_(free, free)] / np.outer(errors, errors)
         statistics[name] = _quadratic_form(term.effects[free] / errors, correlation)
     return TermTests(fit.family.name, statistics, df)
+
+
+def _terms_of_odds(fit: Fit) -> dict[str, Term]:
+    """Return each term of the atoms' odds, with its coefficients for all the atoms together."""
+    if not isinstance(fit, MixedFit) or fit.rows.odds is None:
+        return {}
+    place = np.arange(fit.odds.coefficients.size).reshape(fit.odds.coefficients.shape)
+    terms = {}
+    for term, positions in fit.dataset.predictors["odds"].terms.items():
+        if term != f"odds:{INTERCEPT}" and positions:
+            at = place[:, positions].ravel()
+            covariance = fit.atom_covariance[np.ix_(at, at)]
+            terms[term] = Term(fit.odds.coefficients.flat[at], covariance, None)
+    return terms
 
 
 def _quadratic_form(scores: Array, correlation: Array) -> float:

@@ -247,6 +247,27 @@ def test_a_stored_fit_is_the_same(regression):
     assert_allclose(*(fit.predict_conf_int(X, "mean") for fit in (loaded, regression)))
 
 
+def test_a_term_of_the_odds_is_tested_for_all_atoms_together(regression):
+    effects = np.array([regression.params[f"odds({amount}):age"] for amount in (0, 500)])
+    covariance = regression.cov_params()[np.ix_([4, 6], [4, 6])]
+    tests = regression.test_terms()
+    assert tests.df == {"age": 1, "odds:age": 2}
+    assert_allclose(tests.statistics["odds:age"], effects @ np.linalg.solve(covariance, effects))
+
+
+def test_the_tail_check_sees_the_atoms(regression):
+    assert regression.tail_check().passed
+    assert not regression.tail_check(np.where(Y == 0, 500, Y), X).passed
+    deductible = np.resize([100, 300], len(Y))
+    y, deductible = Y[deductible < Y], deductible[deductible < Y]
+    rows = {"trunc_lower": deductible, "censored": y > 3000}
+    assert gb.mle(gb.lognorm, np.minimum(y, 3000), atoms=[500], **rows).tail_check().passed
+
+
+def test_the_summary_names_the_heaps_that_are_left():
+    assert "still heaped at 500" in gb.mle(gb.lognorm, Y, atoms=[0]).summary()
+
+
 def test_the_risk_table_at_atoms(plain, regression):
     levels = [0.2, plain.distribution().cdf(500) - 0.01, 0.9]
     table = gb.metrics.risk_table(plain, levels)

@@ -99,7 +99,7 @@ class MixedFit(Fit):
         return dict(zip(_names(self.dataset), values.tolist(), strict=True))
 
     @cached_property
-    def _atom_covariance(self) -> Array:
+    def atom_covariance(self) -> Array:
         root = self.odds.root
         if self.rows.odds is None:
             p = np.array(list(self.atom_params.values()))
@@ -113,14 +113,14 @@ class MixedFit(Fit):
         return ByName({**self.continuous.params, **self.atom_params})
 
     def cov_params(self) -> Array:
-        matrix = block_diag(self.continuous.cov_params(), self._atom_covariance)
+        matrix = block_diag(self.continuous.cov_params(), self.atom_covariance)
         lacking = np.isnan(matrix.diagonal())
         matrix[lacking] = matrix[:, lacking] = np.nan
         return matrix
 
     @cached_property
     def bse(self) -> Mapping[str, float]:
-        errors = np.sqrt(self._atom_covariance.diagonal()).tolist()
+        errors = np.sqrt(self.atom_covariance.diagonal()).tolist()
         return ByName({**self.continuous.bse, **dict(zip(self.atom_params, errors, strict=True))})
 
     @property
