@@ -16,8 +16,7 @@ from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.atoms.intervals import of_atom_parameter, widened
 from gbiidist._results.effects.unseen import with_unseen_levels
 from gbiidist._results.fit import Fit
-from gbiidist._results.intervals import approximate, measures
-from gbiidist._results.intervals.parameters import Profile
+from gbiidist._results.intervals import approximate, measures, parameters
 from gbiidist._results.intervals.region import tail_coordinate
 from gbiidist._results.intervals.surface import Surface
 from gbiidist._results.names import ByName
@@ -49,14 +48,11 @@ def of_parameters(
             ends[public] = of_atom_parameter(fit, public, z, method)
             continue
         name, value, error = engine[public], fit.params[public], fit.bse[public]
-        is_scale = fit.names.is_log_scale(name)
         if method == "wald" or name in fit.not_estimated:
-            ends[public] = intervals.wald(value, error, z, is_scale or fit.names.is_positive(name))
+            positive = fit.names.is_log_scale(name) or fit.names.is_positive(name)
+            ends[public] = intervals.wald(value, error, z, positive)
         else:
-            profile = Profile(
-                fit.family, fit.names, part.rows, fit.not_estimated, part.solution, name
-            )
-            ends[public] = profile.interval(z, error / value if is_scale else error)
+            ends[public] = parameters.interval(part, name, z)
     return ByName(ends)
 
 
@@ -155,14 +151,14 @@ def _ends(
         surface = Surface(fit.region.optimum, measure, fit.vector, rows)
         if fit.solution.collapsed:
             return (np.full_like(surface.centre, np.nan)[()],) * 2
-        if measure.is_tail_index and _tail_is_known(fit) and method == "wald":
+        # Only the profile follows a generalized gamma's power to its other sign.
+        crosses = method == "profile" and fit.model.sides[-1].signed
+        if measure.is_tail_index and _tail_is_known(fit) and not crosses:
             return (surface.original(surface.centre),) * 2
-        low, high = approximate.ends(fit.region, surface, z)
-        # An amount of 0 has run off, and a linear model says nothing of its way back.
-        low = np.where(np.isneginf(surface.centre), -np.inf, low)
-        high = np.where(np.isinf(surface.centre), np.inf, high)
         if method == "profile":
-            low, high = measures.ends(fit, surface, z, (low, high))
+            low, high = measures.ends(fit, surface, z)
+        else:
+            low, high = approximate.ends(fit.region, surface, z)
         low, high = with_unseen_levels(fit, surface, z, (low, high))
         if fit.layout.rows_stretch and not measure.is_tail_index:
             high = np.where(_may_be_infinite(fit, surface, z, method), np.inf, high)

@@ -10,7 +10,9 @@ from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import LEAST_P
 from gbiidist._likelihood.terms import Rows
 from gbiidist._numerics.arrays import Array, Mask, spans
+from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.problem import Problem
 from gbiidist._results.information import eliminate_locations
 from gbiidist._results.separation import count_spikes, runaway_directions
 
@@ -56,10 +58,11 @@ class Edges:
         self.held = (z <= box.inner_lower) | (z >= box.inner_upper)
         if chart.free_level and not chart.fixed:
             self.held |= self.high & (self.distance < _AT_FACE)
-        self.hessian = self._straightened_hessian(near)
+        self.hessian = self._straightened_hessian()
         locations = eliminate_locations(optimum, self.hessian, self.held)
         units = np.minimum(self.distance, 1.0)
         self._paths = self._follow(locations.others, locations.steps, near, units)
+        self._path_ends = np.flatnonzero(self.held)
         #: The coordinates that go to a face: those held, and those that they take along.
         self.running = near & (abs(self._paths / units[:, None]) > _POWER).any(axis=1)
         #: What a unit step away from its face costs each held coordinate, to first order.
@@ -77,9 +80,20 @@ class Edges:
         """Return a, b and p."""
         return np.exp([rate[0, 0] for rate in self.optimum.at.rates[side]])
 
+    @classmethod
+    def at(cls, problem: Problem, z: Array) -> "Edges":
+        runs = Runs(z[None], *problem.likelihood(z[None]), np.zeros(1), np.zeros(1, int))
+        return cls(Optimum(problem, runs))
+
     def runs_off(self, log_gradients: Array) -> Any:
         """Return whether each quantity tends to zero or infinity with an edge."""
         return (abs(log_gradients @ self._paths) > _POWER).any(axis=-1)
+
+    def drifts(self, gradient: Array, within: float) -> Array:
+        """Return how a quantity changes towards each face so near, per unit log distance."""
+        faces = self._path_ends
+        onward = np.where(self.high[faces], 1.0, -1.0)
+        return (gradient @ self._paths * onward)[self.distance[faces] < within]
 
     @cached_property
     def collapsed(self) -> bool:
@@ -157,14 +171,14 @@ class Edges:
         tail, number = self.chart.sides[-1], len(self.chart.sides) - 1
         return self.chart.roles.index((number, str(tail.lead))) if tail.tau == inf else 0
 
-    def _straightened_hessian(self, near: Mask) -> Array:
+    def _straightened_hessian(self) -> Array:
         """Return the Hessian in the level itself and the logs of the distances to lower faces.
 
         Valleys to those faces are straight there. In the chart they are curved, and the little
         gradient that the search leaves across them would pass for curvature along them.
         """
-        gradient, bend = self.optimum.gradient, np.zeros(len(near))
-        low = near & ~self.high
+        gradient, bend = self.optimum.gradient, np.zeros(len(self.distance))
+        low = (self.distance < _NEAR) & ~self.high
         bend[low] = gradient[low] / self.distance[low]
         if self.chart.free_level:
             bend[0] = -gradient[0] * np.tanh(self.optimum.z[0])

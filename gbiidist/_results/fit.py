@@ -19,8 +19,6 @@ from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
-from gbiidist._optimize.newton import Runs
-from gbiidist._optimize.optimum import Optimum
 from gbiidist._optimize.problem import Problem
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction, storage
@@ -130,9 +128,7 @@ class Fit:
             if problem is None:
                 residuals = Residuals.of_least_squares(self.rows, self.held)
                 problem = Problem(self.model, self.held, signs_of(self.model, params), residuals)
-            z = problem.coordinates(params)[None]
-            runs = Runs(z, *problem.likelihood(z), np.zeros(1), np.zeros(1, int))
-            edges = Edges(Optimum(problem, runs))
+            edges = Edges.at(problem, problem.coordinates(params))
             return Curvature(edges, self.settings.cov_type, self.dataset.groups)
 
     @cached_property

@@ -1,11 +1,17 @@
 """A fit at an edge says so, names its limit law, and keeps valid errors for the rest."""
 
+import pickle
+import re
+import warnings
+
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import gbiidist as gb
 from gbiidist._optimize.nesting import carry
+from gbiidist._workflow.result import record_of
 
 LEVELS = (np.arange(400) + 0.5) / 400
 LIGHT = stats.truncweibull_min.ppf(LEVELS, 1.5, 0, 2)
@@ -130,3 +136,108 @@ def test_the_scale_stays_a_double_at_the_ends_of_the_range(unit):
     y = unit * np.random.default_rng(0).lognormal(size=200)
     fit = gb.mle(gb.gbii, y)
     assert fit.distribution().logpdf(y).sum() == pytest.approx(fit.llf, abs=1e-6)
+
+
+def truncated_regression(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=500)
+    return 200 + rng.gamma(0.6, 2500, 500) * np.exp(0.3 * x), x
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_rate_that_vanishes_is_an_edge_in_the_familys_own_names(seed):
+    y, x = truncated_regression(seed)
+    fit = gb.regression.fit(gb.gengamma, y, x, trunc_lower=200)
+    assert fit.at_boundary == ("a",)
+    assert "c * a tends to 0" in fit.limits[0]
+    assert fit.bse["x0"] == pytest.approx(0.0575, rel=0.01 if seed == 4 else 0.1)
+
+
+ROWS = np.arange(600)
+NOISE = np.exp(0.1 * np.random.default_rng(0).permutation(stats.norm.ppf((ROWS + 0.5) / 600)))
+FEW = ROWS < 10
+LEFT_CENSORED = {"upper": np.where(FEW, NOISE, np.nan)}
+
+
+@pytest.mark.parametrize("family", ["weibull_min", "lognorm", "burr12", "ibg"])
+@pytest.mark.parametrize(
+    ("y", "X", "options", "running"),
+    [
+        (NOISE, FEW, {"censored": FEW}, {"x0"}),
+        (np.where(FEW, 0, NOISE), FEW, LEFT_CENSORED, {"x0"}),
+        (NOISE, ~FEW, {"censored": FEW}, {"Intercept", "x0"}),
+        (NOISE, np.c_[np.sin(ROWS), np.sin(ROWS) + FEW, ROWS], {"censored": FEW}, {"x0", "x1"}),
+    ],
+    ids=["right", "left", "baseline", "combination"],
+)
+def test_a_coefficient_that_runs_to_infinity_is_at_the_boundary(family, y, X, options, running):
+    fit = gb.regression.fit(family, y, X, **options)
+    ignored = () if "Intercept" in running else ("Intercept",)  # It may run off with a shape.
+    assert {n for n in fit.at_boundary if n[0] in "xI" and n not in ignored} == running
+    assert "set no bound" in fit.limits[-1]
+    with pytest.warns(RuntimeWarning, match="10 of these rows, the first at position 0"):
+        fit.predict()
+    assert_allclose(fit.predict_conf_int(X[10:20]), 1, atol=0.05)
+
+
+def test_a_truncated_level_may_run_to_the_pareto_law():
+    level = np.arange(800) < 400
+    y = np.r_[1e3 * LEVELS ** (-1 / 4), gb.lomax.ppf(LEVELS, 3)]
+    fit = gb.regression.fit(gb.lomax, y, level, trunc_lower=1e3 * level)
+    assert fit.at_boundary == ("x0",)
+    with pytest.warns(RuntimeWarning, match="runs to infinity"):
+        low, high = pickle.loads(pickle.dumps(fit)).predict_conf_int([0, 1])
+    assert (low[1], high[1]) == (0, np.inf)
+    assert 0 < low[0] < high[0] < np.inf
+
+
+def test_one_exact_loss_bounds_its_level():
+    fit = gb.regression.fit(gb.weibull_min, NOISE, FEW, censored=FEW & (ROWS > 0))
+    assert fit.at_boundary == ()
+    assert fit.bse["x0"] == pytest.approx(1 / fit.params["c"], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("family", "running"),
+    [("weibull_min", ("c", "scale")), ("lognorm", ("s", "scale")), ("lomax", ("scale",))],
+)
+def test_the_pareto_limit_of_truncated_losses_is_named(family, running):
+    y = 1e6 * LEVELS ** (-1 / 1.5)
+    fit = gb.mle(family, y, trunc_lower=1e6)
+    assert fit.at_boundary == running
+    index = float(re.search(r"Pareto law with index ([\d.]+\d)", fit.limits[0])[1])
+    assert index == pytest.approx(1 / np.log(y / 1e6).mean(), rel=0.01)
+    # The data say nothing of the whole law's quantiles.
+    low, high = fit.predict_conf_int(which="quantile", q=0.99)
+    assert high > 1e6 * low
+
+
+def test_a_log_t_at_its_lognormal_edge_says_that_it_still_has_no_mean():
+    fit = gb.mle(gb.logt, stats.lognorm.ppf(LEVELS, 1))
+    assert fit.predict(which="mean") == np.inf
+    assert "mean stays infinite" in fit.limits[0]
+
+
+@pytest.mark.parametrize("family", ["weibull_min", "gamma", "fisk", "gbii", "logt", "ibg"])
+def test_a_spike_on_the_only_exact_loss_is_a_collapse(family):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        fit = gb.mle(family, [1, 2, 3, 4, 5, 9], censored=[1, 1, 1, 1, 1, 0])
+    assert record_of(fit).solution.collapsed
+    assert set(fit.at_boundary) >= set(fit.params) - {"scale"}
+    assert "no maximum" in fit.limits[0]
+    assert np.isnan(fit.predict_conf_int()).all()
+
+
+def test_a_hard_bound_is_no_collapse():
+    fit = gb.mle(gb.burr12, LEVELS**-0.5)
+    assert "hard bound" in fit.limits[0]
+    assert not record_of(fit).solution.collapsed
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_shape_runs_off_unreported(seed):
+    y = np.round(gb.fisk.rvs(2, scale=100, size=60, random_state=seed)) + 1
+    fit = gb.mle(gb.comgbii, y)
+    extreme = {name for name, value in fit.params.items() if not 1e-5 < value < 1e5}
+    assert extreme <= set(fit.at_boundary)

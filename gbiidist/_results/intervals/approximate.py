@@ -24,13 +24,15 @@ _KEPT = 0.5
 
 def ends(region: Region, surface: Surface, z: float) -> tuple[Any, Any]:
     """Return the lowest and highest value within `z` standard deviations, as `surface` has them."""
-    error = _error_at_known_tail(region, surface)
-    if region.tail is None:
-        return surface.centre - z * error, surface.centre + z * error
-    knots = _along_tail(region, surface, z)
-    mirrored = [(position, -change) for position, change in knots]
-    low, high = -_highest(mirrored, error, z), _highest(knots, error, z)
-    return surface.centre + low, surface.centre + high
+    centre, error = surface.centre, _error_at_known_tail(region, surface)
+    below = above = z * error
+    if region.tail is not None:
+        knots = _along_tail(region, surface, z)
+        below = _highest([(position, -change) for position, change in knots], error, z)
+        above = _highest(knots, error, z)
+    # A linear model says nothing of the way back from an estimate that is 0 or infinite.
+    low = np.where(np.isneginf(centre), -np.inf, centre - below)
+    return low, np.where(np.isinf(centre), np.inf, centre + above)
 
 
 def standard_error(region: Region, surface: Surface) -> Any:

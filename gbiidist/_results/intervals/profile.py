@@ -6,7 +6,8 @@ target is moved until the deviance is the one wanted. All this happens in the ch
 is an ordinary face.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -14,26 +15,50 @@ import numpy as np
 from scipy import optimize
 
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.newton import Stop, minimize
 from gbiidist._optimize.optimum import Optimum
+from gbiidist._results.fit import Fit
 
 #: The value and the gradient at a point.
 Quantity = Callable[[Array], tuple[float, Array]]
 
 #: The penalty is this much stiffer than a profile that would end one step away.
 _STIFFNESS = 30.0
-#: A quantity that follows its target by under this share of a step has met a face.
-_STUCK = 1e-3
-#: The end is found to this share of a step.
-_PRECISION = 1e-5
-#: Roots of the deviance that differ by less are taken as equal.
-_NEGLIGIBLE = 3e-3
+#: A quantity has met a face if it follows its target by under this share of a step, even of one
+#: that is under the second share of the first step.
+_STUCK, _SHORTEST = 1e-3, 0.02
+#: Roots of the deviance that differ by less are near enough to interpolate between.
+_NEAR = 5e-3
+#: The search for a target gives up at this share of a step, as the profile has a gap there.
+_GAP = 1e-2
+#: A soft limit has stopped the profile if its penalty makes up this share of the fall.
+_PENALTY_SHARE = 0.02
 #: The distances from the upper faces of further starts. At a kink the threshold clings to one
 #: loss, and a rounder law lets it slide.
 _ROUNDER = 0.01, 0.3
 #: In units of log-likelihood: the least gain of a step, and of the rest of the way to an edge.
-_GAIN, _EDGE, _LAG = 1e-7, 1e-5, 0.05
-_STEPS, _MOST_TARGETS = 150, 60
+_GAIN, _EDGE, _LAG = 1e-6, 2e-4, 0.05
+#: The most steps of one descent, and the most times that the target moves on.
+_STEPS, _MOST_TARGETS = 100, 60
+
+
+def branches(fit: Fit, z: float) -> Iterator[tuple[Optimum, float]]:
+    """Yield the best point of each chart that the region meets, with the fit's objective in it.
+
+    A power of either sign has two charts, which meet at the lognormal law.
+    """
+    params = fit.solution.params
+    found = [(fit.curvature.optimum, fit.solution.llf)]
+    for form in fit.model.sides:
+        if form.signed and (power := str(form.p.shape)) not in fit.held:
+            with suppress(ValueError):  # No law with the other sign suits the held parameters.
+                start = params | {power: -params[power]}
+                other = estimate(fit.model, fit.rows, fixed=fit.fixed, starts=[start], search=False)
+                found.append((other.optimum, other.llf))
+    for optimum, llf in found:
+        if (shortfall := fit.solution.llf - llf) < z**2 / 2:
+            yield optimum, optimum.problem.likelihood(optimum.z[None])[0][0] - shortfall
 
 
 class Point(NamedTuple):
@@ -46,8 +71,11 @@ class Point(NamedTuple):
 class Profile:
     def __init__(self, optimum: Optimum, least: float, quantity: Quantity) -> None:
         """`least` is the objective at the fit, from which deviances are measured."""
-        self._problem, self._least, self._quantity = optimum.problem, least, quantity
+        self.optimum, self._least, self._quantity = optimum, least, quantity
+        self._problem = optimum.problem
         self._box = optimum.chart.box(len(optimum.z) - optimum.chart.size)
+        #: By how much the most likely point so far beats the fit.
+        self.gain = 0.0
 
     def point(self, z: Array) -> Point:
         objective = self._problem.likelihood(z[None])[0][0]
@@ -60,27 +88,47 @@ class Profile:
 
         Return the point, and whether it is the deviance that ends the interval there.
         """
+        shortest = _SHORTEST * abs(step)
         for _ in range(_MOST_TARGETS):
+            if is_far(inside):
+                break
             weight, target = _STIFFNESS * (z / step) ** 2, inside.value + step
             point = self._drawn_to(target, weight, self._starts(inside.z, _ROUNDER[:1]))
-            if point.root > z:
-                target, end = self._between(inside, point, target, weight, z)
-                # Warm starts follow one ridge, and another may be higher.
-                point = self._drawn_to(target, weight, self._starts(end.z, _ROUNDER))
-                if point.root > z - _NEGLIGIBLE:
-                    return end, True
-                step /= 4
-            elif not (point.value - inside.value) / step > _STUCK:
-                return inside, False
-            elif is_far(point):
-                return point, False
-            inside, step = point, 2 * step
+            if point.root <= z:
+                followed = (point.value - inside.value) / step
+                if not followed > _STUCK and abs(step) < shortest:
+                    break
+                # A shorter step pulls harder, and shows whether it is a face that resists.
+                step *= 2 if followed > 0.5 else 1 / 8
+                inside = point if followed > 0 else inside
+                continue
+            target, inside, end = self._between(inside, point, target, weight, z)
+            # Warm starts follow one ridge, and another may be higher.
+            point = self._drawn_to(target, weight, self._starts(end.z, _ROUNDER))
+            if point.root < min(z, end.root) - _NEAR:
+                inside = point
+            elif abs(end.root - z) < _NEAR or self._is_short(step, inside):
+                return end, True
+            step /= 4
         return inside, False
+
+    def meets_soft_limit(self, point: Point, z: float) -> bool:
+        """Whether it is the range of the doubles, and not the data, that makes a point unlikely."""
+        # With no slopes there is no penalty on the coefficients.
+        in_chart = np.arange(len(point.z)) < self.optimum.chart.size
+        here, at_fit = (
+            self._problem.likelihood.penalty(at.z * in_chart) for at in (point, self.optimum)
+        )
+        return bool(here - at_fit > _PENALTY_SHARE * z**2 / 2)
+
+    def _is_short(self, step: float, inside: Point) -> bool:
+        """Whether a step is too short to matter beside the way already gone."""
+        return abs(step) < _GAP * abs(inside.value - self._quantity(self.optimum.z)[0])
 
     def _between(
         self, inside: Point, outside: Point, target: float, weight: float, z: float
-    ) -> tuple[float, Point]:
-        """Return the target at which the root of the deviance is `z`, and the point."""
+    ) -> tuple[float, Point, Point]:
+        """Return the target that gives a root of `z`, the last point within, and the end."""
         found = {inside.value: inside, target: outside}
 
         def excess(target: float) -> float:
@@ -90,11 +138,17 @@ class Profile:
                 within = next(known for known in nearest if found[known].root <= z)
                 starts = [found[known].z for known in dict.fromkeys([within, nearest[0]])]
                 found[target] = self._drawn_to(target, weight, np.array(starts))
-            return min(found[target].root, 10 * z) - z
+            miss = min(found[target].root, 10 * z) - z
+            return 0.0 if abs(miss) < _NEAR and len(found) > 2 else miss
 
-        tolerance = _PRECISION * abs(target - inside.value)
+        tolerance = _GAP * abs(target - inside.value)
         target = optimize.brentq(excess, inside.value, target, xtol=tolerance)
-        return target, found[target]
+        end, other = sorted(found.values(), key=lambda point: abs(point.root - z))[:2]
+        if end.root != other.root and abs(end.root - z) < abs(end.root - other.root) < inf:
+            share = (z - end.root) / (other.root - end.root)
+            end = end._replace(value=end.value + share * (other.value - end.value))
+        within = [point for point in found.values() if point.root <= z]
+        return target, max(within, key=lambda point: abs(point.value - inside.value)), end
 
     def _drawn_to(self, target: float, weight: float, starts: Array) -> Point:
         def objective(points: Array) -> tuple[Array, Array, Array]:
@@ -121,4 +175,5 @@ class Profile:
         return np.unique(starts, axis=0)
 
     def _root(self, objective: float) -> float:
+        self.gain = max(self.gain, self._least - objective)
         return sqrt(2 * max(objective - self._least, 0.0)) if objective < inf else inf

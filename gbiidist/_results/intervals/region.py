@@ -83,7 +83,8 @@ def _unresolved_axes(curvature: Curvature, found: Directions) -> tuple[Array, Ar
     by_row, by_cluster = (steps.T @ products @ steps for products in curvature.score_products)
     # Dependence within clusters makes the slope that much less telling.
     design_effect = np.nan_to_num(by_cluster.diagonal() / by_row.diagonal(), nan=1.0).clip(min=1.0)
-    added = (curvature.edges.pull[found.unresolved] / design_effect) ** 2 + _WIDTH_OF_BOX**-2
+    added = (curvature.edges.pull[found.unresolved] / design_effect) ** 2
+    added += (steps[: curvature.optimum.chart.size] ** 2).sum(axis=0) / _WIDTH_OF_BOX**2
     added += _ROUNDING * (curvature.score_products[0].diagonal() @ steps**2)
     root = np.linalg.inv(np.linalg.cholesky(by_row + np.diag(design_effect * added))).T
     return steps @ root, root.T @ np.diag(design_effect**2 * added) @ root
