@@ -14,7 +14,16 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 OLDEST_PYTHON, NEWEST_PYTHON = "3.11", "3.13"
 #: The tests run in parallel, so BLAS threads would only compete with them.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-BENCHMARKS = ["fitting", "scaling", "functions", "payments", "workflow", "peers", "accuracy"]
+BENCHMARKS = [
+    "fitting",
+    "scaling",
+    "functions",
+    "payments",
+    "workflow",
+    "pricing",
+    "peers",
+    "accuracy",
+]
 
 
 def group(*names: str) -> tuple[str, ...]:

@@ -109,6 +109,22 @@ def test_a_regression_expects_the_sum_over_its_rows_and_takes_new_ones():
     assert not fit.tail_check(1.5 * y[3000:], X[3000:]).passed
 
 
+@pytest.mark.parametrize("family", ["lognorm", "gamma"])
+def test_strata_stand_for_many_rows(family):
+    rng = np.random.default_rng(0)
+    offset, lower = rng.normal(size=100_000), rng.uniform(0, 2, 100_000)
+    law = getattr(stats, family)(0.7, scale=np.exp(offset))
+    y = np.maximum(law.isf(law.sf(lower) * rng.random(100_000)), lower)
+    fixed = {getattr(gb, family).shapes: 0.7, "Intercept": 0}
+    options = {"offset": offset, "trunc_lower": lower, "fixed": fixed}
+    fit = gb.regression.fit(family, y, np.empty((100_000, 0)), **options)
+    check = fit.tail_check()
+    total = np.sum(lower + fit.distribution().mean_excess(lower))
+    assert check.expected["total"] == pytest.approx(total, rel=5e-3)
+    count = np.sum(law.sf(y.max()) / law.sf(lower))
+    assert row(check.expected, "largest") == pytest.approx(count, rel=5e-3)
+
+
 def test_the_chance_of_a_regressions_total_is_near_that_of_simulation():
     rng = np.random.default_rng(0)
     offset = rng.normal(size=1000)
@@ -167,6 +183,17 @@ def test_tiny_and_tied_samples_have_a_check(y):
     check = gb.mle(gb.expon, [1.0, 2.0, 3.0]).tail_check(y)
     assert check.actual["total"] == sum(y)
     assert "nan" not in str(check)
+
+
+def test_atoms_count_on_both_sides():
+    y = np.concatenate([np.zeros(9300), np.full(400, 2.0), quantiles(stats.expon, 300)])
+    fit = gb.mle(gb.expon, y, atoms=[0, 2])
+    check = fit.tail_check()
+    assert check.passed
+    assert check.mean_ratio == pytest.approx(1)
+    assert check.distance < 0.1
+    with pytest.raises(ValueError, match="all 0"):
+        fit.tail_check(np.zeros(5))
 
 
 def test_a_collapsed_fit_is_refused():

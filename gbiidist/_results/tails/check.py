@@ -38,6 +38,8 @@ _LEAST_CHANCE = {
     "99.9%": (0.002, 0.001),
     "largest": (0.02, 0.001),
 }
+#: So many strata give the sampling law of the total well enough to judge it.
+_TYPICAL_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -66,17 +68,14 @@ class Line:
 
 def compare_tails(fit: Fit, rows: Observations) -> list[Line]:
     """Return the total, the layers, the counts and the largest loss, in this order."""
-    losses = Recorded(fit, rows)
-    ranks = [max(math.ceil(round(losses.size * (1 - level), 6)), 1) for level in _LEVELS.values()]
-    amounts = losses.ranked(ranks)
-    # An open-ended loss shows nothing beyond the largest amount that the rows name.
-    cap = losses.largest if losses.is_open_ended else math.inf
-
-    total, *layers = _amounts(losses, amounts[:2], cap)
-    gaps = _far_gaps(losses, total, amounts[1])
+    losses = Recorded(fit, rows, list(_LEVELS.values()))
+    if not losses.total(losses.cap):
+        raise ValueError("The losses are all 0, so they show nothing of the tail.")
+    total, *layers = _amounts(losses)
+    gaps = _far_gaps(total, layers[-1] if layers else total, losses)
     lines = [total, *layers]
-    for kind, rank, amount in zip(_LEVELS, ranks, amounts, strict=True):
-        if rank > 1:
+    for kind, rank, amount in zip(_LEVELS, losses.ranks, losses.quantiles, strict=True):
+        if rank > 1 and amount > 0:
             line = _count(losses, kind, rank, amount)
             gap = _quantile_gap(losses, line, rank) if kind in QUANTILES else gaps[line.too_high]
             lines.append(replace(line, gap=gap))
@@ -85,17 +84,19 @@ def compare_tails(fit: Fit, rows: Observations) -> list[Line]:
     largest = _count(losses, "largest", 1, losses.largest)
     lines.append(replace(largest, gap=gaps[largest.too_high]))
 
-    inflation = _inflation(fit, rows, losses, amounts[1])
+    inflation = _inflation(fit, rows, losses)
     return [replace(line, chance=_widened(line.chance, inflation)) for line in lines]
 
 
-def _amounts(losses: Recorded, bounds: list[float], cap: float) -> Iterator[Line]:
-    """Yield the total, and then the layers that the bounds divide it into."""
-    caps = sorted({*bounds, cap} - {0.0})
-    actual = [0.0, *map(losses.actual_total, caps)]
-    expected = [0.0, *map(losses.expected_total, caps)]
+def _amounts(losses: Recorded) -> Iterator[Line]:
+    """Yield the total, and then the layers that the first two quantiles divide it into."""
+    cap = losses.cap
+    caps = sorted({*losses.quantiles[:2], cap} - {0.0})
+    actual = [0.0, *map(losses.total, caps)]
+    expected = [0.0, *map(losses.expected.total, caps)]
     total = Line("total", 0.0, cap, actual[-1], expected[-1], expected[-1] > actual[-1])
-    chance = chances.total_at_most(total.actual, losses.limited_means, losses.size, cap)
+    typical = losses.expected.thinned(_TYPICAL_ROWS)
+    chance = chances.total_at_most(total.actual, typical.limited_means, losses.size, cap)
     gap = abs(total.expected / total.actual - 1) / TOTAL_TOLERANCE
     yield replace(total, chance=chance if total.too_high else 1 - chance, gap=gap)
     if len(caps) > 1:
@@ -104,23 +105,22 @@ def _amounts(losses: Recorded, bounds: list[float], cap: float) -> Iterator[Line
             yield Line("layer", *ends, float(paid), max(float(due), 0.0), due > paid)
 
 
-def _far_gaps(losses: Recorded, total: Line, attachment: float) -> dict[bool, float]:
+def _far_gaps(total: Line, top: Line, losses: Recorded) -> dict[bool, float]:
     """Return how far the model is too high (True) and too low (False), in all or at the top."""
-    excess = total.expected - total.actual
-    at_top = excess - (losses.expected_total(attachment) - losses.actual_total(attachment))
-    unseen = losses.expected_total(math.inf) - total.expected if total.upper < math.inf else 0.0
+    excess, at_top = total.expected - total.actual, top.expected - top.actual
+    unseen = losses.expected.total(math.inf) - total.expected if total.upper < math.inf else 0.0
     unit = TOTAL_TOLERANCE * total.actual
     return {True: (max(excess, at_top) + unseen) / unit, False: -min(excess, at_top) / unit}
 
 
 def _count(losses: Recorded, kind: str, rank: int, amount: float) -> Line:
     """Compare the numbers of losses above the one of this rank, which others may equal."""
-    above = losses.actual_count(amount), losses.expected_count(amount)
+    above = losses.count(amount), losses.expected.count(amount)
     too_high = above[1] > _midway(above[0], rank)
     reaching = above
     if kind == "largest" or not too_high:
         below = float(np.nextafter(amount, 0))
-        reaching = losses.actual_count(below), losses.expected_count(below)
+        reaching = losses.count(below), losses.expected.count(below)
     if too_high:
         chance = chances.at_most(*above, losses.size)
     else:
@@ -138,20 +138,23 @@ def _midway(actual: float, rank: int) -> float:
 
 def _quantile_gap(losses: Recorded, line: Line, rank: int) -> float:
     """Return about how many tolerances the amount must move for the model to expect the count."""
+    count = _midway(line.actual, rank)
+    if not line.too_high and losses.expected.count(np.nextafter(line.lower, 0)) >= count:
+        return 0.0  # the model has an atom there, which is its quantile too
     step = QUANTILE_TOLERANCE if line.too_high else 1 / QUANTILE_TOLERANCE
-    moved = losses.expected_count(line.lower * step)
+    moved = losses.expected.count(line.lower * step)
     with np.errstate(all="ignore"):
-        needed, gained = np.log(np.divide([_midway(line.actual, rank), moved], line.expected))
+        needed, gained = np.log(np.divide([count, moved], line.expected))
         return float(np.nan_to_num(abs(needed / gained), nan=np.inf, posinf=np.inf))
 
 
-def _inflation(fit: Fit, rows: Observations, losses: Recorded, cap: float) -> float:
+def _inflation(fit: Fit, rows: Observations, losses: Recorded) -> float:
     """Return the factor by which differences vary more than for independent rows of a known law."""
     if rows is not fit.rows:
         # The estimates err too. More new rows than the fit had can show that error for what it is.
         return 1 + min(losses.size / fit.nobs, 1.0) * (fit.df_model > 0)
     groups: Any = fit.dataset.groups
-    return 1.0 if groups is None else losses.design_effect(groups, cap)
+    return 1.0 if groups is None else losses.design_effect(groups)
 
 
 def _widened(chance: float, inflation: float) -> float:

@@ -1,7 +1,6 @@
 """Sums over recorded losses: what they came to, and what a fit expects of them."""
 
-from collections.abc import Callable
-from functools import cached_property
+import math
 from typing import Any
 
 import numpy as np
@@ -11,111 +10,78 @@ from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.fit import Fit
+from gbiidist._results.tails.pool import Pool
 
-#: So many well-chosen rows give the average law of any number to within about 1%.
-_STRATA = 128
+#: So many strata give the expected sums of any number of rows to a few thousandths, and far
+#: better if the rows differ only in scale.
+_MOST_ROWS = 25_000
 
 
 class Recorded:
-    """The rows of positive weight, each with its fitted law given that it was recorded.
+    """The rows of positive weight, their quantiles at some levels, and their laws under a fit.
 
     A censored loss counts with what the model expects of it, given its range. Under the model that
     leaves the mean of every sum as it is and lowers its variance, whatever decided the limits.
     """
 
-    def __init__(self, fit: Fit, rows: Observations) -> None:
+    def __init__(self, fit: Fit, rows: Observations, levels: list[float]) -> None:
         self._counted = weights_of(rows) > 0
         rows = counted(rows)
-        self._fit, self._rows = fit, rows
-        self._law = fit.recorded_law(rows)
-        self.weights = effective_weights(rows)
-        self.size = float(self.weights.sum())
-        self._censored = is_censored(rows)
-        self._within_range = None
-        if self._censored.any():
-            self._within_range = _given_range(fit, rows.take(self._censored))
+        self._fit, self._rows, self._weights = fit, rows, effective_weights(rows)
+        self.size = float(self._weights.sum())
+        #: The rank from the top of the quantile at each level, and the loss of that rank.
+        self.ranks = [max(math.ceil(round(self.size * (1 - level), 6)), 1) for level in levels]
+        self.quantiles = _ranked(rows, self._weights, self.ranks)
 
-    @cached_property
-    def largest(self) -> float:
-        """The largest amount that the rows name, as a loss or as an end of its range."""
-        rows = self._rows
-        ends = 0.0 if rows.upper is None else np.max(rows.upper[np.isfinite(rows.upper)], initial=0)
-        return float(max(rows.y.max(), ends))
+        ends = np.empty(0) if rows.upper is None else rows.upper
+        #: The largest amount that the rows name, as a loss or as an end of its range.
+        self.largest = float(np.max(ends[np.isfinite(ends)], initial=rows.y.max()))
+        #: How far sums can be followed: a right-censored loss shows nothing beyond that amount.
+        self.cap = self.largest if np.isinf(ends).any() else math.inf
 
-    @property
-    def is_open_ended(self) -> bool:
-        """Whether some loss may be of any size."""
-        return self._rows.upper is not None and bool(np.isinf(self._rows.upper).any())
+        probes = [self.quantiles[0], self.largest]
+        self.expected = Pool(self._law, rows, self._weights, probes, _MOST_ROWS)
+        censored = is_censored(rows)
+        self._exact, self._exact_weights = rows.y[~censored], self._weights[~censored]
+        self._censored = None
+        if censored.any():
+            hidden, weights = rows.take(censored), self._weights[censored]
+            self._censored = Pool(self._law_given_range, hidden, weights, probes, _MOST_ROWS)
 
-    def ranked(self, ranks: list[int]) -> list[float]:
-        """Return the losses at these ranks from the top, a censored one at its lower end."""
-        y = self._rows.y
-        if self._rows.weights is None:
-            return np.sort(y)[np.negative(ranks)].tolist()
-        order = np.argsort(-y)
-        # The margin keeps a sum that is whole but for rounding from slipping a rank.
-        positions = np.searchsorted(np.cumsum(self.weights[order]), np.subtract(ranks, 1e-9))
-        return y[order[positions]].tolist()
+    def _law(self, rows: Observations) -> Any:
+        # Where nothing modifies it, this stays a frozen family, whose limited means are fast.
+        return self._fit.modified(self._fit.law(rows), rows)
 
-    def actual_count(self, amount: float) -> float:
+    def _law_given_range(self, rows: Observations) -> ModifiedDistribution:
+        """Return the laws of censored rows, given their ranges (y, upper]."""
+        lower = np.nextafter(rows.y, np.inf)
+        return ModifiedDistribution(self._law(rows), trunc_lower=lower, trunc_upper=rows.upper)
+
+    def count(self, amount: float) -> float:
         """Return the number of losses above an amount."""
-        return self._sum(self._actual(self._rows.y > amount, lambda law: law.sf(amount)))
+        exact = float(self._exact_weights[self._exact > amount].sum())
+        return exact + (self._censored.count(amount) if self._censored else 0.0)
 
-    def expected_count(self, amount: float) -> float:
-        return self._sum(self._law.sf(amount))
-
-    def actual_total(self, cap: float) -> float:
+    def total(self, cap: float) -> float:
         """Return the sum of the losses, each up to a cap."""
-        return self._sum(self._capped(cap))
+        exact = float(np.minimum(self._exact, cap) @ self._exact_weights)
+        return exact + (self._censored.total(cap) if self._censored else 0.0)
 
-    def expected_total(self, cap: float) -> float:
-        return self._sum(self._law.limited_moment(cap))
-
-    def design_effect(self, groups: Any, cap: float) -> float:
-        """Return the factor by which clusters raise the variance of a capped total."""
-        errors = self._capped(cap) - self._law.limited_moment(cap)
-        errors = errors - self._sum(errors) / self.size
-        apart = self._sum(errors**2)
-        together = np.sum(np.bincount(groups[self._counted], self.weights * errors) ** 2)
+    def design_effect(self, groups: Any) -> float:
+        """Return the factor by which clusters raise the variance of the count of large losses."""
+        amount, weights = self.quantiles[0], self._weights
+        errors = (self._rows.y > amount) - self._law(self._rows).sf(amount)
+        errors = errors - np.average(errors, weights=weights)
+        apart = weights @ errors**2
+        together = np.sum(np.bincount(groups[self._counted], weights * errors) ** 2)
         return float(max(together / apart, 1.0)) if apart else 1.0
 
-    def limited_means(self, caps: Array) -> Array:
-        """Return E[min(Y, cap)] for a row picked at random, from a few that stand for all."""
-        means = self._law.limited_moment(self.largest)
-        if np.ndim(means) == 0:
-            return self._law.limited_moment(caps)
-        chosen, shares = _representatives(means, self.weights)
-        return (
-            self._fit.recorded_law(self._rows.take(chosen)).limited_moment(caps[:, None]) @ shares
-        )
 
-    def _capped(self, cap: float) -> Array:
-        return self._actual(np.minimum(self._rows.y, cap), lambda law: law.limited_moment(cap))
-
-    def _actual(self, values: Any, expectation: Callable[[Any], Any]) -> Array:
-        if self._within_range is None:
-            return values
-        values = values.astype(float)
-        values[self._censored] = expectation(self._within_range)
-        return values
-
-    def _sum(self, values: Any) -> float:
-        return float(values * self.size if np.ndim(values) == 0 else values @ self.weights)
-
-
-def _given_range(fit: Fit, rows: Observations) -> ModifiedDistribution:
-    """Return the laws of censored rows, given their ranges (y, upper]."""
-    lower = np.nextafter(rows.y, np.inf)
-    return ModifiedDistribution(fit.recorded_law(rows), trunc_lower=lower, trunc_upper=rows.upper)
-
-
-def _representatives(means: Array, weights: Array) -> tuple[Any, Array]:
-    """Sort the rows into strata by their means; return a typical row and the share of each."""
-    order = np.argsort(means)
-    means, shares = means[order], weights[order] / weights.sum()
-    # No stratum holds much of the rows, or much of their cost.
-    progress = np.cumsum(shares * (1 + means / (shares @ means))) / 2
-    starts = np.flatnonzero(np.diff(np.floor(_STRATA * progress), prepend=-1))
-    totals = np.add.reduceat(shares, starts)
-    typical = np.searchsorted(means, np.add.reduceat(shares * means, starts) / totals * (1 - 1e-12))
-    return order[typical], totals
+def _ranked(rows: Observations, weights: Array, ranks: list[int]) -> list[float]:
+    """Return the losses at these ranks from the top, a censored one at its lower end."""
+    if rows.weights is None:
+        return np.sort(rows.y)[np.negative(ranks)].tolist()
+    order = np.argsort(-rows.y)
+    # The margin keeps a sum that is whole but for rounding from slipping a rank.
+    positions = np.searchsorted(np.cumsum(weights[order]), np.subtract(ranks, 1e-9))
+    return rows.y[order[positions]].tolist()
