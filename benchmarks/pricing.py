@@ -42,7 +42,7 @@ class Price(NamedTuple):
 
     @classmethod
     def of(cls, fit: gb.FitResult, y: np.ndarray, lower: float | None) -> "Price":
-        law = gb.ModifiedDistribution(fit.distribution(), trunc_lower=lower)
+        law = fit.distribution(trunc_lower=lower)
         mean, quantile = law.mean() / y.mean(), law.ppf(0.99) / np.quantile(y, 0.99)
         mean_is_near = abs(mean - 1) <= max(0.1, 2 * stats.sem(y) / y.mean())
         # Within sampling error: the sign test of the quantile accepts it at 5%.
@@ -85,7 +85,7 @@ def money_cases() -> Iterator[Case]:
         y = column.losses()
         if len(y) > MOST_ROWS:
             y = np.random.default_rng(0).choice(y, MOST_ROWS, replace=False)
-        yield Case.of(str(column), y)
+        yield Case.of(str(column), y, atoms=[])
 
 
 def recommended() -> None:
@@ -140,7 +140,7 @@ def regressions() -> None:
     for name, formula, frame, held_out in held_out_sets():
         train, test = frame[~held_out], frame[held_out]
         paid = test[formula.split()[0]]
-        ranking = gb.compare(formula, train, progress=False)
+        ranking = gb.compare(formula, train, atoms=[], progress=False)
         for role, fit in ("first", ranking[0]), ("recommended", ranking.recommended):
             total = fit.predict(test, "mean").sum() / paid.sum()
             score = gb.metrics.log_likelihood(fit, test) / len(test)
@@ -177,7 +177,7 @@ def fails(law: Any, kind: str, size: int, seed: int) -> bool:
     return not fit.tail_check().passed
 
 
-def size(samples: int = 400) -> None:
+def size(samples: int = 300) -> None:
     cases = [
         (gb.lomax(0.7), "known law"),
         (gb.lomax(0.7), "plain"),
@@ -196,8 +196,8 @@ def size(samples: int = 400) -> None:
 
 
 if __name__ == "__main__":
-    # Heaps and the absence of a passing fit are counted in the tables, not warned of.
-    warnings.simplefilter("ignore", UserWarning)
+    # The tables count the cases in which no fit passes.
+    warnings.filterwarnings("ignore", "No fit passes")
     parts = {"recommended": recommended, "regressions": regressions, "size": size}
     for name in sys.argv[1:] or parts:
         parts[name]()
