@@ -38,10 +38,6 @@ def free(seeds: range) -> Iterator[Trial]:
     return ((case, {}) for case in _composites(seeds) if case.X is None)
 
 
-def smooth(seeds: range) -> Iterator[Trial]:
-    return ((case, {}) for case in _composites(seeds) if case.names[2] == "smooth")
-
-
 def incomplete(seeds: range) -> Iterator[Trial]:
     cases = (case for case in map(make_case, seeds) if case.family.numargs > 1)
     return ((case, {}) for case in cases if case.X is None and set(case.options) - {"weights"})
@@ -80,7 +76,6 @@ SWITCHES = {
     "one-sided-starts": Switch(free, {"ONE_SIDED_QUANTILES": 0}),
     "kink-window": Switch(free, {"NARROW_BEND": 0.0}),
     "kink-margin": Switch(free, {"KINK_MARGIN": 1e-12}),
-    "plateau-starts": Switch(smooth, {"PLATEAU_QUANTILES": ()}),
     "unseen-starts": Switch(incomplete, {"UNSEEN_BELOW": (), "UNSEEN_ABOVE": ()}),
     "scale-penalties": Switch(held_scale, {"SCALE_PENALTIES": ()}),
     "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),

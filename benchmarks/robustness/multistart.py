@@ -18,6 +18,9 @@ from gbiidist._optimize.problem import Problem
 _POINTS = 20
 #: The points descend on this many cells of the sample, and then the best few on all of it.
 _CELLS, _FINISHED = 240, 12
+#: So few rows have maxima whose slopes are far from least squares. Further points, this many for
+#: each coordinate, then descend on the rows themselves from the first.
+_FEW_ROWS, _JOINT_POINTS = 100, 5
 
 
 def best_loglik(case: Case, rng: np.random.Generator) -> float:
@@ -48,6 +51,8 @@ def _search(problem: Problem, residuals: Residuals, rng: np.random.Generator) ->
 
     differs = np.append(True, np.diff(runs.value) > 0.01)
     z = runs.z[differs][:_FINISHED]
+    if problem.sample.slopes and problem.sample.size < _FEW_ROWS:
+        z = np.vstack([z, _random_points(problem, residuals, rng)[: _JOINT_POINTS * chart.size]])
     slopes = np.tile(residuals.slopes / chart.spread, (len(z), 1))
     slopes += rng.normal(size=slopes.shape) / np.sqrt(problem.weight) / 2
     z = np.hstack([z, slopes])

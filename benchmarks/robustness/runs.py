@@ -13,7 +13,7 @@ from benchmarks.robustness import multistart
 from benchmarks.robustness.cases import Case, make_case
 from benchmarks.robustness.properties import checks_of, unreported_edges
 
-#: One small file for each case, named by its contents. Git ignores the folder.
+#: One small file for each case, named by its contents and the multi-start's. Git ignores the folder.
 CACHE = Path(__file__).with_name(".optima")
 #: The multi-start runs on the seeds that are multiples of this.
 MULTISTART_EVERY = 5
@@ -62,7 +62,8 @@ def run(seed: int, properties: bool = True) -> Outcome:
 def cached_optimum(seed: int, case: Case) -> float:
     # Single precision, so that a change in the last digit of a quantile is the same case.
     arrays = case.y, *case.options.values()
-    contents = str(case).encode() + b"".join(a.astype(np.float32).tobytes() for a in arrays)
+    contents = Path(multistart.__file__).read_bytes() + str(case).encode()
+    contents += b"".join(a.astype(np.float32).tobytes() for a in arrays)
     path = CACHE / f"{seed}-{hashlib.sha1(contents).hexdigest()[:12]}"
     if not path.exists():
         CACHE.mkdir(exist_ok=True)

@@ -178,8 +178,6 @@ def _splices(chart: Chart, small: bool) -> Pattern:
     if chart.model.join == "smooth":
         levels += tuning.SMOOTH_QUANTILES
         pattern += [(1.0, "plateau", "bound"), (0.99, "plateau", "round")]
-        pattern += [(q, "round", "plateau") for q in tuning.PLATEAU_QUANTILES]
-        pattern += [(1 - q, "plateau", "round") for q in tuning.PLATEAU_QUANTILES]
     pattern += [(q, kind, kind) for q in levels for kind in ("round", "sharp")]
     if small:
         between = np.sin(np.linspace(0.1, 1.45, tuning.ONE_SIDED_QUANTILES)) ** 2

@@ -136,8 +136,6 @@ SHARP, BOUND_RATE = 12.0, 300.0
 PLATEAU_DEPTH, PLATEAU_LENGTH = 16.0, 0.7
 #: The quantiles at which a threshold starts. A mode lies low; a smooth join may be anywhere.
 MODE_QUANTILES, SMOOTH_QUANTILES = (0.003, 0.03, 0.1, 0.22, 0.38, 0.55, 0.75), (0.9, 0.97, 0.997)
-#: Where a smooth join starts with a plateau on its longer side, counted from either end.
-PLATEAU_QUANTILES = (0.1, 0.3)
 #: Further thresholds on a small sample, each with a kink on one side only.
 ONE_SIDED_QUANTILES = 10
 #: Thresholds, in spreads, below and above a sample beyond which losses lie unseen.
