@@ -13,7 +13,7 @@ from benchmarks.robustness import multistart
 from benchmarks.robustness.cases import Case, make_case
 from benchmarks.robustness.properties import checks_of, unreported_edges
 
-#: One small file for each case, named by its contents and the multi-start's. Git ignores the folder.
+#: A small file for each case and version of the multi-start. Git ignores the folder.
 CACHE = Path(__file__).with_name(".optima")
 #: The multi-start runs on the seeds that are multiples of this.
 MULTISTART_EVERY = 5

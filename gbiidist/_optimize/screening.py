@@ -184,9 +184,7 @@ class Screening:
     ) -> Likelihood:
         """Return the likelihood of the residuals in cells, which have these further edges."""
         block = self.residuals.compressed(cells, chart.centre, edges)
-        intervals = sum(len(terms.weight) for terms in block.intervals)
-        size = block.size + tuning.INTERVAL_MEMORY * min(intervals, tuning.COARSE_CELLS)
-        return Likelihood(chart, [block], self.weight, size, order)
+        return Likelihood(chart, [block], self.weight, block.size, order)
 
 
 def descend(

@@ -112,8 +112,6 @@ SAME_OPTIMUM = 0.01
 #: The weights, a row, of the penalties that draw a free scale to its held value, and the points
 #: that go on from each.
 SCALE_PENALTIES, SCALE_PENALTY_KEPT = (1e-3, 0.05, 2.0, 100.0), 12
-#: An interval takes the memory of this many exact losses.
-INTERVAL_MEMORY = 10
 
 # The window around a kink
 

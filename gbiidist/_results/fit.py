@@ -181,7 +181,7 @@ class Fit:
             self.names.public[name]: math.exp(value) if self.names.is_log_scale(name) else value
             for name, value in zip(self.names.public, self.vector.tolist(), strict=True)
         }
-        return ByName(values | self.settings.fixed)
+        return ByName({name: self.settings.fixed.get(name, v) for name, v in values.items()})
 
     @property
     def _jacobian(self) -> Array:

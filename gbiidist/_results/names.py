@@ -10,7 +10,7 @@ import numpy as np
 
 from gbiidist._data.checks import as_scalar
 from gbiidist._data.coding.labels import avoiding
-from gbiidist._data.design import INTERCEPT
+from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.table import few
 from gbiidist._laws.forms import Model
 
@@ -63,6 +63,8 @@ class Names:
 
     def to_engine(self, values: Mapping[str, Any], option: str) -> dict[str, float]:
         engine = {public: name for name, public in self.public.items()}
+        if option == "fixed" and "threshold" in values:
+            engine.setdefault("threshold", THRESHOLD)
         result = {}
         for public, given in values.items():
             if public not in engine:
@@ -71,9 +73,9 @@ class Names:
                     f"The parameters are {few(engine, 30)}."
                 )
             value = as_scalar(given, f"{option}[{public!r}]")
-            if self.is_log_scale(engine[public]):
+            if self.is_log_scale(engine[public]) or engine[public] == THRESHOLD:
                 if value <= 0:
-                    raise ValueError(f"{option}['scale'] must be positive, not {value}.")
+                    raise ValueError(f"{option}[{public!r}] must be positive, not {value}.")
                 value = math.log(value)
             result[engine[public]] = value
         return result

@@ -52,7 +52,8 @@ def mle(
     missing : {"raise", "drop"}
         What to do about rows with a missing value. ``n_dropped`` counts those left out.
     fixed : mapping, optional
-        Values at which to hold parameters, by name: shapes, or ``"scale"``.
+        Values at which to hold parameters, by name: shapes, ``"scale"``, or a composite's
+        ``"threshold"``.
     start : mapping, optional
         Starting values for some or all parameters, tried beside the default search.
     cov_type : {"observed", "robust", "cluster"}

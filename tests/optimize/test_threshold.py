@@ -1,25 +1,20 @@
 """A composite whose threshold is held."""
 
-from math import log
+import pickle
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import gbiidist as gb
-from gbiidist._data.design import THRESHOLD
-from gbiidist._data.observations import observe
-from gbiidist._families.hooks import model_of
-from gbiidist._optimize.engine import estimate
 
 LOGNORMALS = gb.composite("lognorm", "lognorm")
 Y = gb.ibg.rvs(4, 0.8, 3, 0.6, scale=1000, size=300, random_state=0)
 
 
-def held_at(family, u, y=Y):
-    found = estimate(model_of(family), observe(y), fixed={THRESHOLD: log(u)})
-    *shapes, log_scale = found.params.values()
-    return found, family(*shapes, scale=np.exp(log_scale))
+def held_at(family, u):
+    fit = gb.mle(family, Y, fixed={"threshold": u})
+    return fit, fit.distribution()
 
 
 def test_two_lognormal_halves_agree_with_their_written_likelihood():
@@ -49,3 +44,39 @@ def test_held_at_its_estimate_it_changes_nothing():
     free = gb.mle(gb.comgbii, Y)
     found, _ = held_at(gb.comgbii, free.distribution().threshold())
     assert found.llf == pytest.approx(free.llf, abs=0.01)
+
+
+def test_it_is_no_parameter_but_saves_one():
+    fit, _ = held_at(LOGNORMALS, 800)
+    assert list(fit.params) == ["s1", "s2", "scale"]
+    assert fit.df_model == 2
+    # The scale is the threshold times exp(s2 ** 2), so its error follows from that of s2.
+    by_s2 = 2 * fit.params["s2"] * fit.params["scale"]
+    assert fit.bse["scale"] == pytest.approx(by_s2 * fit.bse["s2"])
+    assert fit.predict_conf_int(which="threshold") == pytest.approx((800, 800))
+    assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()
+
+
+def test_a_regression_holds_the_threshold_of_its_baseline_row():
+    x = np.random.default_rng(0).uniform(0, 2, len(Y))
+    free = gb.regression.fit(gb.ibg, Y * np.exp(x), x)
+    (estimate,) = free.predict([0.0], which="threshold")
+    same, lower = (
+        gb.regression.fit(gb.ibg, Y * np.exp(x), x, fixed={"threshold": u}) for u in (estimate, 500)
+    )
+    assert same.llf == pytest.approx(free.llf, abs=0.01)
+    assert lower.predict([0.0], which="threshold") == pytest.approx([500])
+    assert lower.llf < free.llf
+
+
+@pytest.mark.parametrize(
+    ("family", "fixed", "message"),
+    [
+        (gb.gbii, {"threshold": 5}, "no composite"),
+        (gb.ibg, {"threshold": 5, "scale": 5}, "only one of them"),
+        (gb.ibg, {"threshold": 0}, "must be positive"),
+    ],
+)
+def test_a_threshold_that_cannot_be_held_is_refused(family, fixed, message):
+    with pytest.raises(ValueError, match=message):
+        gb.mle(family, Y, fixed=fixed)
