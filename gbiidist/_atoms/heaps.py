@@ -69,8 +69,8 @@ def find_heaps(rows: Observations) -> list[Heap]:
     evidence = tally._replace(counts=tally.rows.astype(float)) if np.any(weights % 1) else tally
     common = (tally.counts >= LEAST_SHARE * total) & (evidence.counts >= _least_heap(1.0))
     heaps = []
-    for at in np.flatnonzero(common):
-        count, usual = evidence.counts[at], _usual_count(evidence, at[None])[0]
+    for at in np.flatnonzero(common).tolist():
+        count, usual = evidence.counts[at], _usual_count(evidence, np.array([at]))[0]
         if count < _least_heap(usual) or _is_coarse(evidence, at):
             continue
         if count >= _least_heap(usual + _rounded_to(evidence, at)):

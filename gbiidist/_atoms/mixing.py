@@ -59,8 +59,8 @@ def mixed_law(
 
     whole = ModifiedDistribution(frozen)
     log_gain = whole.log_probability(lower, upper) - whole.log_probability(*fitted_range)
-    log_weights = [np.where(kept, log_p[..., j], -np.inf) for j, kept in enumerate(inside)]
-    log_weights = np.stack(np.broadcast_arrays(*log_weights, log_p[..., -1] + log_gain), axis=-1)
+    of_atoms = [np.where(kept, log_p[..., j], -np.inf) for j, kept in enumerate(inside)]
+    log_weights = np.stack(np.broadcast_arrays(*of_atoms, log_p[..., -1] + log_gain), axis=-1)
     return ModifiedDistribution(continuous, atoms=atoms(softmax(log_weights, axis=-1)))
 
 

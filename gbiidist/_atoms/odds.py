@@ -7,7 +7,8 @@ import numpy as np
 from scipy import linalg, special
 from scipy.optimize import brentq
 
-from gbiidist._numerics.arrays import Array, Index
+from gbiidist._data.collinearity import r_factor
+from gbiidist._numerics.arrays import Array, Index, Mask
 
 #: Newton's method stops when it promises a gain in log-likelihood below this, for a weight of 1.
 LAST_GAIN = 1e-10
@@ -27,7 +28,7 @@ class Odds:
     #: The covariance of the flattened coefficients is ``root @ root.T``.
     root: Array
     #: Which coefficients run to infinity, because some kind of row always or never has an atom.
-    running: Array
+    running: Mask
     llf: float
     converged: bool
 
@@ -55,7 +56,7 @@ class Multinomial:
         self._weights, self._count, self._classes = weights, count, classes
         self._chosen = classes[:, None] == np.arange(count)
         self._reach = abs(X).max(axis=0)
-        factor = np.linalg.qr(X * np.sqrt(weights / weights.sum())[:, None], mode="r")
+        factor = r_factor(X * np.sqrt(weights / weights.sum())[:, None])
         inverse = linalg.solve_triangular(factor, np.eye(len(factor)))
         self._columns = X @ inverse
         #: Takes a vector in the orthonormal columns to the flattened coefficients.
@@ -65,7 +66,7 @@ class Multinomial:
         best = self._maximise(self._start(), np.eye(len(self._to_coefficients)))
         root = _inverse_root(best.information)
         if cov_type != "observed":
-            spread = np.linalg.qr(self._scores(best.vector, groups) @ root, mode="r")
+            spread = r_factor(self._scores(best.vector, groups) @ root)
             root = root @ spread.T
         shape = (self._count, -1)
         coefficients, step = (self._to_coefficients @ x for x in (best.vector, best.last_step))

@@ -87,7 +87,7 @@ class MixedFit(Fit):
         return mixed_law(frozen, self.dataset.atoms, log_odds, self.fitted_range, *bounds)
 
     def varying_parameters(self, rows: Observations) -> list[Array]:
-        odds = [] if rows.odds is None else np.exp(log_probabilities(self.log_odds(rows))).T
+        odds: Any = [] if rows.odds is None else np.exp(log_probabilities(self.log_odds(rows))).T
         return [*super().varying_parameters(rows), *odds]
 
     @cached_property
