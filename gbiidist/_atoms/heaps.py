@@ -56,11 +56,13 @@ class Tally(NamedTuple):
 
 def find_heaps(rows: Observations) -> list[Heap]:
     """Return the heaps among the exact, positive losses, in the order of their amounts."""
+    if len(rows.y) > MANY_ROWS and not _has_common_amount(rows):
+        return []
     weights, censored = weights_of(rows), is_censored(rows)
     total = weights[censored | (rows.y > 0)].sum()
     exact = ~censored & (rows.y > 0) & (weights > 0)
     y, weights = rows.y[exact], weights[exact]
-    if len(y) < LEAST_DISTINCT or (len(y) > MANY_ROWS and not _has_common_amount(y, weights)):
+    if len(y) < LEAST_DISTINCT:
         return []
     tally = _tally(y, weights)
     if len(tally.amounts) < LEAST_DISTINCT:
@@ -79,8 +81,9 @@ def find_heaps(rows: Observations) -> list[Heap]:
     return heaps
 
 
-def _has_common_amount(y: Array, weights: Array) -> bool:
-    drawn = np.random.default_rng(0).choice(y, DRAWN, p=weights / weights.sum())
+def _has_common_amount(rows: Observations) -> bool:
+    shares = None if rows.weights is None else rows.weights / rows.nobs
+    drawn = np.random.default_rng(0).choice(rows.y, DRAWN, p=shares)
     return bool(np.unique(drawn, return_counts=True)[1].max() >= LEAST_DRAWN)
 
 

@@ -58,6 +58,12 @@ class Design:
             {term: [j + 1 for j in positions] for term, positions in self.penalties.items()},
         )
 
+    def centred(self, weights: Array) -> "Design":
+        """Return the design with each column's weighted mean taken off."""
+        centre = np.empty(len(self.columns))
+        centre[self.positions] = self.matrix.sums(weights / weights.sum())
+        return replace(self, centre=centre)
+
     def column(self, name: str) -> Array:
         return self @ np.array([float(column == name) for column in self.columns])
 

@@ -173,6 +173,7 @@ def _leverage_notes(fit: Fit) -> tuple[str, ...]:
     blocks = [design[span] for span in spans(len(design))]
     gram = sum(X.T @ X for X in map(Design.toarray, blocks))
     sizes = np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
+    sizes[sizes == 0] = 1.0  # a level under credibility may have no row
     inverse = np.linalg.pinv(gram / sizes, hermitian=True) / sizes
     leverages = [np.sum(X @ inverse * X, axis=1) for X in map(Design.toarray, blocks)]
     if not (count := np.count_nonzero(np.concatenate(leverages) > _HIGH_LEVERAGE)):

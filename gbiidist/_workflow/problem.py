@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from gbiidist._atoms.choice import allows_zeros, choose_atoms
 from gbiidist._atoms.odds import Odds
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
 from gbiidist._data.settings import Settings, check_choice
-from gbiidist._results.atoms.fit import MixedFit, estimate_odds
+from gbiidist._results.atoms.fit import MixedFit, estimate_odds, with_atoms
 from gbiidist._results.fit import Fit
 from gbiidist._workflow.result import FitResult, result_of
 
@@ -56,7 +56,7 @@ def prepare(
     predictors = {"spread": spread, "tail": tail, "odds": odds}
     drop, zeros = missing == "drop", allows_zeros(atoms)
     dataset = read_dataset(y, X, rows, bool(intercept), drop, predictors, zeros)
-    dataset = replace(dataset, atoms=choose_atoms(atoms, dataset.observations, odds, stacklevel=3))
+    dataset = with_atoms(dataset, choose_atoms(atoms, dataset.observations, odds, stacklevel=3))
     return Problem(dataset, settings, estimate_odds(dataset, settings) if dataset.atoms else None)
 
 

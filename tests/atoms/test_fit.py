@@ -96,6 +96,14 @@ def test_the_origin_and_unit_of_a_covariate_do_not_matter(regression, formulaic)
     assert_allclose(fit.predict_conf_int(which="mean"), regression.predict_conf_int(which="mean"))
 
 
+def test_a_spread_and_a_tail_are_those_of_the_other_losses():
+    options = {"spread": ["age"], "tail": ["age"]}
+    fit = gb.regression.fit(gb.lognorm, Y, X, atoms=[0, 500], **options)
+    alone = gb.regression.fit(gb.lognorm, Y[REST], {"age": AGE[REST]}, **options)
+    assert_allclose([fit.params[name] for name in alone.params], list(alone.params.values()))
+    assert_allclose(fit.predict(X, "mean"), SHARES[1] * 500 + SHARES[2] * alone.predict(X, "mean"))
+
+
 def test_weights_are_repeated_rows():
     weights = np.random.default_rng(1).integers(0, 4, len(Y))
     options = {"atoms": "auto", "odds": ["age"], "cov_type": "robust"}

@@ -64,10 +64,7 @@ class Predictor:
         design = self._named(self.coding.learn(table)[0])
         if not CENTRED[self.name]:
             return design
-        weights = np.ones(len(table)) if weights is None else weights
-        centre = np.empty(len(design.columns))
-        centre[design.positions] = design.matrix.sums(weights / weights.sum())
-        return replace(design, centre=centre)
+        return design.centred(np.ones(len(table)) if weights is None else weights)
 
     def table_for(self, given: Any, X: Table) -> Table:
         """Return the columns of new rows: those `given` for this predictor, or X's."""

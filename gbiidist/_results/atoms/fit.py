@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from gbiidist._atoms.choice import classes_of, listed, shown
+from gbiidist._atoms.choice import Amounts, classes_of, listed, shown
 from gbiidist._atoms.mixing import SharedRange, mixed_law, shared_range
 from gbiidist._atoms.odds import Multinomial, Odds, log_probabilities
 from gbiidist._data.coding.layout import refuse_too_large
 from gbiidist._data.collinearity import refuse_collinear
 from gbiidist._data.dataset import Dataset
+from gbiidist._data.design import Design
 from gbiidist._data.frequencies import weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
@@ -146,6 +147,19 @@ def restore_with_atoms(state: dict[str, Any]) -> Fit:
         return fit
     parts = fit.family, fit.dataset, fit.settings, fit.solution, fit.covariance
     return MixedFit(*parts, odds=Odds(**state["odds"]))
+
+
+def with_atoms(dataset: Dataset, atoms: Amounts) -> Dataset:
+    """Return the dataset with atoms. The family's average row is then that of the other losses."""
+    if not atoms:
+        return dataset
+    rows = dataset.observations
+    centred: dict[str, Any] = {}
+    weights = weights_of(rows) * (classes_of(rows, atoms) == len(atoms))
+    for name, design in rows.parts().items():
+        if isinstance(design, Design) and design.centre is not None:
+            centred[name] = design.centred(weights)
+    return replace(dataset, observations=replace(rows, **centred), atoms=atoms)
 
 
 def estimate_odds(dataset: Dataset, settings: Settings) -> Odds:

@@ -116,7 +116,9 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
         return cells
 
     others = [name for name in own if name not in shapes]
-    sections: dict[str, Any] = {"Log scale": others, "Shapes": shapes} if regression else {"Parameters": own}
+    sections: dict[str, Any] = (
+        {"Log scale": others, "Shapes": shapes} if regression else {"Parameters": own}
+    )
     sections["Atoms"] = [name for name in fit.params if name not in own]
     for heading, names in sections.items():
         if names:
