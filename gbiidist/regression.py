@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gbiidist._numerics.threads import on_threads
 from gbiidist._workflow.candidates import as_family
 from gbiidist._workflow.problem import prepare, present
 from gbiidist._workflow.result import FitResult
@@ -32,6 +33,7 @@ def fit(
     cov_type: str = "observed",
     groups: Any = None,
     solver: str = "newton",
+    workers: int = 1,
 ) -> FitResult:
     """Fit ``log(scale) = X @ coefficients + offset`` by maximum likelihood.
 
@@ -67,7 +69,7 @@ def fit(
         A formula such as ``"~ age"``, names of columns of `X`, or columns. The log odds of each
         atom against the other losses are linear in them, with coefficients such as
         ``odds(0):age``. By default the atoms have the same probabilities in every row.
-    missing, fixed, start, cov_type, solver
+    missing, fixed, start, cov_type, solver, workers
         As in `gbiidist.mle`. `fixed` and `start` take shapes and coefficients.
 
     Returns
@@ -104,25 +106,26 @@ def fit(
     family = as_family(family)
     if X is None:
         raise TypeError("X is None. Use gbiidist.mle for a fit without covariates.")
-    problem = prepare(
-        y,
-        X,
-        spread=spread,
-        tail=tail,
-        intercept=intercept,
-        offset=offset,
-        weights=weights,
-        censored=censored,
-        upper=upper,
-        trunc_lower=trunc_lower,
-        trunc_upper=trunc_upper,
-        atoms=atoms,
-        odds=odds,
-        missing=missing,
-        fixed=fixed,
-        start=start,
-        cov_type=cov_type,
-        groups=groups,
-        solver=solver,
-    )
-    return present(problem.fit(family))
+    with on_threads(workers):
+        problem = prepare(
+            y,
+            X,
+            spread=spread,
+            tail=tail,
+            intercept=intercept,
+            offset=offset,
+            weights=weights,
+            censored=censored,
+            upper=upper,
+            trunc_lower=trunc_lower,
+            trunc_upper=trunc_upper,
+            atoms=atoms,
+            odds=odds,
+            missing=missing,
+            fixed=fixed,
+            start=start,
+            cov_type=cov_type,
+            groups=groups,
+            solver=solver,
+        )
+        return present(problem.fit(family))

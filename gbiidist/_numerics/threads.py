@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from numbers import Integral
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,9 +15,22 @@ Result = TypeVar("Result")
 _POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
+def worker_count(workers: Any, expected: str) -> int:
+    """Return a positive number of workers, or refuse them with what is `expected`."""
+    whole = isinstance(workers, Integral) and not isinstance(workers, bool)
+    if not whole or (workers < 1 and workers != -1):
+        raise ValueError(f"workers must be {expected}; got {workers!r}.")
+    if workers > 0:
+        return int(workers)
+    import joblib  # which a plain fit need not load
+
+    return joblib.cpu_count()
+
+
 @contextmanager
-def on_threads(count: int) -> Iterator[None]:
+def on_threads(workers: Any) -> Iterator[None]:
     """Let `in_order` use this many threads within the block."""
+    count = worker_count(workers, "a number of threads, or -1 for one a core")
     pool = ThreadPoolExecutor(count) if count > 1 else None
     token = _POOL.set(pool)
     try:

@@ -8,12 +8,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
 from typing import Any, Self
 
-import joblib
 import numpy as np
 
+from gbiidist._numerics.threads import worker_count
 from gbiidist._resampling.processes import Portable, process_map
 
 Workers = int | Callable[..., Iterable[Any]]
@@ -21,6 +20,10 @@ Workers = int | Callable[..., Iterable[Any]]
 # The data travel once a chunk. This many chunks still share out evenly and move the bar smoothly.
 _CHUNKS = 100
 _SECONDS_BEFORE_BAR = 1.0
+_EXPECTED = (
+    "a number of processes, -1 for one a core, or a map-like callable such as pool.map or "
+    "client.map"
+)
 
 
 def spawn_seeds(rng: Any, count: int) -> list[np.random.SeedSequence]:
@@ -37,7 +40,9 @@ class Runner:
     """
 
     def __init__(self, workers: Workers, progress: bool | None, total: int, label: str) -> None:
-        self._workers = workers if callable(workers) else min(_count(workers), total)
+        self._workers = (
+            workers if callable(workers) else min(worker_count(workers, _EXPECTED), total)
+        )
         self._bar_options = progress, total, label
         self._map: Callable[..., Iterable[Any]] | None = None
 
@@ -91,16 +96,6 @@ class _Chunk:
 
     def __call__(self) -> tuple[int, list[Any]]:
         return self.start, [self.function(item) for item in self.items]
-
-
-def _count(workers: Any) -> int:
-    whole = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if not whole or (workers < 1 and workers != -1):
-        raise ValueError(
-            "workers must be a number of processes, -1 for one a core, or a map-like callable "
-            f"such as pool.map or client.map; got {workers!r}."
-        )
-    return int(workers) if workers > 0 else joblib.cpu_count()
 
 
 def _cancel(outcomes: Any) -> None:

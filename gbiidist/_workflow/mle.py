@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gbiidist._numerics.threads import on_threads
 from gbiidist._workflow.candidates import as_family
 from gbiidist._workflow.problem import prepare, present
 from gbiidist._workflow.result import FitResult
@@ -24,6 +25,7 @@ def mle(
     cov_type: str = "observed",
     groups: Any = None,
     solver: str = "newton",
+    workers: int = 1,
 ) -> FitResult:
     """Fit a family to losses by maximum likelihood, with standard errors.
 
@@ -63,6 +65,9 @@ def mle(
         The label of each row's cluster.
     solver : {"newton", "augmented-lagrangian"}
         The second is the algorithm of Li, Wang and Zhao, for comparison.
+    workers : int
+        The number of threads that share the rows of a large sample, or -1 for one a core. The
+        result is the same for any number.
 
     Returns
     -------
@@ -101,22 +106,23 @@ def mle(
     0.6860 +- 0.3430
     """
     family = as_family(family)
-    problem = prepare(
-        data,
-        weights=weights,
-        censored=censored,
-        upper=upper,
-        trunc_lower=trunc_lower,
-        trunc_upper=trunc_upper,
-        atoms=atoms,
-        missing=missing,
-        fixed=fixed,
-        start=start,
-        cov_type=cov_type,
-        groups=groups,
-        solver=solver,
-    )
-    return present(problem.fit(family))
+    with on_threads(workers):
+        problem = prepare(
+            data,
+            weights=weights,
+            censored=censored,
+            upper=upper,
+            trunc_lower=trunc_lower,
+            trunc_upper=trunc_upper,
+            atoms=atoms,
+            missing=missing,
+            fixed=fixed,
+            start=start,
+            cov_type=cov_type,
+            groups=groups,
+            solver=solver,
+        )
+        return present(problem.fit(family))
 
 
 mle.__module__ = "gbiidist"
