@@ -143,6 +143,7 @@ def test_reading_the_data_makes_one_copy_of_x(library):
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(100_000, 10)), rng.lognormal(size=100_000)
     given = getattr(pytest.importorskip(library), "DataFrame", np.asarray)(X)
+    prepare(y[:50], given[:50])  # so that no import is counted
     tracemalloc.start()
     try:
         prepare(y, given)
