@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
     from gbiidist._resampling.bootstrap import BootstrapResult
     from gbiidist._resampling.goodness import GoodnessOfFit
+    from gbiidist._results.effects.credibility import CredibilityTable
     from gbiidist._results.tails.report import TailCheck
     from gbiidist._results.terms import TermTests
     from gbiidist._workflow.comparison import compare
@@ -70,6 +71,7 @@ __all__ = [
     "BootstrapResult",
     "Comparison",
     "Composite",
+    "CredibilityTable",
     "Family",
     "FitResult",
     "FrozenComposite",
@@ -129,6 +131,7 @@ _MODULES = ("estimator", "metrics", "plots", "reference", "regression", "strateg
 _HOMES = {
     "BootstrapResult": "_resampling.bootstrap",
     "Comparison": "_workflow.ranking",
+    "CredibilityTable": "_results.effects.credibility",
     "FitResult": "_workflow.result",
     "GoodnessOfFit": "_resampling.goodness",
     "TailCheck": "_results.tails.report",

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,9 @@ from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.frequencies import counted, merged, weights_of
 from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import few
+from gbiidist._families.family import stretched
 from gbiidist._families.hooks import model_of
+from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._optimize.engine import estimate
@@ -37,6 +39,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 __all__ = ["SeverityRegressor"]
 
 _FEATURES: dict[str, Any] = {"dtype": float, "accept_sparse": "csr"}
+
+
+class _Components(NamedTuple):
+    """The design ``(features - centre) @ directions``."""
+
+    design: Design
+    directions: Array
+    centre: Array
 
 
 class SeverityRegressor(RegressorMixin, BaseEstimator):
@@ -64,6 +74,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         folds or models, name the amounts: likelihoods with different atoms are not comparable.
     odds : True or sequence of str or int, optional
         The features in which the atoms' log odds are linear: all, or these by name or position.
+    spread, tail : True or sequence of str or int, optional
+        Likewise for the log spread and the log tail, as in `gbiidist.regression.fit`.
 
     Attributes
     ----------
@@ -73,6 +85,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         Its fitted shapes, by name.
     coef_, intercept_ : ndarray, float
         The log scale is ``X @ coef_ + intercept_ + offset``.
+    stretch_coef_, stretch_intercept_ : dict
+        Under ``"spread"`` and ``"tail"``, if they vary, what makes their logs linear in `X`.
     atoms_ : tuple of float
         The atoms.
     odds_coef_, odds_intercept_ : ndarray
@@ -104,6 +118,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         offset_column: str | int | None = None,
         atoms: Any = None,
         odds: Any = None,
+        spread: Any = None,
+        tail: Any = None,
     ) -> None:
         self.family = family
         self.which = which
@@ -112,12 +128,14 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self.offset_column = offset_column
         self.atoms = atoms
         self.odds = odds
+        self.spread = spread
+        self.tail = tail
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.2 did not store these.
-        later: dict[str, Any] = {"offset_column": None, "atoms": None, "odds": None}
+        later: dict[str, Any] = dict.fromkeys(["offset_column", "atoms", "odds", *STRETCH_SHAPES])
         if "family_" in state:
-            later["atoms_"] = ()
+            later |= {"atoms_": (), "stretch_coef_": {}, "stretch_intercept_": {}}
         super().__setstate__(later | state)
 
     def __sklearn_tags__(self) -> Any:
@@ -172,7 +190,10 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         directions = _directions(features, rows, centre, len(shapes) + ones)
         design = np.hstack([np.ones((len(rows.y), ones)), (features - centre) @ directions])
         names = (INTERCEPT,) * ones + tuple(f"x{j}" for j in range(directions.shape[1]))
-        found = estimate(model_of(family), replace(rows, X=Design(names, Matrix(design))))
+        stretches = self._stretches(rows)
+        designs: dict[str, Any] = {name: each.design for name, each in stretches.items()}
+        rows = replace(rows, X=Design(names, Matrix(design)), **designs)
+        found = estimate(model_of(family), rows)
         if not found.converged:
             message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -182,8 +203,31 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self.coef_ = directions @ [found.params[name] for name in names[ones:]]
         self.intercept_ = float(found.params.get(INTERCEPT, 0.0) - centre @ self.coef_)
         self.coef_ += held
+        self.stretch_coef_, self.stretch_intercept_ = {}, {}
+        for name, each in stretches.items():
+            coefficients = each.directions @ [found.params[key] for key in each.design.columns]
+            self.stretch_coef_[name] = coefficients
+            self.stretch_intercept_[name] = float(-each.centre @ coefficients)
         self._has_offset = offset is not None
         return self
+
+    def _stretches(self, rows: Observations) -> dict[str, _Components]:
+        """Return the components of the spread and of the tail, if they have any."""
+        asked = [name for name in STRETCH_SHAPES if getattr(self, name) is not None]
+        found = {name: self._components(rows, name) for name in asked}
+        return {name: each for name, each in found.items() if each.design.columns}
+
+    def _components(self, rows: Observations, option: str) -> _Components:
+        """Return the principal components of the features that an option names."""
+        columns, features = getattr(self, option), rows.X.toarray()
+        if columns is not True:
+            named = [] if columns is None or columns is False else columns
+            features = features * self._indicator([named] if np.isscalar(named) else named, option)
+        centre = np.average(features, axis=0, weights=rows.weights)
+        directions = _directions(features, rows, centre, 1)
+        names = tuple(f"{option}:{j}" for j in range(directions.shape[1]))
+        design = Design(names, Matrix((features - centre) @ directions))
+        return _Components(design, directions, centre)
 
     def _fit_atoms(self, rows: Observations) -> Observations:
         """Fit the odds of the atoms, and return the rows that are left for the family."""
@@ -193,14 +237,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
             return rows
         rows, count = counted(rows), len(self.atoms_)
         classes = classes_of(rows, self.atoms_)
-        if odds is True:
-            features = rows.X.toarray()
-        else:
-            columns = [odds] if np.isscalar(odds) else [] if odds is None else odds
-            features = rows.X.toarray() * self._indicator(columns, "odds")
-        centre = np.average(features, axis=0, weights=rows.weights)
-        directions = _directions(features, rows, centre, 1)
-        design = np.column_stack([np.ones(len(features)), (features - centre) @ directions])
+        components, directions, centre = self._components(rows, "odds")
+        design = np.column_stack([np.ones(len(classes)), components.toarray()])
         found = Multinomial(design, classes, weights_of(rows), count).estimate("observed", None)
         self.odds_coef_ = found.coefficients[:, 1:] @ directions.T
         self.odds_intercept_ = found.coefficients[:, 0] - self.odds_coef_ @ centre
@@ -262,7 +300,13 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         if offset.shape not in ((), (count,)) or not np.isfinite(offset).all():
             raise ValueError(f"offset must be finite, with one value for each of {count} rows.")
         scale = prediction.exponential(X @ self.coef_ + self.intercept_ + offset)
-        return self.family_(*self.shapes_.values(), scale=scale)
+        if not self.stretch_coef_:
+            return self.family_(*self.shapes_.values(), scale=scale)
+        shapes = self.shapes_ | {name: self.shapes_.get(name, 1.0) for name in STRETCH_SHAPES}
+        for name, coefficients in self.stretch_coef_.items():
+            logs = X @ coefficients + self.stretch_intercept_[name]
+            shapes[name] = shapes[name] * prediction.exponential(logs, name)
+        return stretched(self.family_)(*shapes.values(), scale=scale)
 
     def predict(
         self, X: Any, *, offset: Any = None, trunc_lower: Any = None, trunc_upper: Any = None
@@ -280,7 +324,11 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
             law = self._frozen(X, offset)
         else:
             law = self._law(X, offset, trunc_lower, trunc_upper)
-        return prediction.amount(self.family_, self.which, self.q)(law)
+        measure = prediction.amount(self.family_, self.which, self.q)
+        values = measure(law)
+        if self.stretch_coef_:
+            prediction.warn_of_no_mean(self._frozen(X, offset), measure, values, stacklevel=2)
+        return values
 
     def score(
         self,

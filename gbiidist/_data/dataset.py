@@ -74,13 +74,26 @@ class Dataset:
             start += len(part.columns)
         return terms
 
+    def _codings(self) -> dict[str, Coding | None]:
+        """Return each predictor's coding, under the prefix of its terms."""
+        return {"": self.coding} | {f"{p.name}:": p.coding for p in self.predictors.values()}
+
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """The levels of each factor."""
+        return {
+            prefix + factor: levels
+            for prefix, coding in self._codings().items()
+            if coding
+            for factor, levels in coding.levels.items()
+        }
+
     @property
     def splines(self) -> dict[str, dict[str, Any]]:
         """The spline of each ``smooth`` term."""
-        codings = {"": self.coding} | {f"{p.name}:": p.coding for p in self.predictors.values()}
         return {
             prefix + term: spline
-            for prefix, coding in codings.items()
+            for prefix, coding in self._codings().items()
             if isinstance(coding, FormulaCoding)
             for term, spline in coding.splines.items()
         }

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf, isclose, sqrt
 
 from gbiidist._data.design import INTERCEPT
-from gbiidist._laws.forms import Form, Model
+from gbiidist._laws.forms import STRETCH_SHAPES, Form, Model
 from gbiidist._likelihood.chart import FARTHEST_SCALE, describe, fixed_tilt, signs_of
 from gbiidist._likelihood.sides import orient
 
@@ -16,6 +16,11 @@ _LARGE_ROOT = 1e6
 
 def carry(source: Model, params: Mapping[str, float], target: Model) -> dict[str, float] | None:
     """Return the target's parameters for the same distribution, or None if it lacks that."""
+    if source.stretched and not target.stretched:
+        return None
+    stretch = {name: params[name] if source.stretched else 1.0 for name in STRETCH_SHAPES}
+    # Where the target holds its spread at 1, its powers take over the source's.
+    widening = stretch["spread"] if target.absorbs_spread(()) else 1.0
     if source.join and target.join not in (source.join, "smooth"):
         return None
     forms = list(map(orient, source.sides, signs_of(source, params)))
@@ -32,6 +37,9 @@ def carry(source: Model, params: Mapping[str, float], target: Model) -> dict[str
         if _match(form, generic, into) is None or (found := _match(form, params, into)) is None:
             return None
         shapes |= found
+    if target.stretched:
+        shapes = _widened(target, shapes, widening) | stretch
+        shapes["spread"] /= widening
 
     coefficients = {name: value for name, value in params.items() if name not in source.shapes}
     targets = list(map(orient, target.sides, signs_of(target, shapes)))
@@ -40,6 +48,16 @@ def carry(source: Model, params: Mapping[str, float], target: Model) -> dict[str
     if INTERCEPT in coefficients:
         coefficients[INTERCEPT] += moved
     return shapes | coefficients if abs(moved) < 2 * FARTHEST_SCALE else None
+
+
+def _widened(model: Model, shapes: dict[str, float], factor: float) -> dict[str, float]:
+    """Return the shapes under which log Y is wider by a factor."""
+    shapes = dict(shapes)
+    for p in (side.p for side in model.sides if side.p.shape):
+        shapes[str(p.shape)] = p.solve(p.value(shapes) / factor)
+    if "slope" in shapes and factor != 1:
+        shapes["slope"] = (1 + shapes["slope"]) / factor - 1
+    return shapes
 
 
 def _match(form: Form, params: Mapping[str, float], into: Form) -> dict[str, float] | None:

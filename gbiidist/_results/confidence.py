@@ -10,7 +10,6 @@ from gbiidist._data.design import INTERCEPT
 from gbiidist._data.new_rows import NewRows
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import few
-from gbiidist._numerics.arrays import Array
 from gbiidist._results import intervals, prediction
 from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.atoms.intervals import of_atom_parameter, widened
@@ -63,7 +62,8 @@ def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:
         warn_of_unbounded(fit, rows)
     law = fit.law(rows)
     values = measure(fit.modified(law, rows) if _is_modified(fit, rows, which) else law)
-    _warn_of_no_mean(fit, rows, measure, values)
+    if fit.layout.rows_stretch:
+        prediction.warn_of_no_mean(law, measure, values, stacklevel=3)
     return values
 
 
@@ -82,7 +82,8 @@ def of_prediction(
             f"which must give a value for each of the {len(rows.X)} rows, but its result has the "
             f"shape {np.shape(estimate)}. For a figure of several rows together, use bootstrap."
         )
-    _warn_of_no_mean(fit, rows, measure, estimate)
+    if fit.layout.rows_stretch:
+        prediction.warn_of_no_mean(frozen, measure, estimate, stacklevel=3)
     ends = _ends(fit.continuous, measure, rows, z, method)
     if is_modified and isinstance(fit, MixedFit):
         ends = widened(fit, rows, lambda shift: of_law(fit.modified(frozen, rows, shift)), ends, z)
@@ -129,19 +130,6 @@ def warn_of_unbounded(fit: Fit, rows: NewRows) -> Any:
         message = limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax()))
         warnings.warn(message, RuntimeWarning, stacklevel=4)
     return unbounded
-
-
-def _warn_of_no_mean(fit: Fit, rows: NewRows, measure: prediction.Measure, values: Any) -> None:
-    """Warn where a figure is infinite for a row's own spread and tail, which no shape shows."""
-    if not fit.layout.rows_stretch or measure.is_tail_index or np.isfinite(values).all():
-        return
-    if (heavy := tail_indices(fit, rows) <= 1).any():
-        message = limits.rows_without_mean(int(heavy.sum()), int(heavy.argmax()))
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
-
-
-def tail_indices(fit: Fit, rows: Any) -> Array:
-    return prediction.amount(fit.row_family, "tail_index", None)(fit.law(rows))
 
 
 def _ends(

@@ -1,6 +1,7 @@
 """What a fit can predict: an amount by name, the tail index, or any function of its law."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -57,11 +58,25 @@ def amount(family: Any, which: Any, q: Any) -> Measure:
             raise ValueError("q is only for a quantile or a TVaR that is asked for by name.")
         if callable(which):
             return Measure(family, which)
-        return Measure(family, _tail_index, is_tail_index=True)
+        return Measure(family, tail_indices, is_tail_index=True)
     return Measure(family, _named_amount(family, which, q), is_amount=True)
 
 
-def _tail_index(frozen: Any) -> Any:
+def warn_of_no_mean(frozen: Any, measure: Measure, values: Any, stacklevel: int) -> None:
+    """Warn where a figure is infinite for a row's own spread and tail, which no shape shows."""
+    if measure.is_tail_index or np.isfinite(values).all():
+        return
+    if (heavy := tail_indices(frozen) <= 1).any():
+        warnings.warn(
+            f"{heavy.sum():,} of these rows, the first at position {heavy.argmax()}, have a tail "
+            "index of at most 1, and so no mean. Price them with a limit, as limited_moment and "
+            'layer_mean do; which="tail_index" shows which they are.',
+            RuntimeWarning,
+            stacklevel=stacklevel + 1,
+        )
+
+
+def tail_indices(frozen: Any) -> Any:
     model = model_of(frozen.dist)
     index = model.tail_index(dict(zip(model.shapes, frozen.args, strict=True)))
     return index * np.ones_like(frozen.kwds["scale"], dtype=float)

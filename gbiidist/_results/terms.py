@@ -8,6 +8,7 @@ from scipy import special
 from gbiidist._data.design import INTERCEPT
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.atoms.fit import MixedFit
+from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Column, Report, p_value
 
@@ -22,29 +23,52 @@ class Term:
     effects: Array
     covariance: Array
     #: The baseline and then the level of each effect, if the term is a factor coded by indicators.
+    #: A ``credibility`` term has no baseline.
     levels: list[str] | None
+    #: "scale", "spread", "tail" or "odds", and the places of its coefficients among the parameters.
+    predictor: str
+    places: list[int]
+    #: The weight of the penalty on each effect: the reciprocal of its variance, or 0.
+    penalty: Array
+
+    @property
+    def is_credibility(self) -> bool:
+        return bool(self.penalty.all())
+
+    @property
+    def std(self) -> float:
+        """The standard deviation between the levels of a ``credibility`` term."""
+        return float(self.penalty[0] ** -0.5)
 
 
 def terms_of(fit: Fit, purpose: str) -> dict[str, Term]:
-    coding = fit.dataset.coding
-    if coding is None:
+    dataset = fit.dataset
+    if dataset.coding is None:
         raise ValueError(f"{purpose} needs a regression, but this fit has no covariates.")
-    place = {name: at for at, name in enumerate(fit.names.public)}
-    all_columns, coefficients, terms = fit.dataset.columns, fit.rows.columns, {}
-    for term, positions in fit.dataset.terms.items():
+    all_columns, penalties, terms = dataset.columns, _penalties(fit), {}
+    for term, positions in dataset.terms.items():
         if term == INTERCEPT or not positions:
             continue
-        at = [place[coefficients[position]] for position in positions]
+        at = [len(fit.model.shapes) + position for position in positions]
         effects, covariance = fit.vector[at], fit.uncertainty.matrix[np.ix_(at, at)]
-        columns = [all_columns[position] for position in positions]
-        levels = _indicated(term, columns, [str(level) for level in coding.levels.get(term, ())])
-        if levels and len(levels) == len(columns):
+        columns, penalty = [all_columns[position] for position in positions], penalties[at]
+        levels = _indicated(term, columns, [str(level) for level in dataset.levels.get(term, ())])
+        if levels and len(levels) == len(columns) and not penalty.any():
             # Without an intercept the baseline has a coefficient too.
-            effects = effects[1:] - effects[0]
+            effects, penalty = effects[1:] - effects[0], penalty[1:]
             covariance = covariance[1:] - covariance[0]
             covariance = covariance[:, 1:] - covariance[:, :1]
-        terms[term] = Term(effects, covariance, levels)
+        terms[term] = Term(effects, covariance, levels, fit.layout.predictor_at(at[0]), at, penalty)
     return terms
+
+
+def _penalties(fit: Fit) -> Array:
+    """Return the weight of the penalty on each parameter."""
+    penalties, smoothing = np.zeros(len(fit.vector)), fit.rows.smoothing
+    for predictor, place in fit.layout.coefficients.items():
+        for term, positions in design_of(fit.rows, predictor).penalties.items():
+            penalties[place][positions] = smoothing.weights.get(term, 0.0) if smoothing else 0.0
+    return penalties
 
 
 def _indicated(term: str, columns: list[str], levels: list[str]) -> list[str] | None:
@@ -68,14 +92,15 @@ class TermTests(Report):
         The name of the family.
     statistics, df, pvalues : dict
         The chi-squared statistic, its degrees of freedom and the p-value, by term. They are nan
-        for a term whose coefficients are all fixed, or lack a joint covariance.
+        for a term whose coefficients are all fixed, or lack a joint covariance. The test of a
+        penalised term is approximate, and its degrees of freedom are not whole.
     """
 
     __module__ = "gbiidist"
 
     model: str
     statistics: dict[str, float]
-    df: dict[str, int]
+    df: dict[str, float]
 
     @property
     def pvalues(self) -> dict[str, float]:
@@ -90,7 +115,7 @@ class TermTests(Report):
     def _columns(self) -> list[Column]:
         return [
             Column("term", list(self.df)),
-            Column("df", list(self.df.values()), "d"),
+            Column("df", list(self.df.values()), ".4g"),
             Column("statistic", list(self.statistics.values()), ".2f"),
             Column("p-value", list(self.pvalues.values()), p_value),
         ]
@@ -105,13 +130,17 @@ class TermTests(Report):
 
 
 def wald_tests(fit: Fit) -> TermTests:
-    statistics, df = {}, {}
+    statistics: dict[str, float] = {}
+    df: dict[str, float] = {}
     for name, term in (terms_of(fit, "test_terms") | _terms_of_odds(fit)).items():
         errors = np.sqrt(term.covariance.diagonal())
         free = errors != 0
         errors, df[name] = errors[free], int(free.sum())
         correlation = term.covariance[np.ix_(free, free)] / np.outer(errors, errors)
         statistics[name] = _quadratic_form(term.effects[free] / errors, correlation)
+        if term.penalty.any():
+            scale, df[name] = _shrunk_chi_squared(correlation * (term.penalty[free] * errors**2))
+            statistics[name] /= scale
     return TermTests(fit.family.name, statistics, df)
 
 
@@ -125,8 +154,20 @@ def _terms_of_odds(fit: Fit) -> dict[str, Term]:
         if term != f"odds:{INTERCEPT}" and positions:
             at = place[:, positions].ravel()
             covariance = fit.atom_covariance[np.ix_(at, at)]
-            terms[term] = Term(fit.odds.coefficients.flat[at], covariance, None)
+            effects, places = fit.odds.coefficients.flat[at], (len(fit.vector) + at).tolist()
+            terms[term] = Term(effects, covariance, None, "odds", places, np.zeros(len(at)))
     return terms
+
+
+def _shrunk_chi_squared(shrinkage: Array) -> tuple[float, float]:
+    """Return the factor and the degrees of freedom of the statistic's law, if a term has no effect.
+
+    A penalty leaves each direction a share of its variance, and the shares are the eigenvalues of
+    the identity less `shrinkage`. The mean and variance are matched, as Satterthwaite did.
+    """
+    kept = np.eye(len(shrinkage)) - shrinkage
+    total, squares = kept.trace(), (kept * kept.T).sum()
+    return (float(squares / total), float(total**2 / squares)) if total > 0 else (np.nan, np.nan)
 
 
 def _quadratic_form(scores: Array, correlation: Array) -> float:

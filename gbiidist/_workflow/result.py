@@ -11,6 +11,7 @@ from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
 from gbiidist._results import confidence, residuals
 from gbiidist._results.atoms.fit import restore_with_atoms
+from gbiidist._results.effects.credibility import CredibilityTable, credibility_table
 from gbiidist._results.fit import Fit
 from gbiidist._results.tails.report import TailCheck, tail_check
 from gbiidist._results.terms import TermTests, wald_tests
@@ -213,6 +214,16 @@ class FitResult:
         one that also enters an interaction is tested where its partner is at the baseline.
         """
         return wald_tests(self._fit)
+
+    def credibility(self, term: str | None = None) -> CredibilityTable:
+        """Return the effect and the credibility of each level of a ``credibility`` term.
+
+        Parameters
+        ----------
+        term : str, optional
+            Its name in `edf`, such as ``"credibility(postcode)"``, if the fit has several.
+        """
+        return credibility_table(self._fit.continuous, term)
 
     def tail_check(self, y: Any = None, X: Any = None, **row_options: Any) -> TailCheck:
         """Set the model beside the losses as recorded, where a price is decided.

@@ -10,6 +10,7 @@ from gbiidist.plots._hill import hill
 from gbiidist.plots._page import diagnostics
 from gbiidist.plots._relativities import relativities
 from gbiidist.plots._rows import lorenz, quantile_bands, residual_qq
+from gbiidist.plots._smooths import smooths
 
 __all__ = [
     "density",
@@ -21,5 +22,6 @@ __all__ = [
     "quantile_bands",
     "relativities",
     "residual_qq",
+    "smooths",
     "survival",
 ]

@@ -1,5 +1,6 @@
 """Hill's estimate of the tail index, beside the model's."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from gbiidist._atoms.choice import without_atoms
 from gbiidist._data.frequencies import counted, effective_weights, is_censored
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.text.reports import magnitude
 from gbiidist._workflow.empirical import UnsupportedRows, refuse_censored
@@ -25,7 +27,8 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
 
     It is the index of a Pareto law fitted above each loss in the upper half, with a pointwise 95%
     band. Under a power tail it levels off towards the left, where the model's index should lie in
-    the band. In a regression each loss is first divided by its row's scale.
+    the band. In a regression each loss is first divided by its row's scale, and moved
+    to the same quantile of the average spread and tail.
 
     Parameters
     ----------
@@ -43,6 +46,8 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
         rows = counted(rows_for(record, y, X, row_options))
         rows = without_atoms(rows, record.dataset.atoms)
         unit = record.law(rows).kwds["scale"]
+        if record.layout.rows_stretch:
+            rows = _at_average_stretch(record, rows)
     else:
         rows = without_atoms(*bare_losses(fit, row_options))
     counts, indexes = _estimates(rows, unit)
@@ -63,6 +68,16 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
         ax.plot(counts[[0, -1]], [index if visible else np.nan] * 2, linestyle="--", label=label)
     ax.set_ylim(0, top)
     return finish(ax, "upper right", xlabel="number of largest losses", ylabel="tail index")
+
+
+def _at_average_stretch(fit: Fit, rows: Observations) -> Observations:
+    own, average = fit.law(rows), fit.law(replace(rows, spread=None, tail=None))
+
+    def moved(amounts: Array) -> Array:
+        return np.where(amounts > 0, average.isf(own.sf(amounts)), amounts)
+
+    floors = None if rows.trunc_lower is None else moved(rows.trunc_lower)
+    return replace(rows, y=moved(rows.y), trunc_lower=floors)
 
 
 def _estimates(rows: Observations, unit: Any) -> tuple[Array, Array]:

@@ -22,7 +22,8 @@ def relativities(
     """Draw the factor by which each level multiplies the scale, with its Wald interval.
 
     A level is relative to its factor's baseline, and a numeric column is shown for one unit. A
-    relativity without an interval, as at an edge, is a cross.
+    relativity without an interval, as at an edge, is a cross. A level of a ``credibility`` term is
+    relative to the average, and a term of ``spread=`` or ``tail=`` multiplies that.
 
     Parameters
     ----------
@@ -30,7 +31,7 @@ def relativities(
         A regression.
     terms : str or sequence of str, optional
         The terms to show, as `FitResult.test_terms` names them. By default all that have
-        relativities; a title names those that have none, such as splines.
+        relativities; a title names those that have none, such as splines, or too many to show.
     alpha : float
         One minus the confidence level.
     ax : matplotlib.axes.Axes, optional
@@ -43,7 +44,8 @@ def relativities(
     record, z = record_of(fit), critical_value(alpha)
     every = terms_of(record, "plots.relativities")
     drawable = [name for name, term in every.items() if term.levels or len(term.effects) == 1]
-    wanted = drawable if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    short = [name for name in drawable if len(every[name].effects) < _MOST_LINES] or drawable
+    wanted = short if terms is None else [terms] if isinstance(terms, str) else list(terms)
     if not wanted or set(wanted) - set(drawable):
         raise ValueError(
             "Only a factor coded by indicators and a single numeric column have relativities. Of "
@@ -67,7 +69,7 @@ def relativities(
     ax.set_ylim(len(lines) - 0.5, -0.5)
     for end in np.cumsum([len(_lines(name, every[name])) for name in wanted])[:-1]:
         ax.axhline(end - 0.5, color="0.85", linewidth=0.8)
-    if terms is None and (others := [name for name in every if name not in drawable]):
+    if terms is None and (others := [name for name in every if name not in wanted]):
         ax.set_title(literal(textwrap.fill(f"Not shown: {', '.join(others)}")), fontsize="small")
     return finish(ax, "upper right", xlabel="relativity")
 
@@ -78,6 +80,8 @@ def _lines(name: str, term: Term) -> list[tuple[str, float, float]]:
     if term.levels is None:
         return [(f"{name}, a unit", term.effects[0], errors[0])]
     labels = [f"{name}: {level}" for level in term.levels]
+    if term.is_credibility:
+        return list(zip(labels, term.effects, errors, strict=True))
     return list(zip(labels, [0.0, *term.effects], [0.0, *errors], strict=True))
 
 

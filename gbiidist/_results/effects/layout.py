@@ -51,6 +51,9 @@ class Layout:
         """Those that have coefficients, or a shape whose log is their intercept."""
         return [name for name in PREDICTORS if name in self.coefficients or name in self.shapes]
 
+    def predictor_at(self, place: int) -> str:
+        return next(name for name, own in self.coefficients.items() if place < own.stop)
+
     def linear(self, vector: Array, rows: Any) -> dict[str, Any]:
         """Return each row's log scale, and what its covariates add to the log spread and tail."""
         values = dict.fromkeys(PREDICTORS, 0.0)

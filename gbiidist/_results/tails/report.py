@@ -9,6 +9,7 @@ import numpy as np
 from gbiidist._data.frequencies import are_frequencies, counted, is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._results.fit import Fit
+from gbiidist._results.prediction import tail_indices
 from gbiidist._results.tails.check import QUANTILES, Line, compare_tails
 from gbiidist._results.text.reports import Column, Report, magnitude, p_value, significant
 
@@ -164,7 +165,9 @@ def _cautions(fit: Fit, total: Line, passed: bool) -> list[str]:
         name = fit.family.name
         notes.append(f"The data cannot rule {name} out, but {_mean_clause(total)}.{advice}")
     if total.upper < math.inf:
-        no_mean = ", and there the model has no mean" * (fit.tail_index <= 1)
+        no_mean = ", and there the model has no mean" * bool(
+            np.any(tail_indices(fit.law(fit.rows)) <= 1)
+        )
         notes.append(f"Censoring hides the sizes of losses above {_amount(total.upper)}{no_mean}.")
     return notes
 

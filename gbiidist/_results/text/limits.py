@@ -114,7 +114,7 @@ def sentence(limit: Limit, names: Names) -> str:
         part=limit.part,
         law=_LAWS[limit.family],
         index=limit.index,
-        names=_listed(public for name, public in names.public.items() if name in limit.parameters),
+        names=listed(public for name, public in names.public.items() if name in limit.parameters),
         bound=limit.rate and _bound(limit, names),
     )
 
@@ -127,15 +127,7 @@ def kink(remedy: str) -> str:
 
 
 def undetermined(names: Iterable[str]) -> str:
-    return f"The data do not determine {_listed(names)}, so no error is given there."
-
-
-def rows_without_mean(count: int, first: int) -> str:
-    return (
-        f"{count:,} of these rows, the first at position {first}, have a tail index of at most 1, "
-        "and so no mean. Price them with a limit, as limited_moment and layer_mean do; "
-        'predict(which="tail_index") shows which they are.'
-    )
+    return f"The data do not determine {listed(names)}, so no error is given there."
 
 
 def unbounded_rows(count: int, first: int) -> str:
@@ -174,7 +166,7 @@ def _product(form: Form, rate: str) -> str:
     return f"{text} / {form.p.shape}" if form.p.reciprocal else text
 
 
-def _listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     names = list(names)
     rest = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(names[:_LISTED]) + rest

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbiidist._results import confidence
 from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.atoms.text import atom_fact, atom_notes
+from gbiidist._results.effects import text as effects
 from gbiidist._results.fit import Fit
 from gbiidist._results.tails.report import tail_check, unseen_notes
 from gbiidist._results.text import limits
@@ -38,6 +39,13 @@ class Summary(str):
         return str, (str(self),)
 
 
+class _Remark(NamedTuple):
+    """A line of the table whose text runs across the columns."""
+
+    label: str
+    text: str
+
+
 def summarise(fit: Fit, alpha: float) -> Summary:
     design = fit.dataset.coding
     title = f"{fit.family.name}: " + ("maximum likelihood fit" if design is None else "regression")
@@ -54,6 +62,7 @@ def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
     sample, observations = fit.dataset, fit.rows
     if sample.coding and sample.coding.formula:
         yield "Formula", spaced(sample.coding.formula)
+    yield from effects.formula_facts(fit)
     yield "Observations", _describe_rows(fit)
     if isinstance(fit, MixedFit):
         yield "Atoms", atom_fact(fit)
@@ -61,10 +70,13 @@ def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
         yield "Dropped", f"{_count(fit.dataset.dropped, 'row')} with missing values"
     if observations.offset is not None:
         yield "Offset", "added to the log scale"
-    yield "Log-likelihood", f"{fit.solution.llf:.3f}, with {_count(fit.df_model, 'parameter')}"
+    yield (
+        "Log-likelihood",
+        f"{fit.solution.llf:.3f}, with {_count(round(fit.df_model, 1), 'parameter')}",
+    )
     yield "AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"
     yield "Converged", "yes" if fit.solution.converged else "NO"
-    yield "At boundary", ", ".join(fit.at_boundary) or "none"
+    yield "At boundary", limits.listed(fit.at_boundary) or "none"
     if sample.groups is None:
         yield "Standard errors", _ERRORS[fit.settings.cov_type]
     else:
@@ -95,7 +107,7 @@ def _describe_rows(fit: Fit) -> str:
     return "; ".join([total, *parts])
 
 
-def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
+def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
     ends = confidence.of_parameters(fit, alpha)
     regression, shapes = fit.dataset.coding is not None, fit.model.shapes
     own = fit.continuous.params
@@ -103,7 +115,9 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
 
-    def row(name: str) -> list[str]:
+    def row(name: effects.Line) -> Sequence[str]:
+        if not isinstance(name, str):
+            return _Remark("  " + printable(name[0]), name[1])
         number = magnitude if name in shapes else significant
         cells = ["  " + printable(name), number(fit.params[name])]
         if name in fit.settings.fixed:
@@ -115,10 +129,9 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
             cells.append(p_value(fit.pvalues[name]))
         return cells
 
-    others = [name for name in own if name not in shapes]
-    sections: dict[str, Any] = (
-        {"Log scale": others, "Shapes": shapes} if regression else {"Parameters": own}
-    )
+    sections: dict[str, Any] = {"Parameters": own}
+    if regression:
+        sections = {**effects.sections(fit.continuous), "Shapes": shapes}
     sections["Atoms"] = [name for name in fit.params if name not in own]
     for heading, names in sections.items():
         if names:
@@ -133,6 +146,7 @@ def _rows(fit: Fit, alpha: float) -> Iterator[list[str]]:
         if low < high:
             cells += [number(error) if error < math.inf else "at edge", number(low), number(high)]
         yield cells
+    yield from (_Remark("  " + label, text) for label, text in effects.tail_index_range(fit))
 
 
 def _notes(fit: Fit) -> Iterator[str]:
@@ -158,7 +172,10 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield limits.undetermined(unknown)
     if fit.dataset.groups is not None and fit.dataset.groups.max() + 1 < _FEW_GROUPS:
         yield f"With fewer than {_FEW_GROUPS} groups, clustered errors tend to be too small."
-    if fit.tail_index <= 1:
+    yield from effects.effect_notes(fit)
+    if fit.layout.rows_stretch:
+        yield from effects.moment_notes(fit)
+    elif fit.tail_index <= 1:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:
         yield "The variance does not exist: the tail index is at most 2."
@@ -167,13 +184,14 @@ def _notes(fit: Fit) -> Iterator[str]:
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(len(row[j]) for row in rows if j < len(row)) for j in range(len(rows[0]))]
-    return [
-        "  ".join(
-            [name.ljust(widths[0]), *map(str.rjust, cells, [max(w, 8) for w in widths[1:]])]
-        ).rstrip()
-        for name, *cells in rows
-    ]
+    split = [row[:1] if isinstance(row, _Remark) else row for row in rows]
+    widths = [max(len(row[j]) for row in split if j < len(row)) for j in range(len(rows[0]))]
+    lines = []
+    for row in rows:
+        cells = map(str.rjust, row[1:], [max(width, 8) for width in widths[1:]])
+        text = [row.text] if isinstance(row, _Remark) else cells
+        lines.append("  ".join([row[0].ljust(widths[0]), *text]).rstrip())
+    return lines
 
 
 def _count(count: Any, noun: str) -> str:
