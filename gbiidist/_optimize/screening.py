@@ -150,7 +150,8 @@ class Screening:
         limits = np.where(ends, [-np.inf, np.inf], window[[0, -1]] - chart.centre)
         box.inner_lower[0], box.inner_upper[0] = chart.level_coordinate(limits)
 
-        settings, unit = tuning.WINDOW_ROUND, self.problem.unit
+        settings = tuning.SMALL_SAMPLE_WINDOW_ROUND if self.small else tuning.WINDOW_ROUND
+        unit = self.problem.unit
         z = z.clip(box.inner_lower, box.inner_upper)
         runs = minimize(likelihood, z, box, _stop(settings, unit))
         return _distinct(runs, settings.margin * unit, settings.kept, unit)

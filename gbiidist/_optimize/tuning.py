@@ -122,7 +122,8 @@ WINDOW_EXTRA = 10
 #: The cells in the window, the factor by which they grow outside it, and the starts across it.
 WINDOW_CELLS, WINDOW_GROWTH, WINDOW_STARTS = 150, 1.3, 7
 #: Here compression hardly errs, so the tolerances are in log-likelihood.
-WINDOW_ROUND = Round(gain=3e-3, lag=0.02, steps=40, margin=0.03, kept=3)
+WINDOW_ROUND = Round(gain=3e-3, lag=0.02, steps=40, margin=0.03, kept=2)
+SMALL_SAMPLE_WINDOW_ROUND = WINDOW_ROUND._replace(kept=4)
 #: The margin to a kink, as a share of the first round's: in the second round and in the window.
 SECOND_ROUND_SHARPENING, WINDOW_SHARPENING = 0.25, 0.01
 

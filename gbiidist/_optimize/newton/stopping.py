@@ -6,6 +6,7 @@ that compares runs must do so through `Progress.leaders`, as only runs of one pr
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,11 @@ class Progress:
     #: The values before each step so far.
     history: list[Array]
 
+    @cached_property
+    def none(self) -> Mask:
+        """A rule's answer where it ends no run."""
+        return np.zeros(len(self.value), bool)
+
     def gained(self, steps: int) -> Array:
         """Return the decrease over the last steps, or inf if there have not been so many."""
         if steps > len(self.history):
@@ -58,6 +64,8 @@ class Progress:
 
     def leaders(self) -> NDArray[np.intp]:
         """Return, for each run, the lowest run of its problem."""
+        if not self.problem.any():
+            return np.full(len(self.value), self.value.argmin())
         order = np.lexsort((self.value, self.problem))
         return order[np.searchsorted(self.problem[order], self.problem)]
 
@@ -74,26 +82,31 @@ def at_a_kink(runs: Progress, stop: Stop) -> Mask:
 
 def out_of_steps(runs: Progress, stop: Stop) -> Mask:
     """The run has taken all the steps that it may."""
-    return np.full(len(runs.value), len(runs.history) >= stop.steps)
+    return ~runs.none if len(runs.history) >= stop.steps else runs.none
 
 
 def outrun(runs: Progress, stop: Stop) -> Mask:
     """The leader is further ahead than the run can be expected to gain."""
-    expected = runs.gained(stop.recent) + runs.gain + runs.box.forgone(runs.z, runs.gradient)
-    return runs.value - tuning.OPTIMISM * expected >= runs.value[runs.leaders()] + stop.lag
+    if len(runs.value) == 1 or len(runs.history) < stop.recent:
+        return runs.none
+    excess = runs.value - runs.value[runs.leaders()] - stop.lag
+    excess -= tuning.OPTIMISM * (runs.gained(stop.recent) + runs.gain)
+    if not (excess >= 0).any():
+        return runs.none
+    return excess >= tuning.OPTIMISM * runs.box.forgone(runs.z, runs.gradient)
 
 
 def duplicate(runs: Progress, stop: Stop) -> Mask:
     """The quadratic model at the leader's smooth minimum explains the run, which will end there."""
+    settled = converged(runs, stop) & (runs.radius >= 1)
+    if len(runs.value) == 1 or not settled.any():
+        return runs.none
     leader = runs.leaders()
-    settled = (converged(runs, stop) & (runs.radius >= 1))[leader]
-    if not settled.any():
-        return settled
     offset, height = runs.z - runs.z[leader], runs.value - runs.value[leader]
     mean_slope = runs.gradient[leader] + (runs.hessian[leader] @ offset[..., None])[..., 0] / 2
     error = abs((mean_slope * offset).sum(axis=1) - height)
     near = abs(offset).max(axis=1, initial=0.0) < tuning.BASIN_RADIUS
-    return settled & near & (error < tuning.BASIN_ERROR * height)
+    return settled[leader] & near & (error < tuning.BASIN_ERROR * height)
 
 
 def stalled(runs: Progress, stop: Stop) -> Mask:
