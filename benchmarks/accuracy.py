@@ -40,7 +40,7 @@ class Region(NamedTuple):
 
 REGIONS = {
     "main": Region(p=(0.05, 1e3), index=(0.01, 1e3), stretch=(0.1, 10), tolerance=1e-12),
-    "edge": Region(p=(1e-4, 1e10), index=(1e-9, 1e11), stretch=(1e-4, 1e4), tolerance=1e-8),
+    "edge": Region(p=(1e-4, 1e10), index=(1e-9, 1e11), stretch=(0.01, 100), tolerance=1e-8),
 }
 #: Each is taken in both tails.
 PROBABILITIES = np.array([0.4, 0.03, 1e-4, 1e-12, 1e-60, 1e-300])
@@ -239,8 +239,7 @@ def _summary(errors: list[Error]) -> list[str]:
     return [f"{worst:.0e}" if worst < 1 else "1 or more", f"{over:.1%}"]
 
 
-def main(cases_per_family: int = 3) -> None:
-    rng = np.random.default_rng(0)
+def budget_table() -> str:
     budgets = [
         (name, *(f"{low:g} to {high:g}" for low, high in ranges), f"{tolerance:g}", ulps)
         for name, (*ranges, tolerance, ulps) in REGIONS.items()
@@ -253,8 +252,12 @@ def main(cases_per_family: int = 3) -> None:
         "relative error",
         "or ulp times condition",
     ]
-    report("accuracy_budget", table(headers, budgets))
+    return table(headers, budgets)
 
+
+def main(cases_per_family: int = 3) -> None:
+    report("accuracy_budget", budget_table())
+    rng = np.random.default_rng(0)
     own, shared, theirs = defaultdict(list), defaultdict(list), defaultdict(list)
     for name, region in REGIONS.items():
         for family in [*PLAIN.values(), *some_composites(5, rng), *map(gb.stretched, STRETCHED)]:

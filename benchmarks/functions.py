@@ -116,6 +116,21 @@ def portfolio() -> str:
     return table(["call", *(f"{name}, ms" for name in GENERAL)], rows)
 
 
+def stretched_portfolio() -> str:
+    """Time a million policies that have a spread, a tail and a scale each."""
+    rng = np.random.default_rng(0)
+    scale, deductible, limit = rng.lognormal([[0], [-1], [2]], 1, (3, SIZE))
+    spread, tail = rng.lognormal(0, 0.2, (2, SIZE))
+    calls = {"sf": (2,), "ppf": (0.99,), "mean": (), "limited_moment": (limit,)}
+    calls["layer_mean"] = deductible, limit
+    laws = [gb.stretched(name)(*shapes, spread, tail, 0, scale) for name, shapes in GENERAL.items()]
+    rows = []
+    for method, args in calls.items():
+        times = [best_time(partial(getattr(law, method), *args), repeat=1) for law in laws]
+        rows.append([method, *(f"{seconds * 1e3:.0f}" for seconds in times)])
+    return table(["call", *(f"{name}, ms" for name in GENERAL)], rows)
+
+
 def scalar_calls() -> str:
     """Time calls with new shapes each time too, since a family remembers its recent laws."""
 
@@ -147,5 +162,6 @@ if __name__ == "__main__":
     report("functions_scipy", same_names())
     report("functions_array", array_shapes())
     report("functions_portfolio", portfolio())
+    report("functions_stretched", stretched_portfolio())
     report("functions_scalar", scalar_calls())
     report("functions_import", import_time())

@@ -93,6 +93,9 @@ class Evaluator:
             return NAN
         if shared is None or len(shared) < count:
             valid = valid & is_valid(self._model, *rest[:count])
+        elif placed and valid is np.True_:
+            # The usual call, for which a scalar notices every step saved.
+            return formula(Loss.place(placed, loc, scale, tables), *rest[count:])
 
         def compute(loc: Values, scale: Values, *rest: Values) -> Values:
             shapes, values = rest[:count], rest[count:]

@@ -157,7 +157,7 @@ class LogBetaPrime(Standard):
         gini = abs(np.expm1(change + order * np.log(2)))
         return where((self.nu == 1) | (self.tau == 1), gini, NAN)
 
-    @property
+    @cached_property
     def hazard_side(self) -> float:
         # With both shapes 1, the log odds are t itself.
         return float(is_constant(self.nu, 1)) - float(is_constant(self.tau, 1))
@@ -176,7 +176,7 @@ class LogBetaPrime(Standard):
         if self.is_elementary:
             side = self.hazard_side
             return side * odds_from_hazard(self.hazard(t), side * t) if side else t
-        if not are_many(self, t):
+        if not are_many(self.nu, self.tau, t):
             return self._general_log_odds(t)
         small = between(self.nu + self.tau, 0.0, SERIES_SHAPE)
         result = patch(NAN, small, LogBetaPrime._series_log_odds, self, t)
@@ -196,7 +196,7 @@ class LogBetaPrime(Standard):
         logit = t + self.centre
         left = logit < 0
         a, b = where(left, self.nu, self.tau), where(left, self.tau, self.nu)
-        return 2.0 * left - 1, a, b, expit(-abs(logit))
+        return where(left, 1.0, -1.0), a, b, expit(-abs(logit))
 
     def _scipy_log_odds(self, t: Values) -> Values:
         side, a, b, x = self._smaller_side(t)
@@ -218,7 +218,7 @@ class LogBetaPrime(Standard):
                 return log_odds
             hazard = softplus(self.hazard_side * log_odds)
             return patch(self.inverse_hazard(hazard), hazard < TINY, lambda x: x, log_odds)
-        if not are_many(self, log_odds):
+        if not are_many(self.nu, self.tau, log_odds):
             return self._general_quantile(log_odds)
         bell = between(np.minimum(self.nu, self.tau), BELL_SHAPED, INF)
         result = patch(NAN, bell, LogBetaPrime._bell_quantile, self, log_odds)

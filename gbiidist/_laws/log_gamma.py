@@ -135,7 +135,7 @@ class LogGamma(Standard):
     def log_odds(self, t: Values) -> Values:
         if self.is_elementary:
             return odds_from_hazard(np.exp(t), t)
-        if not are_many(self, t):
+        if not are_many(self.nu, t):
             return self._general_log_odds(t)
         result = patch(NAN, between(self.nu, 0.0, SERIES_SHAPE), LogGamma._series_log_odds, self, t)
         return patch(result, result != result, LogGamma._general_log_odds, self, t)
@@ -158,7 +158,7 @@ class LogGamma(Standard):
     def quantile(self, log_odds: Values) -> Values:
         if self.is_elementary:
             return where(log_odds < -40, log_odds, np.log(softplus(log_odds)))
-        if not are_many(self, log_odds):
+        if not are_many(self.nu, log_odds):
             return self._general_quantile(log_odds)
         bell = between(self.nu, BELL_SHAPED, INF)
         result = patch(NAN, bell, LogGamma._bell_quantile, self, log_odds)
@@ -216,7 +216,9 @@ def exponentials(rng: Random, size: int | None) -> Values:
 
 def stays_in_range(shape: Values, power: Values) -> bool:
     """Return whether a gamma variate and its power all but surely fit a double."""
-    return bool(max(abs(power).max(), 1) * (1 + 1 / shape.min()) < 700 / 40)
+    least = shape.min() if isinstance(shape, np.ndarray) else shape
+    most = abs(power).max() if isinstance(power, np.ndarray) else abs(power)
+    return bool(max(most, 1) * (1 + 1 / least) < 700 / 40)
 
 
 def odds_from_hazard(hazard: Values, log_hazard: Values) -> Values:

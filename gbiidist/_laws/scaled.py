@@ -66,7 +66,7 @@ class Scaled(Smooth):
     def quantile(self, log_odds: Values) -> Values:
         return self.from_z(self.base.quantile(self._sign * log_odds))
 
-    @property
+    @cached_property
     def hazard_side(self) -> float:
         side = self.base.hazard_side
         if side and self._sign is not ONE:

@@ -83,7 +83,8 @@ class Stretched(Law):
     @classmethod
     def of(cls, law: Law, spread: Values, tail: Values, tables: Tables | None) -> Self:
         """Return the stretch of a law, whose own tables serve it if there are any."""
-        return cls(Centred(law, *_mode_and_odds(law), tables), spread, spread * tail)
+        mode, mode_odds = _mode_and_odds(law)
+        return cls(Centred(law, mode, mode_odds, tables), spread, spread * tail)
 
     @cached_property
     def _log_normaliser(self) -> Values:

@@ -107,15 +107,15 @@ class Loss(Record):
     def _tail(self, x: Values, side: float) -> Values:
         """Return the probability below x for side -1, and above it for side 1."""
 
-        def from_odds(loss: Loss, x: Values) -> Values:
-            return 1 / (1 + np.exp(side * loss.log_odds(x)))
-
         if not self.law.hazard_side:
-            return from_odds(self, x)
+            return self._tail_from_odds(x, side)
         hazard = self.law.hazard(self.to_t(x))
         if side == self.law.hazard_side:
             return np.exp(-hazard)
-        return patch(-np.expm1(-hazard), hazard < TINY, from_odds, self, x)
+        return patch(-np.expm1(-hazard), hazard < TINY, Loss._tail_from_odds, self, x, side)
+
+    def _tail_from_odds(self, x: Values, side: float) -> Values:
+        return 1 / (1 + np.exp(side * self.log_odds(x)))
 
     def logcdf(self, x: Values) -> Values:
         return self._log_tail(x, -1.0)

@@ -57,14 +57,16 @@ def everywhere(mask: Values) -> bool:
 
 def between(x: Values, lower: float, upper: float) -> Values:
     """Return where x is strictly between the ends, as one scalar if it is so everywhere."""
-    if isinstance(x, np.ndarray) and x.size and x.min() > lower and x.max() < upper:
+    if not isinstance(x, np.ndarray):
+        return np.True_ if lower < x < upper else np.False_
+    if x.size and x.min() > lower and x.max() < upper:
         return np.True_
     return (x > lower) & (x < upper)
 
 
 def is_constant(x: Values, value: float) -> bool:
     """Return whether x is a scalar with this value; searching an array for it seldom pays."""
-    return not isinstance(x, np.ndarray) and bool(x == value)
+    return not isinstance(x, np.ndarray) and float(x) == value
 
 
 def where(mask: Values, chosen: Values, other: Values) -> Values:

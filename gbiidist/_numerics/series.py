@@ -19,7 +19,7 @@ _NEGLIGIBLE = 2e-17
 
 
 def are_many(*values: Values) -> bool:
-    return (length(*values) or 0) >= _MANY
+    return np.ndarray in map(type, values) and (length(*values) or 0) >= _MANY
 
 
 def hypergeometric_sum(a: Values, numerator: Values, limit: Values | None = None) -> Values:

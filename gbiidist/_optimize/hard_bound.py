@@ -20,7 +20,7 @@ from gbiidist._laws.exponential import Exponential
 from gbiidist._laws.forms import Model, Term
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array, Mask
-from gbiidist._numerics.elementwise import ZERO
+from gbiidist._numerics.elementwise import ZERO, Values
 from gbiidist._optimize.optimum import Estimate
 
 Params = dict[str, float]
@@ -100,7 +100,8 @@ class BoundProblem:
             return replace(self._fit_shape(corner), bound="losses")
 
         _, spread = Residuals.of_least_squares(rows, self.fixed).empirical.centre_and_width()
-        form, spread, starts = self.model.sides[0], spread or 1.0, []
+        form, spread = self.model.sides[0], spread or 1.0
+        starts: list[Params] = []
         for p in np.minimum(_SHARPNESS / spread, form.p.factor).tolist():
             rounded = replace(form, p=Term(None, p), tau=Term("b", 1 / p), bounded=False)
             found = self.maximise(replace(self.model, sides=(rounded,)), self.fixed, starts)
@@ -181,7 +182,7 @@ class BoundProblem:
 
     def _llf(self, params: Params) -> float:
         rows, log_scales = self.rows, self._log_scales(params)
-        index = np.float64(params["b"])
+        index: Values = np.float64(params["b"])
         if rows.tail is not None:
             index /= np.exp(rows.tail @ np.array([params[name] for name in rows.tail.columns]))
         law = Exponential(index)

@@ -108,3 +108,12 @@ def test_what_cannot_be_stretched_or_joined_is_refused():
             gb.stretched(other)
     with pytest.raises(TypeError, match=r"must be a plain.*stretched\(gbiidist.gamma\)"):
         gb.composite(gb.stretched(gb.gamma), gb.fisk)
+
+
+def test_the_fit_is_a_maximum_and_holds_loc_at_zero():
+    family, truth = gb.stretched(gb.fisk), (3, 1, 2, 0, 50)
+    y = family.ppf((np.arange(300) + 0.5) / 300, *truth)
+    found = family.fit(y, fspread=1)
+    assert_allclose(found, truth, rtol=0.02)
+    polished = stats.rv_continuous.fit(family, y, *found[:3], scale=found[4], fspread=1, floc=0)
+    assert family.nnlf(found, y) <= family.nnlf(polished, y) + 1e-6
