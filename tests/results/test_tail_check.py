@@ -163,6 +163,12 @@ def test_a_mean_that_the_data_do_not_support_fails_and_the_summary_says_so():
     assert "tail check" not in gb.mle(gb.lognorm, quantiles(stats.lognorm(1), 500)).summary()
 
 
+def test_a_high_mean_that_chance_can_explain_passes_with_a_caution():
+    fit = gb.mle(gb.lomax, quantiles(stats.lomax(1.1), 300))
+    assert fit.tail_check().passed
+    assert "cannot rule lomax out, but its mean is" in words(fit.summary())
+
+
 def test_a_light_tail_fails_though_its_mean_is_exact():
     check = gb.mle(gb.gamma, quantiles(stats.lognorm(1.5), 2000)).tail_check()
     assert check.mean_ratio == pytest.approx(1)

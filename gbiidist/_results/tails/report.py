@@ -15,6 +15,8 @@ from gbiidist._results.text.reports import Column, Report, magnitude, p_value, s
 
 #: A fit that gives the recorded range less probability than this is mostly extrapolation.
 _LITTLE_SEEN = 0.1
+#: A summary speaks of a mean this many times the data's, even if chance can explain it.
+_FAR_TOO_HIGH = 1.25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,6 +183,17 @@ def _on_rows(rows: Observations) -> list[str]:
     if not are_frequencies(rows):
         notes.append("The weights are no counts, so they are scaled to the effective sample size.")
     return notes
+
+
+def check_notes(fit: Fit) -> list[str]:
+    """Return what a summary says of the check of the fit's own rows."""
+    if fit.solution.collapsed:
+        return []
+    check = tail_check(fit, fit.rows)
+    if not check.passed:
+        return [f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."]
+    # The summary says in its own words that a mean is infinite.
+    return list(check.cautions) if _FAR_TOO_HIGH < check.mean_ratio < math.inf else []
 
 
 def unseen_notes(fit: Fit) -> list[str]:

@@ -11,7 +11,7 @@ from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.atoms.text import atom_fact, atom_notes
 from gbiidist._results.effects import text as effects
 from gbiidist._results.fit import Fit
-from gbiidist._results.tails.report import tail_check, unseen_notes
+from gbiidist._results.tails.report import check_notes, unseen_notes
 from gbiidist._results.text import limits
 from gbiidist._results.text.reports import (
     magnitude,
@@ -153,8 +153,7 @@ def _notes(fit: Fit) -> Iterator[str]:
     if not fit.solution.converged:
         yield "The optimiser has not converged: these values may not be the maximum."
     yield from weight_notes(fit.dataset)
-    if not fit.solution.collapsed and not (check := tail_check(fit, fit.rows)).passed:
-        yield f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."
+    yield from check_notes(fit)
     yield from unseen_notes(fit)
     yield from fit.solution.limits
     if isinstance(fit, MixedFit):
