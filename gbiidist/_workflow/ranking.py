@@ -153,7 +153,7 @@ class Comparison(Report, Sequence[FitResult]):
     def _frame_columns(self) -> list[Column]:
         fits, count = self._fits, len(self.failures)
         flags = {
-            "passed": [not _collapsed(fit) and self._check(fit).passed for fit in fits],
+            "passed": [self._check(fit).passed for fit in fits],
             "recommended": [fit is self._choice for fit in fits],
             "converged": [fit.converged for fit in fits],
             "collapsed": [_collapsed(fit) for fit in fits],

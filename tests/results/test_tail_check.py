@@ -202,11 +202,11 @@ def test_atoms_count_on_both_sides():
         fit.tail_check(np.zeros(5))
 
 
-def test_a_collapsed_fit_is_refused():
+def test_a_collapsed_fit_fails():
     y = np.arange(1.0, 11.0)
     fit = gb.compare(y, families="weibull_min", censored=y < 10)[0]
-    with pytest.raises(ValueError, match="collapsed"):
-        fit.tail_check()
+    assert not fit.tail_check().passed
+    assert "collapsed" in str(fit.tail_check())
 
 
 def test_the_summary_says_when_little_of_the_law_could_be_seen():

@@ -102,7 +102,7 @@ def _amounts(losses: Recorded) -> Iterator[Line]:
     if len(caps) > 1:
         layers = zip(pairwise([0.0, *caps]), np.diff(actual), np.diff(expected), strict=True)
         for ends, paid, due in layers:
-            yield Line("layer", *ends, float(paid), max(float(due), 0.0), due > paid)
+            yield Line("layer", *ends, float(paid), max(float(due), 0.0), bool(due > paid))
 
 
 def _far_gaps(total: Line, top: Line, losses: Recorded) -> dict[bool, float]:

@@ -1,7 +1,7 @@
 """The tail check as a table and in words."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class TailCheck(Report):
         For each row of the table, what was recorded, what the model expects, and its probability
         of a result as far to that side.
     failures : tuple of str
-        The rows that failed.
+        The rows that failed. A fit that has collapsed fails without a table.
     cautions, notes : tuple of str
         What the check leaves open, and how it counted incomplete or weighted rows.
     """
@@ -51,12 +51,12 @@ class TailCheck(Report):
     reason: str
     mean_ratio: float
     distance: float
-    actual: dict[str, float]
-    expected: dict[str, float]
-    chance: dict[str, float]
-    failures: tuple[str, ...]
-    cautions: tuple[str, ...]
-    notes: tuple[str, ...]
+    actual: dict[str, float] = field(default_factory=dict)
+    expected: dict[str, float] = field(default_factory=dict)
+    chance: dict[str, float] = field(default_factory=dict)
+    failures: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -91,10 +91,9 @@ class TailCheck(Report):
 def tail_check(fit: Fit, rows: Observations) -> TailCheck:
     """Check a fit against these rows, which are its own if they are `fit.rows` itself."""
     if fit.solution.collapsed:
-        raise ValueError(
-            f"The fit of {fit.family.name} has collapsed on single losses, so it has no tail to "
-            "check. Its summary says why."
-        )
+        # Its parameters only mark where the search stopped, so there is nothing to tabulate.
+        reason = "it has collapsed on single losses, and its likelihood has no maximum"
+        return TailCheck(fit.family.name, reason, math.nan, math.inf, failures=("collapsed",))
     with np.errstate(all="ignore"):
         found = compare_tails(fit, rows)
     total, lines = found[0], {_label(line): line for line in found}
@@ -188,7 +187,7 @@ def _on_rows(rows: Observations) -> list[str]:
 def check_notes(fit: Fit) -> list[str]:
     """Return what a summary says of the check of the fit's own rows."""
     if fit.solution.collapsed:
-        return []
+        return []  # the note on its limit says enough
     check = tail_check(fit, fit.rows)
     if not check.passed:
         return [f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."]
