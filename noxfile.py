@@ -15,6 +15,7 @@ OLDEST_PYTHON, NEWEST_PYTHON = "3.11", "3.13"
 #: The tests run in parallel, so BLAS threads would only compete with them.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 BENCHMARKS = [
+    "coverage",
     "fitting",
     "scaling",
     "functions",

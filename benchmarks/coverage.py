@@ -8,6 +8,7 @@ import numpy as np
 
 import gbiidist as gb
 from benchmarks.common import report, table
+from gbiidist._families.hooks import model_of
 
 
 class Case(NamedTuple):
@@ -53,7 +54,8 @@ def simulate(case: Case, rng: np.random.Generator) -> gb.FitResult:
 
 def measure(case: Case, samples: int, method: str) -> list[str]:
     law = case.family(*case.shapes, scale=np.exp(case.slope or 0))
-    index = gb.mle(case.family, [1, 2], fixed=_all_fixed(case)).tail_index
+    model = model_of(case.family)
+    index = model.tail_index(dict(zip(model.shapes, case.shapes, strict=True)))
     truth = np.array([law.tail_value_at_risk(0.99), law.median(), index])
     X = [[1.0]] if case.slope else None
     ends, at_edge = [], 0
@@ -80,10 +82,6 @@ def measure(case: Case, samples: int, method: str) -> list[str]:
         f"{np.isinf(high[:, 0]).mean():.0%}",
         *(f"{share:.1%}" for share in covered[1:]),
     ]
-
-
-def _all_fixed(case: Case) -> dict[str, float]:
-    return dict(zip(case.family.shapes.split(", "), case.shapes, strict=True)) | {"scale": 1.0}
 
 
 def main() -> None:

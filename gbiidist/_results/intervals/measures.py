@@ -40,7 +40,7 @@ def ends(fit: Fit, surface: Surface, z: float) -> tuple[Array, Array]:
             for sign, values, guess in zip((-1, 1), found, guesses, strict=True):
                 reach = abs(guess[index] - surface.centre[index])
                 end = _end(profile, own, index, starts, sign, reach, z)
-                values[index] = sign * max(sign * values[index], sign * end)
+                values[index] = sign * np.fmax(sign * values[index], sign * end)
     return found
 
 
