@@ -7,13 +7,11 @@ import argparse
 
 from benchmarks.common import report, table
 from benchmarks.robustness import properties
-from benchmarks.robustness.properties import TOLERANCE
+from benchmarks.robustness.properties import SERIOUS, TOLERANCE
 from benchmarks.robustness.runs import Outcome, run_all
 
 #: The seeds of the manual's table. The search is developed on others, from 10,000 up.
 SEEDS = range(5000)
-#: A breach that would change a likelihood-ratio test.
-SERIOUS = 0.5
 
 
 def summarise(outcomes: list[Outcome]) -> str:

@@ -14,8 +14,8 @@ from benchmarks.robustness.cases import AMOUNTS, NESTED, Case
 
 Check = Callable[[Case, Any, np.random.Generator], float | None]
 
-#: A difference in log-likelihood that counts as a breach.
-TOLERANCE = 0.05
+#: A difference in log-likelihood that counts as a breach, and one that could change a test.
+TOLERANCE, SERIOUS = 0.05, 0.5
 #: A shape beyond this or its reciprocal has run off.
 _EXTREME = 1e7
 #: Plain families that have no mode to be joined at, or no form as a side.

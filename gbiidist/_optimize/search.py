@@ -67,7 +67,7 @@ class Search:
 
     def _not_above(self, runs: Runs, z: Array) -> Runs:
         """Descend from those of the points that are better than the runs, if any."""
-        tolerance = 10 * tuning.EDGE_COST * self.problem.unit
+        tolerance = tuning.NEGLIGIBLE * self.problem.unit
         lower = z[self.problem.likelihood(z)[0] < runs.value[0] - tolerance]
         return self._finish(np.vstack([lower, self._smoothed(lower)])) if len(lower) else runs
 

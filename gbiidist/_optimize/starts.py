@@ -62,8 +62,7 @@ def default_starts(chart: Chart, losses: Losses, small: bool) -> Array:
 
 
 def variations(chart: Chart, losses: Losses, z: Array) -> Array:
-    """Return a point moved off its edges, towards each limit law, along the losses, or with one
-    side made anew."""
+    """Return a point moved off its edges, to each limit, along the losses, or with a side new."""
     owners = np.array([owner for owner, _ in chart.roles])
     margin = tuning.RESTART_MARGIN * (owners >= 0)
     smoothed = np.minimum(z, chart.upper - margin)
@@ -93,8 +92,8 @@ def across_window(
     ranks = np.linspace(0, len(window) - 1, tuning.WINDOW_STARTS + 2).astype(int)
     levels = list(window[ranks[1:-1]])
     points = np.tile(z, (len(levels), 1))
-    sharp = chart.kinks & (chart.upper - z < 0.5)
-    points[:, sharp] = chart.upper[sharp] - 3 * margin
+    sharp = chart.kinks & (chart.upper - z < tuning.NEARLY_A_KINK)
+    points[:, sharp] = chart.upper[sharp] - tuning.WINDOW_MARGINS * margin
     closest = margin * tuning.WINDOW_SHARPENING
     bounds = (0, "a", window[0], -1), (len(chart.sides) - 1, "b", window[-1], 1)
     for reached, (side, rate, end, outward) in zip(ends, bounds, strict=True):
@@ -102,7 +101,7 @@ def across_window(
             own = np.array([owner == side for owner, _ in chart.roles])
             steep = own & (chart.kinks | [role == rate for _, role in chart.roles])
             points = np.vstack([points, np.where(steep, chart.upper - closest, z)])
-            levels.append(end + outward * 0.4 * closest * chart.spread)
+            levels.append(end + outward * tuning.BOUND_GAP * closest * chart.spread)
     points[:, 0] = chart.level_coordinate(np.array(levels) - chart.centre)
     return points
 

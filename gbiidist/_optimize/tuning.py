@@ -48,6 +48,8 @@ PATIENCE, LONG_PATIENCE, LEAST_PROGRESS = 10, 40, 5.0
 
 #: A run ends when its next step, or the rest of its way to an edge, is worth less than this.
 GAIN, EDGE_COST = 1e-7, 1e-4
+#: A given start that is better than the search's result by less is not followed up.
+NEGLIGIBLE = 1e-3
 #: The most steps of a run.
 STEPS = 300
 #: How far a run on a small sample may lag, since there a kink can hide a gain for a while.
@@ -121,6 +123,10 @@ NARROW_BEND = 0.1
 WINDOW_EXTRA = 10
 #: The cells in the window, the factor by which they grow outside it, and the starts across it.
 WINDOW_CELLS, WINDOW_GROWTH, WINDOW_STARTS = 150, 1.3, 7
+#: A start across the window puts each bend that is this near to a kink this many margins from it.
+NEARLY_A_KINK, WINDOW_MARGINS = 0.5, 3.0
+#: A hard bound starts this far from the nearest loss, in spreads for each unit of the margin.
+BOUND_GAP = 0.4
 #: Here compression hardly errs, so the tolerances are in log-likelihood.
 WINDOW_ROUND = Round(gain=3e-3, lag=0.02, steps=40, margin=0.03, kept=2)
 SMALL_SAMPLE_WINDOW_ROUND = WINDOW_ROUND._replace(kept=4)

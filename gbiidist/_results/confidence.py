@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbiidist._data.design import INTERCEPT
+from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.new_rows import NewRows
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import few
@@ -105,6 +105,10 @@ def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
     """Return the tail index, and a composite's threshold in the baseline row."""
     z, row, derived = intervals.critical_value(alpha), _baseline(fit), {}
     for name in ("threshold", "tail_index") if fit.model.join else ("tail_index",):
+        if name == "threshold" and THRESHOLD in fit.fixed:
+            held = fit.settings.fixed[name]
+            derived[name] = Derived(held, 0.0, held, held)
+            continue
         measure = prediction.amount(fit.row_family, name, None)
         with np.errstate(all="ignore"):
             surface = Surface(fit.region.optimum, measure, fit.vector, row)
