@@ -40,13 +40,19 @@ def estimate(
     names = (*model.shapes, *observations.columns)
     fixed = check_fixed(model, observations, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
-    check_estimable(observations, len(names) - len(fixed), set(model.shapes) <= set(fixed), fixed)
+    check_sample(model, observations, fixed)
     if model.sides[0].bounded:
         return _with_hard_bound(model, observations, fixed)
     search = search or not starts or any(set(names) - set(start) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed)
     return _maximise(model, observations, fixed, starts, search, solver)
+
+
+def check_sample(model: Model, observations: Observations, fixed: Mapping[str, float]) -> None:
+    """Refuse a sample that cannot determine the model's free parameters."""
+    free = len(model.shapes) + len(observations.columns) - len(fixed)
+    check_estimable(observations, free, set(model.shapes) <= set(fixed), fixed)
 
 
 def _with_hard_bound(model: Model, observations: Observations, fixed: Params) -> Estimate:
@@ -85,7 +91,7 @@ def _maximise(
     ones, found, steps = dict.fromkeys(model.shapes, 1.0), [], 0
     # Trial points may overflow. They come out as inf or nan, and are rejected for it.
     with np.errstate(all="ignore"):
-        for signs in _branches(model, fixed):
+        for signs in branches(model, fixed):
             own = [start for start in starts if signs_of(model, ones | start) == signs]
             if not (search or own):
                 continue
@@ -102,7 +108,7 @@ def _maximise(
         return _conclude(*min(found, key=lambda pair: pair[1].value[0]), steps)
 
 
-def _branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:
+def branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:
     """Return the signs that each side's p may have."""
     choices = [
         (1.0,)
@@ -137,14 +143,17 @@ def _conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
             "fixed parameters and the offset suit the losses, or pass start values."
         )
     optimum = Optimum(problem, runs)
-    # The search works with the density of log Y.
-    data, jacobian = problem.sample.observations, 0.0
-    for span in spans(len(data.y), 2**16):
-        exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
-        logs = np.log(data.y[span][exact])
-        jacobian += float(logs.sum() if data.weights is None else logs @ data.weights[span][exact])
     params, value = optimum.params, runs.value[0] - problem.likelihood.penalty(optimum.z)
     if optimum.rounding_moves_threshold:
         params, value = optimum.best_rounding()
     converged = bool(runs.gain[0] < tuning.CONVERGED * problem.unit)
-    return Estimate(params, float(-value - jacobian), converged, steps, optimum)
+    return Estimate(params, llf_of(value, problem.sample.observations), converged, steps, optimum)
+
+
+def llf_of(value: float, data: Observations) -> float:
+    """Return the log-likelihood of the losses, given minus that of their logs."""
+    for span in spans(len(data.y), 2**16):
+        exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
+        logs = np.log(data.y[span][exact])
+        value += logs.sum() if data.weights is None else logs @ data.weights[span][exact]
+    return -float(value)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -143,3 +143,10 @@ class Estimate:
     optimum: Optimum
     #: Where a Pareto law's scale was put. The `optimum` then holds all its coefficients.
     bound: Literal["losses", "truncation"] | None = None
+
+
+class Maximum(NamedTuple):
+    """The least of an `Estimate` that has converged."""
+
+    params: dict[str, float]
+    llf: float

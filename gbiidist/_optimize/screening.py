@@ -84,8 +84,8 @@ class Screening:
         return self._with_slopes(self._round(self._compressed(self.chart), z, settings))
 
     def _round(self, likelihood: Likelihood, z: Array, settings: Round) -> Array:
-        runs = descend(likelihood, z, _stop(settings, self.error), self._margin)
-        return _distinct(runs, settings.margin * self.error, settings.kept, self.error)
+        runs = descend(likelihood, z, stop_of(settings, self.error), self._margin)
+        return distinct(runs, settings.margin * self.error, settings.kept, self.error)
 
     def _fitted_to_thresholds(self, z: Array) -> Array:
         """Move only the shapes for some steps, as poor ones would push the thresholds away."""
@@ -98,7 +98,7 @@ class Screening:
 
         settings = tuning.SMALL_SAMPLE_ROUND._replace(lag=np.inf, steps=tuning.HELD_LEVEL_STEPS)
         box = self.chart.box(0, self._margin * self.chart.kinks)
-        return minimize(with_level_held, z, box, _stop(settings, self.error)).z
+        return minimize(with_level_held, z, box, stop_of(settings, self.error)).z
 
     def _second_round(self, z: Array) -> Array:
         settings, unit = tuning.SECOND_ROUND, self.problem.unit
@@ -109,7 +109,7 @@ class Screening:
         runs = descend(likelihood, z, stop, self._margin * tuning.SECOND_ROUND_SHARPENING)
         # Each slope that is set free gains about a half, and not the same for each optimum.
         margin = settings.margin * self.error + unit * (1 + self.sample.slopes) / 2
-        return _distinct(runs, margin, settings.kept, unit)
+        return distinct(runs, margin, settings.kept, unit)
 
     def _around_kink(self, z: Array) -> Array:
         """Add the best points in a window around the first point that has a kink.
@@ -153,8 +153,8 @@ class Screening:
         settings = tuning.SMALL_SAMPLE_WINDOW_ROUND if self.small else tuning.WINDOW_ROUND
         unit = self.problem.unit
         z = z.clip(box.inner_lower, box.inner_upper)
-        runs = minimize(likelihood, z, box, _stop(settings, unit))
-        return _distinct(runs, settings.margin * unit, settings.kept, unit)
+        runs = minimize(likelihood, z, box, stop_of(settings, unit))
+        return distinct(runs, settings.margin * unit, settings.kept, unit)
 
     def _drawn_to_held_scale(self) -> Array:
         """Return starts for a held scale, by drawing fits with a free one ever harder towards it.
@@ -166,11 +166,11 @@ class Screening:
             self._compressed(chart),
             starts.default_starts(chart, self._losses, self.small),
         )
-        stop = _stop(tuning.HELD_SCALE_ROUND, self.error)
+        stop = stop_of(tuning.HELD_SCALE_ROUND, self.error)
         for penalty in tuning.SCALE_PENALTIES:
             likelihood.stiffness = penalty * self.weight / (chart.spread**2 + chart.centre**2)
             runs = descend(likelihood, z, stop, self._margin)
-            z = _distinct(runs, np.inf, tuning.SCALE_PENALTY_KEPT, self.error)
+            z = distinct(runs, np.inf, tuning.SCALE_PENALTY_KEPT, self.error)
         return z[:, 1:]
 
     def _with_slopes(self, z: Array) -> Array:
@@ -201,11 +201,11 @@ def descend(
     return runs._replace(value=credited).take(np.argsort(credited))
 
 
-def _stop(settings: Round, unit: float) -> Stop:
+def stop_of(settings: Round, unit: float) -> Stop:
     return Stop(settings.gain * unit, settings.gain * unit, settings.lag * unit, settings.steps)
 
 
-def _distinct(runs: Runs, margin: float, most: int, unit: float) -> Array:
+def distinct(runs: Runs, margin: float, most: int, unit: float) -> Array:
     """Return the best points within the margin that differ in value, then those that do in level.
 
     On a flat ridge many runs end at one value, and must not crowd out the other optima.

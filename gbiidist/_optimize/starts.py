@@ -82,6 +82,21 @@ def variations(chart: Chart, losses: Losses, z: Array) -> Array:
     return np.array(points)
 
 
+def for_resample(chart: Chart, losses: Losses, estimate: Array) -> Array:
+    """Return the estimate for a similar sample, and further starts.
+
+    The estimate alone will not do, as a run seldom leaves the edge that it starts on. But where it
+    has settled the threshold, one start of each kind around it is enough.
+    """
+    if chart.model.join != "mode" or losses.unseen.any():
+        return np.vstack([estimate, default_starts(chart, losses, False)])
+    q = float(np.mean(losses.grid < chart.expand(estimate[None]).level[0, 0] + chart.centre))
+    pattern = [(q, "round", "round"), (q, "sharp", "plateau"), (q, "plateau", "round")]
+    pattern += [(q / 4, "sharp", "sharp"), ((1 + q) / 2, "sharp", "sharp")]
+    pattern.append((0.0, "bound", "round") if q < 0.5 else (1.0, "round", "bound"))
+    return np.vstack([estimate, _points(chart, losses, pattern)])
+
+
 def across_window(
     chart: Chart, z: Array, window: Array, ends: tuple[bool, bool], margin: float
 ) -> Array:

@@ -115,6 +115,11 @@ SAME_OPTIMUM = 0.01
 #: that go on from each.
 SCALE_PENALTIES, SCALE_PENALTY_KEPT = (1e-3, 0.05, 2.0, 100.0), 12
 
+# Refits in batches
+
+#: The screening of a resample, and its quadrature nodes a panel.
+REFIT_ROUND, REFIT_ORDER = Round(gain=0.01, lag=0.1, steps=25, margin=0.5, kept=3), 4
+
 # The window around a kink
 
 #: A bend narrower than this share of the spread gives a local maximum at each cluster of losses.

@@ -13,8 +13,8 @@ from gbiidist._data.frequencies import counted
 from gbiidist._data.settings import check_choice
 from gbiidist._numerics.arrays import Array, spans
 from gbiidist._resampling.parallel import Workers
-from gbiidist._resampling.refits import Resampled, Sampler, replicate
-from gbiidist._resampling.samplers import ModelSampler, RowSampler
+from gbiidist._resampling.refits import Resampled, replicate
+from gbiidist._resampling.samplers import ModelSampler, RowSampler, Sampler
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import check_alpha
 from gbiidist._results.text.reports import Column

@@ -12,10 +12,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from gbiidist._numerics.arrays import spans
 from gbiidist._numerics.threads import worker_count
 from gbiidist._resampling.processes import Portable, process_map
 
 Workers = int | Callable[..., Iterable[Any]]
+Batched = Callable[[Sequence[Any]], list[Any]]
 
 # The data travel once a chunk. This many chunks still share out evenly and move the bar smoothly.
 _CHUNKS = 100
@@ -61,16 +63,20 @@ class Runner:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Return ``function(item)`` for each item, in order."""
+        return self.map_batches(partial(_each, function), items, 1)
+
+    def map_batches(self, function: Batched, items: Sequence[Any], length: int) -> list[Any]:
+        """Return a result for each item, from a function that takes `length` of them at a time."""
         if self._map is None:
             results = []
-            for item in items:
-                results.append(function(item))
-                self._advance(1)
+            for span in spans(len(items), length):
+                results += function(items[span])
+                self._advance(len(items[span]))
             return results
 
-        size, task = math.ceil(len(items) / _CHUNKS), Portable(function)
+        size, task = length * math.ceil(len(items) / length / _CHUNKS), Portable(function)
         starts = range(0, len(items), size)
-        chunks = [_Chunk(task, start, items[start : start + size]) for start in starts]
+        chunks = [_Chunk(task, start, items[start : start + size], length) for start in starts]
         outcomes = self._map(operator.call, chunks)
         self._stack.callback(_cancel, outcomes)
         done = {}
@@ -90,12 +96,18 @@ class Runner:
 class _Chunk:
     """Consecutive items. Not a tuple, which Dask would search for tasks of its own."""
 
-    function: Callable[[Any], Any]
+    function: Batched
     start: int
     items: Sequence[Any]
+    length: int
 
     def __call__(self) -> tuple[int, list[Any]]:
-        return self.start, [self.function(item) for item in self.items]
+        batches = (self.items[span] for span in spans(len(self.items), self.length))
+        return self.start, [result for batch in batches for result in self.function(batch)]
+
+
+def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return [function(item) for item in items]
 
 
 def _cancel(outcomes: Any) -> None:

@@ -1,21 +1,24 @@
 """Fit many new samples, and count the refits that fail."""
 
+import math
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.batch.engine import Refitter
+from gbiidist._optimize.engine import check_sample
+from gbiidist._optimize.optimum import Maximum
 from gbiidist._resampling.parallel import Runner, Workers, spawn_seeds
+from gbiidist._resampling.samplers import Sampler
 from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Report
 
-Sampler = Callable[[np.random.Generator], Observations]
 Measure = Callable[[Fit, np.random.Generator], Array]
 
 #: What a fit raises when the data do not determine it. LinAlgError is a ValueError.
@@ -23,6 +26,9 @@ FIT_ERRORS = (ValueError, ArithmeticError)
 #: The refits that fail are no random choice. If they are a larger share than this, the rest give
 #: no interval and no p-value.
 _MOST_FAILED = 0.2
+#: The most samples that share a run of Newton's method, which is enough to hide its overhead, and
+#: the most rows of them all, which bounds the memory.
+_BATCH, _BATCH_ROWS = 64, 2**18
 
 
 class Resampled(Report):
@@ -67,9 +73,12 @@ def replicate(
     """Return the measure of each successful refit, a row each, and the failures by reason."""
     if not isinstance(n_resamples, Integral) or isinstance(n_resamples, bool) or n_resamples < 1:
         raise ValueError(f"n_resamples must be a positive integer; got {n_resamples!r}.")
+    seeds = spawn_seeds(rng, n_resamples)
+    # The batches do not depend on the workers, so that not even the rounding does.
+    largest = max(min(_BATCH, _BATCH_ROWS // sampler.size), 1) if _refitter(fit, sampler) else 1
+    length = math.ceil(n_resamples / math.ceil(n_resamples / largest))
     with Runner(workers, progress, n_resamples, f"Refitting {fit.family.name}") as runner:
-        task = partial(_one_resample, fit, sampler, measure)
-        outcomes = runner.map(task, spawn_seeds(rng, n_resamples))
+        outcomes = runner.map_batches(partial(_one_batch, fit, sampler, measure), seeds, length)
     failures = dict(Counter(outcome for outcome in outcomes if isinstance(outcome, str)))
     values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     for note in _failure_notes(failures, n_resamples):
@@ -79,16 +88,41 @@ def replicate(
     return np.array(values), failures
 
 
-def _one_resample(
-    fit: Fit, sampler: Sampler, measure: Measure, seed: np.random.SeedSequence
-) -> Array | str:
-    """Return the measure of one refit, or why there is none. The measure's own errors pass."""
-    rng = np.random.default_rng(seed)
-    try:
-        sample = sampler(rng)
-        refit = fit.refit(sample)
-        if not refit.solution.converged:
-            refit = fit.refit(sample, search=True)
-    except FIT_ERRORS as error:
-        return str(error)
-    return measure(refit, rng) if refit.solution.converged else "The optimiser did not converge."
+def _refitter(fit: Fit, sampler: Sampler) -> Refitter | None:
+    """Return what fits many samples at once, if this fit is of a kind that allows it."""
+    part = fit.continuous
+    if part.solution.bound or part.solution.collapsed:
+        return None
+    refitter = Refitter(part.model, part.rows, part.fixed, part.solution.params, sampler.size)
+    return refitter if refitter.applies else None
+
+
+def _one_batch(
+    fit: Fit, sampler: Sampler, measure: Measure, seeds: Sequence[np.random.SeedSequence]
+) -> list[Array | str]:
+    """Return the measure of each refit, or why there is none. The measure's own errors pass."""
+    rngs = [np.random.default_rng(seed) for seed in seeds]
+    outcomes: dict[int, Array | str] = {}
+    samples = {}
+    for i, rng in enumerate(rngs):
+        try:
+            sample = sampler(rng)
+            check_sample(fit.model, fit.without_atoms(sample), fit.fixed)
+            samples[i] = sample
+        except FIT_ERRORS as error:
+            outcomes[i] = str(error)
+
+    maxima: Sequence[Maximum | None] = [None] * len(samples)
+    if samples and (refitter := _refitter(fit, sampler)):
+        maxima = refitter([fit.without_atoms(sample) for sample in samples.values()])
+    for (i, sample), maximum in zip(samples.items(), maxima, strict=True):
+        try:
+            refit = fit.refit(sample, search=True, maximum=maximum)
+        except FIT_ERRORS as error:
+            outcomes[i] = str(error)
+        else:
+            converged = refit.solution.converged
+            outcomes[i] = (
+                measure(refit, rngs[i]) if converged else "The optimiser did not converge."
+            )
+    return [outcomes[i] for i in range(len(seeds))]

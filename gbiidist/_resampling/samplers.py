@@ -47,6 +47,7 @@ class ModelSampler:
                 f"have been recorded. {remedy}"
             )
         self._rows, self._censoring, self._law = rows, censoring, fit.recorded_law(rows)
+        self.size = len(rows.y)
         self._has_zeros = 0 in fit.dataset.atoms
 
     def __call__(self, rng: np.random.Generator) -> Observations:
@@ -65,7 +66,7 @@ class RowSampler:
     """
 
     def __init__(self, fit: Fit) -> None:
-        self._rows, self._groups = fit.rows, fit.dataset.groups
+        self._rows, self._groups, self.size = fit.rows, fit.dataset.groups, len(fit.rows.y)
         if self._groups is None and self._rows.nobs < 2:
             raise ValueError(
                 f"The weights add up to {self._rows.nobs:g}, which leaves no rows to draw. Weights "
@@ -81,3 +82,6 @@ class RowSampler:
             drawn = weights * rng.standard_exponential(self._groups.max() + 1)[self._groups]
         drawn = np.maximum(drawn, _LEAST_SHARE * weights)
         return replace(self._rows, weights=drawn * (self._rows.nobs / drawn.sum()))
+
+
+Sampler = ModelSampler | RowSampler

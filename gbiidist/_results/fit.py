@@ -19,6 +19,7 @@ from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
+from gbiidist._optimize.optimum import Estimate, Maximum
 from gbiidist._optimize.problem import Problem
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction, storage
@@ -27,7 +28,7 @@ from gbiidist._results.edges import Edges
 from gbiidist._results.effects.layout import Layout
 from gbiidist._results.intervals.region import Region
 from gbiidist._results.names import ByName, Names
-from gbiidist._results.solution import Solution
+from gbiidist._results.solution import LazySolution, Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,14 +71,37 @@ class Fit:
         dataset = dataset.with_smoothing(problem.smoothing)
         return cls(family, dataset, settings, solution, problem=problem)
 
-    def refit(self, rows: Observations, *, search: bool = False) -> "Fit":
-        """Fit other losses or weights, starting from here. Only the same rows keep their groups."""
+    @classmethod
+    def at(cls, family: Any, dataset: Dataset, settings: Settings, maximum: Maximum) -> "Fit":
+        """Return the fit of a maximum that has been found already."""
+
+        def complete() -> Solution:
+            names = _names(family, dataset)
+            fixed = names.to_engine(settings.fixed, "fixed")
+            optimum = _edges_at(names.model, dataset.observations, fixed, maximum.params).optimum
+            return Solution.of(Estimate(*maximum, True, 0, optimum), names, fixed)
+
+        return cls(family, dataset, settings, LazySolution.of_maximum(maximum, complete))
+
+    def refit(
+        self, rows: Observations, *, search: bool = False, maximum: Maximum | None = None
+    ) -> "Fit":
+        """Fit other losses or weights, starting from here, unless their `maximum` is known.
+
+        Only the same rows keep their groups.
+        """
         settings = replace(self.settings, start={}, solver="newton")
         groups = self.dataset.groups if rows.X is self.rows.X else None
         if groups is None and settings.cov_type == "cluster":
             settings = replace(settings, cov_type="robust")
         dataset = replace(self.dataset, observations=rows, groups=groups, dropped=0)
+        if maximum:
+            return self.at(self.family, dataset, settings, maximum)
         return self.of(self.family, dataset, settings, [self.solution.params], search)
+
+    def without_atoms(self, rows: Observations) -> Observations:
+        """Return those of some rows that the family would be fitted to."""
+        return rows
 
     @property
     def rows(self) -> Observations:
@@ -123,12 +147,8 @@ class Fit:
 
         It is found from the parameters, so that a stored fit has the same as a fresh one.
         """
-        params, problem = self.solution.params, self.problem
+        edges = _edges_at(self.model, self.rows, self.held, self.solution.params, self.problem)
         with np.errstate(all="ignore"):
-            if problem is None:
-                residuals = Residuals.of_least_squares(self.rows, self.held)
-                problem = Problem(self.model, self.held, signs_of(self.model, params), residuals)
-            edges = Edges.at(problem, problem.coordinates(params))
             return Curvature(edges, self.settings.cov_type, self.dataset.groups)
 
     @cached_property
@@ -254,6 +274,20 @@ class Fit:
 
 def restore(state: dict[str, Any]) -> Fit:
     return Fit(*storage.unpack(state))
+
+
+def _edges_at(
+    model: Model,
+    rows: Observations,
+    held: Mapping[str, float],
+    params: Mapping[str, float],
+    problem: Problem | None = None,
+) -> Edges:
+    with np.errstate(all="ignore"):
+        if problem is None:
+            residuals = Residuals.of_least_squares(rows, held)
+            problem = Problem(model, held, signs_of(model, params), residuals)
+        return Edges.at(problem, problem.coordinates(params))
 
 
 def _names(family: Any, dataset: Dataset) -> Names:

@@ -1,12 +1,13 @@
 """What the estimation found, copied out as plain data under the estimation's names."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.optimum import Estimate
+from gbiidist._optimize.optimum import Estimate, Maximum
 from gbiidist._results.edges import Edges
 from gbiidist._results.limits import Limit, at_boundary, limits_of
 from gbiidist._results.names import Names
@@ -49,3 +50,19 @@ class Solution:
             runaway,
             estimate.bound,
         )
+
+
+class LazySolution(Solution):
+    """A converged solution whose edges are studied only when asked for. Most refits' never are."""
+
+    @classmethod
+    def of_maximum(cls, maximum: Maximum, complete: Callable[[], Solution]) -> Solution:
+        solution = cls.__new__(cls)
+        vars(solution).update(maximum._asdict(), converged=True, _complete=complete)
+        return solution
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in {field.name for field in fields(self)}:
+            raise AttributeError(name)
+        vars(self).update(vars(self._complete()))
+        return getattr(self, name)

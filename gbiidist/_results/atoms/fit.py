@@ -20,6 +20,7 @@ from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
 from gbiidist._data.table import few
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.optimum import Maximum
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.covariance import Curvature
 from gbiidist._results.fit import Fit, restore
@@ -58,10 +59,22 @@ class MixedFit(Fit):
         except ValueError as error:
             note = f"The family is fitted to the losses other than {listed(dataset.atoms)}."
             raise ValueError(f"{error} {note}") from error
+        return cls._of_parts(part, odds, dataset)
+
+    @classmethod
+    def at(cls, family: Any, dataset: Dataset, settings: Settings, maximum: Maximum) -> "MixedFit":
+        part = Fit.at(family, _without_atoms(dataset), settings, maximum)
+        return cls._of_parts(part, estimate_odds(dataset, settings), dataset)
+
+    @classmethod
+    def _of_parts(cls, part: Fit, odds: Odds, dataset: Dataset) -> "MixedFit":
         converged = part.solution.converged and odds.converged
         solution = replace(part.solution, llf=part.solution.llf + odds.llf, converged=converged)
         dataset = dataset.with_smoothing(part.rows.smoothing)
-        return cls(family, dataset, part.settings, solution, problem=part.problem, odds=odds)
+        return cls(part.family, dataset, part.settings, solution, problem=part.problem, odds=odds)
+
+    def without_atoms(self, rows: Observations) -> Observations:
+        return _without_atoms(replace(self.dataset, observations=rows, groups=None)).observations
 
     @cached_property
     def continuous(self) -> Fit:
