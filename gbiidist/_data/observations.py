@@ -55,6 +55,12 @@ class Observations:
         designs = (design for design in (self.X, self.spread, self.tail) if design is not None)
         return tuple(column for design in designs for column in design.columns)
 
+    @property
+    def penalised(self) -> list[str]:
+        """The names of the coefficients that a penalty draws to zero."""
+        designs = (design for design in (self.X, self.spread, self.tail) if design is not None)
+        return [X.columns[j] for X in designs for term in X.penalties.values() for j in term]
+
     @cached_property
     def nobs(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())

@@ -39,15 +39,23 @@ def soft_limits(weight: float) -> Penalty:
     return penalty
 
 
-def restriction(degrees: float, order: int) -> Penalty:
+def restriction(degrees: float, weight: float, order: int) -> Penalty:
     """Return the part of the Laplace approximation that depends on the shapes.
 
     That is half the log of a row's information about its location, for each effect that is fitted.
     Effects absorb part of the spread, which the shapes would otherwise understate, or turn into a
     hard bound. For the lognormal this gives exactly the restricted likelihood.
+
+    An effect can also put one of its rows on a bend of the log density, which would favour a kink.
+    So that share of the rows counts with the curvature in the bend.
     """
+    share = max(degrees / weight, np.finfo(float).tiny)
 
     def penalty(chart: Chart, at: Expansion) -> Iterator[Jet]:
-        yield degrees / 2 * log_information(chart.kernel(at), order)
+        mean = log_information(chart.kernel(at), order) + np.log1p(-share) * at.one
+        for side, rates in zip(chart.sides, at.rates, strict=True):
+            bend = side.log_curvature(rates) + np.log(share / len(chart.sides)) * at.one
+            mean = jets.logaddexp(mean, bend)
+        yield degrees / 2 * mean
 
     return penalty

@@ -136,6 +136,17 @@ class Side(ABC):
         """Return the range in which a free quantity's coordinate is its log."""
         return ROLES[role]
 
+    def log_curvature(self, rates: LogRates) -> Jet:
+        """Return the log of the typical curvature where the log density bends.
+
+        That is the mean squared curvature over the mean curvature, for a plain law with these
+        rates: ``p (a + b) (a + p) (b + p) / ((a + b + 2p) (a + b + 3p))``.
+        """
+        a, b, p = rates
+        both, left, right = jets.logaddexp(a, b), jets.logaddexp(a, p), jets.logaddexp(b, p)
+        with_two = jets.logaddexp(left, right)
+        return p + both + left + right - with_two - jets.logaddexp(with_two, p)
+
     def tilt_range(self) -> tuple[float, float]:
         """Return the tilts at which both rates can be positive."""
         if self.p is None:
@@ -184,6 +195,9 @@ class NormalSide(Side):
     def expand(self, free: Mapping[str, Jet], tilt: Tilt, one: Jet) -> LogRates:
         p = free["p"] if self.p is None else log(self.p) * one
         return LogRates(_LOG_INFINITE * one, _LOG_INFINITE * one, p)
+
+    def log_curvature(self, rates: LogRates) -> Jet:
+        return 2 * rates.p
 
     def locate(self, rates: Rates, tilt: Array, estimated: bool) -> list[Array]:
         return [rates.p] if self.p is None else []

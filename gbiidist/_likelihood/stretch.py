@@ -53,6 +53,8 @@ class StretchedLikelihood(Likelihood):
     """It takes one point at a time, and its blocks have three designs."""
 
     points_at_once = 1
+    #: The gradient of a linear penalty, if there is one.
+    incline: Array | None = None
 
     def _evaluate(
         self, at: Expansion, slopes: Array, blocks: Iterable[Block]
@@ -71,18 +73,34 @@ class StretchedLikelihood(Likelihood):
         weight = np.where(block.weight > 0, block.weight, 1.0)
         return one_pass.intercepts, by_row.rows[0, :, 0] / weight, one_pass.scores
 
+    def widths(self, slopes: Array, block: Block) -> Array:
+        """Return sqrt(L R), whose square divides the information of a symmetric law exactly."""
+        _, log_spread, log_tail = self._predicted(slopes, block)
+        return np.exp(log_spread + log_tail / 2)
+
+    def add_penalties(
+        self, z: Array, at: Expansion, totals: tuple[Array, Array, Array], sign: float = 1.0
+    ) -> None:
+        super().add_penalties(z, at, totals, sign)
+        if self.incline is not None:
+            totals[0][:] += sign * z @ self.incline
+            totals[1][:] += sign * self.incline
+
+    def penalty(self, z: Array) -> float:
+        return super().penalty(z) + (0.0 if self.incline is None else float(z @ self.incline))
+
     def _begin(self, at: Expansion) -> "_Pass":
         kernel, mode = self.chart.kernel(at).about_mode()
         intercepts = np.stack([-(at.level + mode), 0 * mode, 0 * mode], axis=1)
         return _Pass(Sums(kernel, self.predictors), mode[0, 0], intercepts, self.order)
 
+    def _predicted(self, slopes: Array, block: Block) -> Iterator[Array]:
+        """Yield what the covariates add to each of the three predictors."""
+        parts = zip(self.predictors, block.designs, block.known, strict=True)
+        return (predictor.values(X, slopes)[0] + known for predictor, X, known in parts)
+
     def _rows(self, one_pass: "_Pass", slopes: Array, block: Block) -> _Rows:
-        shift, log_spread, log_tail = (
-            predictor.values(design, slopes)[0] + known
-            for predictor, design, known in zip(
-                self.predictors, block.designs, block.known, strict=True
-            )
-        )
+        shift, log_spread, log_tail = self._predicted(slopes, block)
         return _Rows(-shift - one_pass.intercepts[0, 0, 0], log_spread, log_tail)
 
 

@@ -14,7 +14,8 @@ from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
-from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
+from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of, soft_limits
+from gbiidist._likelihood.scores import expected_information
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Rows, Sample
 from gbiidist._likelihood.wide_basis import basis_of, first_weight
@@ -131,6 +132,11 @@ class Problem:
         """The second derivative of the terms' penalties in each coordinate."""
         return ridge_of(self.penalised, self.smoothing.weights if self.smoothing else {}, self.size)
 
+    def soft_penalty(self, z: Array) -> float:
+        """Return what a point pays for going past the chart's soft limits."""
+        at = self.chart.expand(z[None, : self.chart.size])
+        return sum(jet[0, 0] for jet in soft_limits(self.weight)(self.chart, at))
+
     def degrees_of_scale(self, degrees: Mapping[str, float]) -> float:
         """Return the degrees of freedom of the log scale, given those of the penalised terms."""
         basis = self.sample.basis
@@ -141,7 +147,23 @@ class Problem:
         """Take these weights for the penalties from now on."""
         likelihood, self.smoothing = self.likelihood, smoothing
         likelihood.ridge = ridge_of(self.penalised, smoothing.weights, self.size - self.chart.size)
-        likelihood.penalties[1:] = [restriction(smoothing.restricted, likelihood.order)]
+        likelihood.penalties[1:] = [
+            restriction(smoothing.restricted, self.weight, likelihood.order)
+        ]
+        if isinstance(likelihood, StretchedLikelihood) and self.model.stretched:
+            # The family's own spread and tail lower the information, as wider shapes do.
+            spread, tail = (basis.rotation[0] for _, basis in self.sample.stretches)
+            widening = np.concatenate(
+                [np.zeros(self.chart.size + self.sample.slopes), spread, tail / 2]
+            )
+            likelihood.incline = -smoothing.restricted * widening
+
+    def information(self, z: Array) -> Array:
+        """Return the expected information about the level and the slopes, with the penalties."""
+        used, linear = self.smoothing.restricted if self.smoothing else 0.0, self.linear_coordinates
+        information = expected_information(self.likelihood, self.sample, z, used)
+        information[np.diag_indices(self.size)] += self.ridge
+        return information[np.ix_(linear, linear)]
 
     def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
         """Take other weights, and change the runs' objective to match without a pass."""

@@ -7,6 +7,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.smoothing import update_weights
 from gbiidist._optimize.newton import Runs, Stop, minimize
+from gbiidist._optimize.newton.descent import Objective
 from gbiidist._optimize.newton.elimination import minimize_wide
 from gbiidist._optimize.problem import Problem
 
@@ -45,7 +46,7 @@ class Descent:
                 problem.smoothing.weights,
                 runs.z[0, linear],
                 runs.gradient[0, linear],
-                runs.hessian[0][np.ix_(linear, linear)],
+                problem.information(runs.z[0]),
             )
             before = problem.smoothing.restricted
             restricted = problem.degrees_of_scale(degrees)
@@ -58,22 +59,32 @@ class Descent:
         return runs._replace(gain=np.full(1, np.inf))
 
     def _from(self, z: Array, to_beat: float) -> Runs:
-        problem, chart = self.problem, self.problem.chart
-        if not problem.is_wide:
-            runs = minimize(problem.likelihood, z, chart.box(problem.size - chart.size), self._stop)
-            self.steps += int(runs.steps[0])
-            return runs.take([0])
-        found = []
-        for point in z[:, None]:
-            start = Runs(point, *problem.likelihood(point), np.full(1, np.inf), np.zeros(1, int))
-            found.append(self._continue(start, to_beat) if start.value[0] < np.inf else start)
-            found = [min(found, key=lambda runs: runs.value[0])]
-            to_beat = min(to_beat, found[0].value[0])
-        return found[0]
+        runs = best_run(self.problem, self.problem.likelihood, z, self._stop, to_beat)
+        self.steps += int(runs.steps[0])
+        return runs
 
-    def _continue(self, start: Runs, to_beat: float = np.inf) -> Runs:
+    def _continue(self, start: Runs) -> Runs:
         problem = self.problem
         box, reach = problem.chart.box(), problem.reach
-        runs = minimize_wide(problem.likelihood, start, box, reach, self._stop, to_beat)
+        runs = minimize_wide(problem.likelihood, start, box, reach, self._stop, np.inf)
         self.steps += int(runs.steps[0] - start.steps[0])
         return runs
+
+
+def best_run(
+    problem: Problem, objective: Objective, starts: Array, stop: Stop, to_beat: float = np.inf
+) -> Runs:
+    """Minimise a function of a problem's coordinates, by the method that suits their number."""
+    chart = problem.chart
+    if not problem.is_wide:
+        return minimize(objective, starts, chart.box(problem.size - chart.size), stop).take([0])
+    best = None
+    # Each run holds a large Hessian, so they take turns.
+    for point in starts[:, None]:
+        runs = Runs(point, *objective(point), np.full(1, np.inf), np.zeros(1, int))
+        if runs.value[0] < np.inf:
+            runs = minimize_wide(objective, runs, chart.box(), problem.reach, stop, to_beat)
+        if best is None or runs.value[0] < best.value[0]:
+            best, to_beat = runs, min(to_beat, runs.value[0])
+    assert best is not None
+    return best

@@ -119,11 +119,11 @@ def _information(fit: Fit, places: list[int]) -> Array:
 
     It is nan for one that is fixed.
     """
-    curvature = fit.curvature
-    linear = curvature.optimum.problem.linear_coordinates
-    jacobian = curvature.optimum.jacobian[:, linear]
+    optimum = fit.curvature.optimum
+    jacobian = optimum.jacobian[:, optimum.problem.linear_coordinates]
     free = jacobian.any(axis=1)
     # Each column is the step in the coordinates that changes one coefficient by 1, and no other.
     steps = np.linalg.solve(jacobian[free], np.eye(len(free))[free][:, places])
-    information = (steps * (curvature.information[np.ix_(linear, linear)] @ steps)).sum(axis=0)
+    with np.errstate(all="ignore"):
+        information = (steps * (optimum.problem.information(optimum.z) @ steps)).sum(axis=0)
     return np.where(free[places], information, np.nan)

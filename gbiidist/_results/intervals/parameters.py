@@ -11,6 +11,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.optimum import Optimum, parameter_jacobian, parameter_values
 from gbiidist._results.edges import Edges
+from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals.profile import Point, Profile, branches
 
@@ -50,10 +51,18 @@ def interval(fit: Fit, name: str, z: float) -> tuple[float, float]:
     return low, high
 
 
+def _unit(fit: Fit, name: str) -> float:
+    """Return the change of a coefficient that moves some row by a spread, or its stretch by e."""
+    predictor = fit.layout.predictor_at(list(fit.names.public).index(name))
+    column = design_of(fit.rows, predictor).column(name)
+    unit = fit.curvature.optimum.chart.spread if predictor == "scale" else 1.0
+    # A level of a credibility term may have lost all its rows to the atoms.
+    return unit / float(np.ptp(column) or abs(column[0]) or 1.0)
+
+
 def _end_by_refits(fit: Fit, name: str, sign: int, z: float) -> float:
     """Return one end for a coefficient of a hard bound, which has no coordinate in the chart."""
-    origin, column = fit.solution.params[name], fit.rows.X.column(name)
-    unit = fit.curvature.optimum.chart.spread / float(np.ptp(column) or abs(column[0]))
+    origin, unit = fit.solution.params[name], _unit(fit, name)
 
     def excess(distance: float) -> float:
         try:
@@ -86,8 +95,7 @@ class _Parameter:
             self.unit = 1.0
             self.error = np.fmin(error / fit.vector[self.index] if self.logged else error, 0.5)
         else:
-            column = fit.rows.X.column(name)
-            self.unit = optimum.chart.spread / float(np.ptp(column) or abs(column[0]))
+            self.unit = _unit(fit, name)
             self.error = error if error > 0 else self.unit / 2
 
     def end(self, sign: int, z: float) -> float:
@@ -128,7 +136,8 @@ class _Parameter:
     def _search(self, value: float, z: float) -> Point | None:
         """Return a point with this value that is still within the level, on another ridge."""
         fit = self.fit
-        if len(set(fit.model.shapes) - set(fit.fixed)) < 2:
+        # A wide search takes several whole fits, which is too long with many coefficients.
+        if len(set(fit.model.shapes) - set(fit.fixed)) < 2 or self.optimum.problem.is_wide:
             return None
         fixed = fit.fixed | {self.name: exp(value) if self.logged else value}
         try:

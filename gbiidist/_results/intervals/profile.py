@@ -15,8 +15,9 @@ import numpy as np
 from scipy import optimize
 
 from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.effects.descent import best_run
 from gbiidist._optimize.engine import estimate
-from gbiidist._optimize.newton import Stop, minimize
+from gbiidist._optimize.newton import Stop
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.fit import Fit
 
@@ -56,8 +57,9 @@ def branches(fit: Fit, z: float) -> Iterator[tuple[Optimum, float]]:
                 start = params | {power: -params[power]}
                 other = estimate(fit.model, fit.rows, fixed=fit.fixed, starts=[start], search=False)
                 found.append((other.optimum, other.llf))
-    for optimum, llf in found:
-        if (shortfall := fit.solution.llf - llf) < z**2 / 2:
+    heights = [llf - optimum.problem.likelihood.penalty(optimum.z) for optimum, llf in found]
+    for (optimum, _), height in zip(found, heights, strict=True):
+        if (shortfall := heights[0] - height) < z**2 / 2:
             yield optimum, optimum.problem.likelihood(optimum.z[None])[0][0] - shortfall
 
 
@@ -114,11 +116,7 @@ class Profile:
 
     def meets_soft_limit(self, point: Point, z: float) -> bool:
         """Whether it is the range of the doubles, and not the data, that makes a point unlikely."""
-        # With no slopes there is no penalty on the coefficients.
-        in_chart = np.arange(len(point.z)) < self.optimum.chart.size
-        here, at_fit = (
-            self._problem.likelihood.penalty(at.z * in_chart) for at in (point, self.optimum)
-        )
+        here, at_fit = (self._problem.soft_penalty(at.z) for at in (point, self.optimum))
         return bool(here - at_fit > _PENALTY_SHARE * z**2 / 2)
 
     def _is_short(self, step: float, inside: Point) -> bool:
@@ -163,7 +161,7 @@ class Profile:
 
         unit = self._problem.unit
         stop = Stop(_GAIN * unit, _EDGE * unit, _LAG * unit, _STEPS)
-        runs = minimize(objective, starts, self._box, stop)
+        runs = best_run(self._problem, objective, starts, stop)
         value = self._quantity(runs.z[0])[0]
         return Point(
             runs.z[0], value, self._root(runs.value[0] - weight * (value - target) ** 2 / 2)
