@@ -52,6 +52,8 @@ def estimate(
 def check_sample(model: Model, observations: Observations, fixed: Mapping[str, float]) -> None:
     """Refuse a sample that cannot determine the model's free parameters."""
     free = len(model.shapes) + len(observations.columns) - len(fixed)
+    # A penalty determines its coefficients, however few the rows.
+    free -= len(set(observations.penalised).difference(fixed))
     check_estimable(observations, free, set(model.shapes) <= set(fixed), fixed)
 
 
