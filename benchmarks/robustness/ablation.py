@@ -77,7 +77,6 @@ SWITCHES = {
     "kink-window": Switch(free, {"NARROW_BEND": 0.0}),
     "kink-margin": Switch(free, {"KINK_MARGIN": 1e-12}),
     "unseen-starts": Switch(incomplete, {"UNSEEN_BELOW": (), "UNSEEN_ABOVE": ()}),
-    "scale-penalties": Switch(held_scale, {"SCALE_PENALTIES": ()}),
     "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),
     "second-round": Switch(large_truncated, {"SECOND_ROUND_ROWS": np.inf}),
     "pilot": Switch(large_truncated, {"PILOT_ROWS": np.inf}),

@@ -53,8 +53,6 @@ class Likelihood:
         self.penalties: list[Penalty] = [soft_limits(weight)]
         #: The second derivative of a quadratic penalty on each slope, if there is one.
         self.ridge: Array | None = None
-        #: The weight of a penalty on the squared log scale, which pulls it to zero.
-        self.stiffness = 0.0
 
     @cached_property
     def points_at_once(self) -> int:
@@ -117,9 +115,6 @@ class Likelihood:
     def _penalties(self, at: Expansion) -> Iterator[Jet]:
         for penalty in self.penalties:
             yield from penalty(self.chart, at)
-        if self.stiffness:
-            log_scale = self.chart.log_scale(at)
-            yield self.stiffness * jets.product(log_scale, log_scale)
 
     def _evaluate(
         self, at: Expansion, slopes: Array, blocks: Iterable[Block]

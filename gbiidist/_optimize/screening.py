@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import FINE, Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._numerics.arrays import Array, Index
@@ -61,12 +60,11 @@ class Screening:
         first = tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
         if chart.scale_is_held:
             first = tuning.HELD_SCALE_ROUND
-            z = np.vstack([z, self._drawn_to_held_scale()])
         if self.joint and self.sample.slopes:
             # The slopes of a small sample can bend to a hard bound.
             return self._round(self.problem.likelihood, self._with_slopes(z), first)
 
-        z = self._round(self._compressed(chart), z, first)
+        z = self._round(self._compressed(), z, first)
         if self.sample.size > tuning.SECOND_ROUND_ROWS:
             z = self._second_round(z)
         if chart.free_level and chart.sides[0].can_kink and not self.sample.slopes:
@@ -81,7 +79,7 @@ class Screening:
         )
         if self.joint:
             return self._round(self.problem.likelihood, self._with_slopes(z), settings)
-        return self._with_slopes(self._round(self._compressed(self.chart), z, settings))
+        return self._with_slopes(self._round(self._compressed(), z, settings))
 
     def _round(self, likelihood: Likelihood, z: Array, settings: Round) -> Array:
         runs = descend(likelihood, z, stop_of(settings, self.error), self._margin)
@@ -89,7 +87,7 @@ class Screening:
 
     def _fitted_to_thresholds(self, z: Array) -> Array:
         """Move only the shapes for some steps, as poor ones would push the thresholds away."""
-        likelihood = self._compressed(self.chart)
+        likelihood = self._compressed()
 
         def with_level_held(z: Array) -> tuple[Array, Array, Array]:
             value, gradient, hessian = likelihood(z)
@@ -105,7 +103,7 @@ class Screening:
         stop = Stop(
             settings.gain * unit, settings.gain * unit, settings.lag * self.error, settings.steps
         )
-        likelihood = self._compressed(self.chart, FINE, tuning.FINE_ORDER)
+        likelihood = self._compressed(FINE, tuning.FINE_ORDER)
         runs = descend(likelihood, z, stop, self._margin * tuning.SECOND_ROUND_SHARPENING)
         # Each slope that is set free gains about a half, and not the same for each optimum.
         margin = settings.margin * self.error + unit * (1 + self.sample.slopes) / 2
@@ -143,9 +141,7 @@ class Screening:
         away = (reach * tuning.WINDOW_GROWTH ** np.arange(16)).astype(int)
         graded = values[np.clip(rank + np.append(-away, away), 0, len(values) - 1)]
         edges = np.append(graded, window[:: 1 + len(window) // tuning.WINDOW_CELLS])
-        likelihood = self._compressed(
-            chart, tuning.COARSE_CELLS // 2, tuning.COARSE_ORDER + 1, edges
-        )
+        likelihood = self._compressed(tuning.COARSE_CELLS // 2, tuning.COARSE_ORDER + 1, edges)
         box = chart.box(0, self._margin * tuning.WINDOW_SHARPENING * chart.kinks)
         limits = np.where(ends, [-np.inf, np.inf], window[[0, -1]] - chart.centre)
         box.inner_lower[0], box.inner_upper[0] = chart.level_coordinate(limits)
@@ -156,36 +152,18 @@ class Screening:
         runs = minimize(likelihood, z, box, stop_of(settings, unit))
         return distinct(runs, settings.margin * unit, settings.kept, unit)
 
-    def _drawn_to_held_scale(self) -> Array:
-        """Return starts for a held scale, by drawing fits with a free one ever harder towards it.
-
-        A held scale ties the level to the shapes along a curved valley, far from any plain start.
-        """
-        chart = self.chart.with_free_level()
-        likelihood, z = (
-            self._compressed(chart),
-            starts.default_starts(chart, self._losses, self.small),
-        )
-        stop = stop_of(tuning.HELD_SCALE_ROUND, self.error)
-        for penalty in tuning.SCALE_PENALTIES:
-            likelihood.stiffness = penalty * self.weight / (chart.spread**2 + chart.centre**2)
-            runs = descend(likelihood, z, stop, self._margin)
-            z = distinct(runs, np.inf, tuning.SCALE_PENALTY_KEPT, self.error)
-        return z[:, 1:]
-
     def _with_slopes(self, z: Array) -> Array:
         return np.hstack([z, np.tile(self.slopes, (len(z), 1))])
 
     def _compressed(
         self,
-        chart: Chart,
         cells: int = tuning.COARSE_CELLS,
         order: int = tuning.COARSE_ORDER,
         edges: Array | None = None,
     ) -> Likelihood:
         """Return the likelihood of the residuals in cells, which have these further edges."""
-        block = self.residuals.compressed(cells, chart.centre, edges)
-        return Likelihood(chart, [block], self.weight, block.size, order)
+        block = self.residuals.compressed(cells, self.chart.centre, edges)
+        return Likelihood(self.chart, [block], self.weight, block.size, order)
 
 
 def descend(

@@ -111,9 +111,6 @@ SECOND_ROUND_ROWS = 6000
 SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
 #: Optima are the same if their levels, and their values as a share of the error, are this near.
 SAME_OPTIMUM = 0.01
-#: The weights, a row, of the penalties that draw a free scale to its held value, and the points
-#: that go on from each.
-SCALE_PENALTIES, SCALE_PENALTY_KEPT = (1e-3, 0.05, 2.0, 100.0), 12
 
 # Refits in batches
 
