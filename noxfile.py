@@ -18,6 +18,7 @@ BENCHMARKS = [
     "coverage",
     "fitting",
     "scaling",
+    "resampling",
     "functions",
     "payments",
     "workflow",

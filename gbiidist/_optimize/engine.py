@@ -35,8 +35,12 @@ def estimate(
     starts: Iterable[Mapping[str, float]] = (),
     search: bool = True,
     solver: str = "newton",
+    free: Params | None = None,
 ) -> Estimate:
-    """Maximise the likelihood from `starts`, and from the default starts unless `search` is off."""
+    """Maximise the likelihood from `starts`, and from the default starts unless `search` is off.
+
+    `free` is the estimate with fewer parameters fixed, if that is known already.
+    """
     names = (*model.shapes, *observations.columns)
     fixed = check_fixed(model, observations, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
@@ -45,7 +49,7 @@ def estimate(
         return _with_hard_bound(model, observations, fixed)
     search = search or not starts or any(set(names) - set(start) for start in starts)
     if search and solver == "newton":
-        starts += _related_fits(model, observations, fixed)
+        starts += _related_fits(model, observations, fixed, free)
     return _maximise(model, observations, fixed, starts, search, solver)
 
 
@@ -65,13 +69,15 @@ def _with_hard_bound(model: Model, observations: Observations, fixed: Params) ->
         return BoundProblem(model, observations, fixed, maximise).solve()
 
 
-def _related_fits(model: Model, observations: Observations, fixed: Params) -> list[Params]:
+def _related_fits(
+    model: Model, observations: Observations, fixed: Params, free: Params | None
+) -> list[Params]:
     """Return starts from the fits that this one must not fall below, where those exist."""
     starts = []
     if fixed and len(model.shapes) > 1:
         # The first keeps the free fit's threshold and rates, the second its other parameters.
         with suppress(ValueError):
-            free = estimate(model, observations).params
+            free = free or estimate(model, observations).params
             starts += [free, free | fixed]
     if model.join == "smooth" and "slope" not in fixed:
         with suppress(ValueError):

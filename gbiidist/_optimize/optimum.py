@@ -55,6 +55,17 @@ def parameter_values(problem: Problem, z: Array) -> Array:
     return np.column_stack([*shapes.values(), *coefficients])
 
 
+def scale_shares(problem: Problem) -> Array:
+    """Return each parameter's derivative in the chart's log scale, the average row's."""
+    shares, sample = np.zeros(len(problem.names)), problem.sample
+    if sample.basis.constant is not None:
+        first = len(problem.model.shapes)
+        shares[first : first + len(sample.basis.constant)] = sample.basis.constant
+    if THRESHOLD in problem.chart.fixed:
+        shares[problem.names.index(INTERCEPT)] = 1.0
+    return shares
+
+
 def parameter_jacobian(problem: Problem, z: Array) -> Array:
     """Return the derivatives of the shapes and coefficients at one point, a row for each."""
     chart, sample = problem.chart, problem.sample
@@ -73,9 +84,10 @@ def parameter_jacobian(problem: Problem, z: Array) -> Array:
             carriers = np.flatnonzero(basis.constant)
             shares, mean = basis.constant[carriers, None], basis.origin @ basis.rotation
             by_slope[rows[carriers], predictor.columns] -= shares * abs(predictor.unit) * mean
-            jacobian[rows[carriers], : chart.size] = shares * jets.gradient(chart.log_scale(at))
-    if THRESHOLD in chart.fixed:
-        jacobian[place[INTERCEPT], : chart.size] = jets.gradient(chart.log_scale(at))
+    if len(carriers := np.flatnonzero(shares := scale_shares(problem))):
+        jacobian[carriers, : chart.size] = shares[carriers, None] * jets.gradient(
+            chart.log_scale(at)
+        )
     if problem.model.stretched:
         rows = np.array([place[name] for name in STRETCH_SHAPES])
         jacobian[rows] *= parameter_values(problem, z[None])[0, rows, None]

@@ -41,7 +41,7 @@ def of_parameters(
     wanted = list(fit.params if names is None else [names] if isinstance(names, str) else names)
     if unknown := [name for name in wanted if name not in fit.params]:
         raise ValueError(f"names has {few(unknown)}, but the parameters are {few(fit.params, 30)}.")
-    ends, part = {}, fit.continuous
+    ends, profiled = {}, []
     for public in wanted:
         if isinstance(fit, MixedFit) and public in fit.atom_params:
             ends[public] = of_atom_parameter(fit, public, z, method)
@@ -51,8 +51,10 @@ def of_parameters(
             positive = fit.names.is_log_scale(name) or fit.names.is_positive(name)
             ends[public] = intervals.wald(value, error, z, positive)
         else:
-            ends[public] = parameters.interval(part, name, z)
-    return ByName(ends)
+            profiled.append(name)
+    for name, interval in parameters.intervals(fit.continuous, profiled, z).items():
+        ends[fit.names.public[name]] = interval
+    return ByName({public: ends[public] for public in wanted})
 
 
 def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:

@@ -228,3 +228,11 @@ def test_a_mean_that_may_not_exist_has_no_upper_bound():
 def test_bad_arguments_are_named(y, options, message):
     with pytest.raises(ValueError, match=message):
         gb.mle(gb.fisk, y).conf_int(**options)
+
+
+def test_profiles_taken_together_equal_those_taken_alone():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 2))
+    fit = gb.regression.fit(gb.burr12, gb.burr12.rvs(2, 1.5, size=200, random_state=rng), X)
+    for name, ends in fit.conf_int(method="profile").items():
+        assert fit.conf_int(method="profile", names=name)[name] == pytest.approx(ends, rel=1e-7)

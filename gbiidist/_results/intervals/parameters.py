@@ -1,19 +1,23 @@
 """Profile-likelihood intervals of parameters, which hold at an edge."""
 
 import warnings
+from collections.abc import Iterable, Sequence
+from functools import partial
 from math import exp, inf, log
 
 import numpy as np
 from scipy import optimize
 
 from gbiidist._likelihood.chart import signs_of
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics import jets
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._optimize.engine import estimate
-from gbiidist._optimize.optimum import Optimum, parameter_jacobian, parameter_values
+from gbiidist._optimize.optimum import Optimum, scale_shares
 from gbiidist._results.edges import Edges
 from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals.profile import Point, Profile, branches
+from gbiidist._results.intervals.walks import Walk, together
 
 #: A profile still within the level at a shape this large, or as small as its reciprocal, has
 #: reached its limit law.
@@ -30,25 +34,42 @@ _SEARCHES = 5
 _PRECISION = 1e-4
 
 
-def interval(fit: Fit, name: str, z: float) -> tuple[float, float]:
-    """Return the values of a parameter at which the deviance is z squared."""
+def intervals(fit: Fit, names: Sequence[str], z: float) -> dict[str, tuple[float, float]]:
+    """Return for each parameter the values at which the deviance is z squared."""
+    ends: dict[str, list[float]] = {name: [] for name in names}
+    gains = dict.fromkeys(names, 0.0)
+    free = [name for name in names if name not in fit.held]
     with np.errstate(all="ignore"):
-        if name in fit.held:
-            profiles, (low, high) = [], (_end_by_refits(fit, name, sign, z) for sign in (-1, 1))
-        else:
-            profiles = [_Parameter(fit, name, *branch) for branch in branches(fit, z)]
-            low = min(profile.end(-1, z) for profile in profiles)
-            high = max(profile.end(1, z) for profile in profiles)
-        if fit.names.is_positive(name) or fit.names.is_log_scale(name):
-            low, high = float(np.exp(low)), float(np.exp(high))
-    if (gain := max((each.profile.gain for each in profiles), default=0)) > 5 * _NEGLIGIBLE:
-        warnings.warn(
-            f"Profiling {fit.names.public[name]!r} found a log-likelihood {gain:.3g} above the "
-            "fit's, so the fit is only a local maximum. Refit with another start=.",
-            RuntimeWarning,
-            stacklevel=4,
-        )
-    return low, high
+        for name in fit.held.keys() & names:
+            ends[name] = [_end_by_refits(fit, name, sign, z) for sign in (-1, 1)]
+        for optimum, least in branches(fit, z) if free else ():
+            for parameter, found in _ends_in_chart(fit, free, optimum, least, z):
+                ends[parameter.name].append(found)
+                gains[parameter.name] = max(gains[parameter.name], parameter.profile.gain)
+        for name in names:
+            if fit.names.is_positive(name) or fit.names.is_log_scale(name):
+                ends[name] = np.exp(ends[name]).tolist()
+    for name, gain in gains.items():
+        if gain > 5 * _NEGLIGIBLE:
+            warnings.warn(
+                f"Profiling {fit.names.public[name]!r} found a log-likelihood {gain:.3g} above the "
+                "fit's, so the fit is only a local maximum. Refit with another start=.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+    return {name: (min(found), max(found)) for name, found in ends.items()}
+
+
+def _ends_in_chart(
+    fit: Fit, names: list[str], optimum: Optimum, least: float, z: float
+) -> Iterable[tuple["_Parameter", float]]:
+    """Return each parameter twice, with its lower and its upper end."""
+    values = _Values(fit, optimum)
+    parameters = [_Parameter(fit, name, values, least) for name in names]
+    walks = [parameter.walk(sign, z) for sign in (-1, 1) for parameter in parameters]
+    places = np.array([parameter.index for parameter in parameters] * 2)
+    found = together(optimum.problem, walks, lambda points, walk: values(points, places[walk]))
+    return zip(parameters * 2, found, strict=True)
 
 
 def _unit(fit: Fit, name: str) -> float:
@@ -82,11 +103,42 @@ def _end_by_refits(fit: Fit, name: str, sign: int, z: float) -> float:
     return origin + sign * optimize.brentq(excess, inside, outside, xtol=_PRECISION * outside)
 
 
+class _Values:
+    """The parameters, or the logs of the positive ones, as functions of the coordinates.
+
+    Each is a shape, or else linear in the slopes and in the log scale of the average row.
+    """
+
+    def __init__(self, fit: Fit, optimum: Optimum) -> None:
+        self.optimum, chart = optimum, optimum.chart
+        self._logged = np.array([fit.names.is_positive(name) for name in optimum.names])
+        self._by_slope = optimum.jacobian[:, chart.size :].copy()
+        self._by_slope[self._logged] /= optimum.values[self._logged, None]
+        self._by_scale = scale_shares(optimum.problem)
+        self._constant = np.zeros(len(optimum.names))
+        places = np.arange(len(optimum.names))
+        at_fit = self(np.broadcast_to(optimum.z, (len(places), len(optimum.z))), places)[0]
+        self._constant = np.where(self._logged, np.log(optimum.values), optimum.values) - at_fit
+
+    def __call__(self, z: Array, places: Index) -> tuple[Array, Array, Array]:
+        """Return one parameter at each point, its gradient, and its Hessian in the chart."""
+        chart, by_slope, shares = self.optimum.chart, self._by_slope[places], self._by_scale[places]
+        at = chart.expand(z[:, : chart.size])
+        jet = np.where(shares[:, None], shares[:, None] * chart.log_scale(at), 0.0)
+        for name, shape in chart.shapes(at).items():
+            place = self.optimum.names.index(name)
+            if (own := places == place).any():
+                jet[own] = jets.log(shape[own]) if self._logged[place] else shape[own]
+        value = jet[:, 0] + (by_slope * z[:, chart.size :]).sum(axis=1) + self._constant[places]
+        return value, np.hstack([jets.gradient(jet), by_slope]), jets.hessian(jet)
+
+
 class _Parameter:
     """The profile of a parameter in one chart, or of its log if it is a positive shape."""
 
-    def __init__(self, fit: Fit, name: str, optimum: Optimum, least: float) -> None:
-        self.fit, self.name, self.optimum = fit, name, optimum
+    def __init__(self, fit: Fit, name: str, values: _Values, least: float) -> None:
+        optimum = values.optimum
+        self.fit, self.name, self.optimum, self._values = fit, name, optimum, values
         self.index, self.logged = optimum.names.index(name), fit.names.is_positive(name)
         self.profile = Profile(optimum, least, self._quantity)
         self.start = self.profile.point(optimum.z)
@@ -98,11 +150,13 @@ class _Parameter:
             self.unit = _unit(fit, name)
             self.error = error if error > 0 else self.unit / 2
 
-    def end(self, sign: int, z: float) -> float:
+    def walk(self, sign: int, z: float) -> Walk[float]:
         inside = self.start
         for _ in range(_SEARCHES):
             step = sign * z * (self.error or self.unit)
-            end, bounded = self.profile.end(inside, step, z, lambda at: self._is_far(at, sign))
+            end, bounded = yield from self.profile.walk(
+                inside, step, z, partial(self._is_far, sign=sign)
+            )
             if self._is_far(end, sign):
                 return sign * inf
             if self.profile.meets_soft_limit(end, z):
@@ -115,9 +169,8 @@ class _Parameter:
         return end.value
 
     def _quantity(self, z: Array) -> tuple[float, Array]:
-        value = parameter_values(self.optimum.problem, z[None])[0, self.index]
-        gradient = parameter_jacobian(self.optimum.problem, z)[self.index]
-        return (float(np.log(value)), gradient / value) if self.logged else (value, gradient)
+        value, gradient, _ = self._values(z[None], np.array([self.index]))
+        return float(value[0]), gradient[0]
 
     def _is_far(self, point: Point, sign: int) -> bool:
         """Whether the parameter can go on from here without end, and at no further cost."""
@@ -141,7 +194,7 @@ class _Parameter:
             return None
         fixed = fit.fixed | {self.name: exp(value) if self.logged else value}
         try:
-            found = estimate(fit.model, fit.rows, fixed=fixed)
+            found = estimate(fit.model, fit.rows, fixed=fixed, free=fit.solution.params)
         except ValueError:  # No law has these values.
             return None
         if signs_of(fit.model, found.params) != self.optimum.chart.signs:

@@ -12,14 +12,12 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.effects.descent import best_run
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._optimize.engine import estimate
-from gbiidist._optimize.newton import Stop
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.fit import Fit
+from gbiidist._results.intervals.walks import Pull, Walk, together
 
 #: The value and the gradient at a point.
 Quantity = Callable[[Array], tuple[float, Array]]
@@ -38,10 +36,10 @@ _PENALTY_SHARE = 0.02
 #: The distances from the upper faces of further starts. At a kink the threshold clings to one
 #: loss, and a rounder law lets it slide.
 _ROUNDER = 0.01, 0.3
-#: In units of log-likelihood: the least gain of a step, and of the rest of the way to an edge.
-_GAIN, _EDGE, _LAG = 1e-6, 2e-4, 0.05
-#: The most steps of one descent, and the most times that the target moves on.
-_STEPS, _MOST_TARGETS = 100, 60
+#: The most times that the target moves on.
+_MOST_TARGETS = 60
+#: A new target keeps this share of the way from the two that enclose the end.
+_LEAST_SHARE = 0.05
 
 
 def branches(fit: Fit, z: float) -> Iterator[tuple[Optimum, float]]:
@@ -86,6 +84,12 @@ class Profile:
     def end(
         self, inside: Point, step: float, z: float, is_far: Callable[[Point], bool]
     ) -> tuple[Point, bool]:
+        """Return the result of one `walk`."""
+        return together(self._problem, [self.walk(inside, step, z, is_far)], self._one_by_one)[0]
+
+    def walk(
+        self, inside: Point, step: float, z: float, is_far: Callable[[Point], bool]
+    ) -> Walk[tuple[Point, bool]]:
         """Go on in the direction of `step` to a root of `z`, a face, or a point that is far.
 
         Return the point, and whether it is the deviance that ends the interval there.
@@ -95,7 +99,7 @@ class Profile:
             if is_far(inside):
                 break
             weight, target = _STIFFNESS * (z / step) ** 2, inside.value + step
-            point = self._drawn_to(target, weight, self._starts(inside.z, _ROUNDER[:1]))
+            point = yield from self._drawn_to(target, weight, self._starts(inside.z, _ROUNDER[:1]))
             if point.root <= z:
                 followed = (point.value - inside.value) / step
                 if not followed > _STUCK and abs(step) < shortest:
@@ -104,9 +108,9 @@ class Profile:
                 step *= 2 if followed > 0.5 else 1 / 8
                 inside = point if followed > 0 else inside
                 continue
-            target, inside, end = self._between(inside, point, target, weight, z)
+            target, inside, end = yield from self._between(inside, point, target, weight, z)
             # Warm starts follow one ridge, and another may be higher.
-            point = self._drawn_to(target, weight, self._starts(end.z, _ROUNDER))
+            point = yield from self._drawn_to(target, weight, self._starts(end.z, _ROUNDER))
             if point.root < min(z, end.root) - _NEAR:
                 inside = point
             elif abs(end.root - z) < _NEAR or self._is_short(step, inside):
@@ -125,22 +129,25 @@ class Profile:
 
     def _between(
         self, inside: Point, outside: Point, target: float, weight: float, z: float
-    ) -> tuple[float, Point, Point]:
+    ) -> Walk[tuple[float, Point, Point]]:
         """Return the target that gives a root of `z`, the last point within, and the end."""
         found = {inside.value: inside, target: outside}
-
-        def excess(target: float) -> float:
-            if target not in found:
-                # Points beyond may have lost the ridge, so the nearest within is a start too.
-                nearest = sorted(found, key=lambda known: abs(known - target))
-                within = next(known for known in nearest if found[known].root <= z)
-                starts = [found[known].z for known in dict.fromkeys([within, nearest[0]])]
-                found[target] = self._drawn_to(target, weight, np.array(starts))
-            miss = min(found[target].root, 10 * z) - z
-            return 0.0 if abs(miss) < _NEAR and len(found) > 2 else miss
-
+        # Regula falsi, which halves the miss at an end that stays (the Illinois method).
+        ends, last = [inside.value, target], None
+        misses = [min(point.root, 10 * z) - z for point in (inside, outside)]
         tolerance = _GAP * abs(target - inside.value)
-        target = optimize.brentq(excess, inside.value, target, xtol=tolerance)
+        while abs(ends[1] - ends[0]) > tolerance:
+            share = np.clip(misses[0] / (misses[0] - misses[1]), _LEAST_SHARE, 1 - _LEAST_SHARE)
+            target = ends[0] + share * (ends[1] - ends[0])
+            # Points beyond may have lost the ridge, so the nearest within is a start too.
+            starts = np.array([found[known].z for known in (ends if share > 0.5 else ends[:1])])
+            found[target] = yield from self._drawn_to(target, weight, starts)
+            miss = min(found[target].root, 10 * z) - z
+            if abs(miss) < _NEAR:
+                break
+            side = int(miss > 0)
+            misses[1 - side] /= 2 if side == last else 1
+            ends[side], misses[side], last = target, miss, side
         end, other = sorted(found.values(), key=lambda point: abs(point.root - z))[:2]
         if end.root != other.root and abs(end.root - z) < abs(end.root - other.root) < inf:
             share = (z - end.root) / (other.root - end.root)
@@ -148,24 +155,13 @@ class Profile:
         within = [point for point in found.values() if point.root <= z]
         return target, max(within, key=lambda point: abs(point.value - inside.value)), end
 
-    def _drawn_to(self, target: float, weight: float, starts: Array) -> Point:
-        def objective(points: Array) -> tuple[Array, Array, Array]:
-            value, gradient, hessian = self._problem.likelihood(points)
-            for i in np.flatnonzero(np.isfinite(value)):
-                quantity, slope = self._quantity(points[i])
-                miss = quantity - target
-                value[i] += weight * miss**2 / 2 if np.isfinite(miss + slope.sum()) else inf
-                gradient[i] += weight * miss * slope
-                hessian[i] += weight * np.outer(slope, slope)
-            return value, gradient, hessian
+    def _drawn_to(self, target: float, weight: float, starts: Array) -> Walk[Point]:
+        z, value, objective = yield Pull(target, weight, starts)
+        return Point(z, value, self._root(objective))
 
-        unit = self._problem.unit
-        stop = Stop(_GAIN * unit, _EDGE * unit, _LAG * unit, _STEPS)
-        runs = best_run(self._problem, objective, starts, stop)
-        value = self._quantity(runs.z[0])[0]
-        return Point(
-            runs.z[0], value, self._root(runs.value[0] - weight * (value - target) ** 2 / 2)
-        )
+    def _one_by_one(self, points: Array, walks: Index) -> tuple[Array, Array, Array]:
+        values, gradients = map(np.array, zip(*map(self._quantity, points), strict=True))
+        return values, gradients, np.zeros(())
 
     def _starts(self, z: Array, margins: tuple[float, ...]) -> Array:
         rounder = [np.minimum(z, self._box.upper - margin) for margin in margins]
