@@ -133,7 +133,7 @@ class Profile:
         """Return the target that gives a root of `z`, the last point within, and the end."""
         found = {inside.value: inside, target: outside}
         # Regula falsi, which halves the miss at an end that stays (the Illinois method).
-        ends, last = [inside.value, target], None
+        ends, last, miss = [inside.value, target], None, inf
         misses = [min(point.root, 10 * z) - z for point in (inside, outside)]
         tolerance = _GAP * abs(target - inside.value)
         while abs(ends[1] - ends[0]) > tolerance:
@@ -148,7 +148,10 @@ class Profile:
             side = int(miss > 0)
             misses[1 - side] /= 2 if side == last else 1
             ends[side], misses[side], last = target, miss, side
-        end, other = sorted(found.values(), key=lambda point: abs(point.root - z))[:2]
+        # The walk may have begun at the level too, on the far side of the region.
+        near = [found[known] for known in dict.fromkeys([target, *ends])]
+        end = near[0] if abs(miss) < _NEAR else min(near, key=lambda point: abs(point.root - z))
+        other = sorted(found.values(), key=lambda point: abs(point.value - end.value))[1]
         if end.root != other.root and abs(end.root - z) < abs(end.root - other.root) < inf:
             share = (z - end.root) / (other.root - end.root)
             end = end._replace(value=end.value + share * (other.value - end.value))

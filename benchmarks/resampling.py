@@ -1,0 +1,75 @@
+"""Whether refits reach their maxima, and whether resampling is right for rows with limits.
+
+``python -m benchmarks.resampling`` runs both parts; ``maxima`` or ``limits`` as an argument runs
+one.
+"""
+
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+import gbiidist as gb
+from benchmarks.common import read, report, table
+from gbiidist._workflow.result import record_of
+
+#: The share of the limits at each amount, in medians of the losses.
+LIMITS = {1.5: 0.3, 4.0: 0.4, np.inf: 0.3}
+
+
+def shortfalls(refit: gb.FitResult) -> float:
+    """Return how much higher the whole search gets on a refit's sample."""
+    record = record_of(refit)
+    return max(record.refit(record.rows, search=True).solution.llf - refit.llf, 0.0)
+
+
+def fits() -> Iterator[tuple[str, gb.FitResult]]:
+    y, rng = read("danish")["loss"].to_numpy(), np.random.default_rng(0)
+    for family in gb.burr12, gb.gbii, gb.ibg, gb.comgbii:
+        yield f"``{family.name}``", gb.mle(family, y)
+    yield "smooth GBII-GBII", gb.mle(gb.composite(gb.gbii, gb.gbii, "smooth"), y)
+    few, X = rng.choice(y, 300, replace=False), rng.normal(size=(300, 2))
+    yield "``ibg``", gb.mle(gb.ibg, few)
+    yield "``ibg``, 2 covariates", gb.regression.fit(gb.ibg, few * np.exp(X @ [0.3, -0.2]), X)
+
+
+def maxima(count: int = 50) -> None:
+    rows = []
+    for name, fit in fits():
+        gaps = fit.bootstrap(shortfalls, n_resamples=count, rng=0, progress=False).samples
+        counts = (np.count_nonzero(gaps > least) for least in (0.05, 0.5))
+        rows.append([name, f"{fit.nobs:,}", len(gaps), f"{gaps.mean():.3f}", *counts])
+    headers = ["Danish losses", "n", "refits", "mean shortfall", "over 0.05", "over 0.5"]
+    report("resampling_maxima", table(headers, rows))
+
+
+def one_portfolio(seed: int, known: bool, size: int = 200) -> tuple[bool, ...]:
+    """Return whether each test rejects a true model at 10%, and a 90% interval covers."""
+    rng = np.random.default_rng(seed)
+    law, deductible = gb.weibull_min(0.8), rng.choice([0.0, 0.2], size)
+    limit = law.median() * rng.choice(list(LIMITS), size, p=list(LIMITS.values()))
+    y = law.isf(law.sf(deductible) * rng.random(size))
+    fit = gb.mle(gb.weibull_min, np.minimum(y, limit), censored=y > limit, trunc_lower=deductible)
+    options = {"n_resamples": 19, "limit": limit if known else None, "rng": rng, "progress": False}
+    pvalues = fit.goodness_of_fit(**options).pvalues
+    low, high = fit.bootstrap(**options).conf_int(0.1)["scale"]
+    return *(p <= 0.1 for p in pvalues.values()), low < 1 < high
+
+
+def limits(count: int = 500) -> None:
+    rows = []
+    for name, known in ("drawn", False), ("known", True):
+        shares = np.mean([one_portfolio(seed, known) for seed in range(count)], axis=0)
+        rows.append([name, *(f"{share:.3f}" for share in shares)])
+    headers = ["Limits", "KS rejects", "AD rejects", "CvM rejects", "interval covers"]
+    note = (
+        f"\nTests at 10% and 90% intervals for the scale, on {count} true Weibull samples of 200 "
+        f"with deductibles and limits. The standard error of a share is {0.3 / count**0.5:.3f}.\n"
+    )
+    report("resampling_limits", table(headers, rows) + note)
+
+
+if __name__ == "__main__":
+    parts = {"maxima": maxima, "limits": limits}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
