@@ -163,5 +163,5 @@ def llf_of(value: float, data: Observations) -> float:
     for span in spans(len(data.y), 2**16):
         exact = slice(None) if data.upper is None else np.isnan(data.upper[span])
         logs = np.log(data.y[span][exact])
-        value += logs.sum() if data.weights is None else logs @ data.weights[span][exact]
+        value += float(logs.sum() if data.weights is None else logs @ data.weights[span][exact])
     return -float(value)

@@ -188,7 +188,8 @@ def distinct(runs: Runs, margin: float, most: int, unit: float) -> Array:
 
     On a flat ridge many runs end at one value, and must not crowd out the other optima.
     """
-    by_value, by_level = [0], []
+    by_value = [0]
+    by_level: list[int] = []
     for i in np.flatnonzero(runs.value < runs.value[0] + margin).tolist():
         chosen = by_value + by_level
         same_value = abs(runs.value[i] - runs.value[chosen]) < tuning.SAME_OPTIMUM * unit

@@ -186,7 +186,7 @@ def _side(
 
 
 def _splices(chart: Chart, small: bool) -> Pattern:
-    levels = tuning.MODE_QUANTILES
+    levels = list(tuning.MODE_QUANTILES)
     pattern = [(0.0, "bound", "round"), (0.0, "bound", "plateau"), (0.01, "round", "plateau")]
     pattern.append((1.0, "round", "bound"))
     if chart.model.join == "smooth":
