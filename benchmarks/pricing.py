@@ -96,8 +96,9 @@ def recommended() -> None:
     columns = list(money_cases())
     groups = {
         "the public data sets": shared,
-        "money columns that chose the check's constants": columns[::2],
-        "the other money columns": columns[1::2],
+        # The levels of the check and the default set were chosen on this half alone.
+        "money columns, even-numbered": columns[::2],
+        "money columns, odd-numbered": columns[1::2],
         "all": shared + columns,
     }
     counts = [

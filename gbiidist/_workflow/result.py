@@ -230,7 +230,8 @@ class FitResult:
 
         It compares the total, three layers, the counts above high quantiles and the largest loss.
         A difference fails if it is beyond chance and also matters: over 7% of the total, or over
-        15% in the 90% or 99% quantile. A true model fails less than one sample in 20.
+        15% in the 90% or 99% quantile. A true model fails less than one sample in 20, except a
+        `logt` whose infinite mean is made only far beyond the losses, which always fails.
 
         Parameters
         ----------

@@ -163,6 +163,12 @@ def test_a_mean_that_the_data_do_not_support_fails_and_the_summary_says_so():
     assert "tail check" not in gb.mle(gb.lognorm, quantiles(stats.lognorm(1), 500)).summary()
 
 
+@pytest.mark.parametrize(("df", "s", "passes"), [(10, 0.4, False), (3, 1, True)])
+def test_a_log_t_passes_only_if_the_losses_show_that_it_has_no_mean(df, s, passes):
+    fit = gb.mle(gb.logt, np.exp(quantiles(stats.t(df, scale=s), 1000)))
+    assert fit.tail_check().passed == passes
+
+
 def test_a_high_mean_that_chance_can_explain_passes_with_a_caution():
     fit = gb.mle(gb.lomax, quantiles(stats.lomax(1.1), 300))
     assert fit.tail_check().passed

@@ -57,13 +57,15 @@ class Line:
     chance: float = math.nan
     #: The size of the difference, in units of its tolerance.
     gap: float = 0.0
+    #: Whether an infinite total is an artefact of the family, which fails whatever the chance.
+    unfounded: bool = False
 
     @property
     def fails(self) -> bool:
         if self.kind == "layer":
             return False
         least = _LEAST_CHANCE[self.kind][0 if self.too_high else 1]
-        return not (self.gap <= 1 or self.chance >= least)
+        return self.unfounded or not (self.gap <= 1 or self.chance >= least)
 
 
 def compare_tails(fit: Fit, rows: Observations) -> list[Line]:
@@ -72,6 +74,7 @@ def compare_tails(fit: Fit, rows: Observations) -> list[Line]:
     if not losses.total(losses.cap):
         raise ValueError("The losses are all 0, so they show nothing of the tail.")
     total, *layers = _amounts(losses)
+    total = replace(total, unfounded=_is_unfounded(fit, total, losses))
     gaps = _far_gaps(total, layers[-1] if layers else total, losses)
     lines = [total, *layers]
     for kind, rank, amount in zip(_LEVELS, losses.ranks, losses.quantiles, strict=True):
@@ -103,6 +106,17 @@ def _amounts(losses: Recorded) -> Iterator[Line]:
         layers = zip(pairwise([0.0, *caps]), np.diff(actual), np.diff(expected), strict=True)
         for ends, paid, due in layers:
             yield Line("layer", *ends, float(paid), max(float(due), 0.0), bool(due > paid))
+
+
+def _is_unfounded(fit: Fit, total: Line, losses: Recorded) -> bool:
+    """Whether a log-t lacks a mean only through what it does far beyond the losses.
+
+    It has none whatever its parameters, so no sample can be unlikely for that. The data support
+    it only if it still falls as slowly as 1 / y over the decade above the largest loss.
+    """
+    if fit.tail_index > 0 or total.expected < math.inf:
+        return False
+    return losses.expected.count(losses.largest) > 10 * losses.expected.count(10 * losses.largest)
 
 
 def _far_gaps(total: Line, top: Line, losses: Recorded) -> dict[bool, float]:

@@ -146,6 +146,8 @@ def _mean_clause(total: Line) -> str:
 def _reason(total: Line, failures: list[Line]) -> str:
     if not failures:
         return ""
+    if total.unfounded and len(failures) == 1:
+        return "its mean is infinite, though as far as the losses go their tail has a mean"
     clauses = [_mean_clause(total)] if total.gap > 1 or total.fails else []
     if counts := [line for line in failures if line is not total]:
         line = min(counts, key=lambda line: line.chance)
