@@ -1,6 +1,6 @@
 """A linear predictor in orthonormal covariates, so that no result depends on a column's unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,9 @@ class Basis:
             if column[0, 0] and (column[0, 0] == column).all():
                 return cls(known, column[0], rotation, 1 / column[0])
 
+        # Slicing a sparse block takes time, even if none of its columns is wanted.
+        if np.isin(free, X.positions[: X.matrix.dense.shape[1]]).all():
+            X = replace(X, matrix=Matrix(X.matrix.dense))
         factor = triangular_factor(lambda rows: X[rows].toarray(free), len(X), weights)
         refuse_collinear(factor[:, 1:], [X.columns[j] for j in free])
         ones = combination(factor[:, 1:], factor[:, 0]) if has_level else None
@@ -89,7 +92,7 @@ class Basis:
 
     def effect(self, X: Design, slopes: Array) -> Array:
         """Return what the slopes add to each row's level."""
-        coefficients = self.rotation @ slopes
+        coefficients = self.rotate(slopes)
         return X @ coefficients - self.origin @ coefficients
 
     def regress(self, products: Array, mean: float) -> Array:
@@ -98,7 +101,7 @@ class Basis:
 
     def coefficients(self, level: Array, slopes: Array) -> Array:
         """Return the user's coefficients for each level and row of slopes."""
-        varying = slopes @ self.rotation.T
+        varying = self.rotate(slopes)
         if self.constant is None:
             return self.known + varying
         return self.known + varying + np.outer(level - varying @ self.origin, self.constant)
@@ -111,6 +114,10 @@ class Basis:
             level = free[left_out] / self.constant[left_out]
             free = free - level * self.constant
         return float(level + free @ self.origin), self.unrotate(free)
+
+    def rotate(self, slopes: Array) -> Array:
+        """Return the coefficients that slopes give, for a vector or for each row."""
+        return slopes @ self.rotation.T
 
     def unrotate(self, coefficients: Array) -> Array:
         """Return the slopes whose rotation is these coefficients."""

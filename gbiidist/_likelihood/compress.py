@@ -97,7 +97,7 @@ class Residuals:
     @cached_property
     def empirical(self) -> Empirical:
         values = np.empty(self.sample.size)
-        for span in spans(self.sample.size):
+        for span in self.sample.spans():
             values[span] = self.sample.residuals(span, self.slopes).typical()
         return Empirical(values, self.sample.observations.weights)
 

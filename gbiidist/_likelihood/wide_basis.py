@@ -23,8 +23,8 @@ _FEW_SPARSE = 40
 #: The share of a column's mean square that the others must leave unexplained. Cross products
 #: square the rounding errors of a QR factorisation, so this is far above its tolerance.
 _COLLINEAR = 1e-11
-#: A penalty starts at this share of the information in one of its term's columns.
-_FIRST_PENALTY = 0.1
+#: A penalty starts at the information of this many rows, as if effects were half a spread in size.
+FIRST_PENALTY = 4.0
 
 
 def basis_of(
@@ -122,12 +122,22 @@ class WideBasis(Basis):
             return cho_solve((self.factor, False), products, check_finite=False)
         return cho_solve((self.factor, False), np.append(mean, products), check_finite=False)[1:]
 
+    def rotate(self, slopes: Array) -> Array:
+        first = self.width - len(self.scaled)
+        coefficients = slopes[..., :first] @ self.rotation[:, :first].T
+        coefficients[..., self.scaled] = slopes[..., first:] * self._factors
+        return coefficients
+
     def unrotate(self, coefficients: Array) -> Array:
         first = self.width - len(self.scaled)
         rotated = self.rotation[:, :first].any(axis=1)
         slopes = np.linalg.solve(self.rotation[rotated, :first], coefficients[rotated])
-        factors = self.rotation[self.scaled, np.arange(first, self.width)]
-        return np.append(slopes, coefficients[self.scaled] / factors)
+        return np.append(slopes, coefficients[self.scaled] / self._factors)
+
+    @cached_property
+    def _factors(self) -> Array:
+        """The coefficient of each scaled column at a slope of 1."""
+        return self.rotation[self.scaled, np.arange(self.width - len(self.scaled), self.width)]
 
     @cached_property
     def _raw_origin(self) -> Array:
@@ -168,7 +178,7 @@ class WideBasis(Basis):
         gram -= shift.T
         products[0, 0] = products[0, :, 0] = np.append(1.0, raw - self.means)
         for slopes, squares in self.penalties.values():
-            gram[slopes, slopes] += first_weight(squares) * squares
+            gram[slopes, slopes] += FIRST_PENALTY / len(X) * squares
         return products[0]
 
     def _with_level(self, weights: Array | None) -> "WideBasis":
@@ -195,11 +205,6 @@ class WideBasis(Basis):
         others = [j for j in np.flatnonzero(shares > 1e-6 * shares.max()) if j != last]
         names = self.design.columns
         return collinear_error(names[last], [names[j] for j in others])
-
-
-def first_weight(squares: Array) -> float:
-    """Return a penalty's weight to begin with, beside the mean squared error of one row."""
-    return _FIRST_PENALTY * float(np.mean(1 / squares))
 
 
 def _moments(X: Design, weights: Array | None) -> tuple[Array, Array]:

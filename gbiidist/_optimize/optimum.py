@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._laws.forms import STRETCH_SHAPES
@@ -107,6 +108,11 @@ class Optimum:
     @cached_property
     def jacobian(self) -> Array:
         return parameter_jacobian(self.problem, self.z)
+
+    def in_parameters(self, directions: Array) -> Array:
+        """Return how directions of the coordinates, as columns, move the parameters."""
+        # Most coefficients of a wide problem have a coordinate each.
+        return (csr_array(self.jacobian) if self.problem.is_wide else self.jacobian) @ directions
 
     @cached_property
     def at(self) -> Expansion:

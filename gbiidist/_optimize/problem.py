@@ -18,7 +18,7 @@ from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
 from gbiidist._likelihood.scores import expected_information
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Rows, Sample
-from gbiidist._likelihood.wide_basis import basis_of, first_weight
+from gbiidist._likelihood.wide_basis import FIRST_PENALTY, basis_of
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._optimize.newton import Runs
@@ -175,7 +175,11 @@ class Problem:
 
     def _first_smoothing(self) -> Smoothing:
         terms = self.penalised.items()
-        weights = {term: self.weight * first_weight(squares) for term, (_, squares) in terms}
+        weights = {
+            term: FIRST_PENALTY * self.weight / self.sample.size / predictor.unit**2
+            for predictor, basis in zip(self.likelihood.predictors, self.sample.bases, strict=True)
+            for term in basis.penalties
+        }
         degrees = {term: len(places) / 2 for term, (places, _) in terms}
         return Smoothing(weights, degrees, self.degrees_of_scale(degrees))
 

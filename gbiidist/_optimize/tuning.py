@@ -177,6 +177,8 @@ SAME_DEGREES = 1e-4
 ALTERNATIONS, SAME_SHAPES = 3, 0.1
 #: Rows that are enough for a first fit of the spread and the tail.
 EFFECTS_PILOT_ROWS = 20_000
+#: Residuals that have moved by less, in spreads and in root mean square, need no new search.
+SAME_RESIDUALS = 0.03
 #: Where the search for a stretched family's `tail` begins.
 TAILS = (1.0, 0.5, 2.0)
 #: From this many residuals on, their screening gives shapes that need no descent of their own.

@@ -38,7 +38,8 @@ class Curvature:
         self.is_sandwich = cov_type != "observed"
         self.kink = "scores" if self._has_kink() else None
         self.information = self.score_products[0] if self.kink else edges.hessian
-        self.directions = directions(self.optimum, self.information, edges.held)
+        known = None if self.kink else edges.locations
+        self.directions = directions(self.optimum, self.information, edges.held, known)
         if self.kink and self.is_sandwich:
             self.kink = "not robust"
             if (averaged := self._across_kink()) is not None:
@@ -50,7 +51,7 @@ class Curvature:
         """Return the covariance of the parameters, with the edges held where they are."""
         found, jacobian = self.directions, self.optimum.jacobian
         root = _informed(found)
-        loadings = jacobian @ root
+        loadings = self.optimum.in_parameters(root)
         if self.is_sandwich:
             matrix = loadings @ (root.T @ self.score_products[1] @ root) @ loadings.T
         else:

@@ -59,7 +59,8 @@ class Edges:
         if chart.free_level and not chart.fixed:
             self.held |= self.high & (self.distance < _AT_FACE)
         self.hessian = self._straightened_hessian()
-        locations = eliminate_locations(optimum, self.hessian, self.held)
+        #: The level and the coefficients, eliminated from that Hessian.
+        self.locations = locations = eliminate_locations(optimum, self.hessian, self.held)
         units = np.minimum(self.distance, 1.0)
         self._paths = self._follow(locations.others, locations.steps, near, units)
         self._path_ends = np.flatnonzero(self.held)

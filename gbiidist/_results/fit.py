@@ -42,6 +42,8 @@ class Fit:
     #: The covariance that a stored fit was written with, and the likelihood of a fresh one.
     covariance: Covariance | None = None
     problem: Problem | None = None
+    #: The edges of a fresh fit with so many coefficients that finding them again takes long.
+    edges: Edges | None = None
 
     @classmethod
     def of(
@@ -64,12 +66,15 @@ class Fit:
             search=search,
             solver=settings.solver,
         )
-        solution = Solution.of(found, names, fixed)
+        with np.errstate(all="ignore"):
+            edges = Edges(found.optimum)
+        solution = Solution.of(found, names, fixed, edges)
         problem = found.optimum.problem
         if names.model.absorbs_spread(fixed) and "spread" in problem.fixed:
             settings = replace(settings, fixed={**settings.fixed, "spread": 1.0})
         dataset = dataset.with_smoothing(problem.smoothing)
-        return cls(family, dataset, settings, solution, problem=problem)
+        kept = edges if problem.is_wide and not found.bound else None
+        return cls(family, dataset, settings, solution, problem=problem, edges=kept)
 
     @classmethod
     def at(cls, family: Any, dataset: Dataset, settings: Settings, maximum: Maximum) -> "Fit":
@@ -78,8 +83,8 @@ class Fit:
         def complete() -> Solution:
             names = _names(family, dataset)
             fixed = names.to_engine(settings.fixed, "fixed")
-            optimum = _edges_at(names.model, dataset.observations, fixed, maximum.params).optimum
-            return Solution.of(Estimate(*maximum, True, 0, optimum), names, fixed)
+            edges = _edges_at(names.model, dataset.observations, fixed, maximum.params)
+            return Solution.of(Estimate(*maximum, True, 0, edges.optimum), names, fixed, edges)
 
         return cls(family, dataset, settings, LazySolution.of_maximum(maximum, complete))
 
@@ -147,7 +152,8 @@ class Fit:
 
         It is found from the parameters, so that a stored fit has the same as a fresh one.
         """
-        edges = _edges_at(self.model, self.rows, self.held, self.solution.params, self.problem)
+        params = self.solution.params
+        edges = self.edges or _edges_at(self.model, self.rows, self.held, params, self.problem)
         with np.errstate(all="ignore"):
             return Curvature(edges, self.settings.cov_type, self.dataset.groups)
 

@@ -67,9 +67,16 @@ def eliminate_locations(optimum: Optimum, information: Array, held: Mask) -> Loc
     return Locations(informed, ridges, others, steps)
 
 
-def directions(optimum: Optimum, information: Array, held: Mask) -> Directions:
-    """Go on through the shapes, by Gram-Schmidt in the information's inner product."""
-    locations = eliminate_locations(optimum, information, held)
+def directions(
+    optimum: Optimum, information: Array, held: Mask, known: Locations | None = None
+) -> Directions:
+    """Go on through the shapes, by Gram-Schmidt in the information's inner product.
+
+    Locations that are `known` for this information are used, unless the level has since been held.
+    """
+    locations = known
+    if locations is None or (optimum.chart.free_level and held[0] != (0 in locations.others)):
+        locations = eliminate_locations(optimum, information, held)
     reduced = locations.steps.T @ information @ locations.steps
     root = np.zeros((len(reduced), 0))
     unresolved, steps = [], []

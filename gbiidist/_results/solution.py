@@ -30,10 +30,11 @@ class Solution:
     bound: str | None = None
 
     @classmethod
-    def of(cls, estimate: Estimate, names: Names, fixed: Collection[str]) -> "Solution":
+    def of(
+        cls, estimate: Estimate, names: Names, fixed: Collection[str], edges: Edges
+    ) -> "Solution":
         optimum = estimate.optimum
         with np.errstate(all="ignore"):
-            edges = Edges(optimum)
             limits = limits_of(edges)
             if estimate.bound:
                 placed = frozenset(optimum.chart.fixed).difference(fixed)

@@ -43,7 +43,7 @@ class EffectsSearch:
         first = self._with_other_tails(self._first_point())
         best = self.resume(first if given is None else np.vstack([first, given]))
         for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
-            if not best.value[0] < np.inf:
+            if not best.value[0] < np.inf or self._has_same_residuals(best.z[0], first[0]):
                 break
             z = self._refit_shapes(best.z[0], self.problem.standardised(slice(None), best.z[0]))
             if abs(z - best.z[0]).max() < tuning.SAME_SHAPES:
@@ -53,6 +53,14 @@ class EffectsSearch:
                 break
             best = self._descent.with_best_weights(other)
         return best
+
+    def _has_same_residuals(self, z: Array, searched: Array) -> bool:
+        """Whether the rows have moved too little since a search for another to find more."""
+        size, sample = self.problem.chart.size, self.problem.sample
+        if sample.stretches:
+            return False
+        # The covariates have a mean square of 1.
+        return bool(np.linalg.norm(z[size:] - searched[size:]) < tuning.SAME_RESIDUALS)
 
     def _with_other_tails(self, z: Array) -> Array:
         """Add starts for a stretched family's own `tail`, which trades off against its shapes."""

@@ -58,7 +58,7 @@ class Region:
             axes = axes @ np.linalg.qr(axes[[tail]].T, mode="complete")[0]
             axes[tail, 1:] = 0.0
             axes[:, 0] *= -1 if axes[tail, 0] > 0 else 1
-        by_parameter = optimum.jacobian @ locations
+        by_parameter = optimum.in_parameters(locations)
         return cls(optimum, axes, by_parameter, tail if axes.size else None)
 
 
