@@ -36,6 +36,11 @@ class Design:
         """The position in `columns` of each column of the matrix."""
         return np.arange(len(self.columns)) if self.order is None else self.order
 
+    @property
+    def penalised(self) -> list[str]:
+        """The names of the columns whose coefficients a penalty draws to zero."""
+        return [self.columns[j] for positions in self.penalties.values() for j in positions]
+
     def __len__(self) -> int:
         return len(self.matrix)
 

@@ -59,7 +59,7 @@ class Observations:
     def penalised(self) -> list[str]:
         """The names of the coefficients that a penalty draws to zero."""
         designs = (design for design in (self.X, self.spread, self.tail) if design is not None)
-        return [X.columns[j] for X in designs for term in X.penalties.values() for j in term]
+        return [column for design in designs for column in design.penalised]
 
     @cached_property
     def nobs(self) -> float:

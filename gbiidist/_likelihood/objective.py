@@ -152,10 +152,6 @@ class Likelihood:
                     _add_intervals(by_row, tables, point, own, location[point])
         by_row.close()
 
-    def widths(self, slopes: Array, block: Block) -> Array | float:
-        """Return the factor by which each row's law is wider than the kernel, at one point."""
-        return 1.0
-
     def row_scores(self, at: Expansion, slopes: Array, block: Block) -> tuple[Jet, Array, Array]:
         """Return the intercepts at one point, and each row's gradient in predictors and chart."""
         kernel, location = self.chart.kernel(at), self._location(at, slopes, block)[0]

@@ -33,31 +33,6 @@ def score_products(
     return sums.assemble(intercepts)[2][0], totals
 
 
-def expected_information(likelihood: Likelihood, sample: Sample, z: Array, used: float) -> Array:
-    """Return the information about the predictors if every row had the average, for its width.
-
-    The Hessian would not do for effects that rest on a few rows each. Under a sharp law their
-    maximum lies on one of the losses or between them, where it is huge or nothing. `used` is the
-    degrees of freedom of the log scale, which shrink its scores as they do residuals.
-    """
-    size, count = likelihood.chart.size, len(likelihood.predictors)
-    at, products, widths = likelihood.chart.expand(z[None, :size]), np.zeros((count, count)), []
-    for block in sample:
-        intercepts, scores, _ = likelihood.row_scores(at, z[None, size:], block)
-        widths.append(likelihood.widths(z[None, size:], block))
-        scores[0] *= widths[-1] / np.sqrt(1 - used / likelihood.weight)
-        products += (scores * block.weight) @ scores.T / likelihood.weight
-
-    sums = Sums(likelihood.chart.kernel(at), likelihood.predictors)
-    for block, width in zip(sample, widths, strict=True):
-        units = np.ones((count, len(block.weight)))
-        units[0] /= width
-        entries = np.zeros((1, count, 1 + count + size, len(block.weight)))
-        entries[0, :, 1 : 1 + count] = -products[..., None] * units * units[:, None] * block.weight
-        sums.add_rows(block, entries)
-    return sums.assemble(intercepts)[2][0]
-
-
 def _by_group(
     adder: csr_array, sums: Sums, block: Block, by_predictor: Array, by_chart: Array
 ) -> Array:

@@ -73,11 +73,6 @@ class StretchedLikelihood(Likelihood):
         weight = np.where(block.weight > 0, block.weight, 1.0)
         return one_pass.intercepts, by_row.rows[0, :, 0] / weight, one_pass.scores
 
-    def widths(self, slopes: Array, block: Block) -> Array:
-        """Return sqrt(L R), whose square divides the information of a symmetric law exactly."""
-        _, log_spread, log_tail = self._predicted(slopes, block)
-        return np.exp(log_spread + log_tail / 2)
-
     def add_penalties(
         self, z: Array, at: Expansion, totals: tuple[Array, Array, Array], sign: float = 1.0
     ) -> None:
@@ -94,13 +89,13 @@ class StretchedLikelihood(Likelihood):
         intercepts = np.stack([-(at.level + mode), 0 * mode, 0 * mode], axis=1)
         return _Pass(Sums(kernel, self.predictors), mode[0, 0], intercepts, self.order)
 
-    def _predicted(self, slopes: Array, block: Block) -> Iterator[Array]:
-        """Yield what the covariates add to each of the three predictors."""
-        parts = zip(self.predictors, block.designs, block.known, strict=True)
-        return (predictor.values(X, slopes)[0] + known for predictor, X, known in parts)
-
     def _rows(self, one_pass: "_Pass", slopes: Array, block: Block) -> _Rows:
-        shift, log_spread, log_tail = self._predicted(slopes, block)
+        shift, log_spread, log_tail = (
+            predictor.values(design, slopes)[0] + known
+            for predictor, design, known in zip(
+                self.predictors, block.designs, block.known, strict=True
+            )
+        )
         return _Rows(-shift - one_pass.intercepts[0, 0, 0], log_spread, log_tail)
 
 

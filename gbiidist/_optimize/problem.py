@@ -15,7 +15,6 @@ from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of, soft_limits
-from gbiidist._likelihood.scores import expected_information
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Rows, Sample
 from gbiidist._likelihood.wide_basis import FIRST_PENALTY, basis_of
@@ -151,19 +150,12 @@ class Problem:
             restriction(smoothing.restricted, self.weight, likelihood.order)
         ]
         if isinstance(likelihood, StretchedLikelihood) and self.model.stretched:
-            # The family's own spread and tail lower the information, as wider shapes do.
+            # The family's own stretch divides the information by about L R, as wider shapes would.
             spread, tail = (basis.rotation[0] for _, basis in self.sample.stretches)
             widening = np.concatenate(
                 [np.zeros(self.chart.size + self.sample.slopes), spread, tail / 2]
             )
             likelihood.incline = -smoothing.restricted * widening
-
-    def information(self, z: Array) -> Array:
-        """Return the expected information about the level and the slopes, with the penalties."""
-        used, linear = self.smoothing.restricted if self.smoothing else 0.0, self.linear_coordinates
-        information = expected_information(self.likelihood, self.sample, z, used)
-        information[np.diag_indices(self.size)] += self.ridge
-        return information[np.ix_(linear, linear)]
 
     def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
         """Take other weights, and change the runs' objective to match without a pass."""

@@ -46,7 +46,7 @@ class Descent:
                 problem.smoothing.weights,
                 runs.z[0, linear],
                 runs.gradient[0, linear],
-                problem.information(runs.z[0]),
+                runs.hessian[0][np.ix_(linear, linear)],
             )
             before = problem.smoothing.restricted
             restricted = problem.degrees_of_scale(degrees)

@@ -2,8 +2,8 @@
 
 A term with coefficients b has the penalty ``weight |b|**2 / 2``. The Laplace approximation to the
 restricted likelihood is stationary where ``weight |b|**2`` equals the term's effective degrees of
-freedom, and the update sets the weight to their ratio. It runs on a quadratic model of the
-likelihood, with the expected information, so it costs no pass over the rows.
+freedom, and the update sets the weight to their ratio. It runs on the quadratic model of the
+likelihood, so it costs no pass over the rows.
 """
 
 from collections.abc import Mapping
@@ -22,18 +22,18 @@ def update_weights(
     weights: Mapping[str, float],
     slopes: Array,
     gradient: Array,
-    information: Array,
+    hessian: Array,
 ) -> tuple[dict[str, float], dict[str, float], bool]:
     """Return better weights, their degrees of freedom, and whether the given ones were as good.
 
-    The gradient and information are those of the objective with the given weights.
+    The gradient and Hessian are those of the objective with the given weights.
     """
     given = ridge_of(terms, weights, len(slopes))
     logs, last = np.log([weights[term] for term in terms]), None
     for _ in range(tuning.WEIGHT_UPDATES):
         found = dict(zip(terms, np.exp(logs).tolist(), strict=True))
         ridge = ridge_of(terms, found, len(slopes))
-        root = dtrtri(definite_factor(information, ridge - given), overwrite_c=True)[0]
+        root = dtrtri(definite_factor(hessian, ridge - given), overwrite_c=True)[0]
         moved = slopes - root @ ((gradient + (ridge - given) * slopes) @ root)
         shares = (1 - ridge * np.einsum("ij,ij->i", root, root)).clip(0, 1)
         degrees = np.array([shares[places].sum() for places, _ in terms.values()])

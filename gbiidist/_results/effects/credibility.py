@@ -102,7 +102,7 @@ def credibility_table(fit: Fit, name: str | None) -> CredibilityTable:
     counts = np.empty(len(design.columns))
     counts[design.positions] = design.matrix.sums(weights_of(fit.rows))
     # The penalty is the information of the average, and the rest is the level's own.
-    shares = 1 - term.penalty / _information(fit, term.places)
+    shares = 1 - term.penalty / np.maximum(_information(fit, term.places), term.penalty)
     return CredibilityTable(
         name,
         term.std,
@@ -110,7 +110,7 @@ def credibility_table(fit: Fit, name: str | None) -> CredibilityTable:
         counts[design.penalties[name]],
         term.effects,
         np.sqrt(term.covariance.diagonal()),
-        shares.clip(0.0, 1.0),
+        shares,
     )
 
 
@@ -120,10 +120,10 @@ def _information(fit: Fit, places: list[int]) -> Array:
     It is nan for one that is fixed.
     """
     optimum = fit.curvature.optimum
-    jacobian = optimum.jacobian[:, optimum.problem.linear_coordinates]
+    linear = optimum.problem.linear_coordinates
+    jacobian = optimum.jacobian[:, linear]
     free = jacobian.any(axis=1)
     # Each column is the step in the coordinates that changes one coefficient by 1, and no other.
     steps = np.linalg.solve(jacobian[free], np.eye(len(free))[free][:, places])
-    with np.errstate(all="ignore"):
-        information = (steps * (optimum.problem.information(optimum.z) @ steps)).sum(axis=0)
+    information = (steps * (optimum.hessian[np.ix_(linear, linear)] @ steps)).sum(axis=0)
     return np.where(free[places], information, np.nan)
