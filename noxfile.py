@@ -19,6 +19,7 @@ BENCHMARKS = [
     "fitting",
     "scaling",
     "resampling",
+    "release",
     "functions",
     "payments",
     "workflow",

@@ -56,7 +56,7 @@ def one_portfolio(seed: int, known: bool, size: int = 200) -> tuple[bool, ...]:
     return *(p <= 0.1 for p in pvalues.values()), low < 1 < high
 
 
-def limits(count: int = 500) -> None:
+def limits(count: int = 400) -> None:
     rows = []
     for name, known in ("drawn", False), ("known", True):
         shares = np.mean([one_portfolio(seed, known) for seed in range(count)], axis=0)

@@ -57,7 +57,7 @@ def true_test(family: gb.Family, params: tuple, size: int, seed: int) -> gb.Good
         return fit.goodness_of_fit(n_resamples=19, rng=rng, progress=False)
 
 
-def size(samples: int = 400) -> None:
+def size(samples: int = 300) -> None:
     y = read("danish")["loss"].to_numpy()
     rows, failed, refits = [], 0, 0
     for family, count in (gb.burr12, 300), (gb.ibg, 300), (gb.ibg, len(y)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gbiidist._laws.kernels.base import Kernel
+from gbiidist._laws.kernels.base import Kernel, without_spare_knots
 from gbiidist._likelihood.tail_tables import DEEPEST
 from gbiidist._likelihood.terms import Terms
 from gbiidist._numerics import jets
@@ -87,7 +87,11 @@ def shared_integrals(
         return logs, weight * features, weight * covariance, served
 
     knots = kernel.knots(_LEVELS, between=hull)[1]
-    knots, members = _split(knots, kernel.unwarp(lower[None]), kernel.unwarp(upper[None]))
+    ends = (
+        None if end is None else kernel.unwarp((end - location)[None])
+        for end in (terms.lower, terms.upper)
+    )
+    knots, members = _split(knots, *ends)
     log_total, features, probabilities = _rule(kernel, knots, order)
     scores = linear @ features
     # Centred scores keep the differences of moments from cancelling.
@@ -120,12 +124,15 @@ def _in_reach(log_total: Array) -> Array:
     return np.where(log_total < -DEEPEST, np.nan, log_total)
 
 
-def _split(knots: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+def _split(knots: Array, lower: Array | None, upper: Array | None) -> tuple[Array, Array]:
     """Add the ends to the knots, and return a 0-1 array (side, point, panel, interval)."""
-    ends = [end.clip(knots[..., :1], knots[..., -1:]) for end in (lower, upper)]
+    ends = [end.clip(knots[..., :1], knots[..., -1:]) for end in (lower, upper) if end is not None]
     knots = np.sort(np.concatenate([knots, *ends], axis=-1))
-    left, right = knots[..., :-1, None], knots[..., 1:, None]
-    return knots, ((lower[:, :, None] <= left) & (right <= upper[:, :, None])).astype(float)
+    if len(knots) == 2:
+        knots = without_spare_knots(knots)
+    above = True if lower is None else lower[:, :, None] <= knots[..., :-1, None]
+    below = True if upper is None else knots[..., 1:, None] <= upper[:, :, None]
+    return knots, np.asarray(above & below, float)
 
 
 def _rule(kernel: Kernel, knots: Array, order: int) -> tuple[Array, Array, Array]:

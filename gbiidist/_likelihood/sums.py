@@ -56,7 +56,7 @@ class Sums:
 
     def add_rows(self, block: Block, derivatives: Array) -> None:
         """Add the weighted derivatives of a block's rows, at each point."""
-        self.by_intercept += derivatives.sum(axis=-1)
+        self.by_intercept += derivatives @ np.ones(derivatives.shape[-1])
         gram = self.hessian[:, self.size :, self.size :]
         varying = [
             (index, predictor, design)
@@ -116,16 +116,29 @@ class BlockSums:
 
     def __init__(self, sums: Sums, block: Block) -> None:
         self.sums, self.block = sums, block
-        if block.designs:
-            self.rows = np.zeros((*sums.by_intercept.shape, len(block.designs[0])))
+        self._rows: Array | None = None
+
+    @property
+    def rows(self) -> Array:
+        """The weighted derivatives so far: (point, predictor, entry, row)."""
+        if self._rows is None:
+            self._rows = np.zeros(self._shape)
+        return self._rows
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (*self.sums.by_intercept.shape, len(self.block.designs[0]))
 
     def add(self, points: Any, terms: Terms, derivatives: Array) -> None:
         """Add the derivatives of some terms at a point, or at a slice of them. They are spent."""
-        if self.block.designs:
-            derivatives *= terms.weight[..., None, None, :]
-            self.rows[points][..., terms.rows] += derivatives
-        else:
+        if not self.block.designs:
             self.sums.by_intercept[points] += derivatives @ terms.weight
+            return
+        derivatives *= terms.weight[..., None, None, :]
+        if self._rows is None and derivatives.shape == self._shape:
+            self._rows = derivatives
+        else:
+            self.rows[points][..., terms.rows] += derivatives
 
     def close(self) -> None:
         if self.block.designs:

@@ -142,6 +142,12 @@ class Kernel(ABC):
         return jet.sum(axis=0)
 
 
+def without_spare_knots(knots: Array) -> Array:
+    """Drop knots that both sides have moved to the threshold, where one is enough."""
+    spare = max((knots == 0).sum(axis=-1).min() - 1, 0)
+    return np.array([knots[0, :, : knots.shape[-1] - spare], knots[1, :, spare:]])
+
+
 def _entries(local: list[str]) -> list[str]:
     """Return the derivatives in a table, each as the variables that it is taken in."""
     pairs = [f"{i} {j}" for i, j in product(local, local)]

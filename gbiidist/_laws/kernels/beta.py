@@ -3,7 +3,15 @@
 import numpy as np
 from scipy.special import expit
 
-from gbiidist._laws.kernels.base import HIGHEST, LOWEST, Kernel, Limits, combine, derivative_table
+from gbiidist._laws.kernels.base import (
+    HIGHEST,
+    LOWEST,
+    Kernel,
+    Limits,
+    combine,
+    derivative_table,
+    without_spare_knots,
+)
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
@@ -146,8 +154,4 @@ class BetaKernel(Kernel):
         knots = np.concatenate([top, left, right, around], axis=-1)
         knots.sort()
         knots = np.minimum(np.maximum(knots, lowest), highest)
-        if between is None and len(knots) == 2:
-            # Many knots of each side have been moved to the threshold, where one is enough.
-            spare = max((knots == 0).sum(axis=-1).min() - 1, 0)
-            knots = np.array([knots[0, :, : knots.shape[-1] - spare], knots[1, :, spare:]])
-        return top, knots
+        return top, without_spare_knots(knots) if between is None and len(knots) == 2 else knots
