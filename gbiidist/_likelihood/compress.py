@@ -9,7 +9,8 @@ from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._likelihood.wide_basis import basis_of
-from gbiidist._numerics.arrays import Array, spans
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, spans
+from gbiidist._numerics.threads import in_order
 
 #: Cells of the sample that ranks the optima, and from which coarser ones are made.
 FINE = 1500
@@ -97,8 +98,11 @@ class Residuals:
     @cached_property
     def empirical(self) -> Empirical:
         values = np.empty(self.sample.size)
-        for span in self.sample.spans():
+
+        def fill(span: slice) -> None:
             values[span] = self.sample.residuals(span, self.slopes).typical()
+
+        list(in_order(fill, spans(len(values), LONG_BLOCK)))
         return Empirical(values, self.sample.observations.weights)
 
     def compressed(self, cells: int, centre: float, focus: Array | None = None) -> Block:
@@ -109,16 +113,19 @@ class Residuals:
             return Block.of(self.empirical.compressed(edges).shifted(centre))
         if cells == FINE and self._fine:
             return self._fine
-        blocks: Iterable[Block] = (
-            Block.of(sample.residuals(span, self.slopes).shifted(centre))
-            for span in spans(sample.size, 2**15)
-        )
-        if cells < FINE < sample.size and focus is None:
-            blocks = [self.compressed(FINE, centre)]
         # Limits also lie outside the losses, where cells may be wide.
         beyond = self.empirical.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
         edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
-        block = _compress(blocks, edges - centre)
+        edges -= centre
+
+        def of_rows(span: slice) -> Block:
+            return _compress([Block.of(sample.residuals(span, self.slopes).shifted(centre))], edges)
+
+        if cells < FINE < sample.size and focus is None:
+            block = _compress([self.compressed(FINE, centre)], edges)
+        else:
+            parts = list(in_order(of_rows, spans(sample.size, LONG_BLOCK)))
+            block = _compress(parts, edges) if len(parts) > 1 else parts[0]
         if cells == FINE:
             self._fine = block
         return block
@@ -135,10 +142,10 @@ def _compress(blocks: Iterable[Block], edges: Array) -> Block:
     for block in blocks:
         whole += block.whole
         if block.exact:
-            exact.append(_cell_means([block.exact], edges))
+            exact.append(block.exact)
         for terms in block.intervals:
             kind = terms.lower is None, terms.upper is None, terms.sign
-            kinds.setdefault(kind, []).append(_cell_means([terms], edges))
+            kinds.setdefault(kind, []).append(terms)
     intervals = [_cell_means(parts, edges) for parts in kinds.values()]
     return Block(_cell_means(exact, edges) if exact else None, intervals, whole)
 
@@ -149,7 +156,11 @@ def _cell_means(parts: list[Terms], edges: Array) -> Terms:
         None if ends[0] is None else np.concatenate(ends)
         for ends in zip(*((terms.lower, terms.upper) for terms in parts), strict=True)
     )
-    cell = np.searchsorted(edges, np.concatenate([terms.position for terms in parts]))
+    position = upper if lower is None else lower
+    assert position is not None
+    if (lower is None or upper is None) and not np.ptp(weight):
+        position.sort()  # The search is several times as fast for sorted values.
+    cell = np.searchsorted(edges, position)
     if lower is not None and upper is not None:
         # The second end is placed by the interval's width, in steps of a factor 1.3.
         width = np.rint(4 * np.log(upper - lower)).astype(int)

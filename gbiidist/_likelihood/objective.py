@@ -17,7 +17,7 @@ from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array, Index, Mask, spans
+from gbiidist._numerics.arrays import Array, Index, Mask, reuse_memory, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.threads import in_order
 
@@ -47,6 +47,7 @@ class Likelihood:
         """
         self.chart, self.blocks, self.weight, self.order = chart, blocks, weight, order
         self._rows_in_all = rows
+        reuse_memory()
         self.predictors = _predictors(
             blocks.bases if isinstance(blocks, Sample) else (), chart.spread
         )

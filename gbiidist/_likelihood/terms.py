@@ -9,12 +9,14 @@ import numpy as np
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import BLOCK, SPARSE_BLOCK, STRIPE, Array, Index, spans
+from gbiidist._numerics.arrays import BLOCK, LONG_BLOCK, STRIPE, Array, Index, spans
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._numerics.threads import in_order
 
 #: Samples with up to this many numbers keep their blocks; larger ones rebuild them on each pass.
 _KEPT = 2**19
+#: With so many rows and so few columns, the temporaries of a long block are small beside the data.
+_LARGE, _NARROW = 2**19, 32
 
 
 @dataclass(frozen=True)
@@ -191,7 +193,9 @@ class Sample:
 
     def spans(self) -> Iterator[slice]:
         sparse = any(basis.means is not None for basis in self.bases)
-        return spans(self.size, SPARSE_BLOCK if sparse else BLOCK)
+        # Threads wait for each other between NumPy's calls, so a large sample makes fewer of them.
+        large = self.size >= _LARGE and sum(basis.width for basis in self.bases) <= _NARROW
+        return spans(self.size, LONG_BLOCK if sparse or large else BLOCK)
 
     def stripes(self) -> list[Iterable[Block]]:
         """Return the blocks, in groups that are summed apart. Each group can be read once."""

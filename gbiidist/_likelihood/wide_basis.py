@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from gbiidist._data.collinearity import collinear_error, zero_column_error
 from gbiidist._data.design import Design
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import SPARSE_BLOCK, Array, Index, spans
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, spans
 from gbiidist._numerics.matrix import Matrix
 
 #: Up to this many sparse columns cost less as dense ones, and then get the wider search.
@@ -167,7 +167,7 @@ class WideBasis(Basis):
         """Return those of a column of ones and the covariates, with the first penalties."""
         X, products = self.design, np.zeros((1, 1 + self.width, 1 + self.width))
         total = len(X) if weights is None else weights.sum()
-        for span in spans(len(X), SPARSE_BLOCK):
+        for span in spans(len(X), LONG_BLOCK):
             covariates = self.covariates(X[span])
             shares = (np.ones(len(covariates)) if weights is None else weights[span]) / total
             products[0, 0, 1:] += covariates.sums(shares)
@@ -211,7 +211,7 @@ def _moments(X: Design, weights: Array | None) -> tuple[Array, Array]:
     """Return the weighted mean of each column, and its mean square before any centring."""
     shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
     means, squares = np.zeros((2, len(X.columns)))
-    for span in spans(len(X), SPARSE_BLOCK):
+    for span in spans(len(X), LONG_BLOCK):
         rows = X.matrix[span]
         squared = Matrix(rows.dense**2, None if rows.sparse is None else rows.sparse.power(2))
         means[X.positions] += rows.sums(shares[span])

@@ -31,10 +31,11 @@ def hessian(u: Jet) -> Array:
 
 def chain(u: Jet, value: Array, first: Array, second: Array) -> Jet:
     """Return f(u), given f and its two derivatives at the value of u."""
-    out = u * first[..., None]
+    k = variables(u.shape[-1])
+    out, slope = u * first[..., None], u[..., 1 : 1 + k]
     out[..., 0] = value
-    slope = gradient(u)
-    hessian(out)[...] += (slope * second[..., None])[..., :, None] * slope[..., None, :]
+    bend = out[..., 1 + k :]
+    bend += ((slope * second[..., None])[..., :, None] * slope[..., None, :]).reshape(bend.shape)
     return out
 
 

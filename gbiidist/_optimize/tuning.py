@@ -56,7 +56,7 @@ STEPS = 300
 SMALL_SAMPLE_LAG = 0.3
 #: From this many rows on, the likelihood is so nearly quadratic that its model shows where a run
 #: ends, to within the lag; and a pass over them is not worth a smaller gain for each row.
-LARGE_SAMPLE, LARGE_SAMPLE_LAG, LEAST_GAIN_A_ROW = 200_000, 0.1, 1e-11
+LARGE_SAMPLE, LARGE_SAMPLE_LAG, LEAST_GAIN_A_ROW = 200_000, 0.1, 1e-10
 #: A fit has converged when Newton's model promises less than this.
 CONVERGED = 5e-3
 
@@ -79,6 +79,8 @@ RESTART_ROUNDS, RESTART_GAIN = 3, 0.01
 RESTART_LAG, RESTARTS_KEPT = 0.3, 3
 #: Rows that are enough for the first slopes of a sample twice as large with incomplete rows.
 PILOT_ROWS = 20_000
+#: About so many of the default starts are tried for it, as slopes hardly differ between maxima.
+PILOT_STARTS = 7
 #: The pilot's tolerance and steps, and the longest last step that it may take unchecked.
 PILOT_GAIN, PILOT_STEPS, PILOT_CORRECTION = 0.01, 40, 0.1
 

@@ -1,6 +1,7 @@
 """The loop of Newton's method: propose a step, ask the stopping rules, try it, adapt."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def minimize(
         step[live], runs.gain[live] = propose(
             runs.z[live], runs.gradient[live], model, runs.radius[live], box, stop.edge
         )
-        ended = np.any([rule(runs, stop) for rule in stopping.RULES], axis=0)
+        ended = reduce(np.logical_or, [rule(runs, stop) for rule in stopping.RULES])
         live = live[~ended[live]]
         if len(live):
             runs.history.append(runs.value.copy())
@@ -88,14 +89,19 @@ def _try_step(
     z = runs.z[live] + step
     value, gradient, hessian = evaluate(z, live)
     ratio = (runs.value[live] - value) / runs.gain[live]
-    better = ratio > 0
+    moved, better = live, ratio > 0
     if not better.all():
-        _learn(runs, live[~better], step[~better], gradient[~better], ratio[~better], correction)
-        undefined[live[~better]] = ~np.isfinite(value[~better])
-    moved = live[better]
-    runs.z[moved], runs.value[moved] = z[better], value[better]
-    runs.gradient[moved], runs.hessian[moved] = gradient[better], hessian[better]
-    factor = np.take(tuning.RADIUS_FACTORS, np.searchsorted(tuning.STEP_RATIOS, ratio[better]))
+        failed = np.flatnonzero(~better)
+        _learn(runs, live[failed], step[failed], gradient[failed], ratio[failed], correction)
+        undefined[live[failed]] = ~np.isfinite(value[failed])
+        if len(failed) == len(live):
+            return
+        moved, z, value, gradient, hessian, ratio = (
+            part[better] for part in (live, z, value, gradient, hessian, ratio)
+        )
+    runs.z[moved], runs.value[moved] = z, value
+    runs.gradient[moved], runs.hessian[moved] = gradient, hessian
+    factor = np.array(tuning.RADIUS_FACTORS)[np.array(tuning.STEP_RATIOS).searchsorted(ratio)]
     runs.radius[moved] = np.minimum(runs.radius[moved] * factor, tuning.LARGEST_RADIUS)
     correction[moved] *= tuning.CORRECTION_MEMORY
 

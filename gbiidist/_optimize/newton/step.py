@@ -30,7 +30,7 @@ def propose(
     logged = (below < tuning.LOG_STEPS_WITHIN) & (pull < curvature * below)
     if any_logged := bool(logged.any()):
         bend = np.where(logged, gradient / below, 0.0)
-        hessian = hessian + bend[:, None] * np.identity(z.shape[1])
+        hessian = hessian + bend[:, None] * np.eye(z.shape[1])
         low = np.where(logged, below * np.minimum(np.log1p(low / below), 2 * radius), low)
         high = np.where(logged, below * np.minimum(np.log1p(high / below), 2 * radius), high)
 
@@ -68,9 +68,12 @@ def _complete(
     fraction = fits.min(axis=1, keepdims=True)
     step, active = step + fraction * move, active | (fits == fraction)
     enough = tuning.ENOUGH_OF_A_MOVE if first else tuning.ENOUGH_OF_A_LATER_MOVE
-    if len(again := np.flatnonzero(fraction <= enough)):
-        rest = [part[again] for part in (step, active, gradient, hessian, low, high, radius)]
-        step[again] = _complete(*rest, worthless=worthless, first=False)
+    if (short := fraction[:, 0] <= enough).any():
+        again = slice(None) if short.all() else np.flatnonzero(short)
+        limits = low[again], high[again], radius[again], worthless
+        step[again] = _complete(
+            step[again], active[again], gradient[again], hessian[again], *limits, first=False
+        )
     return step
 
 
