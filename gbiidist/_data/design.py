@@ -65,6 +65,14 @@ class Design:
 
     def centred(self, weights: Array) -> "Design":
         """Return the design with each column's weighted mean taken off."""
+        counted = slice(None) if weights.all() else weights > 0
+        for position, column in zip(self.positions, self.matrix.dense.T, strict=False):
+            name, values = self.columns[position], column[counted]
+            if len(values) and not np.ptp(values) and name not in self.penalised:
+                raise ValueError(
+                    f"{name!r} is {values[0]:g} in every row that the family is fitted to, so it "
+                    "has no effect beside the family's own shapes. Remove that column."
+                )
         centre = np.empty(len(self.columns))
         centre[self.positions] = self.matrix.sums(weights / weights.sum())
         return replace(self, centre=centre)

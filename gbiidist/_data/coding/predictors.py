@@ -64,15 +64,7 @@ class Predictor:
         design = self._named(self.coding.learn(table)[0])
         if not CENTRED[self.name]:
             return design
-        weights = np.ones(len(table)) if weights is None else weights
-        for position, column in zip(design.positions, design.matrix.dense.T, strict=False):
-            name, values = design.columns[position], column[weights > 0]
-            if not np.ptp(values) and name not in design.penalised:
-                raise ValueError(
-                    f"{name!r} is {values[0]:g} in every row, but {self.name} takes no constant: "
-                    "the family's own shapes describe the average row. Remove that column."
-                )
-        return design.centred(weights)
+        return design.centred(np.ones(len(table)) if weights is None else weights)
 
     def table_for(self, given: Any, X: Table) -> Table:
         """Return the columns of new rows: those `given` for this predictor, or X's."""
