@@ -48,6 +48,19 @@ def examples():
         "formula": gb.regression.fit(
             gb.fisk, "paid ~ bs(age, df=4) + region * scale(power) + offset(log(index))", claims
         ),
+        "stretched": gb.stretched(gb.ibg)(3.0, 0.8, 4.5, 0.4, 1.2, 0.9, scale=1000.0),
+        "payment": gb.burr12(2, 0.8, scale=1000).payment(deductible=500, limit=1e4, per="loss"),
+        "pareto": gb.mle(gb.pareto, y[y > 500], trunc_lower=500),
+        "atoms": gb.regression.fit(
+            gb.fisk, "paid ~ age", claims | {"paid": y * (y > 400)}, atoms=[0], odds="~ power"
+        ),
+        "effects": gb.regression.fit(
+            gb.fisk,
+            "paid ~ smooth(age) + credibility(region)",
+            claims | {"paid": y * np.where(covariates["region"] == "east", 2.0, 1.0)},
+            spread="~ power",
+            tail="~ index",
+        ),
     }
 
 
@@ -55,9 +68,9 @@ def behaviour(name, stored):
     """Return numbers that depend on every stored part."""
     if name == "family":
         return stored.cdf([0.5, 2.0], 2.0, 1.5, 3.0, -0.5).tolist()
-    if name == "frozen":
+    if name in ("frozen", "stretched", "payment"):
         return [*stored.ppf([0.1, 0.9]).tolist(), float(stored.tail_value_at_risk(0.99))]
-    X = None if name == "mle" else NEW_ROWS
+    X = None if name in ("mle", "pareto") else NEW_ROWS
     parts = [
         list(stored.params.values()),
         stored.cov_params(),

@@ -15,6 +15,8 @@ from gbiidist._workflow.result import record_of
 from tests.results.make_stored import NEW_ROWS, STORED, behaviour, examples
 
 NAMES = ["family", "frozen", "mle", "frame", "formula"]
+NAMES += ["stretched", "payment", "pareto", "atoms", "effects"]
+FILES = [(int(path.parent.name[6:]), path.stem) for path in sorted(STORED.glob("format*/*.pickle"))]
 
 
 @pytest.fixture(scope="module")
@@ -23,10 +25,13 @@ def fresh():
     return examples()
 
 
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("number", sorted(int(path.name[6:]) for path in STORED.glob("format*")))
+def test_every_format_has_its_files():
+    assert {number for number, _ in FILES} == set(range(1, FORMAT + 1))
+
+
+@pytest.mark.parametrize(("number", "name"), FILES)
 def test_files_of_every_format_open_whole(number, name):
-    if name == "formula":
+    if name in ("formula", "atoms", "effects"):
         pytest.importorskip("formulaic")
     folder = STORED / f"format{number}"
     stored = pickle.loads((folder / f"{name}.pickle").read_bytes())
