@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._atoms.choice import Amounts, without_atoms
 from gbiidist._data.checks import refuse
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.frequencies import common_bands, is_censored, truncation_range
@@ -51,16 +52,20 @@ class Censoring:
     bands: Array
     #: Each row's own limit, if the rows have any.
     limits: Array | UnknownLimits | None = None
+    #: The amounts that are recorded as they are, even within a band.
+    atoms: Amounts = ()
 
     @classmethod
-    def of(cls, rows: Observations, limits: Array | None) -> "Censoring | None":
+    def of(
+        cls, rows: Observations, limits: Array | None, atoms: Amounts = ()
+    ) -> "Censoring | None":
         """Return the rule that explains unweighted rows, or None if there is none."""
         if limits is None and (bands := common_bands(rows)) is not None:
-            if is_censored(rows).all():
+            if is_censored(without_atoms(rows, atoms)).all():
                 # All rows are grouped, so the gaps are groups too, which happened to stay empty.
                 edges = np.union1d(bands, [0.0, np.inf])
                 bands = np.column_stack([edges[:-1], edges[1:]])
-            return cls(bands)
+            return cls(bands, atoms=atoms)
         at_limit = _is_at_limit(rows)
         bands = common_bands(rows.take(~at_limit))
         least = np.min(rows.y[at_limit] if limits is None else limits, initial=np.inf)
@@ -74,7 +79,7 @@ class Censoring:
         if len(self.bands):
             # A loss below all bands gets the last one, at -1, and is not inside it.
             low, high = self.bands[np.searchsorted(self.bands[:, 0], y) - 1].T
-            inside = (low < y) & (y <= high)
+            inside = (low < y) & (y <= high) & ~np.isin(y, self.atoms)
             y = np.where(inside, np.maximum(low, truncation_range(rows)[0]), y)
             upper[inside] = high[inside]
         if self.limits is not None:

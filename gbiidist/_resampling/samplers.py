@@ -40,7 +40,7 @@ class ModelSampler:
             raise ValueError(f"Samples cannot be drawn with a limit that hides an atom. {remedy}")
         if rows.weights is not None:
             rows = replace(rows.take(positions), weights=None)
-        if (censoring := Censoring.of(rows, limits)) is None:
+        if (censoring := Censoring.of(rows, limits, fit.dataset.atoms)) is None:
             raise ValueError(
                 "Samples cannot be drawn with these censored rows: their intervals (upper) overlap "
                 "each other, an exact loss or a limit, so it is unknown how another loss would "

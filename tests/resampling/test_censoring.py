@@ -100,3 +100,13 @@ def test_known_limits_follow_dropped_and_repeated_rows():
 def test_limits_that_contradict_the_rows_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         gb.mle(gb.expon, [1, 2, 3], censored=[0, 1, 0]).bootstrap(**options)
+
+
+def test_beside_atoms_an_empty_group_is_still_a_group():
+    lower, upper = [0, 300, 0, 100, 400], [np.nan, np.nan, 100, 200, 800]
+    fit = gb.mle(gb.expon, lower, upper=upper, weights=[200, 100, 300, 200, 200], atoms=[0, 300])
+    sample = ModelSampler(record_of(fit), "")(np.random.default_rng(0))
+    exact = np.isnan(sample.upper)
+    assert set(sample.y[exact]) == {0, 300}
+    assert set(sample.upper[~exact]) == {100, 200, 400, 800, np.inf}
+    assert not fit.bootstrap(n_resamples=5, rng=0).failures
