@@ -17,8 +17,10 @@ from gbiidist._numerics.threads import in_order
 COLLINEAR = 1e-11
 #: Rows that are factorised at once, within the processor's cache.
 _PANEL = BLOCK // 4
-#: Sets of indicators take a few dozen steps of an iterative least squares.
-_MOST_STEPS = 300
+#: Sets of indicators take a few dozen steps of an iterative least squares to reach this tolerance.
+_MOST_STEPS, _TOLERANCE = 300, 1e-8
+#: With this many rows for each column, no combination fits them all by chance.
+_ROWS_A_COLUMN = 3
 
 
 def spans_constant(X: Array) -> bool:
@@ -32,11 +34,24 @@ def spans_constant(X: Array) -> bool:
 
 def sparse_spans_constant(matrix: Matrix) -> bool:
     """Whether some combination of the columns is a column of ones, found without making X dense."""
+    count = _ROWS_A_COLUMN * matrix.width
+    if matrix.sparse is not None and len(matrix) > 2 * count:
+        # A few rows mostly refute it, above all those of a baseline level, which has no entry.
+        emptiest = np.argpartition(np.diff(matrix.sparse.indptr), count)[:count]
+        scattered = np.linspace(0, len(matrix) - 1, count).astype(np.intp)
+        if not _solves_for_ones(matrix[np.append(emptiest, scattered)]):
+            return False
+    return _solves_for_ones(matrix)
+
+
+def _solves_for_ones(matrix: Matrix) -> bool:
     X = sparse.hstack([sparse.csr_array(matrix.dense), matrix.sparse], format="csr")
     lengths = norm(X, axis=0)
-    X, ones = X.multiply(1 / np.where(lengths, lengths, 1.0)).tocsr(), np.ones(len(matrix))
-    solution = lsmr(X, ones, atol=COLLINEAR / 10, btol=COLLINEAR / 10, maxiter=_MOST_STEPS)[0]
-    return bool(np.abs(X @ solution - ones).max() < np.sqrt(COLLINEAR))
+    X, residual = X.multiply(1 / np.where(lengths, lengths, 1.0)).tocsr(), np.ones(len(matrix))
+    # The second pass removes what the first one's tolerance left.
+    for _ in range(2):
+        residual -= X @ lsmr(X, residual, atol=_TOLERANCE, btol=_TOLERANCE, maxiter=_MOST_STEPS)[0]
+    return bool(np.sqrt(np.mean(residual**2)) < COLLINEAR)
 
 
 def triangular_factor(block: Callable[[slice], Array], size: int, weights: Array | None) -> Array:

@@ -145,3 +145,29 @@ def test_a_lognormal_on_sparse_columns_is_least_squares(wide):
         result = pickle.loads(pickle.dumps(gb.regression.fit(gb.lognorm, y, X)))
         assert_allclose(values(result.params), expected, rtol=1e-6, atol=1e-8)
         assert_allclose(np.log(result.predict(X)), expected[1] + matrix @ expected[2:], atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [200, 3000])
+@pytest.mark.parametrize("partner", ["flag", "category", "share"])
+def test_a_constant_spanned_together_with_many_levels_replaces_the_intercept(size, partner):
+    rng = np.random.default_rng(0)
+    level, y = np.arange(size) % 40, rng.lognormal(size=size)
+    other = {
+        "flag": level == 0,
+        "category": np.where(level == 0, "yes", "no"),
+        "share": 2000 + rng.normal(size=40)[level],
+    }[partner]
+    fit = gb.regression.fit(gb.lognorm, y, {"g": [f"L{i:02}" for i in level], "other": other})
+    assert "Intercept" not in fit.params
+    means = np.bincount(level, np.log(y)) / np.bincount(level)
+    assert_allclose(fit.predict(), np.exp(means[level]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("form", ["frame", "matrix"])
+def test_a_nearly_constant_column_beside_many_levels_keeps_the_intercept(form):
+    rng = np.random.default_rng(0)
+    level, seconds = np.arange(2000) % 40, 1.7e9 + rng.uniform(0, 3600, 2000)
+    X = {"g": [f"L{i:02}" for i in level], "seconds": seconds}
+    if form == "matrix":
+        X = sparse.csr_array(np.column_stack([np.eye(40)[level, 1:], seconds]))
+    assert "Intercept" in gb.regression.fit(gb.lognorm, rng.lognormal(size=2000), X).params

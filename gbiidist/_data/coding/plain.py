@@ -63,10 +63,8 @@ class ColumnCoding:
         design = layout.assemble(self._blocks(table), table, fitting=True)
         if self.intercept:
             rest = layout.without_intercept(design)
-            # Our own indicators lack a level, so only the user's sparse columns can add up to one.
-            is_users = rest.matrix.sparse is not None and table.array is not None
             if spans_constant(rest.matrix.dense) or (
-                is_users and sparse_spans_constant(rest.matrix)
+                rest.matrix.sparse is not None and sparse_spans_constant(rest.matrix)
             ):
                 design, self.intercept = rest, False
         self.columns = distinct_from_intercept(design)
