@@ -3,26 +3,24 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from gbiidist import _optional
 from gbiidist._atoms.choice import allows_zeros, choose_atoms, classes_of
 from gbiidist._atoms.mixing import mixed_law, shared_range
 from gbiidist._atoms.odds import Multinomial
 from gbiidist._data.checks import as_numbers
-from gbiidist._data.collinearity import COLLINEAR
-from gbiidist._data.design import INTERCEPT, Design
+from gbiidist._data.components import Components, as_design, components
+from gbiidist._data.design import INTERCEPT
 from gbiidist._data.frequencies import counted, merged, weights_of
 from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import few
 from gbiidist._families.family import stretched
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import STRETCH_SHAPES
-from gbiidist._numerics.arrays import Array
-from gbiidist._numerics.matrix import Matrix
+from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._optimize.engine import estimate
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction
@@ -39,14 +37,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 __all__ = ["SeverityRegressor"]
 
 _FEATURES: dict[str, Any] = {"dtype": float, "accept_sparse": "csr"}
-
-
-class _Components(NamedTuple):
-    """The design ``(features - centre) @ directions``."""
-
-    design: Design
-    directions: Array
-    centre: Array
 
 
 class SeverityRegressor(RegressorMixin, BaseEstimator):
@@ -173,35 +163,36 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         family = as_family(self.family)
         prediction.amount(family, self.which, self.q)
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_FEATURES)
-        X = _dense(X)
         offsets = [] if self.offset_column is None else [self.offset_column]
         held = self._indicator(offsets, "offset_column")
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
         options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
-        rows = observe(y, X, zeros=allows_zeros(self.atoms), **options)
-        rows = self._fit_atoms(rows)
+        rows = observe(y, as_design(X), zeros=allows_zeros(self.atoms), **options)
         if held.any():
             rows = replace(rows, offset=X @ held + (0.0 if rows.offset is None else rows.offset))
+        rows = self._fit_atoms(rows)
         # Where the maximum is flat, the order of the rows or their repetition must not choose it.
         rows = merged(counted(rows))
-        features = rows.X.toarray() * (held == 0)
-        shapes, ones = model_of(family).shapes, int(bool(self.fit_intercept))
-        centre = ones * np.average(features, axis=0, weights=rows.weights)
-        directions = _directions(features, rows, centre, len(shapes) + ones)
-        design = np.hstack([np.ones((len(rows.y), ones)), (features - centre) @ directions])
-        names = (INTERCEPT,) * ones + tuple(f"x{j}" for j in range(directions.shape[1]))
+        shapes = model_of(family).shapes
+        design, directions, centre = self._scale_components(rows, held == 0, len(shapes))
+        slopes = design.columns
+        # The scale's design is not centred on use, so the intercept takes what is left of that.
+        left = np.zeros(len(slopes)) if design.centre is None else design.centre
+        design = replace(design, centre=None)
         stretches = self._stretches(rows)
         designs: dict[str, Any] = {name: each.design for name, each in stretches.items()}
-        rows = replace(rows, X=Design(names, Matrix(design)), **designs)
-        found = estimate(model_of(family), rows)
+        design = design.with_intercept(INTERCEPT) if self.fit_intercept else design
+        found = estimate(model_of(family), replace(rows, X=design, **designs))
         if not found.converged:
             message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
         self.family_ = family
         self.shapes_ = {shape: float(found.params[shape]) for shape in shapes}
-        self.coef_ = directions @ [found.params[name] for name in names[ones:]]
-        self.intercept_ = float(found.params.get(INTERCEPT, 0.0) - centre @ self.coef_)
+        coefficients = np.array([found.params[name] for name in slopes])
+        self.coef_ = directions @ coefficients
+        level = found.params.get(INTERCEPT, 0.0) + left @ coefficients
+        self.intercept_ = float(level - centre @ self.coef_)
         self.coef_ += held
         self.stretch_coef_, self.stretch_intercept_ = {}, {}
         for name, each in stretches.items():
@@ -211,23 +202,23 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self._has_offset = offset is not None
         return self
 
-    def _stretches(self, rows: Observations) -> dict[str, _Components]:
+    def _scale_components(self, rows: Observations, chosen: Mask, shapes: int) -> Components:
+        centred = bool(self.fit_intercept)
+        return components(rows.X, chosen, weights_of(rows), "x", centred, others=shapes + centred)
+
+    def _stretches(self, rows: Observations) -> dict[str, Components]:
         """Return the components of the spread and of the tail, if they have any."""
         asked = [name for name in STRETCH_SHAPES if getattr(self, name) is not None]
         found = {name: self._components(rows, name) for name in asked}
         return {name: each for name, each in found.items() if each.design.columns}
 
-    def _components(self, rows: Observations, option: str) -> _Components:
+    def _components(self, rows: Observations, option: str) -> Components:
         """Return the principal components of the features that an option names."""
-        columns, features = getattr(self, option), rows.X.toarray()
+        columns, chosen = getattr(self, option), np.ones(self.n_features_in_, bool)
         if columns is not True:
             named = [] if columns is None or columns is False else columns
-            features = features * self._indicator([named] if np.isscalar(named) else named, option)
-        centre = np.average(features, axis=0, weights=rows.weights)
-        directions = _directions(features, rows, centre, 1)
-        names = tuple(f"{option}:{j}" for j in range(directions.shape[1]))
-        design = Design(names, Matrix((features - centre) @ directions))
-        return _Components(design, directions, centre)
+            chosen = self._indicator([named] if np.isscalar(named) else named, option) == 1
+        return components(rows.X, chosen, weights_of(rows), f"{option}:", centred=True, others=1)
 
     def _fit_atoms(self, rows: Observations) -> Observations:
         """Fit the odds of the atoms, and return the rows that are left for the family."""
@@ -237,8 +228,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
             return rows
         rows, count = counted(rows), len(self.atoms_)
         classes = classes_of(rows, self.atoms_)
-        components, directions, centre = self._components(rows, "odds")
-        design = np.column_stack([np.ones(len(classes)), components.toarray()])
+        columns, directions, centre = self._components(rows, "odds")
+        design = np.column_stack([np.ones(len(classes)), columns.toarray()])
         found = Multinomial(design, classes, weights_of(rows), count).estimate("observed", None)
         self.odds_coef_ = found.coefficients[:, 1:] @ directions.T
         self.odds_intercept_ = found.coefficients[:, 0] - self.odds_coef_ @ centre
@@ -351,33 +342,10 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X, y = validate_data(self, X, y, y_numeric=True, reset=False, **_FEATURES)
-        X = _dense(X)
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
         options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
-        rows = counted(observe(y, X, zeros=0 in self.atoms_, **options))
-        law = self._law(rows.X.toarray(), rows.offset, rows.trunc_lower, rows.trunc_upper)
+        given = observe(y, zeros=0 in self.atoms_, **options)
+        rows = counted(given)
+        X = X if rows is given else X[weights_of(given) > 0]
+        law = self._law(X, rows.offset, rows.trunc_lower, rows.trunc_upper)
         return total_log_likelihood(rows, ModifiedDistribution(law)) / rows.nobs
-
-
-def _dense(X: Any) -> Array:
-    return X.toarray() if sparse.issparse(X) else X
-
-
-def _directions(features: Array, rows: Observations, centre: Array, other_parameters: int) -> Array:
-    """Return the principal directions of the standardised features that the rows determine."""
-    shares = np.sqrt(weights_of(rows) / rows.nobs)[:, None]
-    factor = np.linalg.qr((features - centre) * shares, mode="r")
-    spread = np.linalg.norm(factor, axis=0)
-    spread[spread <= COLLINEAR * abs(centre)] = np.inf  # constant but for rounding
-    _, singular, vectors = np.linalg.svd(factor / spread, full_matrices=False)
-    rank = np.count_nonzero(singular > COLLINEAR * singular[0])
-
-    room = max(len(rows.y) - other_parameters, 0)
-    if room < rank:
-        warnings.warn(
-            f"{len(rows.y)} distinct rows cannot determine {rank + other_parameters} parameters, "
-            f"so only {room} principal components of the features are used. Use fewer features.",
-            UserWarning,
-            stacklevel=3,
-        )
-    return vectors[: min(rank, room)].T / spread[:, None]

@@ -58,10 +58,6 @@ def repeats(observations: Observations) -> NDArray[np.intp] | None:
     return np.repeat(positions, observations.weights.astype(np.intp))
 
 
-def take(observations: Observations, positions: NDArray[np.intp]) -> Observations:
-    return observations.take(positions)
-
-
 def counted(observations: Observations) -> Observations:
     """Return the rows of positive weight."""
     weights = observations.weights
@@ -71,12 +67,25 @@ def counted(observations: Observations) -> Observations:
 def merged(observations: Observations) -> Observations:
     """Return each distinct row once, with its total weight, in an order that the values settle."""
     parts = [part for name, part in observations.parts().items() if name != "weights"]
-    arrays = [part.toarray() if isinstance(part, Design) else part for part in parts]
+    arrays = [_row_values(part) if isinstance(part, Design) else part for part in parts]
     table = np.ascontiguousarray(np.column_stack(arrays))
     as_bytes = table.view(f"V{table[0].nbytes}").ravel()
     _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
     weights = np.bincount(index, weights_of(observations)).astype(float)
     return replace(observations.take(first), weights=weights)
+
+
+def _row_values(design: Design) -> Array:
+    """Return numbers that tell rows apart: of sparse columns, only each entry and its position."""
+    if design.matrix.sparse is None:
+        return design.matrix.dense
+    entries = design.matrix.sparse.sorted_indices()
+    entries.eliminate_zeros()
+    counts = np.diff(entries.indptr)
+    is_used = np.arange(counts.max()) < counts[:, None]
+    positions, values = np.zeros((2, *is_used.shape))
+    positions[is_used], values[is_used] = entries.indices, entries.data
+    return np.column_stack([design.matrix.dense, positions, values])
 
 
 def common_bands(observations: Observations) -> Array | None:

@@ -1,7 +1,9 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 
 import gbiidist as gb
 
@@ -94,3 +96,38 @@ def test_the_offset_column_may_be_named(frame):
     assert model.coef_[0] == 1
     with pytest.raises(ValueError, match=r"offset_column is 'index'.*'age', 'power'"):
         model.set_params(offset_column="index").fit(features, frame.paid)
+
+
+def one_hot_claims(size, levels):
+    """Return two full sets of indicators, a year, a column of zeros, and losses with zeros."""
+    rng = np.random.default_rng(0)
+    area, cover, year = (rng.integers(count, size=size) for count in (levels, 3, 10))
+    blocks = [sparse.eye(levels, format="csr")[area], np.eye(3)[cover], 2010.0 + year[:, None]]
+    X = sparse.hstack([*map(sparse.csr_array, blocks), sparse.csr_array((size, 1))], format="csr")
+    y = rng.gamma(2, np.exp(np.sin(area) + 0.2 * cover + 0.05 * year))
+    return X, y * (rng.random(size) < 0.8)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"fit_intercept": False}, {"offset_column": 3}, {"spread": True, "odds": [40, 41, 43]}],
+)
+def test_sparse_features_give_the_fit_of_their_dense_form(options):
+    X, y = one_hot_claims(3000, 40)
+    weights = np.arange(len(y)) % 3
+    ours, dense = (
+        SeverityRegressor("lognorm", atoms=[0], which="mean", **options).fit(form, y, weights)
+        for form in (X, X.toarray())
+    )
+    assert_allclose(ours.coef_, dense.coef_, atol=1e-4)
+    assert_allclose(ours.predict(X), dense.predict(X.toarray()), rtol=1e-4)
+    assert ours.score(X, y, weights) == pytest.approx(dense.score(X.toarray(), y, weights))
+
+
+def test_many_sparse_features_are_never_dense():
+    X, y = one_hot_claims(50_000, 400)
+    tracemalloc.start()
+    SeverityRegressor("gamma", atoms=[0]).fit(X, y).score(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * X.shape[0] * X.shape[1] / 3

@@ -19,7 +19,7 @@ from gbiidist._numerics.matrix import Matrix
 #: Dense products are the faster for a block of indicators narrower than this.
 _NARROW = 8
 #: And for the wider blocks too, until together they have this many columns.
-_MANY = 30
+MANY_SPARSE = 30
 #: A stored entry of a sparse block costs about as much as this many dense ones.
 SPARSE_COST = 3
 #: Rows copied at a time, so that turning rows into columns happens in the cache.
@@ -97,7 +97,7 @@ def _row_products(first: Any, second: Any) -> Any:
 def assemble(blocks: Sequence[Block], table: Table, fitting: bool) -> Design:
     """Return the design of the table's rows, with every value finite."""
     is_sparse = [b.width >= _NARROW and SPARSE_COST * b.entries < b.width for b in blocks]
-    if sum(block.width for block in itertools.compress(blocks, is_sparse)) < _MANY:
+    if sum(block.width for block in itertools.compress(blocks, is_sparse)) < MANY_SPARSE:
         is_sparse = [False] * len(blocks)
     pairs = list(zip(blocks, is_sparse, strict=True))
     dense_width = sum(block.width for block, is_kept in pairs if not is_kept)
