@@ -20,8 +20,8 @@ LEAST_SHARE = 0.01
 FACTOR, DEVIATIONS = 3.0, 4.0
 #: With fewer distinct amounts than this, all of them are groups and none is a heap.
 LEAST_DISTINCT = 10
-#: The usual count near an amount is the median of this many neighbours on one side, so that one
-#: other heap among them does not hide it.
+#: The usual count near an amount is the median of this odd number of neighbours on one side, so
+#: that one other heap among them does not hide it.
 NEIGHBOURS = 3
 #: On a lattice whose step is in this range, as a share of the amount, one point may have any
 #: multiple of the next one's count, since the density falls so far between them.
@@ -104,7 +104,8 @@ def _usual_count(tally: Tally, at: Index) -> Array:
     distances = np.arange(1, NEIGHBOURS + 1)
     below, above = (padded[at[:, None] + NEIGHBOURS + way * distances] for way in (-1, 1))
     at_peak = np.minimum(below[:, 0], above[:, 0])
-    return np.max([np.median(below, axis=1), np.median(above, axis=1), at_peak], axis=0)
+    medians = np.sort([below, above])[..., NEIGHBOURS // 2]
+    return np.maximum(medians.max(axis=0), at_peak)
 
 
 def _is_coarse(tally: Tally, at: int) -> bool:
@@ -144,4 +145,6 @@ def _excess_at(tally: Tally, points: Array) -> Array:
     amounts = tally.amounts[tied]
     nearest = tied[np.searchsorted((amounts[1:] + amounts[:-1]) / 2, points)]
     found = abs(tally.amounts[nearest] - points) <= LATTICE_TOLERANCE * points
-    return np.where(found, np.maximum(tally.counts[nearest] - _usual_count(tally, nearest), 0), 0)
+    excess, at = np.zeros(len(points)), nearest[found]
+    excess[found] = np.maximum(tally.counts[at] - _usual_count(tally, at), 0)
+    return excess
