@@ -79,10 +79,7 @@ class Likelihood:
             return value, gradient, hessian
         size = self.chart.size
         at = self.chart.expand(z[:, :size])
-        stripes = self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
-        if samples is not None:
-            stripes = [(block.take(samples) for block in self.blocks)]
-        totals = in_order(partial(self._evaluate, at, z[:, size:]), stripes)
+        totals = in_order(partial(self._evaluate, at, z[:, size:]), self._stripes(samples))
         value, gradient, hessian = next(totals)
         for more in totals:
             value += more[0]
@@ -91,6 +88,11 @@ class Likelihood:
         self.add_penalties(z, at, (value, gradient, hessian))
         value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
         return value, gradient, hessian
+
+    def _stripes(self, samples: Index | None) -> list[Iterable[Block]]:
+        if samples is not None:
+            return [(block.take(samples) for block in self.blocks)]
+        return self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
 
     def add_penalties(
         self, z: Array, at: Expansion, totals: tuple[Array, Array, Array], sign: float = 1.0

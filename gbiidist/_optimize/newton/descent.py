@@ -96,9 +96,8 @@ def _try_step(
         undefined[live[failed]] = ~np.isfinite(value[failed])
         if len(failed) == len(live):
             return
-        moved, z, value, gradient, hessian, ratio = (
-            part[better] for part in (live, z, value, gradient, hessian, ratio)
-        )
+        moved, z, value, ratio = live[better], z[better], value[better], ratio[better]
+        gradient, hessian = gradient[better], hessian[better]
     runs.z[moved], runs.value[moved] = z, value
     runs.gradient[moved], runs.hessian[moved] = gradient, hessian
     factor = np.array(tuning.RADIUS_FACTORS)[np.array(tuning.STEP_RATIOS).searchsorted(ratio)]
