@@ -227,3 +227,20 @@ def test_a_check_pickles_under_public_names():
     stored = pickle.dumps(check)
     assert b"gbiidist._" not in stored
     assert str(pickle.loads(stored)) == str(check)
+
+
+def test_a_heap_that_the_model_falls_short_of_is_in_the_count_shown():
+    losses = np.append(quantiles(stats.expon, 3000), [6.0] * 60)
+    check = gb.mle(gb.expon, losses, atoms=[], fixed={"scale": 1}).tail_check()
+    label = "count from 6 (99%)"
+    assert label in check.failures
+    assert check.actual[label] == np.count_nonzero(losses >= 6)
+    assert check.expected[label] == pytest.approx(len(losses) * np.exp(-6))
+    assert "of at least 6 against 67 recorded" in check.reason
+
+
+def test_new_losses_without_the_fits_truncation_are_pointed_out():
+    losses = 5 + quantiles(stats.expon, 200)
+    fit = gb.mle(gb.expon, losses, trunc_lower=5)
+    assert "pass trunc_lower= here too" in words(fit.tail_check(losses))
+    assert "here too" not in words(fit.tail_check(losses, trunc_lower=5))

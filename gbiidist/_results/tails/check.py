@@ -59,6 +59,8 @@ class Line:
     gap: float = 0.0
     #: Whether an infinite total is an artefact of the family, which fails whatever the chance.
     unfounded: bool = False
+    #: Whether a count includes the losses that equal its amount.
+    includes_ties: bool = False
 
     @property
     def fails(self) -> bool:
@@ -139,10 +141,10 @@ def _count(losses: Recorded, kind: str, rank: int, amount: float) -> Line:
         chance = chances.at_most(*above, losses.size)
     else:
         chance = chances.at_least(*reaching, losses.size)
-    # Nothing is above the largest loss, so its line shows the losses that reach it.
-    return Line(
-        kind, amount, math.inf, *(reaching if kind == "largest" else above), too_high, chance
-    )
+    # Nothing is above the largest loss, and a heap may be all that the model falls short by.
+    includes_ties = kind == "largest" or (not too_high and above[0] < rank - 1)
+    shown = reaching if includes_ties else above
+    return Line(kind, amount, math.inf, *shown, too_high, chance, includes_ties=includes_ties)
 
 
 def _midway(actual: float, rank: int) -> float:
@@ -152,13 +154,13 @@ def _midway(actual: float, rank: int) -> float:
 
 def _quantile_gap(losses: Recorded, line: Line, rank: int) -> float:
     """Return about how many tolerances the amount must move for the model to expect the count."""
-    count = _midway(line.actual, rank)
+    count, expected = _midway(losses.count(line.lower), rank), losses.expected.count(line.lower)
     if not line.too_high and losses.expected.count(np.nextafter(line.lower, 0)) >= count:
         return 0.0  # the model has an atom there, which is its quantile too
     step = QUANTILE_TOLERANCE if line.too_high else 1 / QUANTILE_TOLERANCE
     moved = losses.expected.count(line.lower * step)
     with np.errstate(all="ignore"):
-        needed, gained = np.log(np.divide([count, moved], line.expected))
+        needed, gained = np.log(np.divide([count, moved], expected))
         return float(np.nan_to_num(abs(needed / gained), nan=np.inf, posinf=np.inf))
 
 

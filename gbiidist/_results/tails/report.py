@@ -109,7 +109,7 @@ def tail_check(fit: Fit, rows: Observations) -> TailCheck:
         {label: line.chance for label, line in lines.items()},
         tuple(failures),
         tuple(_cautions(fit, total, passed=not failures)),
-        tuple(_on_rows(counted(rows))),
+        (*_on_rows(counted(rows)), *_on_forgotten_bounds(fit, rows)),
     )
 
 
@@ -131,9 +131,7 @@ def _label(line: Line) -> str:
         return "total" if line.upper == math.inf else f"total, each up to {upper}"
     if line.kind == "layer":
         return f"  layer above {lower}" if line.upper == math.inf else f"  layer {lower} to {upper}"
-    if line.kind == "largest":
-        return f"count from {lower} (largest)"
-    return f"count above {lower} ({line.kind})"
+    return f"count {'from' if line.includes_ties else 'above'} {lower} ({line.kind})"
 
 
 def _mean_clause(total: Line) -> str:
@@ -156,7 +154,8 @@ def _reason(total: Line, failures: list[Line]) -> str:
             clauses.append(f"it expects {expected} losses as large as the largest, {amount}")
         else:
             actual = _amount(line.actual)
-            clauses.append(f"it expects {expected} losses above {amount} against {actual} recorded")
+            size = f"of at least {amount}" if line.includes_ties else f"above {amount}"
+            clauses.append(f"it expects {expected} losses {size} against {actual} recorded")
     return ", and ".join(clauses)
 
 
@@ -184,6 +183,15 @@ def _on_rows(rows: Observations) -> list[str]:
     if not are_frequencies(rows):
         notes.append("The weights are no counts, so they are scaled to the effective sample size.")
     return notes
+
+
+def _on_forgotten_bounds(fit: Fit, rows: Observations) -> list[str]:
+    return [
+        f"The fit had {name}, but these losses have none. If they were recorded as the fit's "
+        f"were, pass {name}= here too."
+        for name in ("trunc_lower", "trunc_upper")
+        if getattr(fit.rows, name) is not None and getattr(rows, name) is None
+    ]
 
 
 def check_notes(fit: Fit) -> list[str]:
@@ -214,5 +222,5 @@ def unseen_notes(fit: Fit) -> list[str]:
     return [
         f"{share} of the fitted law lies {' or '.join(places)}, where nothing could be seen, so "
         "its median, mean and quantiles are extrapolation. For the law of a recorded loss, pass "
-        "the truncation points to distribution()."
+        "the truncation points to distribution() or predict()."
     ]
