@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ from gbiidist._results.intervals.surface import Surface
 from gbiidist._results.names import ByName
 from gbiidist._results.separation import NO_PART
 from gbiidist._results.text import limits
+
+#: A change of some rows' log scale, and the relative change in the others' values that is rounding.
+_TRIAL_SHIFT, _UNCHANGED = 0.1, 1e-6
 
 
 class Derived(NamedTuple):
@@ -79,11 +83,8 @@ def of_prediction(
     if is_modified:
         measure = prediction.Measure(fit.row_family, lambda law: of_law(fit.modified(law, rows)))
     estimate = measure(frozen)
-    if fit.dataset.coding is not None and np.shape(estimate)[-1:] != (len(rows.X),):
-        raise ValueError(
-            f"which must give a value for each of the {len(rows.X)} rows, but its result has the "
-            f"shape {np.shape(estimate)}. For a figure of several rows together, use bootstrap."
-        )
+    if fit.dataset.coding is not None and callable(which):
+        _check_by_row(fit, measure, rows, estimate)
     if fit.layout.rows_stretch:
         prediction.warn_of_no_mean(frozen, measure, estimate, stacklevel=3)
     ends = _ends(fit.continuous, measure, rows, z, method)
@@ -95,6 +96,27 @@ def of_prediction(
         return ends
     least = 0.0 if of_law.is_amount else -np.inf
     return np.where(unbounded, least, ends[0]), np.where(unbounded, np.inf, ends[1])
+
+
+def _check_by_row(fit: Fit, measure: prediction.Measure, rows: NewRows, estimate: Any) -> None:
+    """Refuse a function that mixes rows: an interval follows each value through its own row."""
+    count, remedy = len(rows.X), "For a figure of several rows together, use bootstrap."
+    if np.shape(estimate)[-1:] != (count,):
+        raise ValueError(
+            f"which must give a value for each of the {count} rows, but its result has the "
+            f"shape {np.shape(estimate)}. {remedy}"
+        )
+    is_first = np.arange(count) == 0
+    for moved in (is_first, ~is_first) if count > 1 else ():
+        offset = _TRIAL_SHIFT * moved + (0.0 if rows.offset is None else rows.offset)
+        with np.errstate(all="ignore"):
+            values = np.asarray(measure(fit.law(replace(rows, offset=offset))))
+        before, after = np.asarray(estimate)[..., ~moved], values[..., ~moved]
+        if not np.allclose(before, after, rtol=_UNCHANGED, atol=0, equal_nan=True):
+            raise ValueError(
+                "which must give each row a value from that row's law alone, but its value for "
+                f"one row changes with the law of another. {remedy}"
+            )
 
 
 def _is_modified(fit: Fit, rows: NewRows, which: Any) -> bool:

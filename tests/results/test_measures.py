@@ -183,3 +183,11 @@ def test_fits_that_end_at_an_edge_mostly_cover_the_tvar():
             covered.append(low < law.tail_value_at_risk(0.99) < high)
     assert len(covered) > 10
     assert np.mean(covered) > 0.75
+
+
+@pytest.mark.parametrize("base", [np.sum, lambda means: means[0], lambda means: means[-1]])
+def test_a_function_that_mixes_rows_gets_no_interval(base):
+    rng = np.random.default_rng(0)
+    fit = gb.regression.fit(gb.lognorm, rng.lognormal(size=100), {"x": rng.normal(size=100)})
+    with pytest.raises(ValueError, match=r"changes with the law of another.*bootstrap"):
+        fit.predict_conf_int({"x": [0, 1, 2]}, lambda law: law.mean() / base(law.mean()))
