@@ -107,12 +107,13 @@ def _absence(amount: float, rows: Observations) -> str | None:
         return None
     exact = rows.y[~is_censored(rows)]
     if not _is_recordable(amount, rows).any():
-        hint = " It is outside the range from trunc_lower to trunc_upper."
+        remedy = "It is outside the range from trunc_lower to trunc_upper. Remove it."
     elif len(exact):
-        hint = f" The nearest is {shown(exact[np.argmin(abs(exact - amount))])}."
+        nearest = shown(exact[np.argmin(abs(exact - amount))])
+        remedy = f"The nearest is {nearest}. Name that with all its digits, or remove the atom."
     else:
-        hint = ""
-    return f"no uncensored loss equals it, so it has no probability to estimate.{hint} Remove it."
+        remedy = "Remove it."
+    return f"no uncensored loss equals it, so it has no probability to estimate. {remedy}"
 
 
 def _is_recordable(amount: float, rows: Observations) -> Any:

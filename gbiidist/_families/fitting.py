@@ -164,12 +164,15 @@ def _for_engine(values: dict[str, float]) -> dict[str, float]:
 def _check_support(model: Model, losses: Shifted, fixed: dict[str, float]) -> None:
     """Refuse data below loc, and at loc unless the density there is finite and positive."""
     loc, closed = fixed["loc"], model.peaks_at_zero(fixed)
+    remedy = "Remove them, pass a lower floc=, or estimate loc by passing a loc= guess."
+    if loc == 0 == losses.ceilings.min():
+        remedy += " To give zero a probability of its own, use gbiidist.mle with atoms=[0]."
     refuse(
         losses.ceilings < loc if closed else losses.ceilings <= loc,
         losses.ceilings,
         "data",
         f"outside the support, {'below' if closed else 'at or below'} loc = {loc:g}",
-        "Remove them, pass a lower floc=, or estimate loc by passing a loc= guess.",
+        remedy,
     )
 
 

@@ -161,8 +161,17 @@ def bootstrap(
     estimate: Any = {name: _plain(part) for name, part in parts.items()}
     if not hasattr(original, "items"):
         (estimate,), (samples,) = estimate.values(), samples.values()
-    notes = () if method == "parametric" else _leverage_notes(fit)
+    notes = _thin_level_notes(fit, failures) if method == "parametric" else _leverage_notes(fit)
     return BootstrapResult(estimate, samples, method, n_resamples, failures, notes)
+
+
+def _thin_level_notes(fit: Fit, failures: dict[str, int]) -> tuple[str, ...]:
+    if not (failures and fit.dataset.atoms and fit.dataset.coding):
+        return ()
+    return (
+        "A refit fails if all the losses drawn for a thin level are atoms. Merge such levels, put "
+        'the factor in credibility(), or pass method="rows", which keeps every level.',
+    )
 
 
 def _leverage_notes(fit: Fit) -> tuple[str, ...]:

@@ -324,3 +324,17 @@ def test_the_law_of_a_recorded_loss():
     assert_allclose(fit.predict(which="mean", trunc_lower="floor"), fit.predict(which="mean") + 10)
     with pytest.raises(ValueError, match="trunc_upper"):
         fit.distribution(new, trunc_upper=[1, 2, 3])
+
+
+def test_the_bootstrap_says_what_to_do_when_a_thin_level_draws_only_atoms():
+    rng = np.random.default_rng(0)
+    y = np.append(rng.lognormal(size=200) * (np.arange(200) % 5 == 0), 1.5)
+    fit = gb.regression.fit(gb.lognorm, y, {"g": ["common"] * 200 + ["rare"]}, atoms=[0])
+    with pytest.warns(RuntimeWarning, match="refits failed"):
+        assert 'pass method="rows"' in fit.bootstrap(n_resamples=10, rng=0).notes[0]
+    assert fit.bootstrap(n_resamples=10, method="rows", rng=0).n_failed == 0
+
+
+def test_a_familys_own_fit_names_atoms_for_a_zero_loss():
+    with pytest.raises(ValueError, match=r"atoms=\[0\]"):
+        gb.gamma.fit([0, 1, 2, 3], floc=0)
