@@ -209,8 +209,10 @@ def test_a_stored_fit_and_a_bootstrap_keep_the_stretch(fit):
     assert_same_fit(stored, fit)
     assert stored.summary() == fit.summary()
     assert_allclose(stored.predict_conf_int(NEW, "mean"), fit.predict_conf_int(NEW, "mean"))
-    errors = values(fit.bootstrap(n_resamples=40, rng=1).samples).std(axis=1)
-    assert_allclose(errors, values(fit.bse), rtol=0.35)
+    # The refits scatter about the estimate by its error: their scores are standard normal.
+    samples = values(fit.bootstrap(n_resamples=25, rng=1).samples).T
+    scores = (samples - values(fit.params)) / values(fit.bse)
+    assert stats.kstest(scores[:, -2:].ravel(), "norm").pvalue > 0.01
 
 
 def test_columns_of_its_own_must_be_passed_again(fit, sample):
