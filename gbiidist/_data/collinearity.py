@@ -27,6 +27,9 @@ def spans_constant(X: Array) -> bool:
     """Whether some combination of the columns is a column of ones."""
     if not X.size:
         return False
+    # What some of the rows do not span, all of them do not.
+    if len(X) > STRIPE and not spans_constant(X[:: len(X) // BLOCK]):
+        return False
     factor = triangular_factor(lambda rows: X[rows], len(X), None)
     finite = np.isfinite(factor).all()
     return bool(finite and combination(factor[:, 1:], factor[:, 0]) is not None)

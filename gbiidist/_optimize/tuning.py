@@ -179,6 +179,10 @@ SAME_DEGREES = 1e-4
 ALTERNATIONS, SAME_SHAPES = 3, 0.1
 #: Rows that are enough for a first fit of the spread and the tail.
 EFFECTS_PILOT_ROWS = 20_000
+#: The most passes that correct a surrogate, and the gain under which it is trusted without one.
+SURROGATE_PASSES, SURROGATE_GAIN = 12, 0.02
+#: The steps on one surrogate. Further away, its quadratic makes valleys of its own.
+SURROGATE_STEPS = 4
 #: Residuals that have moved by less, in spreads and in root mean square, need no new search.
 SAME_RESIDUALS = 0.03
 #: Where the search for a stretched family's `tail` begins.

@@ -6,6 +6,7 @@ from gbiidist._data.observations import Smoothing
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.smoothing import update_weights
+from gbiidist._optimize.effects.surrogate import minimize_by_surrogate
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.newton.descent import Objective
 from gbiidist._optimize.newton.elimination import minimize_wide
@@ -59,7 +60,12 @@ class Descent:
         return runs._replace(gain=np.full(1, np.inf))
 
     def _from(self, z: Array, to_beat: float) -> Runs:
-        runs = best_run(self.problem, self.problem.likelihood, z, self._stop, to_beat)
+        problem = self.problem
+        if problem.sample.size > tuning.LARGE_SAMPLE and problem.chart.size and not problem.is_wide:
+            each = (minimize_by_surrogate(problem, point, self._stop) for point in z[:, None])
+            runs = min(each, key=lambda runs: runs.value[0])
+        else:
+            runs = best_run(problem, problem.likelihood, z, self._stop, to_beat)
         self.steps += int(runs.steps[0])
         return runs
 

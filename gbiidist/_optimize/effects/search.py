@@ -9,14 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gbiidist._data.design import INTERCEPT, THRESHOLD, Design
+from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.compress import Residuals
-from gbiidist._likelihood.terms import Rows, Sample
+from gbiidist._likelihood.terms import Rows
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
+from gbiidist._optimize.effects.surrogate import as_losses
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum, parameter_values
 from gbiidist._optimize.problem import Problem
@@ -40,7 +41,7 @@ class EffectsSearch:
 
     def explore(self, given: Array | None = None) -> Runs:
         """Return the best run from a simpler fit and from the given points."""
-        first = self._with_other_tails(self._first_point())
+        first = self._first_points()
         best = self.resume(first if given is None else np.vstack([first, given]))
         for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
             if not best.value[0] < np.inf or self._has_same_residuals(best.z[0], first[0]):
@@ -70,15 +71,20 @@ class EffectsSearch:
         params = dict(zip(problem.names, parameter_values(problem, z[None])[0], strict=True))
         return np.array([problem.coordinates(params | {"tail": tail}) for tail in tuning.TAILS])
 
-    def _first_point(self) -> Array:
+    def _first_points(self) -> Array:
+        problem = self.problem
+        is_large = problem.sample.size > tuning.LARGE_SAMPLE and not problem.is_wide
+        if is_large and (pilot := self._pilot()):
+            return problem.coordinates(pilot)[None]
+        return self._with_other_tails(self._without_stretch())
+
+    def _without_stretch(self) -> Array:
         problem, sample = self.problem, self.problem.sample
         if sample.basis.is_wide:
             z = np.zeros(problem.size)
             z[problem.chart.size :][: sample.slopes] = self._residuals.slopes / problem.chart.spread
             return self._refit_shapes(z, sample.residuals(slice(None), self._residuals.slopes))
         rows = sample.observations
-        if sample.size > tuning.LARGE_SAMPLE and not problem.is_wide and (pilot := self._pilot()):
-            return problem.coordinates(pilot)
         found = self._search(replace(rows, spread=None, tail=None, smoothing=None), problem.fixed)
         unstretched = dict.fromkeys(STRETCH_SHAPES, 1.0) | dict.fromkeys(rows.columns, 0.0)
         return problem.coordinates(unstretched | problem.fixed | found)
@@ -95,7 +101,7 @@ class EffectsSearch:
         except ValueError:
             return None
         search = EffectsSearch(small, residuals)
-        return Optimum(small, search.resume(search._first_point()[None])).params
+        return Optimum(small, search.resume(search._first_points())).params
 
     def _refit_shapes(self, z: Array, residuals: Rows) -> Array:
         """Return the point with the same slopes, and the shapes that best suit its residuals."""
@@ -103,7 +109,7 @@ class EffectsSearch:
         fixed = {name: value for name, value in problem.fixed.items() if name in chart.model.shapes}
         if not chart.free_level:
             fixed[INTERCEPT if chart.scale_is_held else THRESHOLD] = 0.0
-        found = self._search(_as_losses(problem.sample, residuals), fixed)
+        found = self._search(as_losses(problem.sample, residuals), fixed)
         return np.append(chart.coordinates(found, found[INTERCEPT]), z[chart.size :])
 
     def _search(self, rows: Observations, fixed: Mapping[str, float]) -> dict[str, float]:
@@ -115,12 +121,3 @@ class EffectsSearch:
         else:
             z = Screening(problem, residuals).candidates()
         return dict(zip(problem.names, parameter_values(problem, z[:1])[0].tolist(), strict=True))
-
-
-def _as_losses(sample: Sample, residuals: Rows) -> Observations:
-    """Return the residuals of a sample as losses without covariates."""
-    data, rows = sample.observations, residuals.shifted(-sample.centre)
-    logs = [rows.t, rows.upper, rows.lowest, rows.highest]
-    y, upper, lowest, highest = (None if t is None else np.exp(t) for t in logs)
-    assert y is not None
-    return Observations(y, Design.intercept(len(y)), data.weights, upper, lowest, highest)

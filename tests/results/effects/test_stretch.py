@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import gbiidist as gb
+from gbiidist._optimize import tuning
 from tests.simulated import assert_same_fit, values
 
 THOROUGH = bool(os.environ.get("GBIIDIST_THOROUGH"))
@@ -293,3 +294,16 @@ def test_the_estimator_fits_the_same_model(fit, sample):
     assert_allclose(model.predict(features), fit.predict(which="mean"), rtol=1e-4)
     with pytest.warns(RuntimeWarning, match="no mean"):
         model.predict([[10.0, 1.0, 0.0]])
+
+
+@pytest.mark.parametrize("censored", [False, True])
+def test_the_search_of_a_large_sample_ends_at_the_same_maximum(monkeypatch, censored):
+    y, X = simulate(5000)
+    options = BOTH | {"censored": censored & (y > 400), "y": np.minimum(y, 400) if censored else y}
+    plain = gb.regression.fit(gb.gbii, X=X, **options)
+    monkeypatch.setattr(tuning, "LARGE_SAMPLE", 2000)
+    monkeypatch.setattr(tuning, "EFFECTS_PILOT_ROWS", 1000)
+    large = gb.regression.fit(gb.gbii, X=X, **options)
+    assert large.converged
+    assert large.llf == pytest.approx(plain.llf, abs=1e-3)
+    assert large.llf == pytest.approx(gb.metrics.log_likelihood(large), abs=1e-3)

@@ -1,0 +1,76 @@
+"""A descent on a large sample, most of whose steps are taken on its compressed residuals.
+
+Their likelihood, a function of the shapes alone, is corrected by a quadratic in all coordinates, so
+that it has the sample's value, gradient and Hessian at the last point. Unlike Newton's model, this
+surrogate bends with the valleys of the shapes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gbiidist._data.design import Design
+from gbiidist._data.observations import Observations
+from gbiidist._likelihood.compress import FINE, Residuals
+from gbiidist._likelihood.objective import Likelihood
+from gbiidist._likelihood.terms import Rows, Sample
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
+from gbiidist._optimize.newton import Runs, Stop, minimize
+from gbiidist._optimize.newton.descent import Objective
+from gbiidist._optimize.problem import Problem
+
+Derivatives = tuple[Array, Array, Array]
+
+
+def as_losses(sample: Sample, residuals: Rows) -> Observations:
+    """Return the residuals of a sample as losses without covariates."""
+    rows = residuals.shifted(-sample.centre)
+    logs = [rows.t, rows.upper, rows.lowest, rows.highest]
+    y, upper, lowest, highest = (None if t is None else np.exp(t) for t in logs)
+    assert y is not None
+    weights = sample.observations.weights
+    return Observations(y, Design.intercept(len(y)), weights, upper, lowest, highest)
+
+
+def minimize_by_surrogate(problem: Problem, z: Array, stop: Stop) -> Runs:
+    """Descend from one point, given as a row. Newton's method finishes if the surrogate fails."""
+    box, here = problem.chart.box(problem.size - problem.chart.size), problem.likelihood(z)
+    if not here[0][0] < np.inf:
+        return Runs(z, *here, np.full(1, np.inf), np.zeros(1, int))
+    compressed, short = _compressed(problem, z[0]), replace(stop, steps=tuning.SURROGATE_STEPS)
+    for passes in range(1, tuning.SURROGATE_PASSES + 1):
+        trial = minimize(_corrected(compressed, z, here), z, box, short).take([0])
+        is_near = abs(here[0][0] - trial.value[0]) < tuning.SURROGATE_GAIN * problem.unit
+        if is_near and trial.gain[0] < stop.edge:
+            return trial._replace(steps=np.array([passes]))
+        there = problem.likelihood(trial.z)
+        if not there[0][0] < here[0][0]:
+            break
+        z, here = trial.z, there
+    return minimize(problem.likelihood, z, box, stop).take([0])
+
+
+def _compressed(problem: Problem, z: Array) -> Likelihood:
+    losses = as_losses(problem.sample, problem.standardised(slice(None), z))
+    block = Residuals.of_least_squares(losses, {}).compressed(FINE, problem.chart.centre)
+    return Likelihood(problem.chart, [block], problem.weight, block.size)
+
+
+def _corrected(compressed: Likelihood, origin: Array, exact: Derivatives) -> Objective:
+    size = compressed.chart.size
+    at_origin = compressed(origin[:, :size])
+    height, slope, bend = (each.copy() for each in exact)
+    height -= at_origin[0]
+    slope[:, :size] -= at_origin[1]
+    bend[:, :size, :size] -= at_origin[2]
+
+    def surrogate(z: Array) -> Derivatives:
+        step, own = z - origin, compressed(z[:, :size])
+        gradient, hessian = slope + step @ bend[0], bend.repeat(len(z), axis=0)
+        value = own[0] + height + ((slope + gradient) * step).sum(axis=1) / 2
+        gradient[:, :size] += own[1]
+        hessian[:, :size, :size] += own[2]
+        return value, gradient, hessian
+
+    return surrogate
