@@ -5,7 +5,7 @@ from typing import Any
 
 from gbiidist._numerics.threads import on_threads
 from gbiidist._workflow.candidates import as_family
-from gbiidist._workflow.problem import prepare, present
+from gbiidist._workflow.request import prepare, present
 from gbiidist._workflow.result import FitResult
 
 __all__ = ["fit"]
@@ -107,7 +107,7 @@ def fit(
     if X is None:
         raise TypeError("X is None. Use gbiidist.mle for a fit without covariates.")
     with on_threads(workers):
-        problem = prepare(
+        request = prepare(
             y,
             X,
             spread=spread,
@@ -128,4 +128,4 @@ def fit(
             groups=groups,
             solver=solver,
         )
-        return present(problem.fit(family))
+        return present(request.fit(family))

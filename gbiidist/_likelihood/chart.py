@@ -2,7 +2,7 @@
 
 A positive quantity x has the coordinate ``log((1 + x/low) / (1 + x/high))``. That is log x in the
 middle, where likelihoods are nearly quadratic in it, and linear in x or 1/x at the ends, which
-Newton's method therefore reaches. The level log u and the tilt are stretched by a sinh.
+Newton's method therefore reaches. The level log u and the tilt are the sinh of theirs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,6 +36,8 @@ _STEEPEST_TILT = 25.0
 _UPPER_MARGIN = 1e-13
 #: The scale must stay a double, so its log is held to about this distance from the losses.
 FARTHEST_SCALE = 500.0
+#: Near the end of the doubles it is held closer, so that even past its soft limit it is one.
+_LARGEST_LOG, _ROOM_TO_OVERSHOOT, _LEAST_ROOM = 700.0, 1.3, 5.0
 #: Below this p a side is lognormal for every purpose, and the kernel only loses digits.
 LEAST_P = 1e-4
 
@@ -92,7 +94,9 @@ class Chart:
         self.model, self.fixed, self.signs = model, fixed, tuple(signs)
         self.centre, self.spread, self.free_level = centre, spread, free_level
         self.scale_is_held = not free_level and THRESHOLD not in fixed
-        self._farthest = min(FARTHEST_SCALE, max((700 - abs(centre)) / 1.3, 5.0))
+        self._farthest = min(
+            FARTHEST_SCALE, max((_LARGEST_LOG - abs(centre)) / _ROOM_TO_OVERSHOOT, _LEAST_ROOM)
+        )
         self.tilt = fixed_tilt(model, fixed)
         self.forms = [orient(form, sign) for form, sign in zip(model.sides, signs, strict=True)]
         self.sides = [side_of(form, fixed, self.tilt, spread) for form in self.forms]
@@ -105,7 +109,7 @@ class Chart:
             self.tilt_range = np.array([tilts[:, 0].max(), tilts[:, 1].min()])
             ends = self.tilt_range / units["tilt"]
             bounds.append(tuple(np.arcsinh(ends.clip(-_STEEPEST_TILT, _STEEPEST_TILT))))
-        self._units = np.array(list(units.values()))
+        self._widths = np.array(list(units.values()))
         positive = [(i, role) for i, side in enumerate(self.sides) for role in side.roles]
         #: The side and the role of each coordinate.
         self.roles: list[tuple[int, str]] = [(-1, role) for role in units]
@@ -150,11 +154,11 @@ class Chart:
         )
 
     def expand(self, z: Array) -> Expansion:
-        real = len(self._units)
+        real = len(self._widths)
         rows, firsts, seconds = self._slots
         value, first, second = np.empty((3, len(z), self.size))
-        value[:, :real] = second[:, :real] = self._units * np.sinh(z[:, :real])
-        first[:, :real] = self._units * np.cosh(z[:, :real])
+        value[:, :real] = second[:, :real] = self._widths * np.sinh(z[:, :real])
+        first[:, :real] = self._widths * np.cosh(z[:, :real])
         below, above = 1 / np.expm1(z[:, real:]), 1 / np.expm1(self._length - z[:, real:])
         value[:, real:] = np.log(self._low * (1 + above) / below)
         first[:, real:] = slope = 1 + below + above
@@ -220,14 +224,14 @@ class Chart:
     def locate(self, level: Array, tilt: Array, sides: Sequence[Rates]) -> Array:
         """Return the coordinates nearest to points with these levels, tilts and rates."""
         z = np.empty((len(level), self.size))
-        real = len(self._units)
+        real = len(self._widths)
         tilt = tilt if self.tilt is None else np.full_like(level, self.tilt)
         values = [level] * self.free_level + [tilt] * (self.tilt is None)
-        z[:, :real] = np.arcsinh(np.reshape(values, (real, len(z))).T / self._units)
+        z[:, :real] = np.arcsinh(np.reshape(values, (real, len(z))).T / self._widths)
         if self.tilt is None:
             j = real - 1
             z[:, j] = z[:, j].clip(self.inner_lower[j], self.inner_upper[j])
-            tilt = self._units[j] * np.sinh(z[:, j])
+            tilt = self._widths[j] * np.sinh(z[:, j])
         values = [
             value
             for side, rates in zip(self.sides, sides, strict=True)
@@ -238,7 +242,7 @@ class Chart:
         return z.clip(self.inner_lower, self.inner_upper)
 
     def level_coordinate(self, level: Array) -> Array:
-        return np.arcsinh(level / self._units[0])
+        return np.arcsinh(level / self._widths[0])
 
     def coordinates(self, shapes: Mapping[str, float], log_scale: float) -> Array:
         """Return the point nearest to these shapes, all of them, and this scale."""

@@ -49,6 +49,7 @@ class Empirical:
         least, lower, low, centre, high, higher, most = self.quantiles(
             [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
         )
+        # A normal law's quartiles are 1.35 apart, and its 5% points 3.3, which count by half.
         width = max((high - low) / 1.35, (higher - lower) / 6.6)
         if width <= _HEAP * (most - least):
             width = (most - least) / 10

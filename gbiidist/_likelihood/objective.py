@@ -12,7 +12,7 @@ import numpy as np
 from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
 from gbiidist._likelihood.integrals import normaliser, shared_integrals
-from gbiidist._likelihood.penalties import Penalty, soft_limits
+from gbiidist._likelihood.penalties import shape_penalties
 from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
@@ -25,8 +25,8 @@ from gbiidist._numerics.threads import in_order
 _FEW = 256
 #: A call takes as many points as have this many exact losses in all, which bounds its memory.
 _MOST_LOSSES = 2**18
-#: As so many exact losses count: the normalising constant, a row with covariates, and an interval
-#: in a shared rule.
+#: The memory, in exact losses, that is taken by the normalising constant, by a row with covariates
+#: and by an interval in a shared rule.
 _NORMALISER, _WITH_COVARIATES, _SHARED_INTERVAL = 2000, 8, 100
 
 
@@ -51,7 +51,8 @@ class Likelihood:
         self.predictors = _predictors(
             blocks.bases if isinstance(blocks, Sample) else (), chart.spread
         )
-        self.penalties: list[Penalty] = [soft_limits(weight)]
+        #: The penalties on the shapes, by name.
+        self.penalties = shape_penalties(weight)
         #: The second derivative of a quadratic penalty on each slope, if there is one.
         self.ridge: Array | None = None
 
@@ -116,7 +117,7 @@ class Likelihood:
         return ridge + sum(jet[0, 0] for jet in self._penalties(self.chart.expand(z[None, :size])))
 
     def _penalties(self, at: Expansion) -> Iterator[Jet]:
-        for penalty in self.penalties:
+        for penalty in self.penalties.values():
             yield from penalty(self.chart, at)
 
     def _evaluate(
@@ -174,8 +175,8 @@ class Likelihood:
 def _predictors(bases: Sequence[Basis], spread: float) -> list[Predictor]:
     """Return the predictors. The first is added to log y, to give the kernel's argument t."""
     predictors, start = [], 0
-    for basis, unit in zip(bases, (-spread, 1.0, 1.0), strict=False):
-        predictors.append(Predictor(slice(start, start + basis.width), unit, basis.means))
+    for basis, factor in zip(bases, (-spread, 1.0, 1.0), strict=False):
+        predictors.append(Predictor(slice(start, start + basis.width), factor, basis.means))
         start += basis.width
     return predictors or [Predictor(slice(0, 0))]
 

@@ -17,6 +17,8 @@ PenalisedTerms = Mapping[str, tuple[Index, Array]]
 
 #: How far past a soft limit of the chart a point may be at all.
 _HARD_LIMIT = 0.3
+#: The weight of the squared excess. It grows with the sample, as the likelihood's pull does.
+_STIFFNESS, _STIFFNESS_A_ROW = 10.0, 0.01
 
 
 def ridge_of(terms: PenalisedTerms, weights: Mapping[str, float], size: int) -> Array:
@@ -27,12 +29,17 @@ def ridge_of(terms: PenalisedTerms, weights: Mapping[str, float], size: int) -> 
     return ridge
 
 
-def soft_limits(weight: float) -> Penalty:
+def shape_penalties(weight: float) -> dict[str, Penalty]:
+    """Return those that every likelihood has: in screening, on all the rows and in refits."""
+    return {"soft limits": _soft_limits(weight)}
+
+
+def _soft_limits(weight: float) -> Penalty:
     """Keep the scale and p where doubles can hold them, for a sample of this weight."""
 
     def penalty(chart: Chart, at: Expansion) -> Iterator[Jet]:
         for overshoot in chart.overshoot(at):
-            jet = (10 + weight / 100) * jets.excess_squared(overshoot)
+            jet = (_STIFFNESS + _STIFFNESS_A_ROW * weight) * jets.excess_squared(overshoot)
             jet[overshoot[:, 0] > _HARD_LIMIT, 0] = np.inf
             yield jet
 

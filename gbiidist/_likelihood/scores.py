@@ -39,7 +39,7 @@ def _by_group(
     """Return the groups' scores, but for what passes through the predictors' intercepts."""
     parts = [adder @ by_chart.T]
     for predictor, design, score in zip(sums.predictors, block.designs, by_predictor, strict=False):
-        parts.append(adder @ (predictor.unit * score[:, None] * design.dense))
+        parts.append(adder @ (predictor.factor * score[:, None] * design.dense))
         if design.sparse is not None:
-            parts.append((adder @ scale_rows(design.sparse, predictor.unit * score)).toarray())
+            parts.append((adder @ scale_rows(design.sparse, predictor.factor * score)).toarray())
     return np.hstack(parts)

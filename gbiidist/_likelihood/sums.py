@@ -20,17 +20,17 @@ from gbiidist._numerics.matrix import Matrix
 
 
 class Predictor(NamedTuple):
-    """A number for each row: an intercept that the chart sets, plus ``unit * Z @ coefficients``."""
+    """A number for each row: an intercept that the chart sets, plus ``factor * Z @ slopes``."""
 
     #: The places of its coefficients among all of them.
     columns: slice
-    unit: float = 1.0
+    factor: float = 1.0
     #: What is taken off each column of Z, where centring would fill a sparse one.
     means: Array | None = None
 
     def values(self, design: Matrix, slopes: Array) -> Array:
         """Return (point, row) but for the intercept, given all the coefficients of each point."""
-        own = self.unit * slopes[:, self.columns]
+        own = self.factor * slopes[:, self.columns]
         values = (design @ own.T).T
         return values if self.means is None else values - (own @ self.means)[:, None]
 
@@ -66,9 +66,9 @@ class Sums:
             if design.width
         ]
         for place, (i, one, design) in enumerate(varying):
-            self.by_column[..., one.columns] += one.unit * design.sums(derivatives[:, i])
+            self.by_column[..., one.columns] += one.factor * design.sums(derivatives[:, i])
             for j, other, other_design in varying[place:]:
-                weights = one.unit * other.unit * derivatives[:, i, 1 + j]
+                weights = one.factor * other.factor * derivatives[:, i, 1 + j]
                 design.add_gram(gram[:, one.columns, other.columns], weights, other_design)
 
     def assemble(self, intercepts: Jet) -> tuple[Array, Array, Array]:
@@ -96,9 +96,9 @@ class Sums:
             return jets.gradient(intercepts)
         along = np.zeros((*intercepts.shape[:2], self.hessian.shape[1]))
         along[..., : self.size] = jets.gradient(intercepts)
-        for index, (columns, unit, means) in enumerate(self.predictors):
+        for index, (columns, factor, means) in enumerate(self.predictors):
             if means is not None:
-                along[:, index, self.size :][:, columns] = -unit * means
+                along[:, index, self.size :][:, columns] = -factor * means
         return along
 
     def _fill_blocks(self) -> None:

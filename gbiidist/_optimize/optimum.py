@@ -43,7 +43,7 @@ def parameter_values(problem: Problem, z: Array) -> Array:
     else:
         level = chart.log_scale(at)[:, 0]
     coefficients = [
-        basis.coefficients(level, abs(predictor.unit) * z[:, chart.size :][:, predictor.columns])
+        basis.coefficients(level, abs(predictor.factor) * z[:, chart.size :][:, predictor.columns])
         for basis, predictor in zip(
             problem.sample.bases, problem.likelihood.predictors, strict=True
         )
@@ -80,11 +80,11 @@ def parameter_jacobian(problem: Problem, z: Array) -> Array:
             np.array([place[name] for name in X.columns], int),
             jacobian[:, chart.size :],
         )
-        by_slope[rows, predictor.columns] = abs(predictor.unit) * basis.rotation
+        by_slope[rows, predictor.columns] = abs(predictor.factor) * basis.rotation
         if basis.constant is not None:
             carriers = np.flatnonzero(basis.constant)
             shares, mean = basis.constant[carriers, None], basis.origin @ basis.rotation
-            by_slope[rows[carriers], predictor.columns] -= shares * abs(predictor.unit) * mean
+            by_slope[rows[carriers], predictor.columns] -= shares * abs(predictor.factor) * mean
     if len(carriers := np.flatnonzero(shares := scale_shares(problem))):
         jacobian[carriers, : chart.size] = shares[carriers, None] * jets.gradient(
             chart.log_scale(at)

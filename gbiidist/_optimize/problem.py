@@ -14,13 +14,14 @@ from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
-from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of, soft_limits
+from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Rows, Sample
 from gbiidist._likelihood.wide_basis import FIRST_PENALTY, basis_of
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
-from gbiidist._optimize.newton import Runs
+from gbiidist._optimize import tuning
+from gbiidist._optimize.newton import Runs, Stop
 
 #: A sum over the rows resolves no difference below about this share of their weight.
 _RESOLUTION = 1e-7
@@ -106,6 +107,19 @@ class Problem:
         shapes = set(STRETCH_SHAPES) & set(params) if self.model.stretched else ()
         return {**params, **{name: log(params[name]) for name in shapes}}
 
+    @property
+    def compression_error(self) -> float:
+        """What the likelihood of a compressed sample may be wrong by."""
+        return self.unit + self.weight / tuning.ROWS_A_UNIT_OF_ERROR
+
+    @property
+    def final_stop(self) -> Stop:
+        """The tolerances of a descent on all the rows."""
+        gain, rows = tuning.GAIN, self.sample.size
+        if rows > tuning.LARGE_SAMPLE:
+            gain = min(tuning.LEAST_GAIN_A_ROW * rows, tuning.EDGE_COST)
+        return Stop(gain * self.unit, tuning.EDGE_COST * self.unit, 0.0, tuning.STEPS)
+
     @cached_property
     def reach(self) -> Array:
         """The change of each slope that moves its rows by a spread, or their spread by e."""
@@ -121,7 +135,7 @@ class Problem:
     def penalised(self) -> PenalisedTerms:
         count = self.size - self.chart.size
         return {
-            term: (predictor.columns.start + places - count, predictor.unit**2 * squares)
+            term: (predictor.columns.start + places - count, predictor.factor**2 * squares)
             for predictor, basis in zip(self.likelihood.predictors, self.sample.bases, strict=True)
             for term, (places, squares) in basis.penalties.items()
         }
@@ -134,7 +148,7 @@ class Problem:
     def soft_penalty(self, z: Array) -> float:
         """Return what a point pays for going past the chart's soft limits."""
         at = self.chart.expand(z[None, : self.chart.size])
-        return sum(jet[0, 0] for jet in soft_limits(self.weight)(self.chart, at))
+        return sum(jet[0, 0] for jet in self.likelihood.penalties["soft limits"](self.chart, at))
 
     def degrees_of_scale(self, degrees: Mapping[str, float]) -> float:
         """Return the degrees of freedom of the log scale, given those of the penalised terms."""
@@ -146,9 +160,9 @@ class Problem:
         """Take these weights for the penalties from now on."""
         likelihood, self.smoothing = self.likelihood, smoothing
         likelihood.ridge = ridge_of(self.penalised, smoothing.weights, self.size - self.chart.size)
-        likelihood.penalties[1:] = [
-            restriction(smoothing.restricted, self.weight, likelihood.order)
-        ]
+        likelihood.penalties["restriction"] = restriction(
+            smoothing.restricted, self.weight, likelihood.order
+        )
         if isinstance(likelihood, StretchedLikelihood) and self.model.stretched:
             # The family's own stretch divides the information by about L R, as wider shapes would.
             spread, tail = (basis.rotation[0] for _, basis in self.sample.stretches)
@@ -159,7 +173,10 @@ class Problem:
 
     def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
         """Take other weights, and change the runs' objective to match without a pass."""
-        at, totals = self.chart.expand(runs.z[:, : self.chart.size]), runs[1:4]
+        at, totals = (
+            self.chart.expand(runs.z[:, : self.chart.size]),
+            (runs.value, runs.gradient, runs.hessian),
+        )
         self.likelihood.add_penalties(runs.z, at, totals, -1.0)
         self.penalise(smoothing)
         self.likelihood.add_penalties(runs.z, at, totals)
@@ -168,7 +185,7 @@ class Problem:
     def _first_smoothing(self) -> Smoothing:
         terms = self.penalised.items()
         weights = {
-            term: FIRST_PENALTY * self.weight / self.sample.size / predictor.unit**2
+            term: FIRST_PENALTY * self.weight / self.sample.size / predictor.factor**2
             for predictor, basis in zip(self.likelihood.predictors, self.sample.bases, strict=True)
             for term in basis.penalties
         }

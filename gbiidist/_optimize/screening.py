@@ -21,9 +21,8 @@ class Screening:
         self.sample, self.weight = residuals.sample, residuals.sample.observations.nobs
         #: The slopes of the residuals, as coordinates.
         self.slopes = residuals.slopes / self.chart.spread
-        #: What compression may be wrong by, in log-likelihood.
-        self.error = problem.unit + self.weight / tuning.ROWS_A_UNIT_OF_ERROR
-        self._margin = min(tuning.KINK_MARGIN, tuning.KINK_MARGIN_ROWS / self.sample.size)
+        self.error = problem.compression_error
+        self._margin = kink_margin(self.sample.size)
 
     @cached_property
     def small(self) -> bool:
@@ -172,6 +171,10 @@ class Screening:
         """Return the likelihood of the residuals in cells, which have these further edges."""
         block = self.residuals.compressed(cells, self.chart.centre, edges)
         return Likelihood(self.chart, [block], self.weight, block.size, order)
+
+
+def kink_margin(rows: int) -> float:
+    return min(tuning.KINK_MARGIN, tuning.KINK_MARGIN_ROWS / rows)
 
 
 def descend(

@@ -43,12 +43,11 @@ class Search:
 
     def _finish(self, z: Array) -> Runs:
         """Descend on all the data."""
-        unit, rows = self.problem.unit, self.problem.sample.size
-        lag = tuning.SMALL_SAMPLE_LAG if self._screening.joint else 0.0
-        stop = Stop(tuning.GAIN * unit, tuning.EDGE_COST * unit, lag * unit, tuning.STEPS)
-        if rows > tuning.LARGE_SAMPLE:
-            gain = min(tuning.LEAST_GAIN_A_ROW * rows, tuning.EDGE_COST)
-            stop = replace(stop, gain=gain * unit, lag=tuning.LARGE_SAMPLE_LAG * unit, recent=0)
+        stop, unit = self.problem.final_stop, self.problem.unit
+        if self.problem.sample.size > tuning.LARGE_SAMPLE:
+            stop = replace(stop, lag=tuning.LARGE_SAMPLE_LAG * unit, recent=0)
+        elif self._screening.joint:
+            stop = replace(stop, lag=tuning.SMALL_SAMPLE_LAG * unit)
         runs = descend(self.problem.likelihood, z, stop)
         self.steps += int(runs.steps[0])
         return runs
@@ -72,6 +71,7 @@ class Search:
         return self._finish(np.vstack([lower, self._smoothed(lower)])) if len(lower) else runs
 
     def _smoothed(self, z: Array) -> Array:
+        """Move points off every upper face, to leave a limit law as well as a kink."""
         box = self.problem.chart.box(self.problem.sample.slopes, tuning.KINK_MARGIN)
         return z.clip(box.inner_lower, box.inner_upper)
 
@@ -97,7 +97,7 @@ class Search:
         z = descend(likelihood, start, stop, tuning.KINK_MARGIN).z[0]
         # One Newton step on all the rows makes them as good as all the rows can.
         value, gradient, hessian = problem.likelihood(z[None])
-        free = np.append(np.arange(int(chart.free_level)), np.arange(chart.size, len(z)))
+        free = problem.linear_coordinates
         if np.isfinite(value[0]):
             step = np.linalg.lstsq(hessian[0][np.ix_(free, free)], gradient[0, free], rcond=1e-6)[0]
             z[free] -= step.clip(-tuning.PILOT_CORRECTION, tuning.PILOT_CORRECTION)

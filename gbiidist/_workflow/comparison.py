@@ -14,8 +14,8 @@ from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
 from gbiidist._results.fit import Fit
 from gbiidist._workflow.candidates import candidates
-from gbiidist._workflow.problem import Problem, prepare
 from gbiidist._workflow.ranking import Comparison
+from gbiidist._workflow.request import Request, prepare
 from gbiidist._workflow.result import result_of
 
 Starts = list[dict[str, float]]
@@ -86,24 +86,24 @@ def compare(
     ):
         raise TypeError("The second argument is X, the covariates. Pass these as families=[...].")
     chosen = candidates(families, truncated=options.get("trunc_lower") is not None)
-    problem = prepare(y, X, **options)
+    request = prepare(y, X, **options)
     # Constant data would fail all but a few families, one by one.
-    if not problem.settings.fixed:
+    if not request.settings.fixed:
         shapeless = not any(model_of(family).shapes for family in chosen)
-        check_estimable(problem.dataset.observations, 1, shapeless)
+        check_estimable(request.dataset.observations, 1, shapeless)
     fits: list[Fit] = []
     failures = {}
     with Runner(workers, progress, len(chosen), "Comparing") as runner:
         # A nested family has fewer shapes, so each wave needs only the earlier ones.
         for _, group in groupby(sorted(chosen, key=_size), key=_size):
             wave = [(family, _nested_starts(family, fits)) for family in group]
-            outcomes = runner.map(partial(_try_fit, problem), wave)
+            outcomes = runner.map(partial(_try_fit, request), wave)
             for (family, _), outcome in zip(wave, outcomes, strict=True):
                 if isinstance(outcome, str):
                     failures[family.name] = outcome
                 else:
                     # A fit from another process need not keep its own copy of the data.
-                    shared = problem.dataset.with_smoothing(outcome.rows.smoothing)
+                    shared = request.dataset.with_smoothing(outcome.rows.smoothing)
                     fits.append(replace(outcome, dataset=shared))
     if not fits:
         name, reason = next(iter(failures.items()))
@@ -124,8 +124,8 @@ def _nested_starts(family: Family, fits: list[Fit]) -> Starts:
     return list(islice(filter(None, starts), 1))
 
 
-def _try_fit(problem: Problem, job: tuple[Family, Starts]) -> Fit | str:
+def _try_fit(request: Request, job: tuple[Family, Starts]) -> Fit | str:
     try:
-        return problem.fit(*job)
+        return request.fit(*job)
     except FIT_ERRORS as error:
         return str(error)

@@ -5,7 +5,7 @@ from typing import Any
 
 from gbiidist._numerics.threads import on_threads
 from gbiidist._workflow.candidates import as_family
-from gbiidist._workflow.problem import prepare, present
+from gbiidist._workflow.request import prepare, present
 from gbiidist._workflow.result import FitResult
 
 
@@ -107,7 +107,7 @@ def mle(
     """
     family = as_family(family)
     with on_threads(workers):
-        problem = prepare(
+        request = prepare(
             data,
             weights=weights,
             censored=censored,
@@ -122,7 +122,7 @@ def mle(
             groups=groups,
             solver=solver,
         )
-        return present(problem.fit(family))
+        return present(request.fit(family))
 
 
 mle.__module__ = "gbiidist"

@@ -18,7 +18,7 @@ from gbiidist._workflow.empirical import (
     losses_of,
     refuse_censored,
 )
-from gbiidist._workflow.problem import prepare
+from gbiidist._workflow.request import prepare
 from gbiidist._workflow.result import FitResult, record_of
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 

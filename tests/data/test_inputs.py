@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gbiidist as gb
-from gbiidist._workflow.problem import prepare
+from gbiidist._workflow.request import prepare
 from gbiidist._workflow.result import record_of
 from gbiidist.regression import fit
 from tests.simulated import assert_same_fit, least_squares, values

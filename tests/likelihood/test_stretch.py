@@ -56,7 +56,7 @@ def test_derivatives_equal_differences(family):
     likelihood, sample, z = somewhere(family)
     plain_gradient = likelihood(z[None])[1][0]
     likelihood.ridge = np.arange(8.0)
-    likelihood.penalties.append(restriction(3.0, 40.0, 8))
+    likelihood.penalties["restriction"] = restriction(3.0, 40.0, 8)
     likelihood.incline = np.linspace(0, 1, len(z))
     # The curvature jumps at the mode, so the steps are too short to take a row across it.
     size, h = len(z), 5e-5

@@ -6,7 +6,7 @@ import pytest
 
 import gbiidist as gb
 from gbiidist._workflow.candidates import candidates
-from gbiidist._workflow.problem import Problem
+from gbiidist._workflow.request import Request
 from gbiidist._workflow.result import record_of
 
 SEVEN = ["comgbii", "gbiig", "biig", "bg", "ibg", "pg", "ipg"]
@@ -65,9 +65,9 @@ def test_no_fit_is_worse_than_one_nested_in_it(ranking):
 
 
 def test_nested_fits_start_larger_ones(monkeypatch):
-    starts, fit = {}, Problem.fit
+    starts, fit = {}, Request.fit
     monkeypatch.setattr(
-        Problem,
+        Request,
         "fit",
         lambda self, family, given: fit(self, family, starts.setdefault(family, given)),
     )

@@ -121,7 +121,8 @@ class Kernel(ABC):
     def scores(self) -> Array:
         """The map from features to the gradient in the chart's coordinates, at fixed t."""
         local = self.parameters.shape[2]
-        return self.jacobian @ self.table[:, :, 3 + local : 3 + 2 * local]
+        start = 3 + local  # after the two entries in t, the mixed ones and the value
+        return self.jacobian @ self.table[:, :, start : start + local]
 
     @cached_property
     def shift_table(self) -> Array:
@@ -157,7 +158,7 @@ def _entries(local: list[str]) -> list[str]:
 def derivative_table(
     local: str, features: str, scalars: str, derivatives: dict[str, dict[str, dict[str, int]]]
 ) -> Array:
-    """Return (scalar, jet, feature) from ``{derivative: {scalar: {feature: multiple}}}``."""
+    """Return (scalar, entry, feature) from ``{derivative: {scalar: {feature: multiple}}}``."""
     entries = _entries(local.split())
     table = np.zeros((len(scalars.split()), len(entries), len(features.split())))
     for derivative, terms in derivatives.items():

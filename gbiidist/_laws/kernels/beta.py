@@ -21,12 +21,13 @@ _BOTH_WAYS = np.array([-1.0, 1.0])[:, None, None, None]
 
 
 class BetaKernel(Kernel):
-    """``g(t) = tilt t + N (w x - l)`` with ``x = p t`` and ``l = log1p(w expm1(x))``.
+    """``k(t) = tilt t + N (w x - l)`` with ``x = p t`` and ``l = log1p(w expm1(x))``.
 
     Here ``w = a / (a + b)`` and ``N = (a + b) / p``. Where a > b the mirror image is used, with p
     negative and a and b swapped, so that w is at most 1/2 and nothing cancels.
     """
 
+    # The feature g is k itself.
     # With q = w exp(x - l), the features are d = q - w, h = q (1 - q) and e = h - w (1 - w).
     # The local parameters a, b and p are logarithms.
     _TABLE = derivative_table(
@@ -64,16 +65,16 @@ class BetaKernel(Kernel):
         np.copyto(self.parameters[:, :, 1:3], parameters[:, :, 2:0:-1], where=mirror[..., None])
         values = self.parameters[..., 0]
         rates = np.exp(values[..., 1:])
-        self.a, self.b, self.rate = rates[..., :1], rates[..., 1:2], rates[..., 2:]
+        self.a, self.b, self.abs_p = rates[..., :1], rates[..., 1:2], rates[..., 2:]
         self.tilt, self.logit = values[..., :1], values[..., 1:2] - values[..., 2:3]
-        self.p = p = np.where(mirror, -self.rate, self.rate)
+        self.p = p = np.where(mirror, -self.abs_p, self.abs_p)
         both = self.a + self.b
-        self.w, self.total = self.a / both, both / self.rate
-        self.nu = self.total * self.w
+        self.w, self.N = self.a / both, both / self.abs_p
+        self.Nw = self.N * self.w
         #: What `_fill` needs: p, w, the multiple of x and that of l, along the first axis.
-        self._constants = np.array([p, self.w, self.nu + self.tilt / p, self.total])
-        steep = self.total * p
-        scalars = [p / p, self.tilt, 1 / p, self.total, self.nu, steep, self.nu * p, steep * p]
+        self._constants = np.array([p, self.w, self.Nw + self.tilt / p, self.N])
+        steep = self.N * p
+        scalars = [p / p, self.tilt, 1 / p, self.N, self.Nw, steep, self.Nw * p, steep * p]
         self.table = combine(self._TABLE, scalars)
 
     def _fill(self, t: Array, constants: Array, g: Array, x: Array, logs: Array) -> Array:
@@ -143,13 +144,13 @@ class BetaKernel(Kernel):
         peak = (np.log1p(tilt / self.a) - np.log1p(-tilt / self.b)) / self.p
         top = np.minimum(np.maximum(peak, lowest), highest)
         logit = self.logit + self.p * top
-        reach = bernoulli_reach(levels / self.total, _BOTH_WAYS * logit)
+        reach = bernoulli_reach(levels / self.N, _BOTH_WAYS * logit)
         # From a top that is not the peak, the kernel falls at least at its slope there.
         slope = tilt if between is None else tilt + self.a - (self.a + self.b) * expit(logit)
-        reach = _BOTH_WAYS * np.minimum(reach, levels * self.rate / abs(slope * (top != peak)))
+        reach = _BOTH_WAYS * np.minimum(reach, levels * self.abs_p / abs(slope * (top != peak)))
         left, right = top + reach / self.p
         ends = left[..., -1:], right[..., -1:]
-        around = (bend(self.logit, self.total) + bends) / self.p
+        around = (bend(self.logit, self.N) + bends) / self.p
         around = np.minimum(np.maximum(around, np.minimum(*ends)), np.maximum(*ends))
         knots = np.concatenate([top, left, right, around], axis=-1)
         knots.sort()

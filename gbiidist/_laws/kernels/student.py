@@ -11,7 +11,7 @@ from gbiidist._numerics.quadrature import BENDS, bernoulli_reach
 
 
 class StudentKernel(Kernel):
-    """``g(t) = -(df + 1) / 2 * l`` with ``l = log1p(r)`` and ``r = (p t)**2 / df``."""
+    """``k(t) = -(df + 1) / 2 * l`` with ``l = log1p(r)`` and ``r = (p t)**2 / df``."""
 
     # The features are q = r / (1 + r), h = q (1 - q), s = (dl/dt) / 2, sq = s (1 - q), c = ds/dt.
     # The local parameters df and p are logarithms.

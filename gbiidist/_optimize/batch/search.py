@@ -18,7 +18,7 @@ from gbiidist._optimize import starts, tuning
 from gbiidist._optimize.batch.stacking import stack
 from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.problem import Problem
-from gbiidist._optimize.screening import descend, distinct, stop_of
+from gbiidist._optimize.screening import descend, distinct, kink_margin, stop_of
 from gbiidist._optimize.tuning import Round
 
 #: The points of each sample.
@@ -32,19 +32,18 @@ class BatchSearch:
 
     def __init__(self, problem: Problem, samples: Sequence[Observations], rows: int) -> None:
         self.problem, self.chart, self._samples, self._rows = problem, problem.chart, samples, rows
-        self._error = problem.unit + problem.weight / tuning.ROWS_A_UNIT_OF_ERROR
-        self._margin = min(tuning.KINK_MARGIN, tuning.KINK_MARGIN_ROWS / rows)
+        self._error = problem.compression_error
+        self._margin = kink_margin(rows)
         blocks = [stack(same_rows) for same_rows in zip(*map(self._blocks, samples), strict=True)]
         self._data = Likelihood(self.chart, blocks, problem.weight, rows)
         self._data.predictors = problem.likelihood.predictors
 
     def run(self, estimate: Array) -> list[Runs]:
         """Return the runs of each sample, best first."""
-        points, unit = [estimate[None]] * len(self._samples), self.problem.unit
+        points = [estimate[None]] * len(self._samples)
         if self.chart.has_local_maxima:
             points = self._screen(points)
-        stop = Stop(tuning.GAIN * unit, tuning.EDGE_COST * unit, 0.0, tuning.STEPS)
-        return self._descend(self._data, points, stop, 0.0)
+        return self._descend(self._data, points, self.problem.final_stop, 0.0)
 
     def _screen(self, points: Points) -> Points:
         """Return the few optima that are worth finishing."""
@@ -78,8 +77,8 @@ class BatchSearch:
 
     def _round(self, likelihood: Likelihood, points: Points, settings: Round) -> Points:
         found = self._descend(likelihood, points, stop_of(settings, self._error), self._margin)
-        margin = settings.margin * self._error + self.problem.unit * self.problem.sample.slopes / 2
-        return [distinct(runs, margin, settings.kept, self.problem.unit) for runs in found]
+        within = settings.margin * self._error + self.problem.unit * self.problem.sample.slopes / 2
+        return [distinct(runs, within, settings.kept, self.problem.unit) for runs in found]
 
     def _descend(
         self, likelihood: Likelihood, points: Points, stop: Stop, margin: float

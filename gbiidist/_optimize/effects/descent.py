@@ -16,9 +16,7 @@ from gbiidist._optimize.problem import Problem
 class Descent:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.steps = problem, 0
-        unit, rows = problem.unit, problem.sample.size
-        gain = min(max(tuning.GAIN, tuning.LEAST_GAIN_A_ROW * rows), tuning.EDGE_COST)
-        self._stop = Stop(gain * unit, tuning.EDGE_COST * unit, 0.0, tuning.STEPS)
+        self._stop = problem.final_stop
 
     def best_of(self, z: Array, to_beat: float = np.inf) -> Runs:
         """Return the best run from these points, each moved away from any kink first."""

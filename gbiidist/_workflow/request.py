@@ -15,7 +15,7 @@ from gbiidist._workflow.result import FitResult, result_of
 
 
 @dataclass(frozen=True)
-class Problem:
+class Request:
     dataset: Dataset
     settings: Settings
     #: Those of the atoms, which all families share.
@@ -42,7 +42,7 @@ def prepare(
     cov_type: str = "observed",
     solver: str = "newton",
     **row_options: Any,
-) -> Problem:
+) -> Request:
     """Read the arguments of `regression.fit`, or those of `mle` if `X` is None."""
     refuse_unknown(row_options, (*ROW_OPTIONS, "groups"))
     rows = {name: value for name, value in row_options.items() if value is not None}
@@ -57,7 +57,7 @@ def prepare(
     drop, zeros = missing == "drop", allows_zeros(atoms)
     dataset = read_dataset(y, X, rows, bool(intercept), drop, predictors, zeros)
     dataset = with_atoms(dataset, choose_atoms(atoms, dataset.observations, odds, stacklevel=3))
-    return Problem(dataset, settings, estimate_odds(dataset, settings) if dataset.atoms else None)
+    return Request(dataset, settings, estimate_odds(dataset, settings) if dataset.atoms else None)
 
 
 def present(fit: Fit) -> FitResult:
