@@ -73,7 +73,9 @@ def test_a_new_process_predicts_the_same(fresh):
     )
     assert not done.returncode, done.stderr.decode()
     for found, item in zip(json.loads(done.stdout), fresh.items(), strict=True):
-        assert_allclose(found, behaviour(*item), rtol=1e-14)
+        # Pickling changes the strides of a single column, and so the last bit of its products.
+        # An interval's finite differences make that 1e-12.
+        assert_allclose(found, behaviour(*item), rtol=1e-10 if item[0] == "effects" else 1e-14)
 
 
 @pytest.mark.parametrize("name", NAMES)
