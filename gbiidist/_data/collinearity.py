@@ -23,6 +23,10 @@ _MOST_STEPS, _TOLERANCE = 300, 1e-8
 _ROWS_A_COLUMN = 3
 
 
+class CollinearError(ValueError):
+    """The rows cannot tell some coefficients apart."""
+
+
 def spans_constant(X: Array) -> bool:
     """Whether some combination of the columns is a column of ones."""
     if not X.size:
@@ -112,15 +116,15 @@ def refuse_collinear(columns: Array, names: Sequence[str]) -> None:
         raise collinear_error(names[j], [names[i] for i in others])
 
 
-def zero_column_error(name: str) -> ValueError:
-    return ValueError(
+def zero_column_error(name: str) -> CollinearError:
+    return CollinearError(
         f"Column {name!r} is zero in every row that has weight, so it is collinear with the "
         "others and has no coefficient to estimate. Remove it."
     )
 
 
-def collinear_error(name: str, others: Sequence[str]) -> ValueError:
-    return ValueError(
+def collinear_error(name: str, others: Sequence[str]) -> CollinearError:
+    return CollinearError(
         f"The columns are collinear: {name!r} is a linear combination of {few(others, 30)}, so "
         "their coefficients cannot be told apart. Remove one of them."
     )

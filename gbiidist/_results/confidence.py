@@ -206,7 +206,8 @@ def _tail_is_at_edge(fit: Fit) -> bool:
 def _check_method(fit: Fit, method: str) -> None:
     check_choice("method", method, ("wald", "profile"))
     if method == "profile" and fit.settings.cov_type != "observed":
-        message = f"Profile intervals trust the likelihood: they are not {fit.settings.cov_type}."
+        kind = "clustered" if fit.settings.cov_type == "cluster" else "robust"
+        message = f"Profile intervals trust the likelihood: they are not {kind}."
         warnings.warn(message, UserWarning, stacklevel=4)
 
 

@@ -338,3 +338,12 @@ def test_the_bootstrap_says_what_to_do_when_a_thin_level_draws_only_atoms():
 def test_a_familys_own_fit_names_atoms_for_a_zero_loss():
     with pytest.raises(ValueError, match=r"atoms=\[0\]"):
         gb.gamma.fit([0, 1, 2, 3], floc=0)
+
+
+@pytest.mark.parametrize("level", ["a baseline", "the last"])
+@pytest.mark.parametrize("others", [2, 60])
+def test_a_level_with_only_atoms_is_given_its_remedy(level, others):
+    y = np.append(np.random.default_rng(0).lognormal(size=600), [0, 0])
+    levels = [f"level {i % others}" for i in range(600)] + [level] * 2
+    with pytest.raises(ValueError, match="If a level has none of those, merge it"):
+        gb.regression.fit(gb.gamma, y, {"g": levels}, atoms=[0])

@@ -12,7 +12,7 @@ from gbiidist._atoms.choice import Amounts, classes_of, listed, shown
 from gbiidist._atoms.mixing import SharedRange, mixed_law, shared_range
 from gbiidist._atoms.odds import Multinomial, Odds, log_probabilities
 from gbiidist._data.coding.layout import refuse_too_large
-from gbiidist._data.collinearity import refuse_collinear
+from gbiidist._data.collinearity import CollinearError, refuse_collinear
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.design import Design
 from gbiidist._data.frequencies import weights_of
@@ -58,6 +58,8 @@ class MixedFit(Fit):
             part = Fit.of(family, _without_atoms(dataset), settings, extra_starts, search)
         except ValueError as error:
             note = f"The family is fitted to the losses other than {listed(dataset.atoms)}."
+            if isinstance(error, CollinearError):
+                note += " If a level has none of those, merge it with another or use credibility()."
             raise ValueError(f"{error} {note}") from error
         return cls._of_parts(part, odds, dataset)
 
