@@ -133,8 +133,9 @@ class Likelihood:
         if untruncated.any():
             log_total, features, _, covariance = normaliser(kernel, self.order)
             sums.value -= untruncated * log_total
-            sums.features -= untruncated[:, None, None] * features
-            sums.covariance -= untruncated[:, None, None] * covariance
+            weight = untruncated[:, None, None]
+            sums.features -= weight * features
+            sums.covariance -= weight * covariance
         return sums.assemble(-at.level[:, None])
 
     def _location(self, at: Expansion, slopes: Array, block: Block) -> Array:

@@ -281,10 +281,15 @@ class BetaSide(Side):
 
     def expand(self, free: Mapping[str, Jet], tilt: Tilt, one: Jet) -> LogRates:
         signed = {"a": tilt, "b": -tilt}
-        rates = {
-            rate: self._lift(free[rate], signed[rate]) if rate in free else _LOG_INFINITE * one
-            for rate in signed
-        }
+        if isinstance(tilt, float) or not ("a" in free and "b" in free):
+            rates = {
+                rate: self._lift(free[rate], signed[rate]) if rate in free else _LOG_INFINITE * one
+                for rate in signed
+            }
+        else:
+            # An estimated tilt makes this the dearest part of a step, so the rates share it.
+            a, b = self._lift(np.array([free["a"], free["b"]]), np.array([tilt, -tilt]))
+            rates = {"a": a, "b": b}
         if self.p is not None:
             p = log(self.p) * one
         elif self.lead == "c":

@@ -189,22 +189,23 @@ class Sample:
         self.observations, self.basis, self.centre = observations, basis, centre
         self.stretches, self.bases = stretches, (basis, *(basis for _, basis in stretches))
         self.size, self.slopes = len(observations.y), basis.width
+        self._width = sum(basis.width for basis in self.bases)
+        self._is_kept = self.size * (self._width + 3) <= _KEPT
         self._kept: list[Block] | None = None
 
     def spans(self) -> Iterator[slice]:
         sparse = any(basis.means is not None for basis in self.bases)
         # Threads wait for each other between NumPy's calls, so a large sample makes fewer of them.
-        large = self.size >= _LARGE and sum(basis.width for basis in self.bases) <= _NARROW
+        large = self.size >= _LARGE and self._width <= _NARROW
         return spans(self.size, LONG_BLOCK if sparse or large else BLOCK)
 
     def stripes(self) -> list[Iterable[Block]]:
         """Return the blocks, in groups that are summed apart. Each group can be read once."""
-        width = sum(basis.width for basis in self.bases)
-        if self.size * (width + 3) <= _KEPT:
+        if self._is_kept:
             return [self]
         parts = list(self.spans())
         # A stripe has a Hessian of its own, which must cost little beside its rows.
-        length = max(STRIPE, width**2 // 8) // parts[0].stop
+        length = max(STRIPE, self._width**2 // 8) // parts[0].stop
         return [map(self.block, parts[group]) for group in spans(len(parts), length)]
 
     def rows(self, span: slice) -> Rows:
@@ -254,7 +255,7 @@ class Sample:
     def __iter__(self) -> Iterator[Block]:
         if self._kept is None:
             blocks = map(self.block, self.spans())
-            if self.size * (sum(basis.width for basis in self.bases) + 3) > _KEPT:
+            if not self._is_kept:
                 return blocks
             self._kept = [block if block.designs else block.merged() for block in blocks]
         return iter(self._kept)

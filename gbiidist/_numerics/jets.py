@@ -43,7 +43,8 @@ def product(u: Jet, v: Jet) -> Jet:
     out = u * v[..., :1] + v * u[..., :1]
     out[..., 0] /= 2
     cross = gradient(u)[..., :, None] * gradient(v)[..., None, :]
-    hessian(out)[...] += cross + cross.swapaxes(-1, -2)
+    bend = hessian(out)
+    bend += cross + cross.swapaxes(-1, -2)
     return out
 
 

@@ -9,7 +9,7 @@ evaluated together.
 
 from abc import ABC, abstractmethod
 from copy import copy
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 from typing import Any
 
@@ -88,8 +88,7 @@ class Kernel(ABC):
 
     def spliced_features(self, t: Array) -> tuple[Array, Array]:
         """Return (point, feature, t) of the side that each t is on, and 0-1 (point, side, t)."""
-        features = self.features(t)[0]
-        return features, np.ones_like(features[:, :1])
+        raise NotImplementedError("This kernel cannot be a side of a composite.")
 
     def own_features(self, t: Array) -> Array:
         """Return the features, set to zero on the side that t is not on."""
@@ -100,13 +99,15 @@ class Kernel(ABC):
 
     def feature_sums(self, t: Array, weight: Array) -> Array:
         """Return `own_features` summed with weights, which may differ between the points."""
-        sides, points, _, count = self.table.shape
-        sums = np.zeros((points, sides, count))
-        for span in spans(t.shape[-1], max(BLOCK // points, 1)):
-            features, owned = self.spliced_features(t[..., span])
-            owned *= weight[..., None, span]
-            sums += owned @ features.swapaxes(1, 2)
-        return sums.swapaxes(0, 1)[..., None]
+        parts = spans(t.shape[-1], max(BLOCK // self.table.shape[1], 1))
+        return reduce(np.add, (self._sums(t[..., span], weight[..., span]) for span in parts))
+
+    def _sums(self, t: Array, weight: Array) -> Array:
+        if len(self.table) == 1:
+            return self.features(t) @ weight[..., None]
+        features, owned = self.spliced_features(t)
+        owned *= weight[..., None, :]
+        return (owned @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
 
     def at(self, point: int) -> "Kernel":
         """Return the kernel of one of the points."""
@@ -132,6 +133,8 @@ class Kernel(ABC):
 
     def by_shift(self, features: Array) -> Array:
         """Return (point, entry, t): the slope in t, the curvature, and the slope's gradient."""
+        if len(features) == 1:
+            return self.shift_table[0] @ features[0]
         by_point = features.swapaxes(0, 1).reshape(features.shape[1], -1, features.shape[-1])
         return np.concatenate(self.shift_table, axis=-1) @ by_point
 
@@ -139,7 +142,8 @@ class Kernel(ABC):
         """Return the derivatives in the chart of a sum of kernels, given its summed features."""
         local = (self.table[:, :, 2 + self.parameters.shape[2] :] @ sums)[..., 0]
         jet = (jets.gradient(local)[:, :, None] @ self.parameters)[:, :, 0]
-        jets.hessian(jet)[...] += self.jacobian @ jets.hessian(local) @ self.jacobian.swapaxes(2, 3)
+        bend = jets.hessian(jet)
+        bend += self.jacobian @ jets.hessian(local) @ self.jacobian.swapaxes(2, 3)
         return jet.sum(axis=0)
 
 

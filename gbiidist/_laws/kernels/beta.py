@@ -1,5 +1,7 @@
 """The kernel of the GBII and of all its limits."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit
 
@@ -71,13 +73,13 @@ class BetaKernel(Kernel):
         both = self.a + self.b
         self.w, self.N = self.a / both, both / self.abs_p
         self.Nw = self.N * self.w
-        #: What `_fill` needs: p, w, the multiple of x and that of l, along the first axis.
-        self._constants = np.array([p, self.w, self.Nw + self.tilt / p, self.N])
+        #: What `_fill` needs: p, w, the multiple of x and that of l.
+        self._constants = p, self.w, self.Nw + self.tilt / p, self.N
         steep = self.N * p
         scalars = [p / p, self.tilt, 1 / p, self.N, self.Nw, steep, self.Nw * p, steep * p]
         self.table = combine(self._TABLE, scalars)
 
-    def _fill(self, t: Array, constants: Array, g: Array, x: Array, logs: Array) -> Array:
+    def _fill(self, t: Array, constants: Any, g: Array, x: Array, logs: Array) -> Array:
         """Write the kernel, x and l, and return ``w expm1(x)``."""
         p, w, ascent, total = constants
         np.multiply(t, p, out=x)
@@ -101,18 +103,20 @@ class BetaKernel(Kernel):
         return self._features(t, self._constants).transpose(1, 2, 0, 3)
 
     def spliced_features(self, t: Array) -> tuple[Array, Array]:
-        if len(self.p) == 1:
-            return super().spliced_features(t)
         owned = np.empty((self.p.shape[1], 2, t.shape[-1]))
         owned[:, 1] = t > 0
         np.subtract(1.0, owned[:, 1], out=owned[:, 0])
         # A product with zeros and ones picks each side's constants exactly, and has no branches.
         constants = np.empty((4, len(owned), t.shape[-1]))
-        np.matmul(self._constants[..., 0].transpose(2, 0, 1), owned, out=constants.swapaxes(0, 1))
+        np.matmul(
+            np.concatenate(self._constants, axis=-1).transpose(1, 2, 0),
+            owned,
+            out=constants.swapaxes(0, 1),
+        )
         return self._features(t, constants).swapaxes(0, 1), owned
 
-    def _features(self, t: Array, constants: Array) -> Array:
-        features = np.empty((10, *constants.shape[1:-1], t.shape[-1]))
+    def _features(self, t: Array, constants: Any) -> Array:
+        features = np.empty((10, *constants[0].shape[:-1], t.shape[-1]))
         g, x, logs, d, xq, e, h, xh, xxh, one = features
         growth, w = self._fill(t, constants, g, x, logs), constants[1]
         np.divide(1 - w, np.add(growth, 1, out=h), out=h)

@@ -111,11 +111,15 @@ def duplicate(runs: Progress, stop: Stop) -> Mask:
 
 def stalled(runs: Progress, stop: Stop) -> Mask:
     """The run has gained next to nothing for some steps, and promises no more."""
+    if len(runs.history) < tuning.PATIENCE:
+        return runs.none
     return runs.gained(tuning.PATIENCE) + runs.gain <= tuning.LEAST_PROGRESS * stop.edge
 
 
 def crawling(runs: Progress, stop: Stop) -> Mask:
     """The run has gained next to nothing for far longer, whatever it promises."""
+    if len(runs.history) < tuning.LONG_PATIENCE:
+        return runs.none
     return runs.gained(tuning.LONG_PATIENCE) <= tuning.LEAST_PROGRESS * stop.edge
 
 
