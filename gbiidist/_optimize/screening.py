@@ -70,14 +70,6 @@ class Screening:
             z = self._around_kink(z)
         return self._with_slopes(z)
 
-    def rough(self) -> Array:
-        """Return one point, with slopes, that is only near enough to a maximum for a pilot."""
-        z = starts.default_starts(self.chart, self._losses, False)
-        if self.chart.size:
-            some = z[:: -1 - len(z) // tuning.PILOT_STARTS] if self.chart.free_level else z
-            z = self._round(self._compressed(), some, tuning.FIRST_ROUND)
-        return self._with_slopes(z[:1])
-
     def around(self, best: Array) -> Array:
         """Return the best of the optima that variations of a point lead to."""
         z = starts.variations(self.chart, self._losses, best[: self.chart.size])

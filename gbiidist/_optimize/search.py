@@ -89,7 +89,7 @@ class Search:
         if not (some := sample.observations.take(np.sort(rows))).nobs:
             return
         residuals = Residuals(Sample(some, sample.basis), self._screening.residuals.slopes)
-        start = Screening(problem, residuals).rough()
+        start = Screening(problem, residuals).candidates()[:1]
         blocks = Sample(some, sample.basis, chart.centre)
         tolerance = tuning.PILOT_GAIN * problem.unit
         stop = Stop(tolerance, tolerance, 0.0, tuning.PILOT_STEPS)

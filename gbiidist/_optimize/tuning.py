@@ -79,8 +79,6 @@ RESTART_ROUNDS, RESTART_GAIN = 3, 0.01
 RESTART_LAG, RESTARTS_KEPT = 0.3, 3
 #: Rows that are enough for the first slopes of a sample twice as large with incomplete rows.
 PILOT_ROWS = 20_000
-#: About so many of the default starts are tried for it, as slopes hardly differ between maxima.
-PILOT_STARTS = 7
 #: The pilot's tolerance and steps, and the longest last step that it may take unchecked.
 PILOT_GAIN, PILOT_STEPS, PILOT_CORRECTION = 0.01, 40, 0.1
 
