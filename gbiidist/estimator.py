@@ -293,7 +293,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         scale = prediction.exponential(X @ self.coef_ + self.intercept_ + offset)
         if not self.stretch_coef_:
             return self.family_(*self.shapes_.values(), scale=scale)
-        shapes = self.shapes_ | {name: self.shapes_.get(name, 1.0) for name in STRETCH_SHAPES}
+        stretches = {name: self.shapes_.get(name, 1.0) for name in STRETCH_SHAPES}
+        shapes: dict[str, Any] = self.shapes_ | stretches
         for name, coefficients in self.stretch_coef_.items():
             logs = X @ coefficients + self.stretch_intercept_[name]
             shapes[name] = shapes[name] * prediction.exponential(logs, name)

@@ -217,7 +217,7 @@ def _read_covariates(
 
 def _refuse_losses(y: Any, label: str, table: Table, coding: Coding) -> None:
     own = str(getattr(y, "name", None))
-    if own in coding.inputs and np.array_equal(y, table.sources.get(own)):
+    if own in coding.inputs and np.array_equal(y, table.sources.get(own, ())):
         raise ValueError(f"{label} has the losses {own!r} among its columns. Drop that column.")
 
 

@@ -127,7 +127,8 @@ def _is_modified(fit: Fit, rows: NewRows, which: Any) -> bool:
 
 def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
     """Return the tail index, and a composite's threshold in the baseline row."""
-    z, row, derived = intervals.critical_value(alpha), _baseline(fit), {}
+    z, row = intervals.critical_value(alpha), _baseline(fit)
+    derived: dict[str, Derived] = {}
     for name in ("threshold", "tail_index") if fit.model.join else ("tail_index",):
         if name == "threshold" and THRESHOLD in fit.fixed:
             held = fit.settings.fixed[name]
