@@ -24,6 +24,10 @@ BENCHMARKS = [
     "payments",
     "workflow",
     "pricing",
+    "effects.levels",
+    "effects.stretching",
+    "effects.inference",
+    "effects.forecasts",
     "peers",
     "accuracy",
 ]

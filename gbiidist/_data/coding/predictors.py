@@ -95,8 +95,10 @@ def _is_in(X: Table, own: Table, column: str) -> bool:
     """Whether taking this column from a new X by its name would mean what the fit did."""
     if column not in X.sources:
         return own.array is None and X.array is None
+    if X.array is not None and X.array is own.array:
+        return True
     if sparse.issparse(X.array) or sparse.issparse(own.array):
-        return X.array is own.array
+        return False
     ours, theirs = (np.asarray(table.sources[column]) for table in (own, X))
     try:
         return np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == theirs.dtype.kind == "f")

@@ -66,15 +66,20 @@ def moment_notes(fit: Fit) -> Iterator[str]:
     rows = counted(fit.rows)
     indices, weights = tail_indices(fit.law(rows)), weights_of(rows)
     no_mean, no_variance = (weights[indices <= order].sum() for order in (1, 2))
+
+    def counted_rows(weight: float) -> str:
+        is_all = weight == weights.sum()
+        return "any of the rows" if is_all else f"{weight:,.10g} of the {fit.nobs:,.10g} rows"
+
     if no_mean:
         yield (
-            f"The mean does not exist for {no_mean:,.10g} of the {fit.nobs:,.10g} rows: their tail "
-            "index is at most 1. Every TVaR is infinite there too."
+            f"The mean does not exist for {counted_rows(no_mean)}: their tail index is at most 1. "
+            "Every TVaR is infinite there too."
         )
     if no_variance > no_mean:
         yield (
-            f"The variance does not exist for {no_variance:,.10g} of the {fit.nobs:,.10g} rows: "
-            "their tail index is at most 2."
+            f"The variance does not exist for {counted_rows(no_variance)}: their tail index is at "
+            "most 2."
         )
 
 

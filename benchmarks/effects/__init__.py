@@ -1,0 +1,1 @@
+"""Regression beyond the scale: its intervals, its forecasts and its cost."""
