@@ -79,7 +79,7 @@ class Curvature:
         weights = problem.sample.observations.weights
         if (count := np.count_nonzero(np.bincount(groups, weights))) < 2:
             raise ValueError("Clustered errors need at least two groups, but there is only one.")
-        return outer, totals.T @ totals * (count / (count - 1)) + np.diag(prior)
+        return outer, totals.products() * (count / (count - 1)) + np.diag(prior)
 
     def _has_kink(self) -> bool:
         chart, problem = self.optimum.chart, self.optimum.problem

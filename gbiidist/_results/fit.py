@@ -240,7 +240,7 @@ class Fit:
 
     @property
     def df_model(self) -> float:
-        count = len(self.names.public) - len(self.not_estimated)
+        count: float = len(self.names.public) - len(self.not_estimated)
         for term, degrees in self.edf.items():
             columns = np.take(self.rows.columns, self.dataset.terms[term])
             count += degrees - sum(column not in self.not_estimated for column in columns)

@@ -70,7 +70,7 @@ def test_derivatives_equal_differences(family, covariates, fixed):
         difference = np.tensordot(rule, lower[1:].reshape(4, *exact.shape), 1)
         assert_allclose(exact, difference, atol=1e-6 * abs(exact).max())
 
-    _, scores = score_products(problem.likelihood, problem.sample, z, np.arange(24))
+    scores = score_products(problem.likelihood, problem.sample, z, np.arange(24))[1].toarray()
     assert_allclose(-scores.sum(axis=0), gradient[0], atol=1e-8 * abs(gradient[0]).max())
 
 

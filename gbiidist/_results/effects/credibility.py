@@ -122,7 +122,7 @@ def _information(fit: Fit, places: list[int]) -> Array:
     optimum = fit.curvature.optimum
     linear = optimum.problem.linear_coordinates
     jacobian = optimum.jacobian[:, linear]
-    free = jacobian.any(axis=1)
+    free = np.asarray(jacobian.any(axis=1))
     # Each column is the step in the coordinates that changes one coefficient by 1, and no other.
     steps = np.linalg.solve(jacobian[free], np.eye(len(free))[free][:, places])
     information = (steps * (optimum.hessian[np.ix_(linear, linear)] @ steps)).sum(axis=0)

@@ -82,4 +82,4 @@ def _quadratic_forms(rows: Any, products: Array) -> Array:
     partners = rows[owners]
     entries = np.repeat(np.arange(len(owners)), np.diff(partners.indptr))
     terms = rows.data[entries] * partners.data * products[rows.indices[entries], partners.indices]
-    return np.bincount(owners[entries], terms, rows.shape[0])
+    return np.bincount(owners[entries], terms, rows.shape[0]).astype(float)
