@@ -24,7 +24,9 @@ _FEW_SPARSE = 40
 #: square the rounding errors of a QR factorisation, so this is far above its tolerance.
 _COLLINEAR = 1e-11
 #: A penalty starts at the information of this many rows, as if effects were half a spread in size.
-FIRST_PENALTY = 4.0
+_FIRST_PENALTY = 4.0
+#: Weights that add up to more are no counts, and would leave the first penalty below rounding.
+_MOST_ROWS = 1e8
 
 
 def basis_of(
@@ -178,7 +180,7 @@ class WideBasis(Basis):
         gram -= shift.T
         products[0, 0] = products[0, :, 0] = np.append(1.0, raw - self.means)
         for slopes, squares in self.penalties.values():
-            gram[slopes, slopes] += FIRST_PENALTY / len(X) * squares
+            gram[slopes, slopes] += first_penalty(total, len(X)) * squares
         return products[0]
 
     def _with_level(self, weights: Array | None) -> "WideBasis":
@@ -205,6 +207,11 @@ class WideBasis(Basis):
         others = [j for j in np.flatnonzero(shares > 1e-6 * shares.max()) if j != last]
         names = self.design.columns
         return collinear_error(names[last], [names[j] for j in others])
+
+
+def first_penalty(weight: float, rows: int) -> float:
+    """Return a penalty's weight to begin with, as a share of the information in all the rows."""
+    return _FIRST_PENALTY / min(max(weight, rows), _MOST_ROWS)
 
 
 def _moments(X: Design, weights: Array | None) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Rows, Sample
-from gbiidist._likelihood.wide_basis import FIRST_PENALTY, basis_of
+from gbiidist._likelihood.wide_basis import basis_of, first_penalty
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
 from gbiidist._optimize import tuning
@@ -185,7 +185,7 @@ class Problem:
     def _first_smoothing(self) -> Smoothing:
         terms = self.penalised.items()
         weights = {
-            term: FIRST_PENALTY * self.weight / self.sample.size / predictor.factor**2
+            term: first_penalty(self.weight, self.sample.size) * self.weight / predictor.factor**2
             for predictor, basis in zip(self.likelihood.predictors, self.sample.bases, strict=True)
             for term in basis.penalties
         }

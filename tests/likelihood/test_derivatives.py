@@ -21,7 +21,9 @@ PAIRS = [
     ("gengamma", "invweibull", "smooth"),
     ("expon", "lomax", "smooth"),
 ]
-FAMILIES = [getattr(gb, name) for name in FORMS] + [gb.composite(*pair) for pair in PAIRS]
+# A hard bound has no derivatives.
+FAMILIES = [getattr(gb, name) for name, form in FORMS.items() if not form.bounded]
+FAMILIES += [gb.composite(*pair) for pair in PAIRS]
 
 
 def every_kind_of_row(size, covariates):

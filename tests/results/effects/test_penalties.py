@@ -100,9 +100,10 @@ def test_weights_are_repeated_rows_in_any_unit_and_order(claims):
     fit = gb.regression.fit(gb.burr12, formula, claims, weights=weights)
     rows = claims.loc[claims.index.repeat(weights)].sample(frac=1, random_state=0)
     other = gb.regression.fit(gb.burr12, formula, rows.assign(y=rows.y * 1e3, x=rows.x * 50 + 2e3))
-    assert other.df_model == pytest.approx(fit.df_model, abs=0.2)
+    assert other.df_model == pytest.approx(fit.df_model, abs=1e-3)
+    assert other.llf + weights.sum() * np.log(1e3) == pytest.approx(fit.llf, abs=1e-3)
     predicted = other.predict(claims.assign(x=claims.x * 50 + 2e3))
-    assert_allclose(predicted, 1e3 * fit.predict(), rtol=0.01)
+    assert_allclose(predicted, 1e3 * fit.predict(), rtol=1e-4)
 
 
 def test_a_smooth_is_as_good_as_mgcvs(data_folder):
