@@ -38,16 +38,20 @@ def minimize_by_surrogate(problem: Problem, z: Array, stop: Stop) -> Runs:
     box, here = problem.chart.box(problem.size - problem.chart.size), problem.likelihood(z)
     if not here[0][0] < np.inf:
         return Runs(z, *here, np.full(1, np.inf), np.zeros(1, int))
-    compressed, short = _compressed(problem, z[0]), replace(stop, steps=tuning.SURROGATE_STEPS)
+    compressed, steps = _compressed(problem, z[0]), tuning.SURROGATE_STEPS
     for passes in range(1, tuning.SURROGATE_PASSES + 1):
-        trial = minimize(_corrected(compressed, z, here), z, box, short).take([0])
+        surrogate = _corrected(compressed, z, here)
+        trial = minimize(surrogate, z, box, replace(stop, steps=steps)).take([0])
         is_near = abs(here[0][0] - trial.value[0]) < tuning.SURROGATE_GAIN * problem.unit
         if is_near and trial.gain[0] < stop.edge:
             return trial._replace(steps=np.array([passes]))
         there = problem.likelihood(trial.z)
-        if not there[0][0] < here[0][0]:
+        if there[0][0] < here[0][0]:
+            z, here, steps = trial.z, there, tuning.SURROGATE_STEPS
+        elif steps > 1:
+            steps //= 2
+        else:
             break
-        z, here = trial.z, there
     return minimize(problem.likelihood, z, box, stop).take([0])
 
 
