@@ -21,6 +21,7 @@ from gbiidist._results.intervals.region import tail_coordinate
 from gbiidist._results.intervals.surface import Surface
 from gbiidist._results.names import ByName
 from gbiidist._results.separation import NO_PART
+from gbiidist._results.tails.report import unseen_notes
 from gbiidist._results.text import limits
 
 #: A change of some rows' log scale, and the relative change in the others' values that is rounding.
@@ -66,6 +67,7 @@ def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:
     measure = prediction.amount(fit.row_family, which, q)
     if not measure.is_tail_index:
         warn_of_unbounded(fit, rows)
+    _warn_of_unseen(fit, rows, which)
     law = fit.law(rows)
     values = measure(fit.modified(law, rows) if _is_modified(fit, rows, which) else law)
     if fit.layout.rows_stretch:
@@ -117,6 +119,14 @@ def _check_by_row(fit: Fit, measure: prediction.Measure, rows: NewRows, estimate
                 "which must give each row a value from that row's law alone, but its value for "
                 f"one row changes with the law of another. {remedy}"
             )
+
+
+def _warn_of_unseen(fit: Fit, rows: NewRows, which: Any) -> None:
+    """Warn if an amount of the whole law is asked for, and hardly any of that law was seen."""
+    is_whole = rows.trunc_lower is None and rows.trunc_upper is None
+    if is_whole and not callable(which) and which not in prediction.OF_FAMILY:
+        for note in unseen_notes(fit):
+            warnings.warn(note, UserWarning, stacklevel=4)
 
 
 def _is_modified(fit: Fit, rows: NewRows, which: Any) -> bool:

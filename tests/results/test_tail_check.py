@@ -244,3 +244,11 @@ def test_new_losses_without_the_fits_truncation_are_pointed_out():
     fit = gb.mle(gb.expon, losses, trunc_lower=5)
     assert "pass trunc_lower= here too" in words(fit.tail_check(losses))
     assert "here too" not in words(fit.tail_check(losses, trunc_lower=5))
+
+
+def test_predicting_a_law_that_was_hardly_seen_warns():
+    law = gb.lognorm(1.0)
+    fit = gb.mle(gb.lognorm, law.isf(law.sf(20) * (np.arange(500) + 0.5) / 500), trunc_lower=20)
+    with pytest.warns(UserWarning, match="where nothing could be seen"):
+        assert fit.predict() < 20
+    assert fit.predict(trunc_lower=20) == pytest.approx(law.isf(law.sf(20) / 2), rel=0.01)
