@@ -34,7 +34,8 @@ class GroupScores:
         entries = block.weight, (groups, np.arange(len(groups)))
         adder = sparse.csr_array(entries, shape=(self._groups, len(groups)))
         dense, thin = [by_predictor.T, by_chart.T], []
-        dense_places, thin_places = list(range(self._size)), []
+        dense_places = list(range(self._size))
+        thin_places: list[int] = []
         for predictor, X, score in zip(self._predictors, block.designs, by_predictor, strict=False):
             places = range(along.shape[1])[self._size :][predictor.columns]
             dense.append(predictor.factor * score[:, None] * X.dense)

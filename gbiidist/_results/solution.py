@@ -44,7 +44,7 @@ class Solution:
         return cls(
             {name: float(value) for name, value in estimate.params.items()},
             float(estimate.llf),
-            bool(estimate.converged),
+            bool(estimate.converged) and not edges.collapsed,
             running,
             tuple(sentence(limit, names) for limit in limits),
             edges.collapsed,

@@ -62,7 +62,10 @@ def prepare(
 
 def present(fit: Fit) -> FitResult:
     """Return the result of `mle` or `regression.fit`, with the warnings that it calls for."""
-    if not fit.solution.converged:
+    if fit.solution.collapsed:
+        message = f"The fit of {fit.family.name} has no maximum. {' '.join(fit.solution.limits)}"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    elif not fit.solution.converged:
         warnings.warn(
             f"The fit of {fit.family.name} has not converged, so its estimates may not be the "
             "maximum. Try a family with fewer shapes, fixed= or another start=.",

@@ -126,7 +126,9 @@ def test_losses_without_a_maximum_are_refused():
 
 
 def test_a_perfect_regression_says_that_it_has_no_maximum():
-    fit = gb.regression.fit(gb.lognorm, np.exp(2 * LEVELS), LEVELS)
+    with pytest.warns(RuntimeWarning, match="has no maximum"):
+        fit = gb.regression.fit(gb.lognorm, np.exp(2 * LEVELS), LEVELS)
+    assert not fit.converged
     assert fit.at_boundary == ("s",)
     assert "no maximum" in fit.limits[0]
 
@@ -230,7 +232,9 @@ def test_a_spike_on_the_only_exact_loss_is_a_collapse(family):
 
 
 def test_a_hard_bound_is_no_collapse():
-    fit = gb.mle(gb.burr12, LEVELS**-0.5)
+    with pytest.warns(RuntimeWarning, match="has no maximum"):
+        fit = gb.mle(gb.burr12, LEVELS**-0.5)
+    assert not fit.converged
     assert "hard bound" in fit.limits[0]
     assert not record_of(fit).solution.collapsed
 

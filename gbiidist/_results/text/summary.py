@@ -150,7 +150,7 @@ def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
 
 
 def _notes(fit: Fit) -> Iterator[str]:
-    if not fit.solution.converged:
+    if not (fit.solution.converged or fit.solution.collapsed):
         yield "The optimiser has not converged: these values may not be the maximum."
     yield from weight_notes(fit.dataset)
     yield from check_notes(fit)

@@ -264,7 +264,9 @@ def test_no_compared_fit_is_below_one_nested_in_it(sample):
 
 def test_a_level_of_one_loss_with_its_own_spread_collapses(sample):
     y, X = sample
-    fit = gb.regression.fit(gb.lognorm, y, X | {"lone": np.arange(600) == 0}, spread=["lone"])
+    with pytest.warns(RuntimeWarning, match="has no maximum"):
+        fit = gb.regression.fit(gb.lognorm, y, X | {"lone": np.arange(600) == 0}, spread=["lone"])
+    assert not fit.converged
     assert "spread:lone" in fit.at_boundary
     assert "collapses on their losses" in fit.limits[0]
 
