@@ -2,7 +2,6 @@
 
 import pickle
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -222,9 +221,9 @@ def test_a_log_t_at_its_lognormal_edge_says_that_it_still_has_no_mean():
 
 @pytest.mark.parametrize("family", ["weibull_min", "gamma", "fisk", "gbii", "logt", "ibg"])
 def test_a_spike_on_the_only_exact_loss_is_a_collapse(family):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with pytest.warns(RuntimeWarning, match="has no maximum"):
         fit = gb.mle(family, [1, 2, 3, 4, 5, 9], censored=[1, 1, 1, 1, 1, 0])
+    assert not fit.converged
     assert record_of(fit).solution.collapsed
     assert set(fit.at_boundary) >= set(fit.params) - {"scale"}
     assert "no maximum" in fit.limits[0]
@@ -232,9 +231,7 @@ def test_a_spike_on_the_only_exact_loss_is_a_collapse(family):
 
 
 def test_a_hard_bound_is_no_collapse():
-    with pytest.warns(RuntimeWarning, match="has no maximum"):
-        fit = gb.mle(gb.burr12, LEVELS**-0.5)
-    assert not fit.converged
+    fit = gb.mle(gb.burr12, LEVELS**-0.5)
     assert "hard bound" in fit.limits[0]
     assert not record_of(fit).solution.collapsed
 
