@@ -37,8 +37,9 @@ def fit(
 ) -> FitResult:
     """Fit ``log(scale) = X @ coefficients + offset`` by maximum likelihood.
 
-    All rows share the shapes. So a coefficient ``b`` multiplies every quantile, the mean and a
-    composite's threshold by ``exp(b)`` for each unit of its column.
+    A coefficient ``b`` multiplies every quantile, the mean and a composite's threshold by
+    ``exp(b)`` for each unit of its column. All rows share the shapes, unless `spread` or `tail`
+    stretches each row's law.
 
     Parameters
     ----------
@@ -87,7 +88,7 @@ def fit(
     Warns
     -----
     RuntimeWarning
-        If the optimiser has not converged.
+        If the optimiser has not converged, or the likelihood has no maximum.
 
     Examples
     --------

@@ -46,7 +46,8 @@ def compare(
         The families, or their names. By default the plain ones, the seven composites of Li, Wang
         and Zhao, and the smooth splices ``gbii_gbii_smooth`` and ``fisk_weibull_min_smooth``;
         ``"all"`` adds every mode-matched pair. Both leave out `f` and `chi2`, which are
-        `betaprime` and `gamma` with other parameters.
+        `betaprime` and `gamma` with other parameters, and have `pareto` only with
+        ``trunc_lower``.
     criterion : {"bic", "aic"}
         What to rank by.
     workers : int or map-like callable

@@ -81,7 +81,8 @@ def mle(
     Warns
     -----
     RuntimeWarning
-        If the optimiser has not converged. A maximum at an edge is no cause for a warning.
+        If the optimiser has not converged, or the likelihood has no maximum. A maximum at an edge
+        is no cause for a warning.
     UserWarning
         If losses are heaped on some amounts and `atoms` is not given. ``atoms=[]`` fits them as
         they are.

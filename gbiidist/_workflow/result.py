@@ -30,8 +30,9 @@ class FitResult:
         The family that was fitted.
     params, bse, pvalues : mapping
         Estimates, standard errors and two-sided Wald p-values for a value of 0, by name: the
-        shapes, then ``scale`` or the coefficients of the log scale. The error is nan at an edge
-        and 0 for a fixed parameter. A p-value is of interest only for a coefficient or a slope.
+        shapes, then ``scale`` or the coefficients of the log scale, spread and tail. The error is
+        nan at an edge and 0 for a fixed parameter. A p-value is of interest only for a coefficient
+        or a slope.
     atoms : tuple of float
         The amounts that have a probability of their own. Their parameters come last.
     llf, aic, bic : float
@@ -331,6 +332,8 @@ class FitResult:
         RuntimeWarning
             If a row depends on a coefficient that runs to infinity, or if its own spread and tail
             leave it no mean and the figure is infinite for that.
+        UserWarning
+            If an amount of the whole law is asked for, and truncation hid almost all of that law.
         """
         rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
         return confidence.predict(self._fit, rows, which, q)
