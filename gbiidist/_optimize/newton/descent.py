@@ -133,7 +133,9 @@ def _learn(
 
 def _take_last_step(runs: Progress, step: Array, stop: Stop) -> None:
     """Take without a check the steps so short that the model is exact for them."""
-    room = np.minimum(np.minimum(runs.z - runs.box.lower, runs.box.upper - runs.z), 1)
+    # Near an upper face the density may have a bound that narrow, which any coordinate can cross.
+    narrowest = (runs.box.upper - runs.z).min(axis=1, keepdims=True, initial=1.0)
+    room = np.minimum(runs.z - runs.box.lower, narrowest)
     short = (abs(step) < tuning.EXACT_STEP * room).all(axis=1)
     exact = short & (runs.gain <= min(stop.gain, tuning.EXACT_GAIN)) & (runs.radius >= 1)
     runs.z[exact] += step[exact]
