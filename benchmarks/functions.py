@@ -11,6 +11,7 @@ from scipy import stats
 
 import gbiidist as gb
 from benchmarks.common import best_time, in_turns, peak_memory, report, table
+from gbiidist._numerics.arrays import reuse_memory
 
 SIZE = 1_000_000
 METHODS = "pdf", "logpdf", "cdf", "sf", "ppf", "isf", "rvs"
@@ -37,6 +38,8 @@ SHARED = {
     "rayleigh": (),
     "halfnorm": (),
 }
+#: A call of more seconds than this is hardly disturbed, and is repeated less.
+_LONG_CALL = 0.03
 _IMPORT = """
 from time import perf_counter as now
 start = now()
@@ -92,7 +95,7 @@ def array_shapes() -> str:
         rows.append([name])
         for method in ARRAY_METHODS:
             calls = [long_call(law, method, ARRAY_SIZE) for law in pair]
-            theirs, ours = in_turns(calls, 3)
+            theirs, ours = in_turns(calls, 3 if best_time(calls[0], 1) > _LONG_CALL else 15)
             rows[-1].append(f"{theirs / ours:.1f}")
     return table(["family", *ARRAY_METHODS], rows)
 
@@ -158,6 +161,8 @@ def import_time() -> str:
 
 
 if __name__ == "__main__":
+    # SciPy's long temporaries are up to three times as fast once the allocator reuses them.
+    reuse_memory()
     report("functions", general_shapes())
     report("functions_scipy", same_names())
     report("functions_array", array_shapes())

@@ -92,7 +92,9 @@ def _refuse_one_sided(observations: Observations) -> None:
 
 def _refuse_constant(observations: Observations) -> None:
     y, upper, offset = observations.y, observations.upper, observations.offset
-    if not any(np.ptp(np.nan_to_num(part)) for part in (y, upper, offset) if part is not None):
+    if np.ptp(y):
+        return
+    if not any(np.ptp(np.nan_to_num(part)) for part in (upper, offset) if part is not None):
         raise ValueError(
             f"The data are constant: all {len(y)} values equal "
             f"{float(y[0])!r}, the first at position 0. A shape can be estimated "

@@ -77,7 +77,10 @@ def build(model: Model, *values: Values) -> Placed:
         law, centre = _plain(form, shapes, ZERO)
         if is_constant(centre, 1):
             return Placed(law, ONE, ZERO)
-        return Placed(law, raised(centre, 1 / law.p), np.log(centre) / law.p)
+        log_unit = np.log(centre) / law.p
+        # A power is slow, and the more accurate only where 1 / p is exact, as a family's own p is.
+        unit = np.exp(log_unit) if form.p.shape else raised(centre, 1 / law.p)
+        return Placed(law, unit, log_unit)
     (head, _), (tail, centre) = (_plain(side, shapes, _joint(side, shapes)) for side in model.sides)
     log_unit = (np.log(centre) + tail.shift) / tail.p
     splice = Splice.join(head, tail, ONE + shapes.get("slope", 0.0))

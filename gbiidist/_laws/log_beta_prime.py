@@ -81,6 +81,8 @@ class LogBetaPrime(Standard):
     @cached_property
     def _is_moderate(self) -> Values:
         """Whether the terms of the textbook formulas are too small to cancel badly."""
+        if self.is_elementary:
+            return np.True_
         return between(np.minimum(self.nu, self.tau), -INF, 50.0)
 
     @cached_property

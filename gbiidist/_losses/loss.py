@@ -55,6 +55,11 @@ class Loss(Record):
         """The lower end of the support."""
         return self.loc if self.law.lowest == -INF else self.to_x(self.law.lowest)
 
+    @property
+    def _log_unit(self) -> Values:
+        log_unit = np.log(self.unit)
+        return log_unit if self.log_factor is ZERO else log_unit + self.log_factor
+
     def to_t(self, x: Values) -> Values:
         """Return the T of x, which is -inf at and below `loc`."""
         y = x if is_constant(self.loc, 0) else x - self.loc
@@ -88,7 +93,7 @@ class Loss(Record):
         t = self.to_t(x)
         result = self.law.log_density(t) - t
         result = patch(result, ~between(t, -INF, INF), _log_pdf_at_ends, self, x, t)
-        return result - (np.log(self.unit) + self.log_factor)
+        return result - self._log_unit
 
     def pdf(self, x: Values) -> Values:
         return np.exp(self.logpdf(x))
@@ -106,7 +111,6 @@ class Loss(Record):
 
     def _tail(self, x: Values, side: float) -> Values:
         """Return the probability below x for side -1, and above it for side 1."""
-
         if not self.law.hazard_side:
             return self._tail_from_odds(x, side)
         hazard = self.law.hazard(self.to_t(x))
@@ -127,10 +131,11 @@ class Loss(Record):
         def from_odds(loss: Loss, x: Values) -> Values:
             return log_expit(-side * loss.log_odds(x))
 
-        if side != self.law.hazard_side:
+        if not self.law.hazard_side:
             return from_odds(self, x)
         hazard = self.law.hazard(self.to_t(x))
-        return patch(-hazard, hazard < TINY, from_odds, self, x)
+        result = -hazard if side == self.law.hazard_side else -np.log1p(1 / np.expm1(hazard))
+        return patch(result, ~between(hazard, TINY, _LOG_RANGE), from_odds, self, x)
 
     def quantile(self, log_odds: Values) -> Values:
         """Return the T with these log odds."""
@@ -163,7 +168,7 @@ class Loss(Record):
         return self.ppf(np.float64(rng.random(size))) if t is None else self.to_x(t)
 
     def entropy(self) -> Values:
-        return self.law.entropy() + np.log(self.unit) + self.log_factor
+        return self.law.entropy() + self._log_unit
 
     def mode(self) -> Values:
         # Student's law has a density that is unbounded at zero, beside any local peak.

@@ -9,7 +9,7 @@ from math import factorial
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import Values, anywhere, where
+from gbiidist._numerics.elementwise import Values, anywhere, everywhere, where
 
 _EXP_SERIES = [1 / factorial(n) for n in range(13, 1, -1)]
 
@@ -40,11 +40,12 @@ def logit(q: Values) -> Values:
 
 def softplus(x: Values) -> Values:
     """Return ``log(1 + exp(x))``."""
-    return np.maximum(x, 0.0) + np.log1p(np.exp(-abs(x)))
+    result = np.log1p(np.exp(x))
+    return result if everywhere(result < np.inf) else where(result < np.inf, result, x)
 
 
 def log_expit(x: Values) -> Values:
-    return np.minimum(x, 0.0) - np.log1p(np.exp(-abs(x)))
+    return -softplus(-x)
 
 
 def log_complement(x: Values) -> Values:
