@@ -30,7 +30,8 @@ class Screening:
         if self.sample.slopes and self.sample.size > tuning.SECOND_ROUND_ROWS:
             return False
         uncensored = len(self.residuals.empirical.values) * (1 - self._losses.censored.sum())
-        return bool(uncensored < tuning.SMALL_SAMPLE)
+        simple = self.chart.free_level and not (self.chart.model.join or self.sample.slopes)
+        return bool(uncensored < (tuning.TINY_SAMPLE if simple else tuning.SMALL_SAMPLE))
 
     @cached_property
     def joint(self) -> bool:
@@ -60,8 +61,8 @@ class Screening:
         if chart.scale_is_held:
             first = tuning.HELD_SCALE_ROUND
         if self.joint and self.sample.slopes:
-            # The slopes of a small sample can bend to a hard bound.
-            return self._round(self.problem.likelihood, self._with_slopes(z), first)
+            z = np.vstack([self._with_slopes(z), self._fitted_to_bounds()])
+            return self._round(self.problem.likelihood, z, first)
 
         z = self._round(self._compressed(), z, first)
         if self.sample.size > tuning.SECOND_ROUND_ROWS:
@@ -86,16 +87,28 @@ class Screening:
 
     def _fitted_to_thresholds(self, z: Array) -> Array:
         """Move only the shapes for some steps, as poor ones would push the thresholds away."""
-        likelihood = self._compressed()
+        return self._holding(slice(1), self._compressed(), z, tuning.HELD_LEVEL_STEPS)
 
-        def with_level_held(z: Array) -> tuple[Array, Array, Array]:
+    def _fitted_to_bounds(self) -> Array:
+        """Return starts with a hard bound, and the slopes that bring it nearest to the losses.
+
+        With the slopes of least squares a bound fits so badly that the shapes would give it up.
+        """
+        z = self._with_slopes(starts.at_bounds(self.chart, self._losses))
+        shapes = slice(int(self.chart.free_level), self.chart.size)
+        return self._holding(shapes, self.problem.likelihood, z, tuning.HELD_SHAPES_STEPS)
+
+    def _holding(self, held: slice, likelihood: Likelihood, z: Array, steps: int) -> Array:
+        """Move each point for some steps, in all coordinates but the held ones."""
+
+        def objective(z: Array) -> tuple[Array, Array, Array]:
             value, gradient, hessian = likelihood(z)
-            gradient[:, 0] = hessian[:, 0] = hessian[:, :, 0] = 0.0
+            gradient[:, held] = hessian[:, held] = hessian[:, :, held] = 0.0
             return value, gradient, hessian
 
-        settings = tuning.SMALL_SAMPLE_ROUND._replace(lag=np.inf, steps=tuning.HELD_LEVEL_STEPS)
-        box = self.chart.box(0, self._margin * self.chart.kinks)
-        return minimize(with_level_held, z, box, stop_of(settings, self.error)).z
+        settings = tuning.SMALL_SAMPLE_ROUND._replace(lag=np.inf, steps=steps)
+        box = self.chart.box(z.shape[1] - self.chart.size, self._margin * self.chart.kinks)
+        return minimize(objective, z, box, stop_of(settings, self.error)).z
 
     def _second_round(self, z: Array) -> Array:
         settings, unit = tuning.SECOND_ROUND, self.problem.unit

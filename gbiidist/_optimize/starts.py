@@ -61,6 +61,11 @@ def default_starts(chart: Chart, losses: Losses, small: bool) -> Array:
     return z if chart.free_level else np.vstack([z, _scattered(chart)])
 
 
+def at_bounds(chart: Chart, losses: Losses) -> Array:
+    """Return a start that has the smallest loss for a bound, and one that has the largest."""
+    return _points(chart, losses, [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")])
+
+
 def variations(chart: Chart, losses: Losses, z: Array) -> Array:
     """Return a point moved off its edges, to each limit, along the losses, or with a side new."""
     owners = np.array([owner for owner, _ in chart.roles])

@@ -62,11 +62,11 @@ CONVERGED = 5e-3
 
 # The search
 
-#: With fewer distinct losses than this the likelihood has many maxima of nearly equal height. Such
-#: a sample is cheap to fit, and gets more starts and the restarts.
+#: With fewer distinct losses than this, a splice or a regression has many maxima of nearly equal
+#: height. Such a sample is cheap to fit, and gets more starts and the restarts.
 SMALL_SAMPLE = 1500
-#: Censored or truncated rows with covariates make each point costly. The slopes then join the
-#: screening only with fewer distinct losses than this, where they bend the most.
+#: A plain family without covariates has them only below this. Censored or truncated rows with
+#: covariates make each point costly, so their slopes too join the screening only on so few.
 TINY_SAMPLE = 100
 #: Without covariates, it takes more distinct intervals than this to make a point costly.
 FEW_INTERVALS = 16
@@ -106,6 +106,8 @@ SMALL_SAMPLE_ROUND = Round(gain=1e-3, lag=2.0, steps=40, margin=1.0, kept=8)
 HELD_SCALE_ROUND = Round(gain=1e-3, lag=10.0, steps=100, margin=1.0, kept=8)
 #: The steps that the starts on a small sample take before their thresholds may move.
 HELD_LEVEL_STEPS = 4
+#: The steps in which the slopes of a small sample turn to a hard bound.
+HELD_SHAPES_STEPS = 20
 #: From this many rows on a second round, on finer cells, is cheaper than the data themselves.
 SECOND_ROUND_ROWS = 6000
 SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
