@@ -17,8 +17,12 @@ from gbiidist._optimize.screening import Screening, descend
 class Search:
     """The ways to descend one problem's likelihood."""
 
-    def __init__(self, problem: Problem, residuals: Residuals) -> None:
+    def __init__(
+        self, problem: Problem, residuals: Residuals, screened: Array | None = None
+    ) -> None:
+        """`screened` has the best points of the first round, if that has been run."""
         self.problem, self._screening = problem, Screening(problem, residuals)
+        self._screened = screened
         #: Newton steps on all the data.
         self.steps = 0
 
@@ -34,7 +38,7 @@ class Search:
         if sample.slopes and not sample.observations.complete:
             self._pilot()
         smoothed = None if given is None else self._smoothed(given)
-        best = self._finish(self._screening.candidates(smoothed))
+        best = self._finish(self._screening.candidates(smoothed, self._screened))
         if given is not None:
             best = self._not_above(best, given)
         if self._screening.small and self.problem.chart.has_local_maxima:
