@@ -28,8 +28,8 @@ NEIGHBOURS = 3
 COARSE = 0.24, 2.01
 #: Fewer losses than this around a point say nothing of how many are rounded to it.
 LEAST_AROUND = 5
-#: The lattices tried are those on which an amount is at most this multiple of the step.
-MOST_STEPS = 1000
+#: The lattices tried are those on which an amount is at most these multiples of the step.
+FEW_STEPS, MOST_STEPS = 20, 1000
 #: An amount is on a lattice within this relative error, as after a change of currency to the cent.
 LATTICE_TOLERANCE = 1e-4
 #: Before sorting more rows than the first number, the second are drawn to see if any amount is
@@ -70,15 +70,20 @@ def find_heaps(rows: Observations) -> list[Heap]:
     # Weights that are not whole are no counts, so the evidence of a heap is then its rows.
     evidence = tally._replace(counts=tally.rows.astype(float)) if np.any(weights % 1) else tally
     common = (tally.counts >= LEAST_SHARE * total) & (evidence.counts >= _least_heap(1.0))
-    heaps = []
-    for at in np.flatnonzero(common).tolist():
-        count, usual = evidence.counts[at], _usual_count(evidence, np.array([at]))[0]
-        if count < _least_heap(usual) or _is_coarse(evidence, at):
-            continue
-        if count >= _least_heap(usual + _rounded_to(evidence, at)):
-            share = tally.counts[at] / total
-            heaps.append(Heap(float(tally.amounts[at]), share, int(tally.rows[at]), count / usual))
-    return heaps
+    at = np.array([i for i in np.flatnonzero(common) if not _is_coarse(evidence, i)], np.intp)
+    usual = _usual_count(evidence, at)
+    # The few long steps explain most amounts, and spare them the many short ones.
+    for most in (0, FEW_STEPS, MOST_STEPS):
+        rounded = _rounded_to(evidence, at, most) if most and len(at) else 0.0
+        unexplained = evidence.counts[at] >= _least_heap(usual + rounded)
+        at, usual = at[unexplained], usual[unexplained]
+    columns = (
+        tally.amounts[at],
+        tally.counts[at] / total,
+        tally.rows[at],
+        evidence.counts[at] / usual,
+    )
+    return [Heap(*heap) for heap in zip(*(column.tolist() for column in columns), strict=True)]
 
 
 def _has_common_amount(rows: Observations) -> bool:
@@ -94,7 +99,7 @@ def _tally(y: Array, weights: Array) -> Tally:
     return Tally(y[starts], np.add.reduceat(weights[order], starts), np.diff(starts, append=len(y)))
 
 
-def _least_heap(explained: float) -> float:
+def _least_heap(explained: Array | float) -> Array:
     return FACTOR * explained + DEVIATIONS * np.sqrt(FACTOR * explained)
 
 
@@ -115,26 +120,25 @@ def _is_coarse(tally: Tally, at: int) -> bool:
     return len(gaps) == 2 and bool(is_wide.all() and tally.counts[at + 1] > 1)
 
 
-def _rounded_to(tally: Tally, at: int) -> float:
-    """Return how many losses can have been rounded to an amount, where only some are rounded.
+def _rounded_to(tally: Tally, at: Index, most_steps: int) -> Array:
+    """Return how many losses can have been rounded to each amount, where only some are rounded.
 
     For each step that divides the amount, the two nearest multiples show how many losses are
     rounded for each that is not. The lesser counts, since one of them may be a heap itself.
     """
-    amount = tally.amounts[at]
-    multiples = np.arange(1, MOST_STEPS + 1)
-    steps = amount / multiples
+    multiples = np.arange(1, most_steps + 1)
+    steps = tally.amounts[at, None] / multiples
     ratios = []
     for others in multiples + 1, np.where(multiples > 1, multiples - 1, 3):
         around, rounded = _around(tally, others, steps), _excess_at(tally, others * steps)
         ratios.append(np.where(around < LEAST_AROUND, np.nan, rounded / (around - rounded + 1)))
-    unrounded = _around(tally, multiples, steps) - tally.counts[at] + 1
-    return float(np.max(np.nan_to_num(np.fmin(*ratios)) * unrounded))
+    unrounded = _around(tally, multiples, steps) - tally.counts[at, None] + 1
+    return np.max(np.nan_to_num(np.fmin(*ratios)) * unrounded, axis=1)
 
 
 def _around(tally: Tally, multiples: Index, steps: Array) -> Array:
     """Return the number of losses that are nearest to a positive multiple of a step."""
-    ends = np.array([np.where(multiples > 1, multiples - 0.5, 0), multiples + 0.5]) * steps
+    ends = np.array([np.where(multiples > 1, multiples - 0.5, 0), multiples + 0.5])[:, None] * steps
     lower, upper = np.append(0.0, np.cumsum(tally.counts))[np.searchsorted(tally.amounts, ends)]
     return upper - lower
 
@@ -145,6 +149,6 @@ def _excess_at(tally: Tally, points: Array) -> Array:
     amounts = tally.amounts[tied]
     nearest = tied[np.searchsorted((amounts[1:] + amounts[:-1]) / 2, points)]
     found = abs(tally.amounts[nearest] - points) <= LATTICE_TOLERANCE * points
-    excess, at = np.zeros(len(points)), nearest[found]
+    excess, at = np.zeros(points.shape), nearest[found]
     excess[found] = np.maximum(tally.counts[at] - _usual_count(tally, at), 0)
     return excess

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gbiidist._likelihood.objective import refuse_undefined
 from gbiidist._numerics.arrays import Array, Index, spans
 from gbiidist._optimize.effects.descent import best_run
 from gbiidist._optimize.newton import Stop, minimize
@@ -78,8 +79,7 @@ def _descend(problem: Problem, pulls: dict[int, Pull], quantities: Quantities) -
         gradient += force[:, None] * slope
         hessian += weights[own, None, None] * slope[:, :, None] * slope[:, None]
         hessian[:, :size, :size] += force[:, None, None] * bend
-        value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
-        return value, gradient, hessian
+        return refuse_undefined(value, gradient, hessian)
 
     stop = Stop(_GAIN * problem.unit, _EDGE * problem.unit, _LAG * problem.unit, _STEPS)
     if len(pulls) == 1:
