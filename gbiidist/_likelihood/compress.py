@@ -9,7 +9,7 @@ from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._likelihood.wide_basis import basis_of
-from gbiidist._numerics.arrays import LONG_BLOCK, Array, spans
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, cells_of, spans
 from gbiidist._numerics.threads import in_order
 
 #: Cells of the sample that ranks the optima, and from which coarser ones are made.
@@ -159,9 +159,7 @@ def _cell_means(parts: list[Terms], edges: Array) -> Terms:
     )
     position = upper if lower is None else lower
     assert position is not None
-    if (lower is None or upper is None) and not np.ptp(weight):
-        position.sort()  # The search is several times as fast for sorted values.
-    cell = np.searchsorted(edges, position)
+    cell = cells_of(position, edges)
     if lower is not None and upper is not None:
         # The second end is placed by the interval's width, in steps of a factor 1.3.
         width = np.rint(4 * np.log(upper - lower)).astype(int)

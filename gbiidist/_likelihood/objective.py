@@ -18,7 +18,7 @@ from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array, Index, Mask, reuse_memory, spans
+from gbiidist._numerics.arrays import Array, Index, Mask, inner_products, reuse_memory, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.threads import in_order
 
@@ -229,5 +229,5 @@ def _add_intervals(
         return
     masses.count(terms.weight)
     sums.value[point] += masses.log @ terms.weight
-    sums.covariance[point] -= (masses.scores * terms.weight) @ masses.scores.T
+    sums.covariance[point] -= inner_products(masses.scores * terms.weight, masses.scores.T)
     by_row.add(point, terms, masses.derivatives[None])

@@ -14,7 +14,7 @@ import numpy as np
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.terms import Block, Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, inner_products
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.matrix import Matrix
 
@@ -56,7 +56,7 @@ class Sums:
 
     def add_rows(self, block: Block, derivatives: Array) -> None:
         """Add the weighted derivatives of a block's rows, at each point."""
-        self.by_intercept += derivatives @ np.ones(derivatives.shape[-1])
+        self.by_intercept += inner_products(derivatives, np.ones(derivatives.shape[-1]))
         gram = self.hessian[:, self.size :, self.size :]
         varying = [
             (index, predictor, design)

@@ -10,11 +10,10 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 from scipy.linalg import solve_banded
 
 from gbiidist._laws.kernels.base import Kernel
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, cells_of
 from gbiidist._numerics.quadrature import LEVELS, panel_rule, unit_rule
 
 #: Nodes a panel, and the most that the log density may fall in one: together an error of 1e-11.
@@ -27,8 +26,6 @@ _NEGLIGIBLE = 38.0
 _BAND = 16.0
 #: Deeper than this, differences of log densities are too inexact to steer by.
 DEEPEST = 1e7
-#: Even bins that tell most rows their panel at once.
-_BINS = 2048
 
 
 class OutOfReach(ArithmeticError):
@@ -43,27 +40,13 @@ def _chebyshev_maps() -> Array:
     return np.array([-from_left, -from_right, np.vstack([interpolate, np.zeros(_ORDER)])])
 
 
-def _panels_of(u: Array, knots: Array) -> NDArray[np.uint16]:
-    """Return the panel of each value, in a type that NumPy sorts in linear time."""
-    inner, lowest, highest = knots[1:-1], u.min(), u.max()
-    if len(u) < _BINS or not lowest < highest:
-        return np.searchsorted(inner, u).astype(np.uint16)
-    # A binary search is slow, so it is left to the few even bins that hold a knot.
-    per_bin = _BINS / (highest - lowest)
-    bins, knot_bins = ((values - lowest) * per_bin for values in (u, inner))
-    first = np.searchsorted(knot_bins, np.arange(_BINS + 2))
-    panels = np.where(first[:-1] == first[1:], first[:-1], -1).take(bins.astype(np.intp))
-    unsure = np.flatnonzero(panels < 0)
-    panels[unsure] = np.searchsorted(inner, u[unsure])
-    return panels.astype(np.uint16)
-
-
 class _Ends:
     """The Chebyshev terms of many ends, sorted so that each panel is one matrix product."""
 
     def __init__(self, table: "_Table", u: Array, sign: float, reference: Array) -> None:
         """The terms are signed, and in units of exp(reference)."""
-        panels = _panels_of(u, table.knots)
+        # NumPy sorts this type in linear time.
+        panels = cells_of(u, table.knots[1:-1]).astype(np.uint16)
         self.order = np.argsort(panels, kind="stable")
         u, counts = u[self.order], np.bincount(panels, minlength=len(table.widths))
         cuts = np.append(0, np.cumsum(counts)).tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +17,38 @@ BLOCK = 8192
 LONG_BLOCK = 4 * BLOCK
 #: Rows that one thread takes at a time.
 STRIPE = 16 * BLOCK
+#: From this many values on, even bins tell most their cell at once; and the bins for each edge.
+_MANY_VALUES, _BINS_AN_EDGE = 2048, 32
 
 
 def spans(size: int, length: int = BLOCK) -> Iterator[slice]:
     return (slice(start, start + length) for start in range(0, size, length))
+
+
+def cells_of(values: Array, edges: Array) -> Index:
+    """Return ``np.searchsorted(edges, values)`` for finite values, faster if they are many."""
+    if len(values) < _MANY_VALUES or not (lowest := values.min()) < (highest := values.max()):
+        return np.searchsorted(edges, values)
+    # A binary search is slow, so it is left to the few even bins that hold an edge.
+    count = min(_BINS_AN_EDGE * len(edges), len(values))
+    bins, edge_bins = (
+        ((x - lowest) / (highest - lowest) * count).astype(np.intp)
+        for x in (values, edges.clip(lowest, highest))
+    )
+    held = np.bincount(edge_bins, minlength=count + 1)
+    cells = np.where(held, -1, np.cumsum(held)).take(bins)
+    unsure = np.flatnonzero(cells < 0)
+    cells[unsure] = np.searchsorted(edges, values[unsure])
+    return cells
+
+
+def inner_products(rows: Array, columns: Array) -> Array:
+    """Return ``rows @ columns`` for a long shared axis, and one vector or matrix of columns.
+
+    With a small result ``@`` keeps the interpreter's lock, however long it takes; ``dot`` frees it.
+    """
+    products = np.dot(rows.reshape(prod(rows.shape[:-1]), rows.shape[-1]), columns)
+    return products.reshape(rows.shape[:-1] + columns.shape[1:])
 
 
 @cache

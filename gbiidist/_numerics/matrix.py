@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.arrays import Array, Index, inner_products
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Matrix:
     def sums(self, values: Array) -> Array:
         """Return ``X' v`` for each v along the last axis."""
         if self.sparse is None:
-            return values @ self.dense
+            return inner_products(values, self.dense)
         by_level = values.reshape(-1, len(self)) @ self.sparse
         by_level = by_level.reshape(*values.shape[:-1], self.sparse.shape[1])
-        return np.concatenate([values @ self.dense, by_level], axis=-1)
+        return np.concatenate([inner_products(values, self.dense), by_level], axis=-1)
 
     def add_gram(self, total: Array, weights: Array, other: "Matrix") -> None:
         """Add ``X' diag(w) Y`` to each matrix of a stack, given a row of weights for each.
