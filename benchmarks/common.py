@@ -1,6 +1,7 @@
 """Timing, memory, data and tables for the benchmarks."""
 
 import os
+import sys
 import timeit
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
@@ -52,6 +53,15 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     rule = "  ".join("=" * width for width in widths)
     head, *body = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
     return "\n".join([rule, head, rule, *body, rule]) + "\n"
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run the parts of a benchmark that the command line names, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        raise SystemExit(f"There is no part {unknown.pop()!r}. Choose from {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
 
 
 def report(name: str, text: str) -> None:

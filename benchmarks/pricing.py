@@ -4,7 +4,6 @@
 ``regressions`` or ``size`` as an argument runs one.
 """
 
-import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from scipy import stats
 
 import gbiidist as gb
 from benchmarks import money
-from benchmarks.common import read, report, table
+from benchmarks.common import read, report, run_parts, table
 
 #: A longer money column is sampled down to this, which bounds the time of a run.
 MOST_ROWS = 20_000
@@ -199,6 +198,4 @@ def size(samples: int = 300) -> None:
 if __name__ == "__main__":
     # The tables count the cases in which no fit passes.
     warnings.filterwarnings("ignore", "No fit passes")
-    parts = {"recommended": recommended, "regressions": regressions, "size": size}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(recommended, regressions, size)

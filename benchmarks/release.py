@@ -14,6 +14,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ from unittest import mock
 import numpy as np
 
 import gbiidist as gb
-from benchmarks.common import best_time, read, report, table
+from benchmarks.common import best_time, in_turns, read, report, table
 from benchmarks.scaling import portfolio
 
 ROOT = Path(__file__).parents[1]
@@ -77,6 +78,20 @@ def arithmetic(work: Callable[[], object]) -> float:
     return count / len(t) * best_time(partial(kernel.feature_sums, t, np.ones(len(t))))
 
 
+def threads_at_best() -> float:
+    """Return how much two threads speed up work that has no serial part."""
+
+    def logs(values: np.ndarray) -> None:
+        for _ in range(2000):
+            np.log1p(values)
+
+    blocks = np.random.default_rng(0).random((2, 2**15))
+    with ThreadPoolExecutor(2) as pool:
+        works = [lambda apply=apply: list(apply(logs, blocks)) for apply in (map, pool.map)]
+        one, two = in_turns(works, 5)
+    return one / two
+
+
 def serve(clock: Callable[[], float]) -> None:
     """Answer each line of the input, which says what to measure of which work."""
     known = works()
@@ -127,7 +142,10 @@ def compare(revision: str, cpu: bool) -> None:
         else:
             turns = [[now("time", name) for name in (MILLION, ON_THREADS)] for _ in range(4)]
             one, two = np.min(turns, axis=0)
-            text += f"\nOn two threads the million rows are {one / two:.2f} times as fast.\n"
+            text += (
+                f"\nOn two threads the million rows are {one / two:.2f} times as fast, and a plain "
+                f"loop of logarithms on blocks as long {threads_at_best():.2f} times.\n"
+            )
     report("release", text)
 
 

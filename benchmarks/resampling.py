@@ -4,13 +4,12 @@
 one.
 """
 
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 
 import gbiidist as gb
-from benchmarks.common import read, report, table
+from benchmarks.common import read, report, run_parts, table
 from gbiidist._workflow.result import record_of
 
 #: The share of the limits at each amount, in medians of the losses.
@@ -70,6 +69,4 @@ def limits(count: int = 400) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"maxima": maxima, "limits": limits}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(maxima, limits)

@@ -3,7 +3,6 @@
 ``python -m benchmarks.workflow`` runs both parts; ``speed`` or ``size`` as an argument runs one.
 """
 
-import sys
 import warnings
 from functools import partial
 
@@ -11,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import gbiidist as gb
-from benchmarks.common import in_turns, read, report, table
+from benchmarks.common import in_turns, read, report, run_parts, table
 
 SEVEN = [gb.comgbii, gb.gbiig, gb.biig, gb.bg, gb.ibg, gb.pg, gb.ipg]
 RUNS = 2000
@@ -79,6 +78,4 @@ def size(samples: int = 300) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"speed": speed, "size": size}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(speed, size)

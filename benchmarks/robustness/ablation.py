@@ -8,6 +8,7 @@ same on every machine.
 import argparse
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -49,6 +50,11 @@ def held_scale(seeds: range) -> Iterator[Trial]:
         yield case, {"scale": np.median(case.y[case.exact]) * 3.0 ** (-1) ** turn}
 
 
+def small_regressions(seeds: range) -> Iterator[Trial]:
+    cases = (case for case in map(make_case, seeds) if case.X is not None and len(case.y) < 100)
+    return ((replace(case, names=("gbii",)), {}) for case in cases)
+
+
 def large_truncated(seeds: range) -> Iterator[Trial]:
     return ((_truncated_regression(seed, 100_000), {}) for seed in seeds if seed % 50 == 0)
 
@@ -73,6 +79,7 @@ class Switch(NamedTuple):
 SWITCHES = {
     "restarts": Switch(free, {"RESTART_ROUNDS": 0}),
     "held-threshold": Switch(free, {"HELD_LEVEL_STEPS": 0}),
+    "held-shapes": Switch(small_regressions, {"HELD_SHAPES_STEPS": 0}),
     "one-sided-starts": Switch(free, {"ONE_SIDED_QUANTILES": 0}),
     "kink-window": Switch(free, {"NARROW_BEND": 0.0}),
     "kink-margin": Switch(free, {"KINK_MARGIN": 1e-12}),

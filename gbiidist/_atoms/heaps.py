@@ -70,7 +70,9 @@ def find_heaps(rows: Observations) -> list[Heap]:
     # Weights that are not whole are no counts, so the evidence of a heap is then its rows.
     evidence = tally._replace(counts=tally.rows.astype(float)) if np.any(weights % 1) else tally
     common = (tally.counts >= LEAST_SHARE * total) & (evidence.counts >= _least_heap(1.0))
-    at = np.array([i for i in np.flatnonzero(common) if not _is_coarse(evidence, i)], np.intp)
+    at = np.array(
+        [i for i in np.flatnonzero(common).tolist() if not _is_coarse(evidence, i)], np.intp
+    )
     usual = _usual_count(evidence, at)
     # The few long steps explain most amounts, and spare them the many short ones.
     for most in (0, FEW_STEPS, MOST_STEPS):

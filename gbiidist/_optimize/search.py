@@ -41,7 +41,9 @@ class Search:
         best = self._finish(self._screening.candidates(smoothed, self._screened))
         if given is not None:
             best = self._not_above(best, given)
-        if self._screening.small and self.problem.chart.has_local_maxima:
+        # A run that is still gaining has as a rule been crawling from loss to loss along a kink.
+        unfinished = not best.gain[0] < tuning.CONVERGED * self.problem.unit
+        if (self._screening.small or unfinished) and self.problem.chart.has_local_maxima:
             best = self._restart(best)
         return best
 

@@ -63,7 +63,8 @@ def default_starts(chart: Chart, losses: Losses, small: bool) -> Array:
 
 def at_bounds(chart: Chart, losses: Losses) -> Array:
     """Return a start that has the smallest loss for a bound, and one that has the largest."""
-    return _points(chart, losses, [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")])
+    pattern = [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")]
+    return _points(chart, losses, pattern, tuning.SOFT_BOUND_RATE)
 
 
 def variations(chart: Chart, losses: Losses, z: Array) -> Array:
@@ -126,11 +127,13 @@ def across_window(
     return points
 
 
-def _points(chart: Chart, losses: Losses, pattern: Pattern) -> Array:
+def _points(
+    chart: Chart, losses: Losses, pattern: Pattern, bound_rate: float = tuning.BOUND_RATE
+) -> Array:
     """Return the coordinates of a pattern, with each side as wide as the losses on it."""
     quantile, left, right = map(np.array, zip(*pattern, strict=True))
     kinds, grid = np.array([left, right]), losses.grid
-    bound, bound_width = kinds == "bound", chart.spread / tuning.BOUND_RATE
+    bound, bound_width = kinds == "bound", chart.spread / bound_rate
     quantile, outside = quantile.clip(0, 1), quantile - quantile.clip(0, 1)
     level = losses.empirical.quantiles(quantile) + bound_width * bound[1] - bound_width * bound[0]
     excess = np.array([level[:, None] - grid, grid - level[:, None]])

@@ -107,7 +107,7 @@ HELD_SCALE_ROUND = Round(gain=1e-3, lag=10.0, steps=100, margin=1.0, kept=8)
 #: The steps that the starts on a small sample take before their thresholds may move.
 HELD_LEVEL_STEPS = 4
 #: The steps in which the slopes of a small sample turn to a hard bound.
-HELD_SHAPES_STEPS = 20
+HELD_SHAPES_STEPS = 8
 #: From this many rows on a second round, on finer cells, is cheaper than the data themselves.
 SECOND_ROUND_ROWS = 6000
 SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
@@ -141,6 +141,8 @@ SECOND_ROUND_SHARPENING, WINDOW_SHARPENING = 0.25, 0.01
 
 #: The p of a sharp side in units of its rates, and the rate of a bound in units of 1 / spread.
 SHARP, BOUND_RATE = 12.0, 300.0
+#: The rate of a bound that slopes are to slide along; a harder one would stop them at each loss.
+SOFT_BOUND_RATE = 30.0
 #: A plateau's log(b / a), and its length as a share of the mean excess of the losses beyond it.
 PLATEAU_DEPTH, PLATEAU_LENGTH = 16.0, 0.7
 #: The quantiles at which a threshold starts. A mode lies low; a smooth join may be anywhere.

@@ -102,7 +102,14 @@ def test_cdf_is_the_integral_of_the_density(family):
     frozen = family(*shapes_of(family), scale=3)
     lower, upper = np.log(frozen.ppf([0.1, 0.9]))
     kink = [np.log(frozen.threshold())] if isinstance(family, gb.Composite) else None
-    mass, _ = integrate.quad(lambda t: frozen.pdf(np.exp(t)) * np.exp(t), lower, upper, points=kink)
+    mass, _ = integrate.quad(
+        lambda t: frozen.pdf(np.exp(t)) * np.exp(t),
+        lower,
+        upper,
+        points=kink,
+        epsabs=1e-12,
+        epsrel=1e-12,
+    )
     assert_allclose(mass, 0.8, rtol=1e-9)
 
 

@@ -72,7 +72,8 @@ def test_passes_the_checks_of_moments(family):
         checks.check_munp_expect(family, shapes, name)
 
 
-@each([family for family in FAMILIES if family is not gb.logcauchy])
+# The log of a log-Cauchy variable has no mean, so it has no entropy.
+@each([family for family in FAMILIES if not family.name.endswith("logcauchy")])
 def test_passes_the_checks_of_entropy(family):
     shapes = shapes_of(family)
     checks.check_entropy(family, shapes, family.name)

@@ -2,12 +2,15 @@
 
 import csv
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import gbiidist as gb
+from benchmarks.robustness import multistart
+from benchmarks.robustness.cases import Case, make_case
 
 RESPONSES = {
     "ausautobi8999": "AggClaim",
@@ -96,6 +99,19 @@ def test_a_smooth_join_is_never_worse_than_the_mode_join(seed):
     y = simulate(seed)[2][:5000]
     smooth, mode = (nll(gb.composite(head, tail, join), y) for join in ("smooth", "mode"))
     assert smooth <= mode + EDGE
+
+
+def test_a_run_that_crawls_along_a_kink_is_restarted():
+    case = Case(("betaprime", "gengamma", "smooth"), simulate(330)[2][:5000])
+    fit = case.fit()
+    assert fit.converged
+    assert fit.llf > multistart.best_loglik(case, np.random.default_rng(0)) - EDGE
+
+
+@pytest.mark.parametrize(("seed", "limit"), [(4407, "gengamma"), (4806, "glmga")])
+def test_a_small_regression_reaches_the_hard_bound_that_a_subfamily_has(seed, limit):
+    case = make_case(seed)
+    assert case.fit().llf > replace(case, names=(limit,)).fit().llf - EDGE
 
 
 def test_a_smooth_splice_can_lose_its_head(danish):
