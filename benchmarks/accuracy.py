@@ -113,7 +113,8 @@ class Case:
         call = f"{self.frozen!r}.{method}({', '.join(map(str, args))}) = {found}"
         with mp.workdps(30):
             relative, condition = self._compare(method, args, float(found))
-        budget = self.region.tolerance
+        # A nan would be passed over by every maximum.
+        relative, budget = np.inf if np.isnan(relative) else relative, self.region.tolerance
         if np.isfinite(relative) and relative > (budget if lazy else budget / 4):
             budget = max(budget, self.region.ulps * EPS * float(condition()))
         return Error(relative / budget, relative, call)
@@ -131,14 +132,17 @@ class Case:
         def condition() -> Any:
             return self.condition(lambda law, *xs: getattr(law, method)(*xs), *args) / size
 
-        return np.nan_to_num(relative, nan=np.inf, posinf=np.inf), condition
+        return relative, condition
 
     def _compare_quantile(self, tail: str, q: float, x: float) -> tuple[float, Callable[[], Any]]:
         """Take one Newton step on the reference, whose size is the error."""
         if not 0 < x < np.inf:
             return np.inf, float
-        log_tail = self.exact(tail, x)
-        slope = x * mp.exp(self.exact("logpdf", x) - log_tail)
+        log_tail, log_pdf = self.exact(tail, x), self.exact("logpdf", x)
+        if log_tail == -mp.inf:
+            # At a hard bound the step is on the probability, as its log is infinite.
+            return float(q * mp.exp(-log_pdf) / x), float
+        slope = x * mp.exp(log_pdf - log_tail)
 
         def condition() -> Any:
             return (1 + self.condition(lambda law, x: getattr(law, tail)(x), x)) / slope
