@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gbiidist._laws.kernels.base import Kernel, without_spare_knots
 from gbiidist._likelihood.tail_tables import DEEPEST
 from gbiidist._likelihood.terms import Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Mask, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import LEVELS, panel_rule
 
@@ -17,6 +16,8 @@ from gbiidist._numerics.quadrature import LEVELS, panel_rule
 #: steps short enough, for that one's relative accuracy.
 _LEAST_SHARE = np.exp(-24.0)
 _LEVELS = np.array([0.5, 2.0, 5.0, 9.0, 14.0, 19.0, 24.0, 30.0, 38.0, 50.0])
+#: The others get a rule each, and no more than this many at a time, which bounds the memory.
+_OWN_RULES_AT_ONCE = 128
 
 
 class Integral(NamedTuple):
@@ -27,6 +28,16 @@ class Integral(NamedTuple):
     features: Array
     #: The mean and the covariance of the scores.
     scores: Array
+    covariance: Array
+
+
+class IntervalSums(NamedTuple):
+    """Weighted sums over intervals, at each point."""
+
+    log: Array
+    #: Of the mean features of each side.
+    features: Array
+    #: Of the covariance of the kernel's slope and scores.
     covariance: Array
 
 
@@ -63,52 +74,67 @@ def log_information(kernel: Kernel, order: int) -> Jet:
     return jet
 
 
-def shared_integrals(
-    kernel: Kernel, terms: Terms, location: Array, order: int
-) -> tuple[Array, Array, Array, NDArray[np.bool_]]:
-    """Integrate over intervals with one rule, which has a knot at each of their ends.
-
-    Return weighted sums over the intervals: of the log integrals, the mean features, and the
-    covariance of the kernel's slope and scores. Last comes a mask of the points at which the rule
-    reaches every interval. At the others the sums are zero.
-    """
-    lower, upper = (
-        np.full((len(location), 1), infinite) if end is None else end - location
-        for end, infinite in ((terms.lower, -np.inf), (terms.upper, np.inf))
+def interval_sums(kernel: Kernel, terms: Terms, location: Array, order: int) -> IntervalSums:
+    """Integrate over a few intervals, with one rule for all of them as far as that reaches."""
+    lower, upper, weight = np.broadcast_arrays(
+        -np.inf if terms.lower is None else terms.lower - location,
+        np.inf if terms.upper is None else terms.upper - location,
+        terms.weight,
     )
-    hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
-    linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
-    # The weights as (point, interval, 1), where one row may serve all the points.
-    weight = terms.weight.reshape(-1, len(terms), 1)
     if len(terms) == 1:
-        knots = kernel.knots(LEVELS, between=hull)[1]
-        log_total, features, _, covariance = _cumulants(kernel, linear, knots, order)
-        logs, served = weight[:, 0, 0] * _in_reach(log_total), np.ones(len(location), bool)
-        return logs, weight * features, weight * covariance, served
+        return _with_own_rules(kernel, lower, upper, weight, order)
+    sums, missed = _with_shared_rule(kernel, lower, upper, weight, order)
+    points, intervals = np.nonzero(missed)
+    for span in spans(len(points), _OWN_RULES_AT_ONCE):
+        own, pairs = points[span], (points[span], intervals[span], None)
+        more = _with_own_rules(kernel.at(own), lower[pairs], upper[pairs], weight[pairs], order)
+        np.add.at(sums.log, own, more.log)
+        np.add.at(sums.features.swapaxes(0, 1), own, more.features.swapaxes(0, 1))
+        np.add.at(sums.covariance, own, more.covariance)
+    return sums
 
-    knots = kernel.knots(_LEVELS, between=hull)[1]
-    ends = (
-        None if end is None else kernel.unwarp((end - location)[None])
-        for end in (terms.lower, terms.upper)
-    )
-    knots, members = _split(knots, *ends)
+
+def _with_own_rules(
+    kernel: Kernel, lower: Array, upper: Array, weight: Array, order: int
+) -> IntervalSums:
+    """Integrate over one interval at each point. The arrays have the axes (point, 1)."""
+    knots = kernel.knots(LEVELS, between=(lower, upper))[1]
+    log_total, features, _, covariance = _cumulants(kernel, _slope_and_scores(kernel), knots, order)
+    logs, weight = weight[:, 0] * _in_reach(log_total), weight[..., None]
+    return IntervalSums(logs, weight * features, weight * covariance)
+
+
+def _with_shared_rule(
+    kernel: Kernel, lower: Array, upper: Array, weight: Array, order: int
+) -> tuple[IntervalSums, Mask]:
+    """Integrate with a knot at each end. The arrays have the axes (point, interval).
+
+    The mask has the intervals that are left out of the sums, as they hold too little of the mass.
+    """
+    hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
+    ends = (None if np.isinf(end[0, 0]) else kernel.unwarp(end[None]) for end in (lower, upper))
+    knots, members = _split(kernel.knots(_LEVELS, between=hull)[1], *ends)
     log_total, features, probabilities = _rule(kernel, knots, order)
-    scores = linear @ features
+    scores = _slope_and_scores(kernel) @ features
     # Centred scores keep the differences of moments from cancelling.
     scores -= (scores @ probabilities[..., None]).sum(axis=0)
     values = np.insert(scores, 0, 1.0, axis=2) * probabilities[:, :, None]
     panels = values.reshape(*values.shape[:3], -1, order) @ np.ones(order)
     totals = (panels @ members).sum(axis=0)
-    mass, means = totals[:, 0], totals[:, 1:] / totals[:, :1]
+    small = totals[:, 0] < _LEAST_SHARE
+    mass, counted = np.where(small, 1.0, totals[:, 0]), np.where(small, 0.0, weight)
+    means = totals[:, 1:] / mass[:, None]
 
-    logs = ((_in_reach(log_total)[:, None] + np.log(mass)) * terms.weight).sum(axis=1)
-    by_panel = (members @ (weight / mass[..., None]))[..., 0]
+    logs = ((_in_reach(log_total)[:, None] + np.log(mass)) * counted).sum(axis=1)
+    by_panel = (members @ (counted / mass)[..., None])[..., 0]
     weights = probabilities * by_panel.repeat(order, axis=-1)
-    features = features @ weights[..., None]
-    covariance = _second_moments(scores, weights) - means @ (weight * means.swapaxes(1, 2))
-    missed = mass.min(axis=1) < _LEAST_SHARE
-    logs[missed] = features[:, missed] = covariance[missed] = 0.0
-    return logs, features, covariance, ~missed
+    squared_means = (means * counted[:, None]) @ means.swapaxes(1, 2)
+    covariance = _second_moments(scores, weights) - squared_means
+    return IntervalSums(logs, features @ weights[..., None], covariance), small & (weight != 0)
+
+
+def _slope_and_scores(kernel: Kernel) -> Array:
+    return np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
 
 
 def _cumulants(kernel: Kernel, linear: Array, knots: Array, order: int) -> Integral:

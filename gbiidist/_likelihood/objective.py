@@ -12,13 +12,13 @@ import numpy as np
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
-from gbiidist._likelihood.integrals import normaliser, shared_integrals
+from gbiidist._likelihood.integrals import interval_sums, normaliser
 from gbiidist._likelihood.penalties import shape_penalties
 from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array, Index, Mask, inner_products, reuse_memory, spans
+from gbiidist._numerics.arrays import Array, Index, inner_products, reuse_memory, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.threads import in_order
 
@@ -154,10 +154,10 @@ class Likelihood:
         if block.exact:
             _add_densities(by_row, block.exact, location)
         for terms in block.intervals:
-            left = np.isfinite(sums.value)
             if not block.designs and len(terms) <= _FEW:
-                left &= ~_add_integrals(sums, terms, location, self.order)
-            for point in np.flatnonzero(left).tolist():
+                _add_integrals(sums, terms, location, self.order)
+                continue
+            for point in np.flatnonzero(np.isfinite(sums.value)).tolist():
                 if own := terms.of_point(point):
                     _add_intervals(by_row, tables, point, own, location[point])
         by_row.close()
@@ -207,15 +207,14 @@ def _add_densities(by_row: BlockSums, terms: Terms, location: Array) -> None:
     sums.features += totals
 
 
-def _add_integrals(sums: Sums, terms: Terms, location: Array, order: int) -> Mask:
-    """Add intervals that have no covariates, and return at which points that was possible."""
-    logs, features, covariance, served = shared_integrals(sums.kernel, terms, location, order)
+def _add_integrals(sums: Sums, terms: Terms, location: Array, order: int) -> None:
+    """Add a few intervals that have no covariates."""
+    logs, features, covariance = interval_sums(sums.kernel, terms, location, order)
     sums.value += logs
     sums.features += features
     sums.by_intercept += sums.kernel.by_shift(features).swapaxes(1, 2)
     sums.by_intercept[:, 0, 1:] += covariance[:, 0]
     sums.covariance += covariance[:, 1:, 1:]
-    return served
 
 
 def _add_intervals(

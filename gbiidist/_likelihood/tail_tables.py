@@ -238,7 +238,7 @@ class Tables:
     def _peak(self, point: int) -> tuple[Kernel, float, float]:
         """Return the kernel of one point, where it is highest, and how high."""
         if point not in self._peaks:
-            kernel = self._kernel.at(point)
+            kernel = self._kernel.at(np.array([point]))
             tops = kernel.knots(LEVELS[:1])[0].ravel()
             heights = height(kernel, tops)
             self._peaks[point] = kernel, tops[np.argmax(heights)], heights.max()

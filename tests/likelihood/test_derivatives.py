@@ -129,7 +129,7 @@ def test_value_and_slope_agree_with_the_reference(family, covariates):
     assert direction @ hessian @ direction == pytest.approx(curvature, rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("distinct", [3, 500])
+@pytest.mark.parametrize("distinct", [3, 250, 500])
 def test_deductibles_thousands_of_means_out_keep_their_accuracy(distinct):
     rng = np.random.default_rng(0)
     deductible, excess = np.resize(np.geomspace(1, 5000, distinct), 500), rng.exponential(size=500)

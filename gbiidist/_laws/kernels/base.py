@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import BLOCK, Array, spans
+from gbiidist._numerics.arrays import BLOCK, Array, Index, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import BENDS
 
@@ -109,9 +109,11 @@ class Kernel(ABC):
         owned *= weight[..., None, :]
         return (owned @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
 
-    def at(self, point: int) -> "Kernel":
-        """Return the kernel of one of the points."""
-        return self if self.table.shape[1] == 1 else type(self)(self.given[:, point : point + 1])
+    def at(self, points: Index) -> "Kernel":
+        """Return the kernel of these points."""
+        if self.table.shape[1] == len(points) == 1:
+            return self
+        return type(self)(self.given[:, points])
 
     @cached_property
     def jacobian(self) -> Array:
