@@ -41,11 +41,17 @@ class Search:
         best = self._finish(self._screening.candidates(smoothed, self._screened))
         if given is not None:
             best = self._not_above(best, given)
-        # A run that is still gaining has as a rule been crawling from loss to loss along a kink.
-        unfinished = not best.gain[0] < tuning.CONVERGED * self.problem.unit
-        if (self._screening.small or unfinished) and self.problem.chart.has_local_maxima:
+        if self.problem.chart.has_local_maxima and (self._screening.small or self._crawled(best)):
             best = self._restart(best)
         return best
+
+    def _crawled(self, best: Runs) -> bool:
+        """Whether the best run was long or is unfinished, as is usual along a kink.
+
+        There each loss makes a ripple, and rounding decides which of them stops the run.
+        """
+        converged = best.gain[0] < tuning.CONVERGED * self.problem.unit
+        return bool(best.steps[0] > tuning.CRAWLING_STEPS or not converged)
 
     def _finish(self, z: Array) -> Runs:
         """Descend on all the data."""

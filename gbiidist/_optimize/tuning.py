@@ -30,6 +30,8 @@ LOG_STEPS_WITHIN = 0.5
 ENOUGH_OF_A_MOVE, ENOUGH_OF_A_LATER_MOVE = 0.9, 0.3
 #: In units of a worthless gain. It keeps rounding errors from driving a run along a flat axis.
 LEAST_CURVATURE = 1e-3
+#: In the same units. The rounding error of this much is still well below the least.
+LARGEST_CURVATURE = 1e12
 #: The model is exact for a step of this share of the way to a face that promises this little.
 EXACT_STEP, EXACT_GAIN = 1e-2, 1e-6
 
@@ -73,6 +75,8 @@ FEW_INTERVALS = 16
 #: The margin to the faces that make a kink while points are compared, so that no threshold sticks
 #: to the nearest loss. On a large sample it is less: the second number over the rows.
 KINK_MARGIN, KINK_MARGIN_ROWS = 0.01, 25
+#: A descent of more steps has crawled, and gets the restarts on a sample of any size.
+CRAWLING_STEPS = 40
 #: The most rounds of restarts around the best point, and the gain that earns another.
 RESTART_ROUNDS, RESTART_GAIN = 3, 0.01
 #: A restart is finished if it comes this near to the best point, but only the best few.

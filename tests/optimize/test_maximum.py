@@ -102,10 +102,13 @@ def test_a_smooth_join_is_never_worse_than_the_mode_join(seed):
 
 
 def test_a_run_that_crawls_along_a_kink_is_restarted():
+    """Where the run stops depends on rounding, so the losses are changed in their last digits."""
     case = Case(("betaprime", "gengamma", "smooth"), simulate(330)[2][:5000])
-    fit = case.fit()
-    assert fit.converged
-    assert fit.llf > multistart.best_loglik(case, np.random.default_rng(0)) - EDGE
+    best = multistart.best_loglik(case, np.random.default_rng(0))
+    for change in np.arange(6) * 1e-13:
+        fit = replace(case, y=case.y * (1 + change)).fit()
+        assert fit.converged
+        assert fit.llf > best - EDGE
 
 
 @pytest.mark.parametrize(("seed", "limit"), [(4407, "gengamma"), (4806, "glmga")])

@@ -1,6 +1,7 @@
 """What must hold of any maximum, on cases of the robustness benchmark and on known hard ones."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,6 +53,8 @@ def test_real_losses_with_heaps_reach_the_multistart_and_keep_it_when_held(colum
     case = money(*column)
     fit = case.fit()
     assert fit.llf > multistart.best_loglik(case, np.random.default_rng(0)) - TOLERANCE
+    for change in 1e-13, 2e-13, 3e-13:
+        assert replace(case, y=case.y * (1 + change)).fit().llf > fit.llf - TOLERANCE
     for name in "tau2", "scale":
         assert properties.held_by_name(case, fit, name) < TOLERANCE
 

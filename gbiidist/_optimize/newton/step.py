@@ -79,8 +79,24 @@ def _complete(
 
 def _downhill(slope: Array, hessian: Array, radius: Array, worthless: float) -> Array:
     """Move along each axis of the model, no further than the radius even where it is concave."""
-    curvatures, axes = np.linalg.eigh(hessian)
+    curvatures, axes = _conjugate_axes(hessian, tuning.LARGEST_CURVATURE * worthless)
     along = (slope[:, None] @ axes)[:, 0]
     curvatures = np.maximum(abs(curvatures), tuning.LEAST_CURVATURE * worthless)
     along /= np.maximum(curvatures, abs(along) / radius)
     return -(axes @ along[..., None])[..., 0]
+
+
+def _conjugate_axes(hessian: Array, largest: float) -> tuple[Array, Array]:
+    """Return curvatures, and as columns the unit vectors that have them and do not interact.
+
+    Eigenvalues are exact only to the rounding of the largest, which next to a face can hide a
+    whole valley. So coordinates with more than the `largest` curvature are first scaled down to it.
+    """
+    diagonal = abs(hessian.diagonal(0, -1, -2))
+    if not diagonal.max() > largest:
+        return np.linalg.eigh(hessian)
+    scales = np.sqrt(largest / np.maximum(diagonal, largest))[..., None]
+    curvatures, axes = np.linalg.eigh(scales * hessian * scales.swapaxes(1, 2))
+    axes *= scales
+    lengths = np.linalg.norm(axes, axis=1)
+    return curvatures / lengths**2, axes / lengths[:, None]
