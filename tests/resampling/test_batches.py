@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import gbiidist as gb
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.terms import Sample
+from gbiidist._optimize import tuning
 from gbiidist._optimize.batch.stacking import stack
 from gbiidist._resampling import refits
 from gbiidist._resampling.samplers import ModelSampler
@@ -88,15 +89,30 @@ def test_refits_of_every_kind_are_the_fits_of_their_samples(
     assert_allclose(result.samples, np.zeros(5), atol=1e-3)
 
 
-def test_a_seed_gives_the_same_result_for_any_batch_size(monkeypatch):
+def in_batches_of(size, fit, statistic, monkeypatch):
+    monkeypatch.setattr(refits, "_BATCH", size)
+    return fit.bootstrap(statistic, n_resamples=6, rng=0).samples
+
+
+@pytest.mark.parametrize("family", [gb.burr12, gb.composite("fisk", "fisk")], ids=str)
+def test_a_seed_gives_the_same_result_for_any_batch_size(family, monkeypatch):
     def figures(refit):
         return [refit.llf, refit.distribution().ppf(0.99)]
 
+    fit = fitted(family, 300, rows="limits")
+    assert not fit.at_boundary
+    whole, *parts = (in_batches_of(size, fit, figures, monkeypatch) for size in (6, 4, 1))
+    for samples in parts:
+        assert_allclose(samples, whole, rtol=1e-7)
+
+
+def test_at_an_edge_the_batch_size_matters_less_than_the_stopping_rule(monkeypatch):
+    """Padding changes how sums round, and next to a face the curvature is all rounding error."""
     fit = fitted(gb.ibg, 300, rows="limits", law=IBG)
-    whole = fit.bootstrap(figures, n_resamples=6, rng=0).samples
-    for size in 1, 4:
-        monkeypatch.setattr(refits, "_BATCH", size)
-        assert_allclose(fit.bootstrap(figures, n_resamples=6, rng=0).samples, whole, rtol=1e-7)
+    assert fit.at_boundary
+    whole, *parts = (in_batches_of(size, fit, lambda r: r.llf, monkeypatch) for size in (6, 4, 1))
+    for samples in parts:
+        assert_allclose(samples, whole, rtol=0, atol=tuning.CONVERGED)
 
 
 def test_a_refit_works_out_its_edges_and_errors_when_asked():
