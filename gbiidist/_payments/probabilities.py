@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import INF, Values
+from gbiidist._numerics.elementwise import INF, ZERO, Values
 from gbiidist._payments.policies import Frozen, amend
 
 #: Below this log a probability is too near underflow to be handled outside log space.
@@ -28,7 +28,7 @@ def log_rest(log_p: Values) -> Values:
 def log_tails_of(law: Frozen, x: Values) -> LogTails:
     """Return both tails of a frozen family for about the price of one."""
     if np.ndim(x) == 0 and np.isinf(x):
-        return LogTails(0.0, -INF) if x > 0 else LogTails(-INF, 0.0)
+        return LogTails(ZERO, -INF) if x > 0 else LogTails(-INF, ZERO)
     below = law.logcdf(x)
     # The log cdf holds the upper tail to full relative precision until that underflows.
     above = log_rest(below)
