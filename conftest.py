@@ -1,4 +1,4 @@
-"""The manual's examples draw without a screen, and leave no figure open."""
+"""The tests and the manual's examples draw without a screen, and leave no figure open."""
 
 import os
 import sys

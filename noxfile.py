@@ -46,7 +46,8 @@ def test_installed(session: nox.Session) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name in ("tests", "benchmarks"):
             shutil.copytree(ROOT / name, Path(folder, name))
-        shutil.copy(ROOT / "pyproject.toml", folder)
+        for name in ("pyproject.toml", "conftest.py"):
+            shutil.copy(ROOT / name, folder)
         with session.chdir(folder):
             session.run("python", "-m", "pytest", "-n", "auto", "tests", env=ONE_THREAD)
 

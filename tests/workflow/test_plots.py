@@ -34,12 +34,6 @@ KINDS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def unit():
     return gb.mle(gb.expon, Y, fixed={"scale": 1})
