@@ -185,11 +185,10 @@ def test_the_summary_gives_a_long_term_one_line(claims):
 
 
 def test_a_smooth_is_drawn_with_the_band_of_its_predictions(claims):
-    plt = pytest.importorskip("matplotlib.pyplot")
+    pytest.importorskip("matplotlib")
     curved = claims.assign(y=claims.y * np.exp(np.sin(2 * claims.x)))
     fit = gb.regression.fit(gb.lognorm, "y ~ smooth(x)", curved, spread="~ smooth(x)")
     axes = gb.plots.smooths(fit)
-    plt.close(axes[0].figure)
     assert [ax.get_ylabel() for ax in axes] == ["factor of the scale", "factor of the spread"]
     grid, curve = axes[0].lines[-1].get_data()
     assert_allclose(curve * np.exp(fit.params["Intercept"]), fit.predict({"x": grid}))
