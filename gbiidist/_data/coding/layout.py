@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -12,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from gbiidist._data.design import INTERCEPT, Design
+from gbiidist._data.sizes import refuse_bytes
 from gbiidist._data.table import Table
 from gbiidist._numerics.arrays import Array, Index, spans
 from gbiidist._numerics.matrix import Matrix
@@ -26,9 +26,6 @@ SPARSE_COST = 3
 _ROWS_IN_CACHE = 4096
 #: A fit holds about this many matrices with a row and a column for each coefficient.
 _SQUARE_MATRICES = 10
-_GIB = 2**30
-#: The limit in GiB where the size of the machine's memory is unknown.
-_FALLBACK_LIMIT = 8.0
 
 
 @dataclass(frozen=True)
@@ -148,23 +145,5 @@ def without_intercept(design: Design) -> Design:
 
 
 def refuse_too_large(what: str, coefficients: int, design_bytes: float = 0.0) -> None:
-    size = (design_bytes + _SQUARE_MATRICES * 8 * coefficients**2) / _GIB
-    if size > (limit := _memory_limit()):
-        raise ValueError(
-            f"{what}, which would take about {size:,.3g} GiB of memory; the limit is {limit:.3g} "
-            "GiB. Merge levels or leave out interactions, or set another limit in GiB with the "
-            "environment variable GBIIDIST_MEMORY_LIMIT."
-        )
-
-
-def _memory_limit() -> float:
-    """Return the limit in GiB: half of the memory, which leaves room for the user's own data."""
-    if given := os.environ.get("GBIIDIST_MEMORY_LIMIT"):
-        try:
-            return float(given)
-        except ValueError:
-            raise ValueError(f"GBIIDIST_MEMORY_LIMIT must be a number, not {given!r}.") from None
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2 / _GIB
-    except (AttributeError, ValueError, OSError):
-        return _FALLBACK_LIMIT
+    size = design_bytes + _SQUARE_MATRICES * 8 * coefficients**2
+    refuse_bytes(what, size, "Merge levels or leave out interactions.")
