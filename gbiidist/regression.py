@@ -69,7 +69,8 @@ def fit(
     odds : str, sequence of str or array_like, optional
         A formula such as ``"~ age"``, names of columns of `X`, or columns. The log odds of each
         atom against the other losses are linear in them, with coefficients such as
-        ``odds(0):age``. By default the atoms have the same probabilities in every row.
+        ``odds(0):age``. A formula may have an ``offset(...)``, which is added to the log odds of
+        every atom. By default the atoms have the same probabilities in every row.
     missing, fixed, start, cov_type, solver, workers
         As in `gbiidist.mle`. `fixed` and `start` take shapes and coefficients.
 

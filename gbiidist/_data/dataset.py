@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy.stats import CensoredData
 
 from gbiidist._data.coding.formula import FormulaCoding
-from gbiidist._data.coding.labels import engine_columns
 from gbiidist._data.coding.layout import refuse_too_large
 from gbiidist._data.coding.penalised import smooth_columns
 from gbiidist._data.coding.plain import ColumnCoding
-from gbiidist._data.coding.predictors import Coding, Predictor
+from gbiidist._data.coding.predictors import CENTRED, Coding, Predictor, code_rows
 from gbiidist._data.columns import as_categories
 from gbiidist._data.design import Design
+from gbiidist._data.frequencies import weights_of
 from gbiidist._data.matching import BLAMELESS, Source, complete_rows, observe_rows
 from gbiidist._data.observations import Observations, Smoothing, observe
 from gbiidist._data.table import Mask, Table, few
@@ -158,21 +158,16 @@ def read_dataset(
     groups = _group_codes(arrays.pop("groups")) if "groups" in arrays else None
     if isinstance(coding, FormulaCoding):
         arrays["y"] = coding.losses(tables["X"], learn=True)
-    design = None
-    if coding:
-        design, in_formula = coding.learn(tables["X"])
-        if not coding.columns:
-            raise ValueError("The model has no columns. Add a covariate, or keep the intercept.")
-        design = replace(design, columns=tuple(engine_columns(coding.columns)))
-        if in_formula is not None:
-            arrays["offset"] = in_formula + arrays.get("offset", 0.0)
-    observations = observe_rows(arrays, design, label, rows, zeros)
-    designs: dict[str, Any] = {
-        name: each.learn(tables[name], observations.weights) for name, each in further.items()
-    }
+    coded = code_rows(coding, further, tables, arrays.pop("offset", None)) if coding else {}
+    if coding and not coding.columns:
+        raise ValueError("The model has no columns. Add a covariate, or keep the intercept.")
+    observations = observe_rows(arrays, coded, label, rows, zeros)
     # Without columns, as in spread="~ 1", a predictor is the same in every row.
     further = {name: each for name, each in further.items() if each.columns}
-    observations = replace(observations, **{name: designs[name] for name in further})
+    centred: dict[str, Any] = {
+        name: coded[name].centred(weights_of(observations)) for name in further if CENTRED[name]
+    }
+    observations = replace(observations, **centred)
     if further:
         _check_together(observations.columns)
     has_offset = "offset" in options

@@ -10,7 +10,6 @@ import numpy as np
 from gbiidist._data.checks import as_numbers, masked_as_missing
 from gbiidist._data.coding.predictors import Coding
 from gbiidist._data.columns import missing_rows, read_column
-from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations, observe
 from gbiidist._data.table import Mask, Table, is_scalar, match_rows
 from gbiidist._numerics.arrays import Array
@@ -93,10 +92,14 @@ def _without_gaps(table: Table, gaps: Mapping[str, Mask], drop: bool) -> Table:
 
 
 def observe_rows(
-    arrays: dict[str, Any], X: Design | None, label: str, table: Table, zeros: bool
+    arrays: dict[str, Any], coded: Mapping[str, Any], label: str, table: Table, zeros: bool
 ) -> Observations:
+    """Check the losses and their options, and join them with what `code_rows` gave."""
+    further = dict(coded)
+    X, offset = further.pop("X", None), further.pop("offset", None)
+    arrays = arrays if offset is None else arrays | {"offset": offset}
     try:
-        return observe(X=X, name=label, zeros=zeros, **arrays)
+        return replace(observe(X=X, name=label, zeros=zeros, **arrays), **further)
     except ValueError as error:
         if table.rows is None:
             raise

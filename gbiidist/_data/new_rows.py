@@ -9,7 +9,7 @@ from scipy.stats import CensoredData
 
 from gbiidist._data.checks import refuse
 from gbiidist._data.coding.formula import FormulaCoding
-from gbiidist._data.coding.predictors import CENTRED, Coding
+from gbiidist._data.coding.predictors import CENTRED, Coding, code_rows
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_censored_data, refuse_unknown
 from gbiidist._data.design import Design
 from gbiidist._data.matching import Source, complete_rows, observe_rows, per_row
@@ -30,6 +30,7 @@ class NewRows:
     odds: Design | None = None
     trunc_lower: Any = None
     trunc_upper: Any = None
+    odds_offset: Any = None
 
 
 def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> NewRows:
@@ -42,7 +43,7 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
         return NewRows(np.ones(1))
     if X is None:
         own = dataset.observations
-        return NewRows(own.X, own.offset, own.spread, own.tail, own.odds)
+        return NewRows(own.X, own.offset, own.spread, own.tail, own.odds, odds_offset=own.odds_offset)
     table, added = _read(X, dataset), None
     if dataset.offset:
         offset = _offset(table, offset, dataset.named.get("offset"))
@@ -55,7 +56,7 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
     match_rows(tables)
     for source in sources.values():
         source.table.refuse_gaps(source.gaps(), "Fill in what is missing, or leave such rows out.")
-    return _build(dataset, dataset.coding, tables, added)
+    return NewRows(**_code(dataset, tables, added))
 
 
 def recorded(dataset: Dataset, X: Any, trunc_lower: Any, trunc_upper: Any, **more: Any) -> NewRows:
@@ -120,14 +121,8 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     used, tables, arrays = complete_rows(sources, values, "y", missing == "drop")
     if formula:
         arrays["y"] = formula.losses(tables["X"], learn=False)
-    if coding is None:
-        found = observe_rows(arrays, None, "y", used, zeros)
-    else:
-        new = _build(dataset, coding, tables, arrays.pop("offset", None))
-        if np.any(new.offset):
-            arrays["offset"] = new.offset
-        found = observe_rows(arrays, new.X, "y", used, zeros)
-        found = replace(found, spread=new.spread, tail=new.tail, odds=new.odds)
+    coded = _code(dataset, tables, arrays.pop("offset", None))
+    found = observe_rows(arrays, coded, "y", used, zeros)
     return replace(dataset, observations=found, groups=None, dropped=used.dropped, kept=used.kept)
 
 
@@ -183,16 +178,10 @@ def _sources(
     }
 
 
-def _build(dataset: Dataset, coding: Coding, tables: Mapping[str, Table], offset: Any) -> NewRows:
-    in_fit = dataset.observations
-    design, in_formula = coding.build(tables["X"])
-    if in_formula is not None:
-        offset = in_formula if offset is None else offset + in_formula
-    designs = {
-        name: predictor.build(tables[name], getattr(in_fit, name))
-        for name, predictor in dataset.predictors.items()
-    }
-    return NewRows(replace(design, columns=in_fit.X.columns), offset, **designs)
+def _code(dataset: Dataset, tables: Mapping[str, Table], offset: Any) -> dict[str, Any]:
+    if dataset.coding is None:
+        return {}
+    return code_rows(dataset.coding, dataset.predictors, tables, offset, dataset.observations)
 
 
 def _offset(table: Table, offset: Any, in_fit: str | None) -> Any:

@@ -48,6 +48,8 @@ class Observations:
     smoothing: Smoothing | None = None
     #: The design of the log odds of the atoms, whose coefficients are fitted apart.
     odds: Design | None = None
+    #: A known part of the log odds of every atom.
+    odds_offset: Array | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -172,3 +172,22 @@ def test_a_stored_fit_scores_its_own_rows_as_it_did(frame):
     loaded = pickle.loads(pickle.dumps(result))
     assert gb.metrics.log_likelihood(loaded, frame, missing="drop") == pytest.approx(result.llf)
     assert_allclose(loaded.predict(frame.drop(4)), result.predict())
+
+
+@pytest.mark.parametrize("terms", ["age + ", ""])
+def test_an_offset_of_the_odds_follows_the_rows(frame, terms):
+    frame = frame.assign(exposure=frame["index"].where(frame.age != frame.age[0]))
+    odds = f"~ {terms}offset(-log(exposure)) + offset(power)"
+    dataset = stored(read("paid ~ region", frame, drop=True, odds=odds))
+    rest = frame.dropna()
+    rows, expected = dataset.observations, (rest.power - np.log(rest.exposure)).to_numpy()
+    assert rows.offset is None
+    assert_allclose(rows.odds_offset, expected)
+    assert_allclose(rows.take([5, 2]).odds_offset, expected[[5, 2]])
+    assert_allclose(new_rows.read(dataset, None).odds_offset, expected)
+    assert_allclose(new_rows.recorded(dataset, rest[3:6], 1.0, None).odds_offset, expected[3:6])
+    assert_allclose(new_rows.observations(dataset, rest[3:6], None, {}).odds_offset, expected[3:6])
+    with pytest.raises(ValueError, match="no column 'exposure'"):
+        new_rows.read(dataset, rest.drop(columns="exposure"))
+    with pytest.raises(ValueError, match=r"offset.* is inf at position 0"):
+        new_rows.read(dataset, rest.assign(exposure=0.0))

@@ -89,8 +89,8 @@ class FormulaCoding:
         if len(sides) != 2:
             raise ValueError(f"{name}={text!r} must have the form '~ terms', with no left side.")
         coding = cls._of_terms(text, None, [_ONE, *(t for t in sides[1] if t != _ONE)], table)
-        if coding.offsets:
-            raise ValueError(f"{name}={text!r} cannot have an offset, which belongs to the scale.")
+        if coding.offsets and name != "odds":
+            raise ValueError(f"{name}={text!r} cannot have an offset. Only scale and odds can.")
         return coding
 
     @classmethod

@@ -1,6 +1,6 @@
 """The linear predictors beside the scale's, such as ``spread=``, from a formula or columns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from gbiidist._data.coding.formula import FormulaCoding
+from gbiidist._data.coding.labels import engine_columns
 from gbiidist._data.coding.layout import without_intercept
 from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.design import INTERCEPT, Design
+from gbiidist._data.observations import Observations
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Array
 
@@ -60,12 +62,6 @@ class Predictor:
         terms = list(self.coding.terms.items())[self._skipped :]
         return {f"{self.name}:{term}": [j - self._skipped for j in at] for term, at in terms}
 
-    def learn(self, table: Table, weights: Array | None) -> Design:
-        design = self._named(self.coding.learn(table)[0])
-        if not CENTRED[self.name]:
-            return design
-        return design.centred(np.ones(len(table)) if weights is None else weights)
-
     def table_for(self, given: Any, X: Table) -> Table:
         """Return the columns of new rows: those `given` for this predictor, or X's."""
         if given is not None:
@@ -81,14 +77,42 @@ class Predictor:
             )
         return X
 
-    def build(self, table: Table, in_fit: Design) -> Design:
-        """Return the design of new rows, centred at the means of the fit."""
-        return replace(self._named(self.coding.build(table)[0]), centre=in_fit.centre)
-
-    def _named(self, design: Design) -> Design:
+    def named(self, design: Design) -> Design:
+        """Return the coding's design with this predictor's columns and names."""
         design = without_intercept(design) if self._skipped else design
         penalties = {f"{self.name}:{term}": at for term, at in design.penalties.items()}
         return replace(design, columns=tuple(self.columns), penalties=penalties)
+
+
+def code_rows(
+    coding: Coding,
+    predictors: Mapping[str, Predictor],
+    tables: Mapping[str, Table],
+    offset: Array | None,
+    in_fit: Observations | None = None,
+) -> dict[str, Any]:
+    """Return the designs and offsets of complete rows, under their names in `Observations`.
+
+    New rows are coded as those `in_fit` were. Without those, these rows settle the codings, and
+    their designs are not centred yet. `offset` is what was given beside the formula's own.
+    """
+
+    def code(each: Coding, table: Table) -> tuple[Design, Array | None]:
+        return each.learn(table) if in_fit is None else each.build(table)
+
+    design, in_formula = code(coding, tables["X"])
+    if in_formula is not None:
+        offset = in_formula if offset is None else offset + in_formula
+    columns = tuple(engine_columns(coding.columns)) if in_fit is None else in_fit.X.columns
+    parts: dict[str, Any] = {"X": replace(design, columns=columns), "offset": offset}
+    for name, predictor in predictors.items():
+        design, in_formula = code(predictor.coding, tables[name])
+        if predictor.columns:
+            centre = None if in_fit is None else getattr(in_fit, name).centre
+            parts[name] = replace(predictor.named(design), centre=centre)
+        if in_formula is not None:
+            parts[f"{name}_offset"] = in_formula
+    return parts
 
 
 def _is_in(X: Table, own: Table, column: str) -> bool:
