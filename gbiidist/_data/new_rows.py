@@ -43,7 +43,9 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
         return NewRows(np.ones(1))
     if X is None:
         own = dataset.observations
-        return NewRows(own.X, own.offset, own.spread, own.tail, own.odds, odds_offset=own.odds_offset)
+        return NewRows(
+            own.X, own.offset, own.spread, own.tail, own.odds, odds_offset=own.odds_offset
+        )
     table, added = _read(X, dataset), None
     if dataset.offset:
         offset = _offset(table, offset, dataset.named.get("offset"))

@@ -1,7 +1,7 @@
 """The parts of a fit as plain data: built-in values and NumPy arrays.
 
 Whoever adds a stored field, to a design or to `Covariance` too, gives older files its value in
-`_from_format_1`. After a release that takes a new `FORMAT` and a new step in `_MIGRATIONS`. The
+`_from_format_2`. After a release that takes a new `FORMAT` and a new step in `_MIGRATIONS`. The
 files in tests/results/stored hold each format to its promise.
 """
 
@@ -17,7 +17,7 @@ from gbiidist._data.stored import dataset_from_format_1, pack_dataset, unpack_da
 from gbiidist._results.covariance import Covariance
 from gbiidist._results.solution import Solution
 
-FORMAT = 2
+FORMAT = 3
 
 Parts = tuple[Any, Dataset, Settings, Solution, Covariance]
 
@@ -48,8 +48,13 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state in format 3, whose new fields of a dataset have defaults."""
+    return dict(state, format=3)
+
+
 #: The step from each older format to the next.
-_MIGRATIONS = {1: _from_format_1}
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
 
 
 def unpack(state: dict[str, Any]) -> Parts:
