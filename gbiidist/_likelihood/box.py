@@ -1,30 +1,19 @@
 """The bounds of the coordinates."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
-from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.arrays import Array
 
 
 @dataclass(frozen=True)
 class Box:
-    """The same bounds for all points, or a row of them for each."""
-
     lower: Array
     upper: Array
     #: The nearest that a point may come to the faces.
     inner_lower: Array
     inner_upper: Array
-
-    @classmethod
-    def stack(cls, boxes: Sequence["Box"]) -> "Box":
-        return cls(*np.stack([astuple(box) for box in boxes], axis=1))
-
-    def take(self, points: Index) -> "Box":
-        """Return the bounds of some of the points."""
-        return self if self.lower.ndim == 1 else Box(*(b[points] for b in vars(self).values()))
 
     def forgone(self, z: Array, gradient: Array) -> Array:
         """Return what points at the upper margin would gain, to first order, at the face itself."""

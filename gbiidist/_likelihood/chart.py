@@ -181,16 +181,13 @@ class Chart:
         return Expansion(level, tilt, free, rates, one)
 
     def kernel(self, at: Expansion) -> Kernel:
-        return self.sides[0].kernel(self.kernel_parameters(at))
-
-    def kernel_parameters(self, at: Expansion) -> Jet:
-        """Return (side, point, local parameter, jet)."""
-        return np.array(
+        parameters = np.array(
             [
                 side.kernel_parameters(free, rates, at.tilt_jet, at.one)
                 for side, free, rates in zip(self.sides, at.free, at.rates, strict=True)
             ]
         ).swapaxes(1, 2)
+        return self.sides[0].kernel(parameters)
 
     def log_scale(self, at: Expansion) -> Jet:
         offset = _scale_offset(self.forms[-1], at.rates[-1], at.tilt, at.one)

@@ -9,7 +9,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
 from gbiidist._likelihood.integrals import interval_sums, normaliser
@@ -123,17 +122,12 @@ class Likelihood:
     def _evaluate(
         self, at: Expansion, slopes: Array, blocks: Iterable[Block]
     ) -> tuple[Array, Array, Array]:
-        return self.of_kernel(self.chart.kernel(at), at.level, slopes, blocks)
-
-    def of_kernel(
-        self, kernel: Kernel, level: Jet, slopes: Array, blocks: Iterable[Block]
-    ) -> tuple[Array, Array, Array]:
-        """Return the objective without its penalties, in the variables of the kernel's jets."""
+        kernel = self.chart.kernel(at)
         sums = Sums(kernel, self.predictors)
         untruncated, tables = np.zeros(len(slopes)), Tables(kernel)
         for block in blocks:
             untruncated += block.whole
-            self._add_block(sums, tables, block, self._location(level, slopes, block))
+            self._add_block(sums, tables, block, self._location(at, slopes, block))
         tables.add_moments(sums.features, sums.covariance)
         if untruncated.any():
             log_total, features, _, covariance = normaliser(kernel, self.order)
@@ -141,13 +135,13 @@ class Likelihood:
             weight = untruncated[:, None, None]
             sums.features -= weight * features
             sums.covariance -= weight * covariance
-        return sums.assemble(-level[:, None])
+        return sums.assemble(-at.level[:, None])
 
-    def _location(self, level: Jet, slopes: Array, block: Block) -> Array:
+    def _location(self, at: Expansion, slopes: Array, block: Block) -> Array:
         """Return (point, row), with one column for all rows where there are no covariates."""
         if not block.designs:
-            return level[:, :1]
-        return level[:, :1] - self.predictors[0].values(block.designs[0], slopes)
+            return at.level[:, :1]
+        return at.level[:, :1] - self.predictors[0].values(block.designs[0], slopes)
 
     def _add_block(self, sums: Sums, tables: Tables, block: Block, location: Array) -> None:
         by_row = BlockSums(sums, block)
@@ -164,7 +158,7 @@ class Likelihood:
 
     def row_scores(self, at: Expansion, slopes: Array, block: Block) -> tuple[Jet, Array, Array]:
         """Return the intercepts at one point, and each row's gradient in predictors and chart."""
-        kernel, location = self.chart.kernel(at), self._location(at.level, slopes, block)[0]
+        kernel, location = self.chart.kernel(at), self._location(at, slopes, block)[0]
         tables, slope = Tables(kernel), np.zeros(len(block.weight))
         shapes = -np.outer(normaliser(kernel, self.order).scores[0], block.untruncated)
         if exact := block.exact:

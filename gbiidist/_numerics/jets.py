@@ -29,15 +29,6 @@ def hessian(u: Jet) -> Array:
     return u[..., 1 + k :].reshape(*u.shape[:-1], k, k)
 
 
-def padded(u: Jet, count: int) -> Jet:
-    """Return u as a jet in `count` variables, of which it depends only on the first ones."""
-    k = variables(u.shape[-1])
-    out = np.zeros((*u.shape[:-1], 1 + count + count**2))
-    out[..., : 1 + k] = u[..., : 1 + k]
-    hessian(out)[..., :k, :k] = hessian(u)
-    return out
-
-
 def chain(u: Jet, value: Array, first: Array, second: Array) -> Jet:
     """Return f(u), given f and its two derivatives at the value of u."""
     k = variables(u.shape[-1])

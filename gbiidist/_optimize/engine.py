@@ -14,7 +14,7 @@ from gbiidist._data.settings import check_named
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
-from gbiidist._numerics.arrays import Array, spans
+from gbiidist._numerics.arrays import spans
 from gbiidist._optimize import lagrangian, tuning
 from gbiidist._optimize.effects.search import EffectsSearch
 from gbiidist._optimize.hard_bound import BoundProblem
@@ -25,8 +25,6 @@ from gbiidist._optimize.requests import check_fixed
 from gbiidist._optimize.search import Search
 
 Params = dict[str, float]
-#: The best points of a first round of screening, by the signs of p.
-Screened = dict[tuple[float, ...], Array]
 
 
 def estimate(
@@ -38,12 +36,10 @@ def estimate(
     search: bool = True,
     solver: str = "newton",
     free: Params | None = None,
-    screened: Screened | None = None,
 ) -> Estimate:
     """Maximise the likelihood from `starts`, and from the default starts unless `search` is off.
 
-    `free` is the estimate with fewer parameters fixed, if that is known already, and `screened`
-    the model's part of `batch.families.screen_together`.
+    `free` is the estimate with fewer parameters fixed, if that is known already.
     """
     names = (*model.shapes, *observations.columns)
     fixed = check_fixed(model, observations, fixed or {})
@@ -54,7 +50,7 @@ def estimate(
     search = search or not starts or any(set(names) - set(start) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed, free)
-    return _maximise(model, observations, fixed, starts, search, solver, screened)
+    return _maximise(model, observations, fixed, starts, search, solver)
 
 
 def check_sample(model: Model, observations: Observations, fixed: Mapping[str, float]) -> None:
@@ -98,7 +94,6 @@ def _maximise(
     starts: list[Params],
     search: bool = True,
     solver: str = "newton",
-    screened: Screened | None = None,
 ) -> Estimate:
     residuals = Residuals.of_least_squares(observations, fixed)
     ones, found, steps = dict.fromkeys(model.shapes, 1.0), [], 0
@@ -110,7 +105,8 @@ def _maximise(
                 continue
             problem = Problem(model, fixed, signs, residuals)
             if solver == "newton":
-                searcher = _searcher(problem, residuals, screened or {})
+                beyond_scale = problem.is_wide or problem.sample.stretches
+                searcher = (EffectsSearch if beyond_scale else Search)(problem, residuals)
                 runs = _newton(searcher, own, search)
                 steps += searcher.steps
             else:
@@ -131,12 +127,6 @@ def branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, 
         for form in model.sides
     ]
     return product(*choices)
-
-
-def _searcher(problem: Problem, residuals: Residuals, screened: Screened) -> Search | EffectsSearch:
-    if problem.is_wide or problem.sample.stretches:
-        return EffectsSearch(problem, residuals)
-    return Search(problem, residuals, screened.get(problem.chart.signs))
 
 
 def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool) -> Runs:

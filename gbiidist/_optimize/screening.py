@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gbiidist._likelihood.box import Box
 from gbiidist._likelihood.compress import FINE, Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._numerics.arrays import Array, Index
@@ -49,53 +48,23 @@ class Screening:
     def _losses(self) -> starts.Losses:
         return starts.Losses(self.residuals)
 
-    @property
-    def can_be_shared(self) -> bool:
-        """Whether the first round is on the cells of the residuals of least squares."""
-        own_slopes = self.sample.slopes and (self.joint or not self.sample.observations.complete)
-        return self.chart.free_level and not (own_slopes or self.problem.is_wide)
-
-    @cached_property
-    def coarse(self) -> Likelihood:
-        """The likelihood of the first round."""
-        return self._compressed()
-
-    @property
-    def first_round(self) -> Round:
-        if self.chart.scale_is_held:
-            return tuning.HELD_SCALE_ROUND
-        return tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
-
-    def first_starts(self) -> Array:
-        z = starts.default_starts(self.chart, self._losses, self.small)
-        if self.small and self.chart.free_level and self.chart.has_local_maxima:
-            return self._fitted_to_thresholds(z)
-        return z
-
-    def box(self, size: int) -> Box:
-        """Return the bounds of points of this size, with the margin to the kinks."""
-        return self.chart.box(size - self.chart.size, self._margin * self.chart.kinks)
-
-    def best_of(self, runs: Runs, settings: Round) -> Array:
-        """Return the points that go on after a round."""
-        return distinct(runs, settings.margin * self.error, settings.kept, self.error)
-
-    def candidates(self, given: Array | None = None, screened: Array | None = None) -> Array:
-        """Return points, with slopes, from the default starts and the given ones.
-
-        `screened` has the best points of the default starts, if their first round has been run.
-        """
-        chart, z = self.chart, self.first_starts() if screened is None else screened
+    def candidates(self, given: Array | None = None) -> Array:
+        """Return points, with slopes, from the default starts and the given ones."""
+        chart, z = self.chart, starts.default_starts(self.chart, self._losses, self.small)
         if not chart.size:
             return self._with_slopes(z)
+        if self.small and chart.free_level and chart.has_local_maxima:
+            z = self._fitted_to_thresholds(z)
         if given is not None:
             z = np.vstack([z, given[:, : chart.size]])
+        first = tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
+        if chart.scale_is_held:
+            first = tuning.HELD_SCALE_ROUND
         if self.joint and self.sample.slopes:
             z = np.vstack([self._with_slopes(z), self._fitted_to_bounds()])
-            return self._round(self.problem.likelihood, z, self.first_round)
+            return self._round(self.problem.likelihood, z, first)
 
-        if screened is None or given is not None:
-            z = self._round(self.coarse, z, self.first_round)
+        z = self._round(self._compressed(), z, first)
         if self.sample.size > tuning.SECOND_ROUND_ROWS:
             z = self._second_round(z)
         if chart.free_level and chart.sides[0].can_kink and not self.sample.slopes:
@@ -110,15 +79,15 @@ class Screening:
         )
         if self.joint:
             return self._round(self.problem.likelihood, self._with_slopes(z), settings)
-        return self._with_slopes(self._round(self.coarse, z, settings))
+        return self._with_slopes(self._round(self._compressed(), z, settings))
 
     def _round(self, likelihood: Likelihood, z: Array, settings: Round) -> Array:
         runs = descend(likelihood, z, stop_of(settings, self.error), self._margin)
-        return self.best_of(runs, settings)
+        return distinct(runs, settings.margin * self.error, settings.kept, self.error)
 
     def _fitted_to_thresholds(self, z: Array) -> Array:
         """Move only the shapes for some steps, as poor ones would push the thresholds away."""
-        return self._holding(slice(1), self.coarse, z, tuning.HELD_LEVEL_STEPS)
+        return self._holding(slice(1), self._compressed(), z, tuning.HELD_LEVEL_STEPS)
 
     def _fitted_to_bounds(self) -> Array:
         """Return starts with a hard bound, and the slopes that bring it nearest to the losses.
@@ -138,7 +107,8 @@ class Screening:
             return value, gradient, hessian
 
         settings = tuning.SMALL_SAMPLE_ROUND._replace(lag=np.inf, steps=steps)
-        return minimize(objective, z, self.box(z.shape[1]), stop_of(settings, self.error)).z
+        box = self.chart.box(z.shape[1] - self.chart.size, self._margin * self.chart.kinks)
+        return minimize(objective, z, box, stop_of(settings, self.error)).z
 
     def _second_round(self, z: Array) -> Array:
         settings, unit = tuning.SECOND_ROUND, self.problem.unit
@@ -215,17 +185,14 @@ def kink_margin(rows: int) -> float:
 def descend(
     likelihood: Likelihood, z: Array, stop: Stop, margin: float = 0.0, problem: Index | None = None
 ) -> Runs:
-    """Minimise with a margin to the faces that make a kink."""
+    """Minimise with a margin to the faces that make a kink, and credit what that margin costs."""
     chart = likelihood.chart
     box = chart.box(z.shape[1] - chart.size, margin * chart.kinks)
     runs = minimize(likelihood, z, box, stop, problem)
-    return credited(runs, box) if margin else runs
-
-
-def credited(runs: Runs, box: Box) -> Runs:
-    """Return the runs in order, less what the box's margin costs each."""
-    value = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))
-    return runs._replace(value=value).take(np.argsort(value))
+    if not margin:
+        return runs
+    credited = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))
+    return runs._replace(value=credited).take(np.argsort(credited))
 
 
 def stop_of(settings: Round, unit: float) -> Stop:

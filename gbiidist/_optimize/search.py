@@ -17,12 +17,8 @@ from gbiidist._optimize.screening import Screening, descend
 class Search:
     """The ways to descend one problem's likelihood."""
 
-    def __init__(
-        self, problem: Problem, residuals: Residuals, screened: Array | None = None
-    ) -> None:
-        """`screened` has the best points of the first round, if that has been run."""
+    def __init__(self, problem: Problem, residuals: Residuals) -> None:
         self.problem, self._screening = problem, Screening(problem, residuals)
-        self._screened = screened
         #: Newton steps on all the data.
         self.steps = 0
 
@@ -38,7 +34,7 @@ class Search:
         if sample.slopes and not sample.observations.complete:
             self._pilot()
         smoothed = None if given is None else self._smoothed(given)
-        best = self._finish(self._screening.candidates(smoothed, self._screened))
+        best = self._finish(self._screening.candidates(smoothed))
         if given is not None:
             best = self._not_above(best, given)
         if self.problem.chart.has_local_maxima and (self._screening.small or self._crawled(best)):

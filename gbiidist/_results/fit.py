@@ -18,7 +18,7 @@ from gbiidist._laws.forms import Model
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.engine import Screened, estimate
+from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.optimum import Estimate, Maximum
 from gbiidist._optimize.problem import Problem
 from gbiidist._payments.distribution import ModifiedDistribution
@@ -53,7 +53,6 @@ class Fit:
         settings: Settings,
         extra_starts: Iterable[Mapping[str, float]] = (),
         search: bool = True,
-        screened: Screened | None = None,
     ) -> "Fit":
         """Maximise the likelihood. The extra starts are named as ``solution.params`` is."""
         names = _names(family, dataset)
@@ -66,7 +65,6 @@ class Fit:
             starts=[*given, *extra_starts],
             search=search,
             solver=settings.solver,
-            screened=screened,
         )
         with np.errstate(all="ignore"):
             edges = Edges(found.optimum)

@@ -9,7 +9,6 @@ from gbiidist._data.estimable import check_estimable
 from gbiidist._data.settings import check_choice
 from gbiidist._families.family import Family
 from gbiidist._families.hooks import model_of
-from gbiidist._optimize.engine import Screened
 from gbiidist._optimize.nesting import carry
 from gbiidist._resampling.parallel import Runner, Workers
 from gbiidist._resampling.refits import FIT_ERRORS
@@ -20,9 +19,6 @@ from gbiidist._workflow.request import Request, prepare
 from gbiidist._workflow.result import result_of
 
 Starts = list[dict[str, float]]
-
-#: The families whose starts share one run. Beyond this many, NumPy's overhead is a small part.
-_SCREENED_TOGETHER = 12
 
 
 def compare(
@@ -98,17 +94,12 @@ def compare(
         check_estimable(request.dataset.observations, 1, shapeless)
     fits: list[Fit] = []
     failures = {}
-    with Runner(workers, progress, len(chosen), "Screening") as runner:
-        found = runner.map_batches(request.screen, chosen, _SCREENED_TOGETHER)
-    screened = {family.name: points for family, points in zip(chosen, found, strict=True)}
     with Runner(workers, progress, len(chosen), "Comparing") as runner:
         # A nested family has fewer shapes, so each wave needs only the earlier ones.
         for _, group in groupby(sorted(chosen, key=_size), key=_size):
-            wave = [
-                (family, _nested_starts(family, fits), screened[family.name]) for family in group
-            ]
+            wave = [(family, _nested_starts(family, fits)) for family in group]
             outcomes = runner.map(partial(_try_fit, request), wave)
-            for (family, *_), outcome in zip(wave, outcomes, strict=True):
+            for (family, _), outcome in zip(wave, outcomes, strict=True):
                 if isinstance(outcome, str):
                     failures[family.name] = outcome
                 else:
@@ -134,7 +125,7 @@ def _nested_starts(family: Family, fits: list[Fit]) -> Starts:
     return list(islice(filter(None, starts), 1))
 
 
-def _try_fit(request: Request, job: tuple[Family, Starts, Screened]) -> Fit | str:
+def _try_fit(request: Request, job: tuple[Family, Starts]) -> Fit | str:
     try:
         return request.fit(*job)
     except FIT_ERRORS as error:

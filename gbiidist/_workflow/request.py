@@ -1,21 +1,15 @@
 """Data and options, read once and then fitted with any number of families."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from gbiidist._atoms.choice import allows_zeros, choose_atoms
 from gbiidist._atoms.odds import Odds
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
 from gbiidist._data.settings import Settings, check_choice
-from gbiidist._families.hooks import model_of
-from gbiidist._optimize.batch.families import screen_together
-from gbiidist._optimize.engine import Screened
-from gbiidist._resampling.refits import FIT_ERRORS
-from gbiidist._results.atoms.fit import MixedFit, estimate_odds, less_atoms, with_atoms
+from gbiidist._results.atoms.fit import MixedFit, estimate_odds, with_atoms
 from gbiidist._results.fit import Fit
 from gbiidist._workflow.result import FitResult, result_of
 
@@ -27,23 +21,10 @@ class Request:
     #: Those of the atoms, which all families share.
     odds: Odds | None = None
 
-    def fit(
-        self,
-        family: Any,
-        extra_starts: Iterable[Mapping[str, float]] = (),
-        screened: Screened | None = None,
-    ) -> Fit:
-        of = Fit.of if self.odds is None else partial(MixedFit.of, odds=self.odds)
-        return of(family, self.dataset, self.settings, extra_starts, screened=screened)
-
-    def screen(self, families: Sequence[Any]) -> list[Screened]:
-        """Begin the searches of many families at once, and return what `fit` takes for each."""
-        if not self.settings.fixed and self.settings.solver == "newton":
-            # Rows that cannot be fitted are refused by each fit, in its own words.
-            with suppress(*FIT_ERRORS):
-                dataset = self.dataset if self.odds is None else less_atoms(self.dataset)
-                return screen_together(list(map(model_of, families)), dataset.observations)
-        return [{} for _ in families]
+    def fit(self, family: Any, extra_starts: Iterable[Mapping[str, float]] = ()) -> Fit:
+        if self.odds is not None:
+            return MixedFit.of(family, self.dataset, self.settings, extra_starts, odds=self.odds)
+        return Fit.of(family, self.dataset, self.settings, extra_starts)
 
 
 def prepare(

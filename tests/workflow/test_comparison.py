@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import gbiidist as gb
-from gbiidist._optimize.batch import families as batch_families
 from gbiidist._workflow.candidates import candidates
 from gbiidist._workflow.request import Request
 from gbiidist._workflow.result import record_of
@@ -81,20 +80,10 @@ def test_nested_fits_start_larger_ones(monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{}, {"trunc_lower": Y.min() / 2, "censored": Y > 400}])
-def test_families_that_are_screened_together_end_where_each_would_alone(options):
+def test_compared_families_end_where_each_would_alone(options):
     families = ["expon", "logt", "logcauchy", "gengamma", "gbii", "pg", "fisk_weibull_min_smooth"]
     for fit in gb.compare(Y, families=families, **options):
         assert fit.llf == pytest.approx(gb.mle(fit.family, Y, **options).llf, abs=0.01)
-
-
-def test_related_families_share_their_first_run(monkeypatch):
-    runs, minimize = [], batch_families.minimize
-    monkeypatch.setattr(
-        batch_families, "minimize", lambda *args: runs.append(args[-1]) or minimize(*args)
-    )
-    gb.compare(Y, families=["fisk", "pg", "logt", "ibg", "pareto", "gengamma"])
-    # Plain GBIIs, with two signs for gengamma; the splices; and Student's law.
-    assert [len(set(owners)) for owners in runs] == [3, 2, 1]
 
 
 def test_a_smooth_composite_is_found_by_its_name_and_contains_the_mode_matched_one():

@@ -1,1 +1,1 @@
-"""Many samples like one that has been fitted, or many families, in one run of Newton's method."""
+"""Many samples like one that has been fitted, in one run of Newton's method."""

@@ -58,7 +58,7 @@ def minimize(
     while len(live):
         model = runs.hessian[live] + correction[live]
         step[live], runs.gain[live] = propose(
-            runs.z[live], runs.gradient[live], model, runs.radius[live], box.take(live), stop.edge
+            runs.z[live], runs.gradient[live], model, runs.radius[live], box, stop.edge
         )
         ended = reduce(np.logical_or, [rule(runs, stop) for rule in stopping.RULES])
         live = live[~ended[live]]

@@ -20,7 +20,6 @@ from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
 from gbiidist._data.table import few
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.engine import Screened
 from gbiidist._optimize.optimum import Maximum
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.covariance import Curvature
@@ -49,7 +48,6 @@ class MixedFit(Fit):
         settings: Settings,
         extra_starts: Iterable[Mapping[str, float]] = (),
         search: bool = True,
-        screened: Screened | None = None,
         odds: Odds | None = None,
     ) -> "MixedFit":
         """Maximise both parts of the likelihood; the odds are the same for every family."""
@@ -57,7 +55,7 @@ class MixedFit(Fit):
         if held := [name for name in settings.fixed | settings.start if name in _names(dataset)]:
             raise ValueError(f"fixed and start are for the family's parameters, not {few(held)}.")
         try:
-            part = Fit.of(family, less_atoms(dataset), settings, extra_starts, search, screened)
+            part = Fit.of(family, _without_atoms(dataset), settings, extra_starts, search)
         except ValueError as error:
             note = f"The family is fitted to the losses other than {listed(dataset.atoms)}."
             if isinstance(error, CollinearError):
@@ -67,7 +65,7 @@ class MixedFit(Fit):
 
     @classmethod
     def at(cls, family: Any, dataset: Dataset, settings: Settings, maximum: Maximum) -> "MixedFit":
-        part = Fit.at(family, less_atoms(dataset), settings, maximum)
+        part = Fit.at(family, _without_atoms(dataset), settings, maximum)
         return cls._of_parts(part, estimate_odds(dataset, settings), dataset)
 
     @classmethod
@@ -78,12 +76,12 @@ class MixedFit(Fit):
         return cls(part.family, dataset, part.settings, solution, problem=part.problem, odds=odds)
 
     def without_atoms(self, rows: Observations) -> Observations:
-        return less_atoms(replace(self.dataset, observations=rows, groups=None)).observations
+        return _without_atoms(replace(self.dataset, observations=rows, groups=None)).observations
 
     @cached_property
     def continuous(self) -> Fit:
         solution = replace(self.solution, llf=self.solution.llf - self.odds.llf)
-        dataset = less_atoms(self.dataset)
+        dataset = _without_atoms(self.dataset)
         return Fit(self.family, dataset, self.settings, solution, self.covariance, self.problem)
 
     @cached_property
@@ -209,7 +207,7 @@ def multinomial_of(dataset: Dataset) -> Multinomial:
     return Multinomial(X, classes_of(rows, dataset.atoms)[present], weights[present], count)
 
 
-def less_atoms(dataset: Dataset) -> Dataset:
+def _without_atoms(dataset: Dataset) -> Dataset:
     rest = classes_of(dataset.observations, dataset.atoms) == len(dataset.atoms)
     groups = None if dataset.groups is None else dataset.groups[rest]
     return replace(dataset, observations=dataset.observations.take(rest), groups=groups, atoms=())
