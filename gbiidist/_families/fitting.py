@@ -14,6 +14,7 @@ from gbiidist._data.observations import as_losses, unpack_censored
 from gbiidist._families.fitting_moments import match_moments
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import FORMS, Model
+from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.location import Located, LocationProblem, Shifted, estimate_location
 
 #: The families that `scipy.stats` has. Like SciPy's, their `fit` estimates loc by default.
@@ -83,7 +84,9 @@ def fit(family: Any, data: Any, *args: Any, **options: Any) -> tuple[float, ...]
         data = as_losses(as_numbers(data, "data").ravel(), "data")
         losses = Shifted(data, None)
 
-    if "loc" in request.fixed:
+    if "loc" in request.fixed and request.method == "mm":
+        losses = Shifted(_moved_into_support(model, data, request.fixed), None)
+    elif "loc" in request.fixed:
         _check_support(model, losses, request.fixed)
 
     params = request.guesses
@@ -174,6 +177,17 @@ def _check_support(model: Model, losses: Shifted, fixed: dict[str, float]) -> No
         f"outside the support, {'below' if closed else 'at or below'} loc = {loc:g}",
         remedy,
     )
+
+
+def _moved_into_support(model: Model, data: Array, fixed: dict[str, float]) -> Array:
+    """Return data with a likelihood, to start from: moments need no value to be in the support."""
+    start = fixed["loc"] + (fixed.get("scale", 0.0) if model.sides[0].bounded else 0.0)
+    if not data.mean() > start:
+        raise ValueError(
+            f"The data have the mean {data.mean():g}, but the support starts at {start:g}, so no "
+            "parameters match it. Pass a lower floc=, or estimate loc by passing a loc= guess."
+        )
+    return np.where(data > start, data, (start + data[data > start].min()) / 2)
 
 
 def _with_optimizer(

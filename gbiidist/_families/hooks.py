@@ -96,8 +96,16 @@ class Hooks(stats.rv_continuous):
     def _isf(self, q: Any, *args: Any, **kwds: Any) -> Any:
         return self.isf(q, *args, **kwds)
 
-    def _rvs(self, *args: Any, **kwds: Any) -> Any:
-        return self.rvs(*args, **kwds)
+    def _rvs(self, *args: Any, size: Any = None, random_state: Any = None, **kwds: Any) -> Any:
+        shapes, _, _ = parameters = self._parameters(args, kwds)
+        valid = self._evaluate.is_valid(shapes)
+        if np.all(valid):
+            return self.rvs(*shapes, size=size, random_state=random_state)
+        # SciPy's new classes pass invalid shapes on, and expect nan for their variates.
+        variates = np.full(self._sample_shape(parameters, size), np.nan)
+        valid, *shapes = (np.broadcast_to(x, variates.shape) for x in (valid, *shapes))
+        variates[valid] = self.rvs(*(x[valid] for x in shapes), random_state=random_state)
+        return variates[()]
 
     def _munp(self, n: Any, *args: Any, **kwds: Any) -> Any:
         return self.moment(n, *args, **kwds)

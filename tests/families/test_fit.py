@@ -153,6 +153,20 @@ def test_moments_of_narrow_data_are_matched(family, options):
     assert_allclose(found[:count], [y.mean(), y.var(), stats.skew(y)][:count], rtol=1e-7)
 
 
+@pytest.mark.parametrize("y", [[0, 1, 2, 3], [0, 0, 0, 5], [-1, 0.5, 2, 3, 4]], ids=str)
+@pytest.mark.parametrize("family", [gb.gamma, gb.lognorm, gb.weibull_min, gb.pareto, gb.fisk])
+def test_moments_are_matched_with_values_outside_the_support(family, y):
+    found = family.stats(*family.fit(y, floc=0, method="MM"))
+    assert_allclose(found, [np.mean(y), np.var(y)], rtol=1e-7)
+
+
+def test_moments_need_only_a_mean_inside_the_support():
+    assert gb.gamma.fit([0, 1, 2, 3], floc=0, method="MM") == pytest.approx((1.8, 0, 1 / 1.2))
+    assert gb.pareto.fit([0, 1, 2, 3], floc=0, fscale=1, method="MM") == pytest.approx((3, 0, 1))
+    with pytest.raises(ValueError, match=r"mean 1.5, but the support starts at 2.*floc"):
+        gb.gamma.fit([0, 1, 2, 3], floc=2, method="MM")
+
+
 def test_censored_data_give_the_closed_form():
     data = stats.CensoredData(uncensored=[1, 2, 4], right=[3, 5])
     assert gb.expon.fit(data, floc=0) == pytest.approx((0, 5))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -133,3 +134,29 @@ def test_make_distribution_gives_the_same_values(family):
     found = new.mean(), new.variance(), new.skewness(), new.kurtosis() - 3, new.entropy()
     assert_allclose(found, [*frozen.stats("mvsk"), frozen.entropy()])
     assert new.sample((2, 3), rng=0).shape == (2, 3)
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
+@each([family for family in SOME if family.numargs])
+def test_make_distribution_samples_nan_for_invalid_shapes(family):
+    shapes = dict(zip(model_of(family).shapes, shapes_of(family), strict=True))
+    (name, value), new = next(iter(shapes.items())), stats.make_distribution(family)
+    valid, invalid = new(**shapes | {name: [value, -np.inf]}).sample(3, rng=0).T
+    assert (valid > 0).all()
+    assert np.isnan(invalid).all()
+    assert np.isnan(new(**shapes | {name: -np.inf}).sample(rng=0))
+
+
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.16.0", reason="needs SciPy 1.16")
+def test_the_manuals_way_round_a_shape_named_p():
+    law = gb.gbii(2, 1.5, 2.5)
+
+    class Loss:
+        __make_distribution_version__ = "1.16.0"
+        parameters, support = (), law.support()
+        pdf, cdf, ccdf, icdf, iccdf = law.pdf, law.cdf, law.sf, law.ppf, law.isf
+
+    new = stats.make_distribution(Loss())()
+    median_above_1 = stats.betaprime.isf(stats.betaprime.sf(1, 1.5, 2.5) / 2, 1.5, 2.5) ** 0.5
+    assert_allclose((1000 * new).icdf(0.99), 1000 * stats.betaprime.ppf(0.99, 1.5, 2.5) ** 0.5)
+    assert_allclose(stats.truncate(new, lb=1).icdf(0.5), median_above_1)
