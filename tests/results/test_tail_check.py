@@ -252,3 +252,22 @@ def test_predicting_a_law_that_was_hardly_seen_warns():
     with pytest.warns(UserWarning, match="where nothing could be seen"):
         assert fit.predict() < 20
     assert fit.predict(trunc_lower=20) == pytest.approx(law.isf(law.sf(20) / 2), rel=0.01)
+
+
+@pytest.mark.parametrize(("scale", "passed"), [(1, True), (3, False)])
+def test_no_loss_is_counted_at_the_upper_end_of_a_group(scale, passed):
+    groups = {"upper": [1, 2, 4, 7], "weights": [253, 93, 47, 7]}
+    check = gb.mle(gb.expon, [0, 1, 2, 4], **groups, fixed={"scale": scale}).tail_check()
+    label, expected = "count above 7 (largest)", 400 * np.exp(-7 / scale)
+    assert (check.actual[label], check.passed) == (0, passed)
+    assert check.expected[label] == pytest.approx(expected)
+    assert check.chance[label] == pytest.approx(stats.binom.pmf(0, 400, expected / 400))
+    assert "e+" not in str(check)
+
+
+@pytest.mark.parametrize(("scale", "advice"), [(1.15, "limit is safer"), (0.85, "may be too low")])
+def test_the_advice_of_a_pass_follows_the_side_of_the_error(scale, advice):
+    check = gb.mle(gb.expon, quantiles(gb.expon(), 30), fixed={"scale": scale}).tail_check()
+    assert check.passed
+    assert advice in words(check)
+    assert ("safer" in words(check)) == (scale > 1)

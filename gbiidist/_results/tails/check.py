@@ -86,7 +86,8 @@ def compare_tails(fit: Fit, rows: Observations) -> list[Line]:
             lines.append(replace(line, gap=gap))
             if kind == "99%":
                 gaps[line.too_high] = max(gaps[line.too_high], gap)
-    largest = _count(losses, "largest", 1, losses.largest)
+    # No loss is known to reach the upper end of a group, so that amount has no rank.
+    largest = _count(losses, "largest", int(losses.reaches_largest), losses.largest)
     lines.append(replace(largest, gap=gaps[largest.too_high]))
 
     inflation = _inflation(fit, rows, losses)
@@ -134,7 +135,7 @@ def _count(losses: Recorded, kind: str, rank: int, amount: float) -> Line:
     above = losses.count(amount), losses.expected.count(amount)
     too_high = above[1] > _midway(above[0], rank)
     reaching = above
-    if kind == "largest" or not too_high:
+    if rank == 1 or not too_high:
         below = float(np.nextafter(amount, 0))
         reaching = losses.count(below), losses.expected.count(below)
     if too_high:
@@ -142,7 +143,7 @@ def _count(losses: Recorded, kind: str, rank: int, amount: float) -> Line:
     else:
         chance = chances.at_least(*reaching, losses.size)
     # Nothing is above the largest loss, and a heap may be all that the model falls short by.
-    includes_ties = kind == "largest" or (not too_high and above[0] < rank - 1)
+    includes_ties = rank == 1 or (not too_high and above[0] < rank - 1)
     shown = reaching if includes_ties else above
     return Line(kind, amount, math.inf, *shown, too_high, chance, includes_ties=includes_ties)
 

@@ -36,6 +36,7 @@ class Recorded:
         ends = np.empty(0) if rows.upper is None else rows.upper
         #: The largest amount that the rows name, as a loss or as an end of its range.
         self.largest = float(np.max(ends[np.isfinite(ends)], initial=rows.y.max()))
+        self.reaches_largest = self.largest == rows.y.max()
         #: How far sums can be followed: a right-censored loss shows nothing beyond that amount.
         self.cap = self.largest if np.isinf(ends).any() else math.inf
 

@@ -150,7 +150,7 @@ def _reason(total: Line, failures: list[Line]) -> str:
     if counts := [line for line in failures if line is not total]:
         line = min(counts, key=lambda line: line.chance)
         expected, amount = _amount(line.expected), _amount(line.lower)
-        if line.kind == "largest":
+        if line.kind == "largest" and line.includes_ties:
             clauses.append(f"it expects {expected} losses as large as the largest, {amount}")
         else:
             actual = _amount(line.actual)
@@ -163,7 +163,9 @@ def _cautions(fit: Fit, total: Line, passed: bool) -> list[str]:
     """Say what a pass leaves open."""
     notes = []
     if passed and total.gap > 1:
-        advice = " A price with a limit is safer than one without." * (total.upper == math.inf)
+        advice = " Its prices may be too low."
+        if total.too_high:
+            advice = " A price with a limit is safer than one without." * (total.upper == math.inf)
         name = fit.family.name
         notes.append(f"The data cannot rule {name} out, but {_mean_clause(total)}.{advice}")
     if total.upper < math.inf:
