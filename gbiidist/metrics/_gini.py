@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.checks import as_numbers, refuse, warn
+from gbiidist._data.design import Design
+from gbiidist._data.observations import Observations
 from gbiidist._data.settings import check_choice
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.text.reports import Column, Report
+from gbiidist._results.text.weights import error_notes
 
 # Relativities this close differ by rounding alone, which must not decide their order.
 _SAME = 1e-12
@@ -108,6 +111,11 @@ class _Book:
         refuse(numbers < 0, numbers, name, "negative", "Remove these rows.")
         return np.broadcast_to(numbers.ravel(), self._size)
 
+    def warn_of_weights(self) -> None:
+        rows = Observations(self.losses, Design.intercept(len(self.losses)), self.weights)
+        for note in error_notes(rows):
+            warn(note)
+
     def curve(self, premium: Array, base: Array) -> tuple[Array, Array, Any]:
         """Return the shares of base premium and of losses, and the step that holds each row."""
         relativity = premium / base
@@ -185,6 +193,11 @@ def gini_index(
         The index, between -1 and 1, and its large-sample standard error. That treats the premiums
         as given and needs losses of finite variance; with a tail index under 2 it is too small.
 
+    Warns
+    -----
+    UserWarning
+        If the weights do not look like frequencies, and that matters to the standard error.
+
     Examples
     --------
     >>> import gbiidist as gb
@@ -192,6 +205,7 @@ def gini_index(
     0.375
     """
     book = _Book(y, weights, [("premium", premium), ("base", base)], missing)
+    book.warn_of_weights()
     return book.gini(*book.premiums)
 
 
@@ -219,15 +233,30 @@ def gini_table(y: Any, premiums: Any, *, weights: Any = None, missing: str = "ra
     rated  -0.0750  0.0000  0.0000   0.0000
     Smallest maximum: rated
     """
-    named = named_premiums(premiums)
+    named = _named(premiums)
     if len(named) < 2:
         raise ValueError(f"premiums must hold two models or more; it has {len(named)}.")
     book = _Book(y, weights, named, missing)
+    book.warn_of_weights()
     table = np.array([[book.gini(one, base) for one in book.premiums] for base in book.premiums])
     return GiniTable(tuple(name for name, _ in named), table[..., 0], table[..., 1])
 
 
-def named_premiums(premiums: Any) -> list[tuple[str, Any]]:
+def curves_with_indexes(
+    y: Any, premiums: Any, base: Any, weights: Any, missing: str
+) -> dict[str, tuple[Array, Array, Gini]]:
+    """Return the ordered Lorenz curve and the index of each model, by name."""
+    named = _named(premiums)
+    books = {name: _Book(y, weights, [(name, one), ("base", base)], missing) for name, one in named}
+    for book in list(books.values())[:1]:
+        book.warn_of_weights()
+    return {
+        name: (*book.curve(*book.premiums)[:2], book.gini(*book.premiums))
+        for name, book in books.items()
+    }
+
+
+def _named(premiums: Any) -> list[tuple[str, Any]]:
     names = premiums if isinstance(premiums, Mapping) else getattr(premiums, "columns", None)
     if names is None:
         raise TypeError(

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
-from gbiidist._data.frequencies import is_censored, weights_of
+from gbiidist._data.frequencies import effective_weights, is_censored, weights_of
 from gbiidist._data.table import is_frame
 from gbiidist._results.prediction import as_levels
 from gbiidist._results.residuals import mid_levels, normal_scores, qq_correlation, ranked_levels
 from gbiidist._workflow.empirical import losses_of
 from gbiidist._workflow.result import FitResult
-from gbiidist.metrics._gini import gini_index, named_premiums, ordered_lorenz
+from gbiidist.metrics._gini import curves_with_indexes
 from gbiidist.plots._axes import DOTS, axes_or_new, finish, literal
 
 
@@ -50,7 +50,7 @@ def residual_qq(
     # The uniform order statistic of rank k has a beta law, and the band is symmetric.
     reach = np.abs(expected).max()
     grid = np.linspace(-reach, reach, 201)
-    rank = ndtr(grid) * rows.nobs + 0.5
+    rank = ndtr(grid) * effective_weights(rows).sum() + 0.5
     low = ndtri(betaincinv(rank, rank[::-1], 0.025))
     ax.fill_between(grid, low, -low[::-1], color="0.87", linewidth=0, label="pointwise 95% band")
     ax.plot(grid, grid, color="0.45", linewidth=0.8)
@@ -140,14 +140,11 @@ def lorenz(
     -------
     matplotlib.axes.Axes
     """
-    curves = []
-    for name, premium in named_premiums(premiums if is_frame(premiums) else {"premium": premiums}):
-        gini, error = gini_index(y, premium, base, weights=weights, missing=missing)
-        label = f"Gini {gini:.3f} (std err {error:.3f}): {literal(name)}"
-        curves.append((ordered_lorenz(y, premium, base, weights=weights, missing=missing), label))
+    named = premiums if is_frame(premiums) else {"premium": premiums}
+    curves = curves_with_indexes(y, named, base, weights, missing)
     ax = axes_or_new(ax)
     ax.plot([0, 1], [0, 1], color="0.45", linewidth=0.8)
-    for curve, label in curves:
-        ax.plot(*curve, label=label)
+    for name, (paid, lost, (gini, error)) in curves.items():
+        ax.plot(paid, lost, label=f"Gini {gini:.3f} (std err {error:.3f}): {literal(name)}")
     labels = {"xlabel": "share of base premium", "ylabel": "share of losses"}
     return finish(ax, "upper left", aspect="equal", **labels)

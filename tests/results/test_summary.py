@@ -35,6 +35,34 @@ def test_counts_draw_no_remark():
     assert "frequencies" not in counted.summary() + grouped.summary()
 
 
+@pytest.mark.parametrize("claims", [SURVEY[:40], SURVEY[:12], np.append(1, SURVEY[:39])], ids=len)
+def test_numbers_of_averaged_claims_are_named(claims):
+    cells = np.arange(len(claims))[:, None]
+    fit = gb.regression.fit(gb.gamma, Y[: len(claims)], cells, weights=claims)
+    assert "average of so many claims" in words(fit.summary())
+
+
+def test_a_table_of_amounts_by_class_is_not_taken_for_averages():
+    amounts, classes = np.tile([100, 200, 500, 1000], 3), np.repeat([[0], [1], [2]], 4, axis=0)
+    fit = gb.regression.fit(gb.gamma, amounts, classes, weights=SURVEY[:12])
+    assert "frequencies" not in fit.summary()
+
+
+def test_the_recipe_for_average_claims_gives_a_gamma_glm():
+    claims, design = SURVEY[:32] // 10, np.column_stack([np.ones(32), np.arange(32) / 32])
+    average = stats.gamma.rvs(claims, scale=np.exp(design @ [5, 1]) / claims, random_state=0)
+    weights = claims * (32 - 2) / claims.sum()
+    fit = gb.regression.fit(gb.gamma, average, design[:, 1:], weights=weights)
+
+    ratios = average / fit.predict(which="mean")
+    assert design.T @ (weights * (ratios - 1)) == pytest.approx(0, abs=1e-6)
+    dispersion = 2 * claims @ (ratios - 1 - np.log(ratios)) / (32 - 2)
+    covariance = dispersion * np.linalg.inv(design.T * claims @ design)
+    assert fit.bse["x0"] == pytest.approx(np.sqrt(covariance[1, 1]), rel=0.01)
+    assert "use only the mean" in words(fit.summary())
+    assert "survey" not in fit.summary()
+
+
 def test_a_huge_tail_index_is_not_written_in_full():
     assert [magnitude(index) for index in (2003016879.0, 1234.5, np.inf)] == [
         "2.0e+09",

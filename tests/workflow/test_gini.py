@@ -1,9 +1,11 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import gbiidist as gb
 from gbiidist import metrics
 
 
@@ -93,3 +95,17 @@ def test_rows_with_a_missing_value_are_dropped_on_request():
     assert table.statistics[0, 1] == 0.375
     with pytest.raises(ValueError, match='missing="drop"'):
         metrics.gini_index(y, rated)
+
+
+@pytest.mark.parametrize("unit", [1, 1.5, 1e-6])
+def test_survey_weights_get_a_caution_whose_remedy_gives_the_sampling_error(unit):
+    rng = np.random.default_rng(0)
+    samples, weights = rng.exponential(size=(400, 300)), unit * rng.integers(500, 9000, 300)
+    y = samples[0]
+    with pytest.warns(UserWarning, match="do not look like frequencies.*by their mean") as caught:
+        gb.metrics.gini_index(y, y, weights=weights)
+    with pytest.warns(UserWarning, match="sample of .* from 300 rows"):
+        gb.metrics.gini_table(y, {"flat": 1, "own": y}, weights=weights)
+    divisor = float(re.search(r"divide them by ([\d.e+-]+),", str(caught[0].message))[1])
+    found = np.array([gb.metrics.gini_index(y, y, weights=weights / divisor) for y in samples])
+    assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.1)
