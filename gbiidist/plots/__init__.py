@@ -1,8 +1,8 @@
 """Pictures of losses and fits, on matplotlib. Each takes axes as `ax` and returns them.
 
 A plot of a fit shows the rows that it was fitted to, with their weights, censoring and truncation.
-For other losses pass `y`, `X` and row options as to `gbiidist.regression.fit`. To compare fits,
-draw them on the same axes.
+For other losses pass `y`, `X` and row options as to `gbiidist.regression.fit`. To compare fits of
+the same losses, pass a list of them, a dictionary by name, or the result of `gbiidist.compare`.
 """
 
 from gbiidist.plots._distribution import density, mean_excess, pareto_qq, survival

@@ -7,6 +7,8 @@ from gbiidist._optional import require
 DOTS = {"linestyle": "", "marker": ".", "markersize": 4, "color": "0.45"}
 #: Finding room for a legend takes a time that grows with the points, so more get a fixed corner.
 _MOST_TO_AVOID = 50_000
+#: A legend with more entries is set smaller, to leave the curves in view.
+_LONG_LEGEND = 6
 #: A log axis whose ends differ by a smaller factor has too few powers of ten to label.
 _SHORT_AXIS = 100
 #: Over less than this factor, even steps serve better than the same few in each decade.
@@ -28,7 +30,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def finish(ax: Any, corner: str, **properties: Any) -> Any:
+def finish(ax: Any, corner: str, heading: str | None = None, **properties: Any) -> Any:
     """Label the axes, and name each thing once, however many fits were drawn on them."""
     ax.set(**properties)
     for axis in ax.xaxis, ax.yaxis:
@@ -37,7 +39,9 @@ def finish(ax: Any, corner: str, **properties: Any) -> Any:
     handles, labels = ax.get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
     crowded = sum(len(line.get_xdata()) for line in ax.lines) > _MOST_TO_AVOID
-    ax.legend(unique.values(), unique.keys(), loc=corner if crowded else "best", fontsize="small")
+    size = "small" if len(unique) <= _LONG_LEGEND else "x-small"
+    style = {"fontsize": size, "title": heading, "title_fontsize": size}
+    ax.legend(unique.values(), unique.keys(), loc=corner if crowded else "best", **style)
     return ax
 
 

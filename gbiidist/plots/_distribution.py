@@ -19,17 +19,15 @@ from gbiidist._workflow.empirical import (
     refuse_censored,
 )
 from gbiidist._workflow.request import prepare
-from gbiidist._workflow.result import FitResult, record_of
+from gbiidist._workflow.result import record_of
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
+from gbiidist.plots._fits import common_rows, is_model, left_out, named_fits
 
 _POINTS = 300
 # Scales within 1% share a curve, which no eye can tell from the exact mixture.
 _RESOLUTION = 0.01
-
-
-def is_model(first: Any, y: Any, X: Any) -> bool:
-    """Whether a plot's first argument is meant as a fit, and not as losses."""
-    return isinstance(first, FitResult) or hasattr(first, "cdf") or y is not None or X is not None
+#: More atoms share one entry of the legend, which would otherwise hide the density.
+_FEW_ATOMS = 2
 
 
 def bare_losses(losses: Any, options: dict[str, Any]) -> tuple[Observations, Amounts]:
@@ -40,20 +38,20 @@ def bare_losses(losses: Any, options: dict[str, Any]) -> tuple[Observations, Amo
 
 
 class _Scene:
-    """The data's distribution and, if there is a fit, the model's."""
+    """The data's distribution, and that of each model that is given."""
 
     def __init__(self, purpose: str, fit: Any, y: Any, X: Any, options: dict[str, Any]) -> None:
-        self.model = self.thresholds = None
-        if is_model(fit, y, X):
-            self.rows, record = losses_of(fit, y, X, options)[0], record_of(fit)
-            self.name, self.model = fit.family.name, Mixture(record, self.rows, _RESOLUTION)
-            self.atoms = record.dataset.atoms
-            if hasattr(fit.family, "threshold"):
-                self.thresholds = np.broadcast_to(
-                    record.law(self.rows).threshold(), len(self.rows.y)
-                )
+        self.fits = named_fits(fit) if is_model(fit, y, X) else {}
+        self._rows_of = {name: losses_of(one, y, X, options)[0] for name, one in self.fits.items()}
+        if self.fits:
+            self.rows = common_rows(purpose, self._rows_of)
+            self.atoms = next(iter(self.fits.values())).atoms
         else:
             self.rows, self.atoms = bare_losses(fit, options)
+        self.models = {
+            name: Mixture(record_of(self.fits[name]), rows, _RESOLUTION)
+            for name, rows in self._rows_of.items()
+        }
         self.data = Empirical.of(self.rows, purpose)
         if not self.data.values[-1]:
             raise UnsupportedRows(f"{purpose} needs some losses above 0.")
@@ -77,7 +75,7 @@ class _Scene:
     def continuous_data(self) -> Empirical:
         """Return the data's distribution less its atoms, whose probability stays beyond all."""
         data = self.data
-        kept = ~coincide(data.values[:, None], np.array(self.atoms)).any(axis=1) | data.grouped
+        kept = ~self._at(self.atoms) | data.grouped
         if kept.all():
             return data
         if not kept.any():
@@ -87,30 +85,43 @@ class _Scene:
 
     def mark_atoms(self, ax: Any) -> None:
         """Mark the atoms, those out of view at its edge, with their probabilities."""
-        view, data = ax.get_xlim(), self.data
-        for amount in self.atoms:
-            share = data.masses[coincide(data.values, amount)].sum()
-            label = f"atom at {amount:,.7g}: {share:.1%} of the data"
-            if self.model is not None:
-                label += f", {self.model.pmf(amount)[0]:.1%} of the model"
-            x = np.clip([amount, amount], *view)
-            ax.plot(x, [0, 1], ":", color="0.3", transform=ax.get_xaxis_transform(), label=label)
+        view = ax.get_xlim()
+        style = {"color": "0.3", "transform": ax.get_xaxis_transform()}
+        entries = [self.atoms] if len(self.atoms) > _FEW_ATOMS else [(one,) for one in self.atoms]
+        for amounts in entries:
+            lines = ax.plot(np.clip([amounts, amounts], *view), [0, 1], ":", **style)
+            lines[0].set_label(self._atoms_label(amounts))
         ax.set_xlim(view)
 
-    def mark_threshold(self, ax: Any, color: Any) -> None:
+    def _atoms_label(self, amounts: Amounts) -> str:
+        name = f"atom at {amounts[0]:,.7g}" if len(amounts) == 1 else f"{len(amounts)} atoms"
+        share = self.data.masses[self._at(amounts)].sum()
+        fitted = sorted(model.pmf(amounts).sum() for model in self.models.values())
+        ends = " to ".join(dict.fromkeys(f"{end:.1%}" for end in fitted[:1] + fitted[-1:]))
+        models = f",\n{ends} of the model{'s' * (len(fitted) > 1)}" if fitted else ""
+        return f"{name}: {share:.1%} of the data{models}"
+
+    def _at(self, amounts: Amounts) -> Any:
+        return coincide(self.data.values[:, None], np.array(amounts)).any(axis=1)
+
+    def mark_threshold(self, ax: Any, name: str, color: Any) -> None:
         """Mark the threshold or, if the rows have their own, its median and range."""
-        if self.thresholds is None:
+        fit, rows = self.fits[name], self._rows_of[name]
+        if not hasattr(fit.family, "threshold"):
             return
         view = ax.get_xlim()
-        order = np.argsort(self.thresholds)
-        weights = np.cumsum(weights_of(self.rows)[order])
-        middle = self.thresholds[order[np.searchsorted(weights, weights[-1] / 2)]]
-        low, high = self.thresholds[order[[0, -1]]]
+        thresholds = np.broadcast_to(record_of(fit).law(rows).threshold(), len(rows.y))
+        order = np.argsort(thresholds)
+        weights = np.cumsum(weights_of(rows)[order])
+        middle = thresholds[order[np.searchsorted(weights, weights[-1] / 2)]]
+        low, high = thresholds[order[[0, -1]]]
         span = f"thresholds {significant(low, 3)} to {significant(high, 3)}"
         label = span if low < high else f"threshold {significant(middle)}"
         if high < view[0] or low > view[1]:
             label += ", out of view"
-        if low < high:
+        if len(self.fits) > 1:  # one entry serves all, and their ranges would cover each other
+            label = "threshold, in the colour of its fit"
+        elif low < high:
             ax.axvspan(low, high, color=color, alpha=0.1, linewidth=0)
         ax.axvline(middle, color=color, linestyle="--", linewidth=1, label=label)
         ax.set_xlim(view)
@@ -134,8 +145,9 @@ def density(
 
     Parameters
     ----------
-    fit : FitResult or array_like
-        The model; or losses, to see them alone.
+    fit : FitResult, several of them, or array_like
+        The model; or losses, to see them alone. Fits of the same losses are drawn together if
+        given as a list, a dictionary by name or a `~gbiidist.Comparison`, of which the best ten.
     y, X : array_like or data frame, optional
         New losses and their covariates; by default the fit's own. For a fit by formula the frame
         alone is enough.
@@ -152,6 +164,11 @@ def density(
     matplotlib.axes.Axes
     """
     scene = _Scene("plots.density", fit, y, X, row_options)
+    if len({one.atoms for one in scene.fits.values()}) > 1:
+        raise UnsupportedRows(
+            "plots.density needs fits with the same atoms, since it leaves those out of the bars. "
+            "plots.survival draws any fits of the same losses."
+        )
     if log is None:
         log = not (scene.is_grouped and _lowest(scene) == 0)
     data = scene.continuous_data()
@@ -164,14 +181,14 @@ def density(
     ax.set_xscale("log" if log else "linear")
     heights = masses / np.diff(np.log(edges) if log else edges)
     ax.stairs(heights, edges, fill=True, color="0.8", label=scene.label)
-    if scene.model is not None:
-        grid = (np.geomspace if log else np.linspace)(edges[0], edges[-1], 2 * _POINTS)
-        grid = grid[grid > 0]
-        (line,) = ax.plot(grid, scene.model.pdf(grid) * (grid if log else 1), label=scene.name)
-        scene.mark_threshold(ax, line.get_color())
+    grid = (np.geomspace if log else np.linspace)(edges[0], edges[-1], 2 * _POINTS)
+    grid = grid[grid > 0]
+    for name, model in scene.models.items():
+        (line,) = ax.plot(grid, model.pdf(grid) * (grid if log else 1), label=name)
+        scene.mark_threshold(ax, name, line.get_color())
     scene.mark_atoms(ax)
     ylabel = "density of log loss" if log else "density"
-    return finish(ax, "upper right", xlabel="loss", ylabel=ylabel)
+    return finish(ax, "upper right", left_out(fit), xlabel="loss", ylabel=ylabel)
 
 
 def _lowest(scene: _Scene) -> float:
@@ -215,12 +232,14 @@ def survival(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_op
     ax = axes_or_new(ax)
     values, levels = scene.tail_points()
     ax.loglog(values, levels, label=scene.label, **DOTS)
-    if scene.model is not None:
-        (line,) = ax.plot(*scene.tail_curve(scene.model), label=scene.name)
-        scene.mark_threshold(ax, line.get_color())
+    for name, model in scene.models.items():
+        (line,) = ax.plot(*scene.tail_curve(model), label=name)
+        scene.mark_threshold(ax, name, line.get_color())
     # A model with too light a tail plunges; the data must keep their room.
     ax.set_ylim(levels.min(initial=1) / 10, 1.5)
-    return finish(ax, "lower left", xlabel="loss", ylabel="probability of a larger loss")
+    return finish(
+        ax, "lower left", left_out(fit), xlabel="loss", ylabel="probability of a larger loss"
+    )
 
 
 def pareto_qq(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_options: Any) -> Any:
@@ -241,11 +260,13 @@ def pareto_qq(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_o
     ax = axes_or_new(ax)
     values, levels = scene.tail_points()
     ax.semilogy(-np.log(levels), values, label=scene.label, **DOTS)
-    if scene.model is not None:
-        grid, curve = scene.tail_curve(scene.model)
+    for name, model in scene.models.items():
+        grid, curve = scene.tail_curve(model)
         near = curve > levels.min(initial=1) / 10
-        ax.plot(-np.log(curve[near]), grid[near], label=scene.name)
-    return finish(ax, "upper left", xlabel="standard exponential quantile", ylabel="loss")
+        ax.plot(-np.log(curve[near]), grid[near], label=name)
+    return finish(
+        ax, "upper left", left_out(fit), xlabel="standard exponential quantile", ylabel="loss"
+    )
 
 
 def mean_excess(
@@ -277,10 +298,10 @@ def mean_excess(
         raise UnsupportedRows("plots.mean_excess needs at least 4 different uncensored losses.")
     ax = axes_or_new(ax)
     ax.plot(levels, layers[shown] / data.survival[shown], label=scene.label, **DOTS)
-    if scene.model is not None:
-        grid = np.geomspace(levels[0], levels[-1], _POINTS // 3)
-        curve = scene.model.mean_excess(grid, limit)
-        ax.plot(grid, curve, label=scene.name + (": infinite" if np.isinf(curve).all() else ""))
+    grid = np.geomspace(levels[0], levels[-1], _POINTS // 3)
+    for name, model in scene.models.items():
+        curve = model.mean_excess(grid, limit)
+        ax.plot(grid, curve, label=name + (": infinite" if np.isinf(curve).all() else ""))
     ax.ticklabel_format(scilimits=(-3, 4))  # amounts in full would run into each other
     ylabel = "mean excess" + (f" of losses capped at {limit:,.6g}" if limit < np.inf else "")
-    return finish(ax, "upper left", xlabel="level", ylabel=ylabel)
+    return finish(ax, "upper left", left_out(fit), xlabel="level", ylabel=ylabel)

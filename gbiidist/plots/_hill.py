@@ -15,7 +15,8 @@ from gbiidist._results.text.reports import magnitude
 from gbiidist._workflow.empirical import UnsupportedRows, refuse_censored
 from gbiidist._workflow.result import record_of, rows_for
 from gbiidist.plots._axes import axes_or_new, finish
-from gbiidist.plots._distribution import bare_losses, is_model
+from gbiidist.plots._distribution import bare_losses
+from gbiidist.plots._fits import common_rows, is_model, left_out, named_fits
 
 #: An estimate from fewer losses is only noise.
 _FEWEST = 5
@@ -40,34 +41,51 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
     -------
     matplotlib.axes.Axes
     """
-    record, unit = None, 1.0
-    if is_model(fit, y, X):
-        record = record_of(fit)
-        rows = counted(rows_for(record, y, X, row_options))
-        rows = without_atoms(rows, record.dataset.atoms)
-        unit = record.law(rows).kwds["scale"]
-        if record.layout.rows_stretch:
-            rows = _at_average_stretch(record, rows)
+    fits = named_fits(fit) if is_model(fit, y, X) else {}
+    records = {name: record_of(one) for name, one in fits.items()}
+    rows_of = {name: counted(rows_for(one, y, X, row_options)) for name, one in records.items()}
+    if fits:
+        common_rows("plots.hill", rows_of)
+        curves = [_estimates_under(records[name], rows) for name, rows in rows_of.items()]
     else:
-        rows = without_atoms(*bare_losses(fit, row_options))
-    counts, indexes = _estimates(rows, unit)
+        curves = [_estimates(without_atoms(*bare_losses(fit, row_options)), 1.0)]
+    counts, indexes = curves[0]
+    # Each regression has its own scales to divide by, and so its own estimate.
+    shared = all(
+        np.shape(one) == np.shape(curves[0]) and np.allclose(one, curves[0]) for one in curves
+    )
 
     ax = axes_or_new(ax)
     ax.set_xscale("log")
     reach = np.exp(critical_value(0.05) / np.sqrt(counts))
     band = indexes / reach, indexes * reach
     ax.fill_between(counts, *band, color="0.87", linewidth=0, label="pointwise 95% band")
-    ax.plot(counts, indexes, color="0.3", linewidth=1, label="Hill's estimate")
-    top = 2 * max(np.median(indexes), indexes[-1])
-    if record is not None:
-        index, name = record.tail_index, record.family.name
+    if shared:
+        ax.plot(counts, indexes, color="0.3", linewidth=1, label="Hill's estimate")
+    else:
+        ax.plot([], [], color="0.3", linewidth=1, label="Hill's estimate, under each fit")
+    top = usual_top = 2 * max(np.median(indexes), indexes[-1])
+    for (name, record), curve in zip(records.items(), curves, strict=False):
+        index = record.tail_index
         label = f"{name}: {magnitude(index, 3)}" if index < np.inf else f"{name}: no power tail"
-        visible = index < 2 * top
+        visible = index < 2 * usual_top
         top = max(top, 1.1 * index) if visible else top
         label += ", out of view" * (not visible and index < np.inf)
-        ax.plot(counts[[0, -1]], [index if visible else np.nan] * 2, linestyle="--", label=label)
+        (line,) = ax.plot(counts[[0, -1]], [index if visible else np.nan] * 2, "--", label=label)
+        if not shared:
+            ax.plot(*curve, color=line.get_color(), linewidth=1)
     ax.set_ylim(0, top)
-    return finish(ax, "upper right", xlabel="number of largest losses", ylabel="tail index")
+    labels = {"xlabel": "number of largest losses", "ylabel": "tail index"}
+    return finish(ax, "upper right", left_out(fit), **labels)
+
+
+def _estimates_under(fit: Fit, rows: Observations) -> tuple[Array, Array]:
+    rows = without_atoms(rows, fit.dataset.atoms)
+    unit = fit.law(rows).kwds["scale"]
+    if fit.layout.rows_stretch:
+        rows = _at_average_stretch(fit, rows)
+    # A scale that all rows share changes nothing but the rounding.
+    return _estimates(rows, unit if np.ptp(unit) else 1.0)
 
 
 def _at_average_stretch(fit: Fit, rows: Observations) -> Observations:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from gbiidist._workflow.empirical import UnsupportedRows, losses_of
-from gbiidist._workflow.result import FitResult, record_of
+from gbiidist._workflow.result import record_of
 from gbiidist.plots._axes import pyplot
 from gbiidist.plots._distribution import density, mean_excess, survival
+from gbiidist.plots._fits import named_fits
 from gbiidist.plots._rows import quantile_bands, residual_qq
 
 
 def diagnostics(
-    fit: FitResult,
+    fit: Any,
     y: Any = None,
     X: Any = None,
     *,
@@ -24,8 +25,8 @@ def diagnostics(
 ) -> Any:
     """Draw the density, the survival function, the residuals, and the mean excess.
 
-    If the rows have scales of their own, the last panel shows quantile bands instead. A panel that
-    is not defined for the rows says why.
+    For one fit whose rows have scales of their own, the last panel shows quantile bands instead. A
+    panel that is not defined for the rows says why.
 
     Parameters
     ----------
@@ -38,9 +39,10 @@ def diagnostics(
     -------
     ndarray of matplotlib.axes.Axes
     """
-    rows, _ = losses_of(fit, y, X, row_options)
-    rows_differ = any(map(np.ptp, record_of(fit).varying_parameters(rows)))
-    last = quantile_bands if rows_differ else mean_excess
+    first, *others = named_fits(fit).values()
+    rows, _ = losses_of(first, y, X, row_options)
+    rows_differ = any(map(np.ptp, record_of(first).varying_parameters(rows)))
+    last = quantile_bands if rows_differ and not others else mean_excess
     panels: list[Any] = [density, survival, partial(residual_qq, rng=rng), last]
     if axes is None:
         _, axes = pyplot().subplots(2, 2, figsize=(9, 7), layout="constrained")

@@ -1,5 +1,6 @@
 """Plots that set each loss against its own prediction."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from gbiidist._workflow.empirical import losses_of
 from gbiidist._workflow.result import FitResult
 from gbiidist.metrics._gini import curves_with_indexes
 from gbiidist.plots._axes import DOTS, axes_or_new, finish, literal
+from gbiidist.plots._fits import common_rows, left_out, named_fits
 
 
 def residual_qq(
-    fit: FitResult,
+    fit: Any,
     y: Any = None,
     X: Any = None,
     *,
@@ -31,7 +33,7 @@ def residual_qq(
 
     Parameters
     ----------
-    fit : FitResult
+    fit : FitResult, or several as in `density`
         The model.
     y, X, ax, **row_options
         As in `density`.
@@ -42,21 +44,27 @@ def residual_qq(
     -------
     matplotlib.axes.Axes
     """
-    rows, law = losses_of(fit, y, X, row_options)
-    levels, weights = ranked_levels(rows, law, rng)
-    expected = ndtri(mid_levels(weights))
+    losses = {name: losses_of(one, y, X, row_options) for name, one in named_fits(fit).items()}
+    rows = common_rows("plots.residual_qq", {name: rows for name, (rows, _) in losses.items()})
+    ranked = {
+        name: ranked_levels(replace(own, weights=effective_weights(own)), law, rng)
+        for name, (own, law) in losses.items()
+    }
+    expected = {name: ndtri(mid_levels(weights)) for name, (_, weights) in ranked.items()}
     ax = axes_or_new(ax)
 
     # The uniform order statistic of rank k has a beta law, and the band is symmetric.
-    reach = np.abs(expected).max()
+    reach = np.abs(np.concatenate(list(expected.values()))).max()
     grid = np.linspace(-reach, reach, 201)
     rank = ndtr(grid) * effective_weights(rows).sum() + 0.5
     low = ndtri(betaincinv(rank, rank[::-1], 0.025))
     ax.fill_between(grid, low, -low[::-1], color="0.87", linewidth=0, label="pointwise 95% band")
     ax.plot(grid, grid, color="0.45", linewidth=0.8)
-    label = f"{fit.family.name}, R = {qq_correlation(levels, weights):.4f}"
-    ax.plot(expected, normal_scores(levels), label=label, **DOTS | {"color": None})
-    return finish(ax, "upper left", xlabel="normal quantile", ylabel="quantile residual")
+    for name, (levels, weights) in ranked.items():
+        label = f"{name}, R = {qq_correlation(levels, weights):.4f}"
+        ax.plot(expected[name], normal_scores(levels), label=label, **DOTS | {"color": None})
+    labels = {"xlabel": "normal quantile", "ylabel": "quantile residual"}
+    return finish(ax, "upper left", left_out(fit), **labels)
 
 
 def quantile_bands(
@@ -86,6 +94,12 @@ def quantile_bands(
     -------
     matplotlib.axes.Axes
     """
+    (name, fit), *others = named_fits(fit).items()
+    if others:
+        raise TypeError(
+            "plots.quantile_bands draws one fit, since each puts the rows in an order of its own. "
+            "Pass one, such as ranking.recommended; plots.residual_qq draws several."
+        )
     rows, law = losses_of(fit, y, X, row_options)
     levels, size = np.sort(np.atleast_1d(as_levels(q))), len(rows.y)
     # Equal medians are shuffled, or a file sorted by loss would show a trend that is not there.
@@ -112,7 +126,7 @@ def quantile_bands(
             ax.vlines(x[grouped], *ends, color=DOTS["color"], alpha=faint["alpha"], label="grouped")
     for level in levels[::-1]:
         quantiles = np.broadcast_to(law.ppf(level), size)[order]
-        ax.plot(x[order], quantiles, label=f"{fit.family.name}, {100 * level:g}% quantile")
+        ax.plot(x[order], quantiles, label=f"{name}, {100 * level:g}% quantile")
     return finish(ax, "upper left", xlabel="share of rows, by predicted median", ylabel="loss")
 
 

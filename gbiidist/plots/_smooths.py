@@ -11,8 +11,9 @@ from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.terms import Term, terms_of
-from gbiidist._workflow.result import FitResult, record_of
+from gbiidist._workflow.result import record_of
 from gbiidist.plots._axes import finish, literal, pyplot
+from gbiidist.plots._fits import left_out, named_fits
 
 #: The size of a panel in inches, and the most panels side by side.
 _PANEL, _ACROSS = (4.2, 3.4), 3
@@ -21,7 +22,7 @@ _TICKS = 200
 
 
 def smooths(
-    fit: FitResult, terms: Iterable[str] | None = None, *, alpha: float = 0.05, axes: Any = None
+    fit: Any, terms: Iterable[str] | None = None, *, alpha: float = 0.05, axes: Any = None
 ) -> Any:
     """Draw the factor by which each smooth multiplies the scale, with a pointwise band.
 
@@ -30,8 +31,8 @@ def smooths(
 
     Parameters
     ----------
-    fit : FitResult
-        A regression with ``smooth`` terms.
+    fit : FitResult, or several as in `density`
+        A regression with ``smooth`` terms. Of several, each is drawn for the terms that it has.
     terms : str or sequence of str, optional
         The terms to show, as `FitResult.edf` names them; all by default.
     alpha : float
@@ -44,8 +45,12 @@ def smooths(
     ndarray of matplotlib.axes.Axes
         One for each term.
     """
-    record, z = record_of(fit), critical_value(alpha)
-    every, offered = terms_of(record, "plots.smooths"), list(record.dataset.splines)
+    records, z = (
+        {name: record_of(one) for name, one in named_fits(fit).items()},
+        critical_value(alpha),
+    )
+    every = {name: terms_of(record, "plots.smooths") for name, record in records.items()}
+    offered = list({term: None for record in records.values() for term in record.dataset.splines})
     wanted = offered if terms is None else [terms] if isinstance(terms, str) else list(terms)
     if not wanted or set(wanted) - set(offered):
         raise ValueError(
@@ -54,8 +59,16 @@ def smooths(
     axes = _new_axes(len(wanted)) if axes is None else np.ravel(axes)
     if len(axes) != len(wanted):
         raise ValueError(f"axes must hold {len(wanted)} axes, one a term; it has {len(axes)}.")
+    band = f"pointwise {100 * (1 - alpha):g}% band"
     for name, ax in zip(wanted, axes, strict=True):
-        _draw(ax, record, name, every[name], z, f"pointwise {100 * (1 - alpha):g}% band")
+        for label, record in records.items():
+            if name in record.dataset.splines:
+                term = every[label][name]
+                _draw(ax, record, name, term, z, label, band)
+            else:
+                ax.plot([], [])  # so that each fit keeps its colour in all panels
+        labels = {"xlabel": literal(name), "ylabel": f"factor of the {term.predictor}"}
+        finish(ax, "upper left", left_out(fit), **labels)
     return axes
 
 
@@ -65,14 +78,14 @@ def _new_axes(count: int) -> Any:
     return np.array([figure.add_subplot(down, across, place + 1) for place in range(count)])
 
 
-def _draw(ax: Any, fit: Fit, name: str, term: Term, z: float, band: str) -> None:
+def _draw(ax: Any, fit: Fit, name: str, term: Term, z: float, label: str, band: str) -> None:
     grid, columns = fit.dataset.smooth_curve(name)
     curve = columns @ term.effects
     reach = z * np.sqrt(((columns @ term.covariance) * columns).sum(axis=1).clip(min=0.0))
     ax.set_yscale("log")
     ax.axhline(1, color="0.45", linewidth=0.8)
     degrees = f", {fit.edf[name]:.1f} effective df" if name in fit.edf else ""
-    (line,) = ax.plot(grid, np.exp(curve), label=fit.family.name + degrees)
+    (line,) = ax.plot(grid, np.exp(curve), label=label + degrees)
     ends = np.exp(curve - reach), np.exp(curve + reach)
     ax.fill_between(grid, *ends, color=line.get_color(), alpha=0.2, linewidth=0, label=band)
 
@@ -84,4 +97,3 @@ def _draw(ax: Any, fit: Fit, name: str, term: Term, z: float, band: str) -> None
     )
     rug = {"color": "0.45", "linewidth": 0.5, "transform": ax.get_xaxis_transform()}
     ax.vlines(ticks, 0, 0.03, **rug)
-    finish(ax, "upper left", xlabel=literal(name), ylabel=f"factor of the {term.predictor}")

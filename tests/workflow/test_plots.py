@@ -212,3 +212,78 @@ def test_relativities_are_the_exponentials_of_the_coefficients_and_their_interva
     assert_allclose(ends[1:], np.exp([*map(fit.conf_int(0.1).get, names)]))
     with pytest.raises(ValueError, match="'g', 'x'"):
         plots.relativities(fit, terms="h")
+
+
+@pytest.fixture(scope="module")
+def ranking():
+    return gb.compare(Y * np.exp(X[:, 0]), X, ["gamma", "lognorm", "lomax"])
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("plot", [*OF_A_FIT[:-1], plots.hill])
+@pytest.mark.parametrize("container", [lambda fits: fits, list], ids=["comparison", "list"])
+def test_several_fits_are_drawn_as_each_is_alone(ranking, plot, container):
+    ax = plot(container(ranking))
+    for fit in ranking:
+        assert_allclose(line(ax, fit.family.name), line(plot(fit), fit.family.name))
+    assert len(legend(ax)) == len(legend(plot(ranking[0]))) + 2
+
+
+def test_each_regression_has_its_own_estimate_of_hills(ranking):
+    curves = [each for each in plots.hill(ranking).lines if len(each.get_xdata()) > 2]
+    for curve, fit in zip(curves, ranking, strict=True):
+        assert_allclose(curve.get_xydata().T, line(plots.hill(fit), "Hill"))
+
+
+def test_fits_of_one_family_are_told_apart(unit):
+    fits = [unit, gb.mle(gb.expon, Y[::-1])]
+    assert legend(plots.survival(fits)) == ["data", "expon (fit 1)", "expon (fit 2)"]
+    named = dict(zip(["held", "free"], fits, strict=True))
+    assert all("free" in " ".join(legend(ax)) for ax in plots.diagnostics(named).flat)
+
+
+def test_a_long_comparison_says_that_it_shows_its_best(unit):
+    ax = plots.pareto_qq(gb.Comparison([unit] * 12, "bic", {}))
+    assert len(legend(ax)) == 11
+    assert ax.get_legend().get_title().get_text() == "the best 10 of 12 fits"
+
+
+def test_the_terms_of_several_fits_are_drawn_side_by_side(formulaic):
+    columns = {"y": Y, "x": X[:, 0], "c": np.array(["a", "b"] * 200)}
+    formulas = {"small": "y ~ c", "large": "y ~ smooth(x) + c"}
+    fits = {name: gb.regression.fit(gb.gamma, text, columns) for name, text in formulas.items()}
+    ax = plots.relativities(fits)
+    for name, fit in fits.items():
+        assert_allclose(line(ax, name)[0], [1, np.exp(fit.params["c[T.b]"])])
+    assert (line(ax, "small")[1] < line(ax, "large")[1]).all()
+    together, alone = (plots.smooths(each)[0] for each in (fits, fits["large"]))
+    assert_allclose(line(together, "large"), line(alone, "gamma"))
+
+
+def test_fits_that_cannot_be_drawn_together_say_why(unit, ranking):
+    with pytest.raises(TypeError, match=r"draws one fit.*ranking.recommended"):
+        plots.quantile_bands(ranking)
+    other = gb.mle(gb.gamma, Y[::2])
+    with pytest.raises(ValueError, match=r"those of expon and gamma differ.*Pass the losses as y"):
+        plots.survival([unit, other])
+    assert legend(plots.survival([unit, other], Y)) == ["data", "expon", "gamma"]
+    heaped = np.append(Y, [1] * 20)
+    with pytest.raises(ValueError, match="same atoms"):
+        plots.density([gb.mle(gb.expon, heaped, atoms=atoms) for atoms in ([1], [])])
+    with pytest.raises(TypeError, match="must be a FitResult"):
+        plots.survival([unit, gb.expon()])
+
+
+def test_many_atoms_share_one_entry_of_the_legend():
+    atoms = [0.5, 1, 1.5, 2, 3]
+    ax = plots.density(gb.mle(gb.expon, np.append(Y, atoms * 20), atoms=atoms))
+    assert legend(ax) == ["data", "expon", "5 atoms: 20.0% of the data,\n20.0% of the model"]
+    assert [each.get_xdata()[0] for each in ax.lines if each.get_linestyle() == ":"] == atoms
+
+
+def test_survey_weights_do_not_narrow_the_band_of_the_residuals(unit):
+    plain, survey = (plots.residual_qq(unit, Y, weights=np.full(400, w)) for w in (1, 5000))
+    assert_allclose(*(ax.collections[0].get_paths()[0].vertices for ax in (plain, survey)))
