@@ -199,7 +199,8 @@ class FitResult:
         """Return the estimates as a pandas data frame, with a row for each parameter.
 
         Its columns are ``estimate``, ``std_err``, the Wald interval ``low`` and ``high``,
-        ``p_value``, and the flags ``at_boundary`` and ``fixed``.
+        ``p_value``, and the flags ``at_boundary`` and ``fixed``. A shape, a scale or a probability
+        that cannot be 0 has no p-value.
 
         Parameters
         ----------
@@ -481,8 +482,8 @@ def record_of(fit: FitResult) -> Fit:
     """Return the record behind what a user passed as `fit`."""
     if not isinstance(fit, FitResult):
         raise TypeError(
-            "fit must be a FitResult, from gbiidist.mle, regression.fit or compare; "
-            f"got {type(fit).__name__}."
+            "fit must be a FitResult, from gbiidist.mle or regression.fit, or one fit of a "
+            f"comparison such as ranking.recommended; got {type(fit).__name__}."
         )
     return fit._fit
 

@@ -63,6 +63,19 @@ def test_the_recipe_for_average_claims_gives_a_gamma_glm():
     assert "survey" not in fit.summary()
 
 
+def test_only_what_can_be_zero_has_a_p_value_in_the_frame():
+    pytest.importorskip("pandas")
+
+    def tested(fit):
+        return list(fit.to_frame()["p_value"].dropna().index)
+
+    y, x = np.append(Y, np.zeros(40)), np.arange(240)[:, None] % 7
+    assert tested(gb.mle(gb.gengamma, y, atoms=[0])) == []
+    assert tested(gb.regression.fit(gb.gamma, y, x, atoms=[0])) == ["Intercept", "x0"]
+    assert len(tested(gb.regression.fit(gb.gamma, y, x, atoms=[0], odds=x))) == 4
+    assert tested(gb.mle(gb.composite("lognorm", "lognorm", "smooth"), Y)) == ["slope"]
+
+
 def test_a_huge_tail_index_is_not_written_in_full():
     assert [magnitude(index) for index in (2003016879.0, 1234.5, np.inf)] == [
         "2.0e+09",

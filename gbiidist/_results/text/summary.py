@@ -13,6 +13,7 @@ from gbiidist._results.effects import text as effects
 from gbiidist._results.fit import Fit
 from gbiidist._results.tails.report import check_notes, unseen_notes
 from gbiidist._results.text import limits
+from gbiidist._results.text.estimates import can_be_zero
 from gbiidist._results.text.reports import (
     magnitude,
     p_value,
@@ -111,7 +112,7 @@ def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
     ends = confidence.of_parameters(fit, alpha)
     regression, shapes = fit.dataset.coding is not None, fit.model.shapes
     own = fit.continuous.params
-    probabilities = [name for name in fit.params if name not in own and fit.rows.odds is None]
+    tested = can_be_zero(fit) - set(shapes)
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
 
@@ -125,7 +126,7 @@ def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
         if math.isnan(fit.bse[name]):
             return [*cells, "at edge" if name in fit.at_boundary else "unknown"]
         cells += map(number, (fit.bse[name], *ends[name]))
-        if regression and name not in (*shapes, *probabilities):
+        if regression and name in tested:
             cells.append(p_value(fit.pvalues[name]))
         return cells
 
