@@ -50,7 +50,7 @@ Column = NDArray[Any] | Categories
 
 def as_narwhals(values: Any) -> Any:
     """Return a frame or series of any library as narwhals wraps it, and the rest as it is."""
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     if hasattr(type(values), "factorize"):  # a pandas Series, Index or array
         values = nw.dependencies.get_pandas().Series(values, copy=False)
@@ -59,7 +59,7 @@ def as_narwhals(values: Any) -> Any:
 
 def read_column(values: Any, name: str) -> Column:
     """Return text and categories as `Categories`, and the rest as an array, uncopied."""
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     # What NumPy holds as numbers needs no translation, which would cost more than a small fit.
     is_plain = (
@@ -76,6 +76,8 @@ def read_column(values: Any, name: str) -> Column:
             values = series.to_numpy()
         elif nw.dependencies.is_pandas_like_series(native):
             return _from_pandas(native.array, name)
+        elif nw.dependencies.is_pyarrow_chunked_array(native) and _has_other_keys(native.type):
+            return _from_dictionary(read_column(native.cast(native.type.value_type), name))
         elif series.dtype in (nw.String, nw.Categorical, nw.Enum):
             text, ordered = series.cast(nw.String), series.dtype == nw.Enum
             if isinstance(series.dtype, nw.Enum):
@@ -104,6 +106,18 @@ def read_column(values: Any, name: str) -> Column:
             seen[item] = len(seen)
     positions = np.array([seen.get(item, -1) for item in items], dtype=np.intp)
     return _from_objects(positions, list(seen), name)
+
+
+def _has_other_keys(kind: Any) -> bool:
+    """Whether an Arrow type is a dictionary of other values than text."""
+    return str(kind).startswith("dictionary") and "string" not in str(kind.value_type)
+
+
+def _from_dictionary(decoded: Column) -> Categories:
+    present = ~missing_rows(decoded)
+    found, codes = as_categories(decoded[present]), np.full(len(decoded), -1)
+    codes[present] = found.codes
+    return replace(found, codes=codes)
 
 
 def _from_pandas(array: Any, name: str) -> Column:

@@ -36,7 +36,7 @@ class Table:
 
     @classmethod
     def read(cls, X: Any, label: str = "X") -> "Table":
-        import narwhals as nw
+        import narwhals.stable.v2 as nw
 
         X = getattr(X, "__wrapped__", X)  # formulaic's model matrix is a proxy for a frame
         if nw.dependencies.is_pandas_like_dataframe(X):
