@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 from gbiidist._numerics.arrays import Array
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+#: Packages that call this one for the user.
+_GO_BETWEENS = ("contextlib", "functools", "joblib", "sklearn")
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 #: The words for true, by the word for false that goes with each.
 _FLAGS = {"no": "yes", "n": "y", "false": "true", "f": "t"}
@@ -37,16 +39,23 @@ def refuse(bad: NDArray[np.bool_], values: Any, name: str, fault: str, remedy: s
     )
 
 
-def calling_frame() -> tuple[FrameType, int]:
-    """Return the code that called into this package, and its stack level from our caller."""
-    frame, level = sys._getframe(1), 1
+def calling_frame() -> FrameType:
+    """Return the code that called into this package."""
+    frame = sys._getframe(1)
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+    return frame
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, also through a pipeline or a search of scikit-learn's."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__", "").partition(".")[0] in _GO_BETWEENS
+    ):
         frame, level = frame.f_back, level + 1
-    return frame, level
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=calling_frame()[1])
+    warnings.warn(message, category, stacklevel=level)
 
 
 def as_numbers(values: Any, name: str) -> Array:

@@ -3,12 +3,12 @@
 Of all the coefficients that give one predictor, the smallest in standardised units are taken.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
+from gbiidist._data.checks import warn
 from gbiidist._data.coding.layout import MANY_SPARSE, SPARSE_COST, refuse_too_large
 from gbiidist._data.collinearity import COLLINEAR
 from gbiidist._data.design import Design
@@ -82,11 +82,9 @@ def _principal_directions(
     _, singular, vectors = np.linalg.svd(factor / spread, full_matrices=False)
     rank = np.count_nonzero(singular > COLLINEAR * singular[0])
     if room < rank:
-        warnings.warn(
+        warn(
             f"{len(columns)} distinct rows cannot determine {rank + others} parameters, "
-            f"so only {room} principal components of the features are used. Use fewer features.",
-            UserWarning,
-            stacklevel=5,
+            f"so only {room} principal components of the features are used. Use fewer features."
         )
     return vectors[: min(rank, room)].T / spread[:, None]
 

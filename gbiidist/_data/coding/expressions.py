@@ -109,7 +109,7 @@ class Expression(ast.NodeTransformer):
 
 def callers_scope() -> Mapping[str, Any]:
     """Return the variables of the code that called into this package."""
-    frame, _ = calling_frame()
+    frame = calling_frame()
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
