@@ -14,6 +14,7 @@ from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_censored_data, ref
 from gbiidist._data.design import Design
 from gbiidist._data.matching import Source, complete_rows, observe_rows, per_row
 from gbiidist._data.observations import Observations
+from gbiidist._data.recording import as_recorded, recording_of
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import Table, index_of, is_frame, is_scalar, match_rows
 
@@ -97,7 +98,8 @@ def _bound(dataset: Dataset, X: Any, name: str, given: Any) -> Any:
 def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Dataset:
     """Read new losses with their row options, which may name columns of `X`, and ``missing``.
 
-    An option that named a column in the fit names it here too, if `X` has it.
+    An option that named a column in the fit names it here too, if `X` has it. A truncation that
+    all the fit's rows had is inherited. An option that is given as None is not used.
     """
     refuse_unknown(options, (*ROW_OPTIONS, "missing", *dataset.predictors))
     options, coding = dict(options), dataset.coding
@@ -113,9 +115,10 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     _refuse_unused(dataset, X, {"offset": options.get("offset")})
     table = Table({}, 0) if coding is None else _read(X, dataset)
     values = _row_values(dataset, table, {"y": y, **options})
-    zeros = 0 in dataset.atoms
+    given = {*options, *values}
     if isinstance(y, CensoredData):
-        return read_censored_data(values.pop("y"), X, values, zeros)
+        found = read_censored_data(values.pop("y"), X, values, zeros=True).observations
+        return _with_losses(dataset, found, {*given, "censored"}, Table({}, len(found.y)))
 
     sources = {} if coding is None else _sources(dataset, coding, table, predictors)
     if formula:
@@ -124,7 +127,12 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     if formula:
         arrays["y"] = formula.losses(tables["X"], learn=False)
     coded = _code(dataset, tables, arrays.pop("offset", None))
-    found = observe_rows(arrays, coded, "y", used, zeros)
+    return _with_losses(dataset, observe_rows(arrays, coded, "y", used, zeros=True), given, used)
+
+
+def _with_losses(dataset: Dataset, found: Observations, given: set[str], used: Table) -> Dataset:
+    recording = recording_of(dataset.observations, given)
+    found = as_recorded(found, recording, given, zeros=0 in dataset.atoms, kept=used.kept)
     return replace(dataset, observations=found, groups=None, dropped=used.dropped, kept=used.kept)
 
 

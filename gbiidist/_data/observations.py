@@ -10,7 +10,7 @@ from scipy.stats import CensoredData
 
 from gbiidist._data.checks import as_numbers, refuse
 from gbiidist._data.design import Design
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._numerics.matrix import Matrix
 
 ZERO_REMEDY = "Remove these rows, or give zero a probability of its own by fitting with atoms=[0]."
@@ -78,6 +78,17 @@ class Observations:
         del parts["smoothing"]
         return {name: part for name, part in parts.items() if part is not None}
 
+    def outside(self, bound: str) -> Mask:
+        """Return the losses that "trunc_lower" or "trunc_upper" would have kept from the record."""
+        y, point = self.y, getattr(self, bound)
+        inexact = False if self.upper is None else ~np.isnan(self.upper)
+        if bound == "trunc_upper":
+            return (y > point) | ((y == point) & inexact)
+        if self.upper is None:
+            return y < point
+        # A left-censored loss is written as (0, upper], whatever its deductible.
+        return np.where((y == 0) & inexact, self.upper <= point, y < point)
+
     def take(self, rows: Any) -> "Observations":
         return replace(self, **{name: part[rows] for name, part in self.parts().items()})
 
@@ -127,7 +138,6 @@ def observe(
         refuse(~np.isfinite(offset), offset, "offset", "not finite", remedy)
     lowest = _per_row(trunc_lower, "trunc_lower", size)
     highest = _per_row(trunc_upper, "trunc_upper", size)
-    _check_truncation(y, upper, lowest, highest, name)
 
     if X is None:
         X = Design.intercept(size)
@@ -135,7 +145,9 @@ def observe(
         columns = tuple(f"x{j}" for j in range(X.shape[1])) if columns is None else tuple(columns)
         _check_design(X, columns, size)
         X = Design(columns, Matrix(X))
-    return Observations(y, X, weights, upper, lowest, highest, offset)
+    rows = Observations(y, X, weights, upper, lowest, highest, offset)
+    _check_truncation(rows, name)
+    return rows
 
 
 def as_losses(values: Any, name: str) -> Array:
@@ -187,23 +199,18 @@ def _upper_ends(y: Array, censored: Array | None, upper: Array | None) -> Array 
     return None if upper is None or np.isnan(upper).all() else upper
 
 
-def _check_truncation(
-    y: Array, upper: Array | None, lowest: Array | None, highest: Array | None, name: str
-) -> None:
-    inexact = False if upper is None else ~np.isnan(upper)
+def _check_truncation(rows: Observations, name: str) -> None:
+    y, lowest, highest = rows.y, rows.trunc_lower, rows.trunc_upper
     remedy = "Such a loss could not have been recorded: correct the range, or remove the row."
     if lowest is not None:
         refuse(np.isnan(lowest), lowest, "trunc_lower", "missing", "Use 0 for no truncation.")
         negative = (lowest < 0) & np.isfinite(lowest)
         refuse(negative, lowest, "trunc_lower", "negative", "Use 0 for no truncation.")
-        below = y < lowest
-        if upper is not None:
-            # A left-censored loss is written as (0, upper], whatever its deductible.
-            below = np.where((y == 0) & inexact, upper <= lowest, below)
+        below = rows.outside("trunc_lower")
         refuse(below, y, name, "below the truncation point trunc_lower", remedy)
     if highest is not None:
         refuse(np.isnan(highest), highest, "trunc_upper", "missing", "Use inf for no truncation.")
-        above = (y > highest) | ((y == highest) & inexact)
+        above = rows.outside("trunc_upper")
         refuse(above, y, name, "above the truncation point trunc_upper", remedy)
     if lowest is not None and highest is not None:
         refuse(highest <= lowest, highest, "trunc_upper", "not above trunc_lower", remedy)

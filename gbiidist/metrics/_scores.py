@@ -27,9 +27,9 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
         alone is enough.
     **row_options
         `weights`, `censored`, `upper`, `trunc_lower`, `trunc_upper` and `offset` of the new losses.
-        One that named a column in the fit is read from that column of `X`, unless it is None here.
-        Values given to the fit are not carried over. ``missing="drop"`` leaves out the rows with a
-        missing value.
+        One that named a column in the fit is read from that column of `X`, and a truncation point
+        that all the fit's rows had holds here too, unless the option is None. ``missing="drop"``
+        leaves out the rows with a missing value.
 
     Returns
     -------

@@ -239,11 +239,12 @@ def test_a_heap_that_the_model_falls_short_of_is_in_the_count_shown():
     assert "of at least 6 against 67 recorded" in check.reason
 
 
-def test_new_losses_without_the_fits_truncation_are_pointed_out():
+def test_new_losses_are_checked_under_the_fits_truncation():
     losses = 5 + quantiles(stats.expon, 200)
     fit = gb.mle(gb.expon, losses, trunc_lower=5)
-    assert "pass trunc_lower= here too" in words(fit.tail_check(losses))
-    assert "here too" not in words(fit.tail_check(losses, trunc_lower=5))
+    assert words(fit.tail_check(losses)) == words(fit.tail_check(losses, trunc_lower=5))
+    assert fit.tail_check(losses).passed
+    assert not fit.tail_check(losses, trunc_lower=0).passed
 
 
 def test_predicting_a_law_that_was_hardly_seen_warns():

@@ -218,7 +218,10 @@ def test_options_that_named_columns_are_read_from_a_new_frame():
         assert_allclose(metrics.log_likelihood(result, frame), fit.llf)
     complete = scipy_law(fit, X).logpdf(frame["paid"]).sum()
     assert_allclose(metrics.log_likelihood(fit, X=frame, **dict.fromkeys(named)), complete)
-    assert_allclose(metrics.log_likelihood(fit, {"paid": frame["paid"], "x": X[:, 0]}), complete)
+    with pytest.warns(UserWarning, match="here too") as caught:
+        found = metrics.log_likelihood(fit, {"paid": frame["paid"], "x": X[:, 0]})
+    assert len(caught) == 2
+    assert_allclose(found, complete)
 
 
 def test_an_unknown_option_for_new_rows_is_refused_by_name(regression):

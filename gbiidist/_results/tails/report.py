@@ -109,7 +109,7 @@ def tail_check(fit: Fit, rows: Observations) -> TailCheck:
         {label: line.chance for label, line in lines.items()},
         tuple(failures),
         tuple(_cautions(fit, total, passed=not failures)),
-        (*_on_rows(counted(rows)), *_on_forgotten_bounds(fit, rows)),
+        tuple(_on_rows(counted(rows))),
     )
 
 
@@ -185,15 +185,6 @@ def _on_rows(rows: Observations) -> list[str]:
     if not are_frequencies(rows):
         notes.append("The weights are no counts, so they are scaled to the effective sample size.")
     return notes
-
-
-def _on_forgotten_bounds(fit: Fit, rows: Observations) -> list[str]:
-    return [
-        f"The fit had {name}, but these losses have none. If they were recorded as the fit's "
-        f"were, pass {name}= here too."
-        for name in ("trunc_lower", "trunc_upper")
-        if getattr(fit.rows, name) is not None and getattr(rows, name) is None
-    ]
 
 
 def check_notes(fit: Fit) -> list[str]:
