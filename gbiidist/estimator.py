@@ -1,8 +1,7 @@
 """Severity regression as a scikit-learn estimator."""
 
-import warnings
-from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,12 +10,13 @@ from gbiidist import _optional
 from gbiidist._atoms.choice import allows_zeros, choose_atoms, classes_of
 from gbiidist._atoms.mixing import mixed_law, shared_range
 from gbiidist._atoms.odds import Multinomial
-from gbiidist._data.checks import as_numbers
+from gbiidist._data.checks import as_numbers, warn
 from gbiidist._data.components import Components, as_design, components
 from gbiidist._data.design import INTERCEPT
 from gbiidist._data.frequencies import counted, merged, weights_of
 from gbiidist._data.observations import Observations, observe
-from gbiidist._data.table import few
+from gbiidist._data.recording import as_recorded, recording_of
+from gbiidist._data.table import few, index_of
 from gbiidist._families.family import stretched
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import STRETCH_SHAPES
@@ -37,6 +37,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 __all__ = ["SeverityRegressor"]
 
 _FEATURES: dict[str, Any] = {"dtype": float, "accept_sparse": "csr"}
+_ROUTING = (
+    " Cross-validation passes row options to score only with metadata routing: call "
+    "sklearn.set_config(enable_metadata_routing=True), and ask for each with both "
+    "set_fit_request and set_score_request."
+)
+
+
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
 
 
 class SeverityRegressor(RegressorMixin, BaseEstimator):
@@ -62,9 +71,10 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
     atoms : sequence of float or "auto", optional
         Amounts that get a probability each, as in `gbiidist.mle`. To compare scores between
         folds or models, name the amounts: likelihoods with different atoms are not comparable.
-    odds : True or sequence of str or int, optional
-        The features in which the atoms' log odds are linear: all, or these by name or position.
-    spread, tail : True or sequence of str or int, optional
+    odds : True or sequence of str, int or bool, optional
+        The features in which the atoms' log odds are linear: all, or these by name, position or
+        mask.
+    spread, tail : True or sequence of str, int or bool, optional
         Likewise for the log spread and the log tail, as in `gbiidist.regression.fit`.
 
     Attributes
@@ -122,11 +132,15 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self.tail = tail
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.2 did not store these.
+        # Earlier versions did not store these.
         later: dict[str, Any] = dict.fromkeys(["offset_column", "atoms", "odds", *STRETCH_SHAPES])
         if "family_" in state:
             later |= {"atoms_": (), "stretch_coef_": {}, "stretch_intercept_": {}}
+            later["_recording"] = {}
         super().__setstate__(later | state)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "family_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -160,14 +174,18 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         censored, upper, trunc_lower, trunc_upper, offset : array_like, optional
             The row options of `gbiidist.regression.fit`.
         """
+        # A fit that fails must leave no model that is partly new and partly the last one.
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
         family = as_family(self.family)
         prediction.amount(family, self.which, self.q)
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_FEATURES)
-        offsets = [] if self.offset_column is None else [self.offset_column]
+        offsets: Any = [] if self.offset_column is None else self.offset_column
         held = self._indicator(offsets, "offset_column")
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
         options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
         rows = observe(y, as_design(X), zeros=allows_zeros(self.atoms), **options)
+        self._recording = recording_of(rows)
         if held.any():
             rows = replace(rows, offset=X @ held + (0.0 if rows.offset is None else rows.offset))
         rows = self._fit_atoms(rows)
@@ -185,9 +203,8 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         found = estimate(model_of(family), replace(rows, X=design, **designs))
         if not found.converged:
             message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
 
-        self.family_ = family
         self.shapes_ = {shape: float(found.params[shape]) for shape in shapes}
         coefficients = np.array([found.params[name] for name in slopes])
         self.coef_ = directions @ coefficients
@@ -200,6 +217,7 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
             self.stretch_coef_[name] = coefficients
             self.stretch_intercept_[name] = float(-each.centre @ coefficients)
         self._has_offset = offset is not None
+        self.family_ = family
         return self
 
     def _scale_components(self, rows: Observations, chosen: Mask, shapes: int) -> Components:
@@ -215,14 +233,15 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
     def _components(self, rows: Observations, option: str) -> Components:
         """Return the principal components of the features that an option names."""
         columns, chosen = getattr(self, option), np.ones(self.n_features_in_, bool)
-        if columns is not True:
-            named = [] if columns is None or columns is False else columns
-            chosen = self._indicator([named] if np.isscalar(named) else named, option) == 1
+        if columns is None or _is_flag(columns):
+            chosen &= bool(columns)
+        else:
+            chosen = self._indicator(columns, option) == 1
         return components(rows.X, chosen, weights_of(rows), f"{option}:", centred=True, others=1)
 
     def _fit_atoms(self, rows: Observations) -> Observations:
         """Fit the odds of the atoms, and return the rows that are left for the family."""
-        odds = None if self.odds is False else self.odds
+        odds = None if _is_flag(self.odds) and not self.odds else self.odds
         self.atoms_ = choose_atoms(self.atoms, rows, odds, stacklevel=3)
         if not self.atoms_:
             return rows
@@ -236,10 +255,20 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         self._fitted_range = shared_range(rows)
         return rows.take(classes == count)
 
-    def _indicator(self, columns: Iterable[Any], option: str) -> Array:
-        """Return 1 for the columns of X with these names or positions, and 0 for the others."""
+    def _indicator(self, columns: Any, option: str) -> Array:
+        """Return 1 for the columns of X that are named, numbered or masked, and 0 for the rest."""
         chosen = np.zeros(self.n_features_in_)
         names = list(getattr(self, "feature_names_in_", ()))
+        index = index_of(columns)
+        columns = list(columns) if np.iterable(columns) and not np.isscalar(columns) else [columns]
+        if any(map(_is_flag, columns)):
+            if len(columns) != len(chosen) or not all(map(_is_flag, columns)):
+                raise ValueError(
+                    f"{option} is {few(columns)}, but a mask has True or False for each of the "
+                    f"{len(chosen)} columns of X. Pass such a mask, or names or positions."
+                )
+            is_by_name = index is not None and set(index) == set(names)
+            columns = list(compress(index if is_by_name else range(len(chosen)), columns))
         for column in columns:
             if column in names:
                 chosen[names.index(column)] = 1.0
@@ -339,13 +368,16 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X, y, sample_weight, censored, upper, trunc_lower, trunc_upper, offset
-            The rows to score, as for `fit`.
+            The rows to score, as for `fit`. A truncation point that all the rows of the fit had
+            holds here too, unless another is given; 0 and inf mean none.
         """
         check_is_fitted(self)
         X, y = validate_data(self, X, y, y_numeric=True, reset=False, **_FEATURES)
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
         options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
-        given = observe(y, zeros=0 in self.atoms_, **options)
+        passed = [name for name, value in options.items() if value is not None]
+        given = observe(y, zeros=True, **options)
+        given = as_recorded(given, self._recording, passed, zeros=0 in self.atoms_, advice=_ROUTING)
         rows = counted(given)
         X = X if rows is given else X[weights_of(given) > 0]
         law = self._law(X, rows.offset, rows.trunc_lower, rows.trunc_upper)

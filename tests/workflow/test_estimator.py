@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -10,7 +11,14 @@ import gbiidist as gb
 pytest.importorskip("sklearn")
 
 import sklearn
-from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    StratifiedKFold,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -131,3 +139,71 @@ def test_many_sparse_features_are_never_dense():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * X.shape[0] * X.shape[1] / 3
+
+
+def test_a_search_that_loses_the_censoring_warns_and_the_remedy_works():
+    y = stats.lognorm.rvs(1.5, size=300, random_state=0)
+    grid, rows = {"family": ["gamma", "lognorm"]}, {"y": np.minimum(y, 2), "censored": y > 2}
+    remedy = "enable_metadata_routing=True.*set_fit_request and set_score_request"
+    with pytest.warns(UserWarning, match=f"taken as exact.*{remedy}") as caught:
+        GridSearchCV(SeverityRegressor(), grid, cv=2).fit(X, **rows)
+    assert caught[0].filename == __file__
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = SeverityRegressor().set_fit_request(censored=True).set_score_request(censored=True)
+        assert GridSearchCV(model, grid, cv=2).fit(X, **rows).best_params_ == {"family": "lognorm"}
+
+
+def test_the_score_keeps_one_truncation_point_and_asks_for_several():
+    X_large, y = X[Y > 0.5], Y[Y > 0.5]
+    model = SeverityRegressor("fisk").fit(X_large, y, trunc_lower=np.full(len(y), 0.5))
+    law = stats.fisk(model.shapes_["c"], scale=np.exp(X_large @ model.coef_ + model.intercept_))
+    stored = pickle.loads(pickle.dumps(model))
+    assert_allclose(stored.score(X_large, y), np.mean(law.logpdf(y) - law.logsf(0.5)))
+    assert_allclose(model.score(X_large, y, trunc_lower=0), np.mean(law.logpdf(y)))
+    with pytest.warns(UserWarning, match="differed by row.*metadata routing"):
+        model.fit(X, Y, trunc_lower=Y / 4).score(X, Y)
+
+
+@pytest.mark.parametrize(
+    ("options", "y", "fault"),
+    [
+        ({}, -Y, "negative"),
+        ({}, np.ones(300), "equal"),
+        ({"family": "none"}, Y, "none"),
+        ({"tail": [9]}, Y, "tail is 9"),
+    ],
+)
+def test_a_failed_fit_leaves_no_model(options, y, fault):
+    for model in SeverityRegressor("lognorm"), SeverityRegressor("lognorm").fit(X, Y):
+        with pytest.raises(ValueError, match=fault):
+            model.set_params(**options).fit(X, y)
+        for method in model.predict, model.distribution, lambda X, m=model: m.score(X, Y):
+            with pytest.raises(NotFittedError):
+                method(X)
+
+
+@pytest.mark.parametrize("option", ["spread", "tail", "odds", "offset_column"])
+def test_a_mask_chooses_its_own_columns(option):
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(np.random.default_rng(1).normal(size=(300, 3)) / 9, columns=list("abc"))
+    y = Y * (np.arange(300) % 4 > 0)
+
+    def predictions(chosen):
+        model = SeverityRegressor("lognorm", which="mean", atoms=[0], **{option: chosen})
+        return model.fit(frame, y).predict(frame)
+
+    expected = predictions("c")
+    by_name = pd.Series({"c": True, "a": False, "b": False})
+    for mask in [False, False, True], frame.columns == "c", by_name:
+        assert_allclose(predictions(mask), expected, rtol=1e-12)
+    for mask in [False, True], [True, 2, False]:
+        with pytest.raises(ValueError, match="True or False for each of the 3 columns"):
+            predictions(mask)
+
+
+def test_the_advice_for_a_fold_with_unseen_zeros_can_be_followed():
+    y = Y * (np.arange(300) >= 10)
+    model = SeverityRegressor("lognorm", atoms="auto")
+    with pytest.raises(ValueError, match=r"cv=StratifiedKFold\(\).split\(X, y == 0\)"):
+        cross_val_score(model, X, y, error_score="raise")
+    assert np.isfinite(cross_val_score(model, X, y, cv=StratifiedKFold().split(X, y == 0))).all()
