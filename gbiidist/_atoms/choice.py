@@ -7,6 +7,7 @@ atom. Amounts for which censoring or truncation breaks this are refused.
 
 import warnings
 from collections.abc import Iterable
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gbiidist._atoms.heaps import Heap, find_heaps
 from gbiidist._data.checks import as_numbers, refuse
 from gbiidist._data.frequencies import counted, is_censored, truncation_range
 from gbiidist._data.observations import ZERO_REMEDY, Observations
+from gbiidist._data.sizes import MOST_ATOMS, refuse_count
 from gbiidist._numerics.arrays import Index
 from gbiidist._payments.parts import coincide
 
@@ -93,6 +95,8 @@ def _is_auto(atoms: Any) -> bool:
 def _given(atoms: Any) -> Amounts:
     if atoms is None:
         return ()
+    count = atoms.size if isinstance(atoms, np.ndarray) else length_hint(atoms)
+    refuse_count("The number of atoms", count, MOST_ATOMS, "Name the largest heaps.")
     amounts = as_numbers(sorted(atoms) if isinstance(atoms, set) else atoms, "atoms").ravel()
     remedy = "An atom is an amount that some losses equal."
     refuse(~(np.isfinite(amounts) & (amounts >= 0)), amounts, "atoms", "no possible loss", remedy)

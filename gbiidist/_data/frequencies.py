@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
+from gbiidist._data.sizes import refuse_bytes
 from gbiidist._numerics.arrays import Array
 
 #: Weights that add up to more than this are not written out as rows.
 MOST_REPEATS = 10_000_000
+#: Residuals and samples take about this many arrays of the repeated rows, beside the design.
+_ARRAYS_OF_REPEATS = 9
 #: Counts of distinct amounts nearly always include a 1. So many rows without one, at this mean
 #: weight or more, suggest a survey.
 _SURVEY_ROWS, _SURVEY_WEIGHT = 30, 10
@@ -55,6 +58,9 @@ def repeats(observations: Observations) -> NDArray[np.intp] | None:
         return positions
     if np.any(observations.weights % 1) or observations.nobs > max(MOST_REPEATS, len(positions)):
         return None
+    size = 8 * observations.nobs * (_ARRAYS_OF_REPEATS + observations.X.matrix.dense.shape[1])
+    what = f"The weights repeat the rows to {observations.nobs:,.0f} in all"
+    refuse_bytes(what, size, "Use fewer rows, or smaller weights.")
     return np.repeat(positions, observations.weights.astype(np.intp))
 
 

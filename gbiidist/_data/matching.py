@@ -11,6 +11,7 @@ from gbiidist._data.checks import as_numbers, masked_as_missing
 from gbiidist._data.coding.predictors import Coding
 from gbiidist._data.columns import missing_rows, read_column
 from gbiidist._data.observations import Observations, observe
+from gbiidist._data.sizes import refuse_bytes
 from gbiidist._data.table import Mask, Table, is_scalar, match_rows
 from gbiidist._numerics.arrays import Array
 
@@ -25,6 +26,9 @@ BLAMELESS = {
     "offset": 0.0,
 }
 
+#: What a fit takes at its peak for each loss, each value of an option, and each row of a design
+#: beside the design itself.
+_BYTES_A_VALUE = 20
 _REMEDIES = {"trunc_lower": "Use 0 for no truncation", "trunc_upper": "Use inf for no truncation"}
 
 
@@ -62,6 +66,10 @@ def complete_rows(
     length, index = match_rows({labels[name]: values[name] for name in by_row} | tables)
     if not length:
         raise ValueError(f"{label} is empty: it has 0 values. Pass the losses to fit.")
+    size = _BYTES_A_VALUE * length * (len(by_row) + len(sources))
+    refuse_bytes(
+        f"There are {length:,} rows", size, "Use a sample, or group equal rows by weights."
+    )
     arrays: dict[str, Any] = {
         name: (read_column if name == "groups" else per_row)(value, labels[name])
         for name, value in values.items()

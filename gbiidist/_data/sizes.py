@@ -12,12 +12,14 @@ _GIB = 2**30
 _UNKNOWN_MEMORY = 16 * _GIB
 #: The share of the memory that one call may take, which leaves room for the user's own data.
 _SHARE = 0.5
+#: The most amounts that may have a probability of their own, in a fit and in a law.
+MOST_ATOMS = 10_000
 
 
 def refuse_count(name: str, count: float, most: int, remedy: str = "") -> None:
     """Raise if a count is beyond its limit. The manual lists every such limit."""
     if count > most:
-        shown = f"{count:,}" if isinstance(count, int) else f"{count:,.0f}"
+        shown = f"{count:,}" if isinstance(count, int) else f"{count:,.15g}"
         raise ValueError(f"{name} is {shown}, but the limit is {most:,}. {remedy}".rstrip())
 
 

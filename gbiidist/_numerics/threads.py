@@ -12,6 +12,8 @@ import numpy as np
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+#: More than the cores of any one machine.
+_MOST_WORKERS = 1024
 _POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
@@ -20,6 +22,10 @@ def worker_count(workers: Any, expected: str) -> int:
     whole = isinstance(workers, Integral) and not isinstance(workers, bool)
     if not whole or (workers < 1 and workers != -1):
         raise ValueError(f"workers must be {expected}; got {workers!r}.")
+    if workers > _MOST_WORKERS:
+        raise ValueError(
+            f"workers is {workers:,}, but the limit is {_MOST_WORKERS:,}. Pass -1 for all cores."
+        )
     if workers > 0:
         return int(workers)
     import joblib  # which a plain fit need not load

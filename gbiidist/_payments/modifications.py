@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.sizes import MOST_ATOMS, refuse_count
 from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._payments.curve import Curve
 from gbiidist._payments.parts import ROUNDING, Atom, Parts, coincide
@@ -73,6 +74,7 @@ class Mixing(Modification):
             raise TypeError(
                 f"atoms must map amounts to probabilities, as in {{0: 0.3}}, but got {atoms!r}."
             )
+        refuse_count("The number of atoms", len(atoms), MOST_ATOMS, "Merge amounts that are close.")
         amounts = as_term(list(atoms), "atoms")
         require(np.isfinite(amounts), amounts, "atoms", "infinite", "An atom is a finite amount.")
         checked = {}

@@ -148,10 +148,10 @@ def bootstrap(
     original = statistic(fit)
     parts = _named(original)
     shapes = {name: part.shape for name, part in parts.items()}
-    if not sum(part.size for part in parts.values()):
+    if not (width := sum(part.size for part in parts.values())):
         raise ValueError("statistic returned no numbers. Return a number, an array or a mapping.")
     measure = partial(_flat_statistic, statistic, shapes)
-    table, failures = replicate(fit, sampler, measure, n_resamples, rng, workers, progress)
+    table, failures = replicate(fit, sampler, measure, n_resamples, rng, workers, progress, width)
 
     blocks = np.split(table, np.cumsum([part.size for part in parts.values()])[:-1], axis=1)
     samples: Any = {

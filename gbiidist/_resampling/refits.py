@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._data.sizes import refuse_bytes, refuse_count
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.batch.engine import Refitter
 from gbiidist._optimize.engine import check_sample
@@ -21,6 +22,8 @@ from gbiidist._results.text.reports import Report
 
 Measure = Callable[[Fit, np.random.Generator], Array]
 
+#: A hundred times what the tails of an interval need.
+_MOST_RESAMPLES = 1_000_000
 #: What a fit raises when the data do not determine it. LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError)
 #: The refits that fail are no random choice. If they are a larger share than this, the rest give
@@ -69,10 +72,14 @@ def replicate(
     rng: Any,
     workers: Workers,
     progress: bool | None,
+    width: int = 1,
 ) -> tuple[Array, dict[str, int]]:
-    """Return the measure of each successful refit, a row each, and the failures by reason."""
+    """Return the measure of each successful refit, `width` numbers a row, and the failures."""
     if not isinstance(n_resamples, Integral) or isinstance(n_resamples, bool) or n_resamples < 1:
         raise ValueError(f"n_resamples must be a positive integer; got {n_resamples!r}.")
+    refuse_count("n_resamples", n_resamples, _MOST_RESAMPLES, "9,999 suffice for most intervals.")
+    what = f"n_resamples is {n_resamples:,}, of {width:,} numbers each"
+    refuse_bytes(what, 2 * 8 * width * int(n_resamples), "Take fewer of either.")
     seeds = spawn_seeds(rng, n_resamples)
     # The batches do not depend on the workers, so that not even the rounding does.
     largest = max(min(_BATCH, _BATCH_ROWS // sampler.size), 1) if _refitter(fit, sampler) else 1

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import gbiidist as gb
 from gbiidist._data.sizes import container_limits, memory_limit
 
 
@@ -52,3 +54,42 @@ for kind in resource.RLIMIT_AS, resource.RLIMIT_DATA:
 def test_a_model_beyond_the_limit_of_the_process_is_refused():
     run = subprocess.run([sys.executable, "-c", UNDER_ULIMIT], capture_output=True, text=True)
     assert run.stdout.count("about 1.19 GiB of memory; the limit is 0.") == 2, run.stderr
+
+
+LOSSES = np.arange(1.0, 2001.0)
+
+
+@pytest.mark.parametrize(
+    ("call", "limit"),
+    [
+        (lambda fit: fit.bootstrap(n_resamples=10**9), "1,000,000"),
+        (lambda fit: fit.bootstrap(n_resamples=10**400, method="rows"), "1,000,000"),
+        (lambda fit: fit.goodness_of_fit(n_resamples=np.int64(1_000_001)), "1,000,000"),
+        (lambda fit: fit.bootstrap(workers=1025), "1,024"),
+        (lambda fit: gb.mle(gb.expon, LOSSES, workers=10**6), "1,024"),
+        (lambda fit: gb.compare(LOSSES, workers=10**6), "1,024"),
+        (lambda fit: gb.mle(gb.expon, LOSSES, atoms=range(10**12)), "10,000"),
+        (lambda fit: gb.mle(gb.expon, LOSSES, atoms=np.ones((2, 5001))), "10,000"),
+        (
+            lambda fit: gb.ModifiedDistribution(gb.expon(), atoms=dict.fromkeys(range(10_001), 0)),
+            "10,000",
+        ),
+    ],
+)
+def test_a_count_beyond_its_limit_is_refused(call, limit):
+    with pytest.raises(ValueError, match=rf"is [\d,]+, but the limit is {limit}\."):
+        call(gb.mle(gb.expon, LOSSES))
+
+
+@pytest.mark.parametrize(
+    ("call", "what"),
+    [
+        (lambda: gb.mle(gb.expon, np.broadcast_to(1.0, 10**9)), "1,000,000,000 rows"),
+        (lambda: gb.mle(gb.expon, LOSSES).bootstrap(lambda fit: LOSSES), "2,000 numbers each"),
+        (lambda: gb.mle(gb.expon, LOSSES, weights=1000).goodness_of_fit(), "2,000,000 in all"),
+    ],
+)
+def test_what_the_memory_cannot_hold_is_refused(monkeypatch, call, what):
+    monkeypatch.setenv("GBIIDIST_MEMORY_LIMIT", "0.01")
+    with pytest.raises(ValueError, match=f"{what}, which would take about .* limit is 0.01 GiB"):
+        call()
