@@ -150,6 +150,7 @@ def test_narrow_and_unsigned_integers_do_not_wrap(held, dtype):
         ("poly(z, 5, raw=True)", lambda z: z**5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:'poly.* is followed far beyond its data")
 def test_a_term_too_large_for_64_bits_is_still_right(held, term, truth):
     expected = np.array([truth(z) for z in held.z.tolist()], float)
     assert_allclose(design(read(term, held))[:, -1], expected, rtol=1e-14)

@@ -39,7 +39,8 @@ def test_a_smooth_goes_on_along_its_tangent(frame):
     dataset = read("smooth(age)", frame)
     for end, away in (frame.age.min(), -1), (frame.age.max(), 1):
         ages = end + away * np.array([-1e-4, 0, 10, 1000])
-        X = new_rows.read(dataset, {"age": ages}).X.toarray()
+        with pytest.warns(UserWarning, match="far beyond its data in 1 of 4 rows"):
+            X = new_rows.read(dataset, {"age": ages}).X.toarray()
         slopes = np.diff(X, axis=0) / np.diff(ages)[:, None]
         assert_allclose(slopes[1:], slopes[[0, 0]], atol=1e-6)
 
@@ -78,9 +79,9 @@ def test_credibility_has_every_level_and_none_for_an_unseen_one(frame, kind, lev
     assert_array_equal(new.toarray()[:, at], [np.zeros(levels), np.eye(levels)[1]])
 
 
-def test_levels_of_another_type_are_not_all_taken_as_unseen(frame):
-    dataset = read("credibility(zone)", frame.assign(zone=["11", "12"] * 150))
-    with pytest.raises(ValueError, match="such as '11' in the fit, but now has 11"):
+def test_codes_for_words_are_not_all_taken_as_unseen(frame):
+    dataset = read("credibility(zone)", frame.assign(zone=["east", "west"] * 150))
+    with pytest.raises(ValueError, match="such as 'east' in the fit, but now has 11"):
         new_rows.read(dataset, {"zone": [11, 12]})
 
 

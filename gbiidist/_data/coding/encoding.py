@@ -6,6 +6,7 @@ no rows, because it would make one array for each level.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,12 @@ from gbiidist._data.columns import (
     read_column,
 )
 from gbiidist._data.design import INTERCEPT
+from gbiidist._data.sizes import refuse_count
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Index
+
+#: The longest list of ``C(a, levels=...)``, which is read before its unused levels are left out.
+_MOST_LEVELS = 1_000_000
 
 
 def term_name(product: list[Factor]) -> str:
@@ -59,6 +64,7 @@ def content_of(value: Any, text: str, table: Table) -> Column:
         table.refuse_gaps({repr(text): lost}, "Give every row a category.")
     content = as_categories(content)
     if isinstance(value, Marked) and value.levels is not None:
+        refuse_count(f"The number of levels of {text!r}", length_hint(value.levels), _MOST_LEVELS)
         levels = plain_levels(value.levels)
         return Categories(level_codes(content, levels, text, table), levels, True)
     return replace(content, declared=True) if is_marked else content
@@ -130,12 +136,6 @@ def smooth_blocks(text: str, value: Smooth) -> list[Block]:
 
 def credibility_blocks(text: str, content: Categories, levels: list[Level]) -> list[Block]:
     """Return an indicator for every level of the fit, so that an unseen level has none."""
-    found = content.present()
-    if isinstance(found[0], str) != isinstance(levels[0], str) and not set(found) & set(levels):
-        raise ValueError(
-            f"{text!r} had levels such as {levels[0]!r} in the fit, but now has {found[0]!r}, so "
-            "no level would be recognised. Give the column the type that it had in the fit."
-        )
     names = [f"{text}[{level}]" for level in levels]
     return [replace(layout.indicators(names, content.recode(levels), len(levels)), penalty=text)]
 

@@ -21,7 +21,7 @@ import numpy as np
 from gbiidist._data.checks import calling_frame
 
 #: A string literal, which is left alone, or a `quoted name`.
-_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 #: Methods and functions by which a term deals with the gaps in a column itself.
 _FILLS = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
 
@@ -37,7 +37,7 @@ class Expression(ast.NodeTransformer):
         self._variables: dict[str, str] = {}
         #: The columns whose gaps the code fills or tests.
         self.filled: list[str] = []
-        source = _QUOTED.sub(lambda found: found[1] or f" Q({found[2]!r}) ", text).strip()
+        source = QUOTED.sub(lambda found: found[1] or f" Q({found[2]!r}) ", text).strip()
         tree = ast.parse(source, mode="eval")
         nodes = list(ast.walk(tree))
         self._local = {node.arg for node in nodes if isinstance(node, ast.arg)} | {

@@ -5,11 +5,13 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
+from gbiidist._data.coding.curves import CURVES, Followed, guarded, warn_of_far_rows
 from gbiidist._data.coding.expressions import Expression, capture, plain_data, restore
 from gbiidist._data.coding.overflow import Columns, without_overflow
 from gbiidist._data.coding.penalised import Credibility, smooth
@@ -18,11 +20,25 @@ from gbiidist._data.columns import Categories, Column
 from gbiidist._data.table import Table
 from gbiidist._optional import require
 
-#: The text of a factor, and "lookup" for a column, "python" for code or "literal" for a number.
+#: The text of a factor, and "lookup" for a column, "python" for code, "literal" for a number or
+#: "cells" for a term such as ``credibility(a:b)``, which is put together from other factors.
 Factor = tuple[str, str]
 
 #: Transforms of a bare column that work row by row and do no arithmetic on integers.
 _TRUSTED = re.compile(r"(C|bs|cc|cr|credibility|cs|log|smooth)\(\w+(, (\w+=)?\w+)*\)")
+_CREDIBILITY_OF_COLUMN = re.compile(r"credibility\((\w+|`[^`]*`)\)")
+#: What stands here for the functions of mgcv, gamlss, splines, survival and R itself.
+_OURS = {
+    "smooth(x)": ("s", "pb", "ps", "lo", "pspline"),
+    "bs(x, df=4) * bs(z, df=4)": ("te", "ti", "t2"),
+    'cr(x, df=4, constraints="center")': ("ns", "rcs"),
+    "credibility(a)": ("re", "random", "frailty"),
+    "C(a)": ("factor", "ordered", "relevel"),
+    "a:b, or credibility(a:b)": ("interaction",),
+    'the loss alone, and pass censored="column"': ("Surv", "cens"),
+    'the formula without it, and pass cov_type="cluster" and groups="column"': ("cluster",),
+    'spread="~ C(a)" beside the formula': ("strata",),
+}
 
 
 @dataclass
@@ -51,12 +67,23 @@ def _transforms() -> dict[str, Any]:
     }
 
 
-def _is_callers(name: str, scope: Mapping[str, Any], called: bool) -> bool:
+def is_callers(name: str, scope: Mapping[str, Any], called: bool) -> bool:
     """Whether a name in a formula is the caller's, as it is in formulaic wherever that can be."""
     if name not in scope or (called and (name == "offset" or not callable(scope[name]))):
         return False
     formulaics = require("formulaic.transforms", "formula", "A formula").TRANSFORMS
     return name not in formulaics or scope[name] is not formulaics[name]
+
+
+def _refuse_function(name: str, text: str) -> NoReturn:
+    ours = [form for form, names in _OURS.items() if name in names]
+    close = get_close_matches(name, _transforms(), n=1)
+    if ours:
+        remedy = f"That is another package's syntax: write {ours[0]}."
+        remedy += " For an effect of each level, write credibility(a)." * (name == "s")
+    else:
+        remedy = f"Did you mean {close[0]!r}?" if close else "Import it, or compute the column."
+    raise ValueError(f"{text!r} in the formula calls {name!r}, which is not defined. {remedy}")
 
 
 @dataclass
@@ -84,13 +111,15 @@ class Factors:
         expression = Expression(text, table.sources)
         self.reads[text], self.fills[text] = expression.columns, expression.filled
         for name in expression.nested & {"smooth", "credibility"}:
-            if not _is_callers(name, scope, called=True):
+            if not is_callers(name, scope, called=True):
                 raise ValueError(
                     f"In {text!r}, {name}(...) is penalised and must be a term of its own."
                 )
         for name, called in expression.names:
-            if not _is_callers(name, scope, called):
+            if not is_callers(name, scope, called):
                 if name not in _transforms() and not hasattr(builtins, name):
+                    if called:
+                        _refuse_function(name, text)
                     table.require([name])
                 continue
             try:
@@ -126,7 +155,7 @@ class Factors:
             if method == "python" and self.types is not None and not self._needs_levels_only(text):
                 self.types[name] = type_of(as_series(column, name, table))
         try:
-            return self._evaluate(factor, table, learn=True)
+            return self._evaluate(factor, table, None)
         except Exception as error:
             names = Expression(text, self.reads[text]).names if method == "python" else []
             hidden = [name for name, _ in names if name in self.scope and name in _transforms()]
@@ -137,18 +166,25 @@ class Factors:
     def apply(self, factor: Factor, table: Table) -> Any:
         """Evaluate a factor on new rows, with the state of the fit."""
         text = factor[0]
+        if self._is_credibility_of_column(text):
+            # Its levels are matched by value, so numbers may come as text, and text as numbers.
+            (name,) = self.reads[text]
+            if isinstance(column := table.column(name), Categories):
+                return Credibility(column)
         for name in self.reads[text]:
             self._column(table, name)
+        followed: Followed = {}
 
         def attempt(count: int) -> tuple[Any, Exception | None]:
             first = table if count == len(table) else table.take(np.arange(count))
             try:
-                return self._evaluate(factor, first, learn=False), None
+                return self._evaluate(factor, first, followed), None
             except Exception as error:
                 return None, error
 
         values, error = attempt(len(table))
         if error is None:
+            warn_of_far_rows(text, followed, table)
             return values
         # A transform does not say which row it refuses, but the shortest failing prefix does.
         row = bisect_left(range(1, len(table)), True, key=lambda n: attempt(n)[1] is not None)
@@ -156,12 +192,13 @@ class Factors:
             f"{text!r} in the formula cannot be evaluated at {table.where(row)}: {error}"
         ) from error
 
-    def _evaluate(self, factor: Factor, table: Table, learn: bool) -> Any:
-        text, method = factor
+    def _evaluate(self, factor: Factor, table: Table, followed: Followed | None) -> Any:
+        """Return the value on the rows of the fit, or on new ones if they are `followed`."""
+        (text, method), learn = factor, followed is None
         if method == "lookup":
             return self._column(table, text)
         expression = Expression(text, self.reads[text])
-        names = {use: self._resolve(*use) for use in expression.names}
+        names = {use: self._resolve(*use, followed) for use in expression.names}
         states = []
 
         def evaluate(columns: Columns) -> Any:
@@ -187,10 +224,15 @@ class Factors:
         is_mark = text.startswith(("C(", "credibility(")) and self.is_trusted(text)
         return is_mark and self.reads[text][0] not in self.numeric
 
-    def _resolve(self, name: str, called: bool) -> Any:
+    def _is_credibility_of_column(self, text: str) -> bool:
+        is_ours = "credibility" not in self.scope and len(self.reads[text]) == 1
+        return is_ours and bool(_CREDIBILITY_OF_COLUMN.fullmatch(text))
+
+    def _resolve(self, name: str, called: bool, followed: Followed | None) -> Any:
         if name in self.scope and not (called and self.scope[name][0] == "constant"):
             return restore(*self.scope[name])
-        return (vars(builtins) | _transforms())[name]
+        found = (vars(builtins) | _transforms())[name]
+        return guarded(name, found, followed) if name in CURVES else found
 
     def _column(self, table: Table, name: str) -> Column:
         return table.numeric(name) if name in self.numeric else table.column(name)

@@ -16,11 +16,19 @@ from gbiidist._data.checks import as_numbers
 from gbiidist._data.coding import encoding
 from gbiidist._data.coding.encoding import content_of, term_name
 from gbiidist._data.coding.expressions import callers_scope, plain_data
-from gbiidist._data.coding.factors import Factor, Factors
+from gbiidist._data.coding.factors import Factor, Factors, is_callers
 from gbiidist._data.coding.labels import distinct_from_intercept
 from gbiidist._data.coding.layout import assemble
-from gbiidist._data.coding.levels import learn_levels, level_codes
+from gbiidist._data.coding.levels import (
+    as_in_fit,
+    cells_of,
+    estimable_levels,
+    learn_levels,
+    level_codes,
+    warn_of_spellings,
+)
 from gbiidist._data.coding.penalised import Credibility, Smooth
+from gbiidist._data.coding.syntax import Terms, parse
 from gbiidist._data.collinearity import spans_constant
 from gbiidist._data.columns import (
     Categories,
@@ -32,11 +40,13 @@ from gbiidist._data.design import Design
 from gbiidist._data.table import Table, few
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
-from gbiidist._optional import require
 
 _ONE = [("1", "literal")]
 #: The relative rounding that a term of a float32 column may have.
 _SINGLE = 1e-6
+
+#: By factor, its value and the content of that.
+Evaluated = dict[str, tuple[Any, Column]]
 
 
 @dataclass
@@ -62,6 +72,9 @@ class FormulaCoding:
     terms: dict[str, list[int]] = field(default_factory=dict)
     #: The spline of each ``smooth`` term, as `penalised.smooth_columns` takes it.
     splines: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The factors of each term such as ``credibility(a:b)``, and the levels of those factors.
+    cells: dict[str, list[Factor]] = field(default_factory=dict)
+    margins: dict[str, list[Level]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -69,15 +82,16 @@ class FormulaCoding:
     ) -> "FormulaCoding":
         if table.array is not None:
             raise TypeError("With a formula, X must be a data frame or a mapping of columns.")
-        sides = _parse(text, table, reserved)
+        sides, cells = _parse(text, table, reserved)
         if len(sides) != 2:
             raise ValueError(f"The formula {text!r} must have the form 'loss ~ terms'.")
         left, right = sides
-        if [len(term) for term in left] != [1] or left[0][0][1] == "literal":
+        if [len(term) for term in left] != [1] or left[0][0][1] in ("literal", "cells"):
             raise ValueError(
                 f"The left side of {text!r} must be one column of losses. Put arithmetic in I(...)."
             )
-        return cls._of_terms(text, left[0][0], [t for t in right if intercept or t != _ONE], table)
+        terms = [term for term in right if intercept or term != _ONE]
+        return cls._of_terms(text, left[0][0], terms, cells, table)
 
     @classmethod
     def of_predictor(
@@ -85,17 +99,24 @@ class FormulaCoding:
     ) -> "FormulaCoding":
         """Read a formula without a left side. Its categories are coded beside an intercept."""
         # A dot stands for the other columns only where there is a left side.
-        sides = _parse(text, table, reserved, left="1 ") if text.lstrip().startswith("~") else []
+        is_one_sided = text.lstrip().startswith("~")
+        sides, cells = _parse(text, table, reserved, left="1 ") if is_one_sided else ([], {})
         if len(sides) != 2:
             raise ValueError(f"{name}={text!r} must have the form '~ terms', with no left side.")
-        coding = cls._of_terms(text, None, [_ONE, *(t for t in sides[1] if t != _ONE)], table)
+        terms = [_ONE, *(term for term in sides[1] if term != _ONE)]
+        coding = cls._of_terms(text, None, terms, cells, table)
         if coding.offsets and name != "odds":
             raise ValueError(f"{name}={text!r} cannot have an offset. Only scale and odds can.")
         return coding
 
     @classmethod
     def _of_terms(
-        cls, text: str, response: Factor | None, terms: list[list[Factor]], table: Table
+        cls,
+        text: str,
+        response: Factor | None,
+        terms: Terms,
+        cells: dict[str, list[Factor]],
+        table: Table,
     ) -> "FormulaCoding":
         coding = cls(text, response, [], [], Factors())
         for term in terms:
@@ -106,8 +127,9 @@ class FormulaCoding:
                 raise ValueError(f"In {text!r}, offset(...) must be a term of its own.")
             else:
                 coding.products.append(term)
+        coding.cells = {name: cells[name] for name, kind in coding._covariates() if kind == "cells"}
         scope = callers_scope()
-        for factor in [*coding._responses(), *coding._covariates(), *coding.offsets]:
+        for factor in [*coding._responses(), *coding._evaluated()]:
             coding.factors.declare(factor, table, scope)
         return coding
 
@@ -117,13 +139,18 @@ class FormulaCoding:
     def _covariates(self) -> list[Factor]:
         return list(dict.fromkeys(f for term in self.products for f in term if f[1] != "literal"))
 
+    def _evaluated(self) -> list[Factor]:
+        """Return the factors that are read from the rows, with cells replaced by their parts."""
+        parts = (part for f in self._covariates() for part in self.cells.get(f[0], [f]))
+        return list(dict.fromkeys([*parts, *self.offsets]))
+
     @property
     def inputs(self) -> list[str]:
-        return self.factors.columns([*self._covariates(), *self.offsets])
+        return self.factors.columns(self._evaluated())
 
     @property
     def complete_inputs(self) -> list[str]:
-        return self.factors.columns([*self._covariates(), *self.offsets], complete=True)
+        return self.factors.columns(self._evaluated(), complete=True)
 
     @property
     def loss_name(self) -> str:
@@ -140,15 +167,19 @@ class FormulaCoding:
 
     def learn(self, table: Table) -> tuple[Design, Array | None]:
         """Settle levels and knots from the rows of the fit, and return their design and offset."""
-        evaluated = {}
-        for factor in [*self._covariates(), *self.offsets]:
+        evaluated: Evaluated = {}
+        own = [*self._covariates(), *self.offsets]
+        for factor in self._evaluated():
             text, method = factor
             value = self.factors.learn(factor, table)
             content = content_of(value, text, table)
             evaluated[text] = value, content
             if isinstance(value, Smooth | Credibility):
                 self._refuse_combined(factor)
-            if isinstance(content, Categories):
+            if isinstance(content, Categories) and factor not in own:
+                self.margins[text] = content.present()
+                warn_of_spellings(self.margins[text], text)
+            elif isinstance(content, Categories):
                 self.levels[text] = learn_levels(content, text, table)
             elif isinstance(value, Smooth):
                 self.splines[text] = plain_data(value.spline)
@@ -157,9 +188,21 @@ class FormulaCoding:
             is_sure = method != "python" or self.factors.is_trusted(text)
             if not (is_sure or self._is_row_wise(factor, table, content)):
                 self.unrepeatable.append(text)
+        for text, content in self._add_cells(evaluated).items():
+            self._refuse_combined((text, "cells"))
+            self.levels[text] = estimable_levels(content, text)
         design, self.terms = self._lay_out(evaluated, table, fitting=True)
         self.layout, self.columns = list(design.columns), distinct_from_intercept(design)
         return design, self._offset(evaluated)
+
+    def _add_cells(self, evaluated: Evaluated) -> dict[str, Categories]:
+        """Put each term's cells together from its evaluated factors, and return them."""
+        cells = {
+            text: cells_of([as_categories(evaluated[part][1]) for part, _ in parts])
+            for text, parts in self.cells.items()
+        }
+        evaluated.update({text: (Credibility(found), found) for text, found in cells.items()})
+        return cells
 
     def _refuse_combined(self, factor: Factor) -> None:
         for product in self.products:
@@ -199,10 +242,15 @@ class FormulaCoding:
             )
         if not len(table):
             return Design(tuple(self.layout), Matrix(np.empty((0, len(self.layout))))), None
-        evaluated = {}
-        for factor in [*self._covariates(), *self.offsets]:
-            value = self.factors.apply(factor, table)
-            evaluated[factor[0]] = value, content_of(value, factor[0], table)
+        evaluated: Evaluated = {}
+        for factor in self._evaluated():
+            text, value = factor[0], self.factors.apply(factor, table)
+            content = content_of(value, text, table)
+            if isinstance(value, Credibility):
+                levels = self.levels.get(text) or self.margins[text]
+                content = as_in_fit(as_categories(content), levels, text)
+            evaluated[text] = value, content
+        self._add_cells(evaluated)
         design, _ = self._lay_out(evaluated, table, fitting=False)
         if list(design.columns) != self.layout:
             raise ValueError(
@@ -211,7 +259,7 @@ class FormulaCoding:
             )
         return design, self._offset(evaluated)
 
-    def _offset(self, evaluated: dict[str, tuple[Any, Column]]) -> Array | None:
+    def _offset(self, evaluated: Evaluated) -> Array | None:
         parts = []
         for text, _ in self.offsets:
             content = evaluated[text][1]
@@ -220,7 +268,7 @@ class FormulaCoding:
         return np.sum(parts, axis=0) if parts else None
 
     def _lay_out(
-        self, evaluated: dict[str, tuple[Any, Column]], table: Table, fitting: bool
+        self, evaluated: Evaluated, table: Table, fitting: bool
     ) -> tuple[Design, dict[str, list[int]]]:
         """Return the design, and the positions of each term's columns."""
         factors = {
@@ -250,27 +298,6 @@ class FormulaCoding:
 
 def _parse(
     text: str, table: Table, reserved: Collection[str], left: str = ""
-) -> list[list[list[Factor]]]:
-    """Return the terms of each side, or no sides if the formula has another form."""
-    formulaic = require("formulaic", "formula", "A formula")
-    require("pandas", "formula", "A formula")
-    if re.search(r"-\s*offset\(", text):
-        raise ValueError(f"In {text!r}, '- offset(x)' would remove a term. Write '+ offset(-x)'.")
-    try:
-        available = [name for name in table.sources if name not in reserved]
-        context = {"__formulaic_variables_available__": available}
-        formula = formulaic.Formula.from_spec(left + text, context=context)
-    except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        # formulaic marks the place with a terminal's colour codes.
-        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        raise ValueError(
-            f"The formula {text!r} cannot be read. Arithmetic goes in I(...), and a name with "
-            f"spaces or signs in `backticks`. {reason}"
-        ) from error
-    sides = [getattr(formula, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
-        return []
-    return [
-        [[(factor.expr, factor.eval_method.value) for factor in term.factors] for term in side]
-        for side in (formula.lhs, formula.rhs)
-    ]
+) -> tuple[list[Terms], dict[str, list[Factor]]]:
+    is_ours = not is_callers("credibility", callers_scope(), called=True)
+    return parse(text, table, reserved, left, is_ours)

@@ -36,8 +36,14 @@ class Smooth:
         return np.asarray(self.data, dtype)
 
 
-def smooth(x: Any, k: int | None = None, *, _state: dict[str, Any]) -> Smooth:
+def smooth(x: Any, k: Any = None, *more: Any, _state: dict[str, Any], **options: Any) -> Smooth:
     """Mark `x` as a cubic P-spline of `k` basis functions, with equal steps between its knots."""
+    if more or options or np.ndim(k):
+        raise ValueError(
+            "smooth() takes one column and k, as in smooth(x, k=10). For a curve in each level "
+            "write bs(x, df=4) * C(a), and for one curve beside an effect of each level, "
+            "smooth(x) + credibility(a)."
+        )
     column = read_column(x, "x")
     if isinstance(column, Categories):
         raise ValueError("smooth() needs numbers. For categories, use credibility().")
@@ -46,9 +52,6 @@ def smooth(x: Any, k: int | None = None, *, _state: dict[str, Any]) -> Smooth:
     if not _state and np.isfinite(x).all():
         _state.update(_learn_spline(x, k))
     return Smooth(x, _state)
-
-
-setattr(smooth, "__is_stateful_transform__", True)  # noqa: B010
 
 
 def _learn_spline(x: Array, k: int | None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._data.coding.levels import level_codes
+from gbiidist._data.coding.levels import in_fit_types, level_codes
 from gbiidist._data.columns import Categories, Column, as_categories, as_narwhals, plain_levels
 from gbiidist._data.table import Table
 
@@ -63,7 +63,8 @@ def conform(column: Column, name: str, table: Table, in_fit: ColumnType) -> Any:
     if type_of(series) == in_fit:
         return series
     if kind == "category":
-        (levels, ordered), found = detail, as_categories(column)
+        levels, ordered = detail
+        found, _ = in_fit_types(as_categories(column), levels)
         if not ordered:
             levels = list(dict.fromkeys([*levels, *found.present()]))
         codes = level_codes(found, levels, name, table)
