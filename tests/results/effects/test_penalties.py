@@ -122,7 +122,8 @@ def test_a_smooth_finds_a_curve_and_leaves_a_line_straight():
     low, high = np.log(fit.predict_conf_int({"x": grid}, alpha=0.001))
     truth = 5 + 0.3 * grid + np.sin(grid)
     assert np.all((low < truth) & (truth < high) & (high - low < 0.8))
-    assert_allclose(np.diff(np.log(fit.predict({"x": [5, 6, 7]})), 2), 0, atol=1e-10)
+    with pytest.warns(UserWarning, match="far beyond its data"):
+        assert_allclose(np.diff(np.log(fit.predict({"x": [5, 6, 7]})), 2), 0, atol=1e-10)
     lines = [simulate(300, 2, std=0, seed=seed) for seed in range(9)]
     degrees = [gb.regression.fit(gb.fisk, "y ~ smooth(x)", each).edf["smooth(x)"] for each in lines]
     assert np.median(degrees) < 1.5
