@@ -1,17 +1,23 @@
 """Refuse at once a size that would run for days or use up the memory."""
 
+import math
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
 
 _GIB = 2**30
 #: The memory that is assumed where the machine's is unknown.
 _UNKNOWN_MEMORY = 16 * _GIB
 #: The share of the memory that one call may take, which leaves room for the user's own data.
 _SHARE = 0.5
+#: So few bytes are granted without the time that it takes to look up the limit.
+_TRIFLE = 2**20
 #: The most amounts that may have a probability of their own, in a fit and in a law.
 MOST_ATOMS = 10_000
 
@@ -25,12 +31,18 @@ def refuse_count(name: str, count: float, most: int, remedy: str = "") -> None:
 
 def refuse_bytes(what: str, size: float, remedy: str) -> None:
     """Raise if `size` bytes are more than a call may take. `what` is a sentence without a stop."""
-    if size > (limit := memory_limit()):
+    if size > _TRIFLE and size > (limit := memory_limit()):
         raise ValueError(
             f"{what}, which would take about {size / _GIB:,.3g} GiB of memory; the limit is "
             f"{limit / _GIB:.3g} GiB. {remedy} The environment variable GBIIDIST_MEMORY_LIMIT "
             "sets another limit, in GiB."
         )
+
+
+def refuse_draws(size: Any, bytes_each: int) -> None:
+    """Raise if the memory cannot hold a sample of the `size` that ``rvs`` takes."""
+    count = 1 if size is None else math.prod(map(int, size)) if np.iterable(size) else int(size)
+    refuse_bytes(f"size asks for {count:,} amounts", bytes_each * count, "Draw them in parts.")
 
 
 def memory_limit() -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._data.sizes import refuse_draws
 from gbiidist._families.evaluation import as_float
 from gbiidist._families.hooks import Hooks
 from gbiidist._losses import risk
@@ -84,6 +85,7 @@ class Functions(Hooks):
                 return variate
         self._check_parameters(shapes, inputs[1])
         shape = self._sample_shape(parameters, size)
+        refuse_draws(shape, bytes_each=8)
         # SciPy ignores leading axes of length one.
         inputs = [x.reshape(x.shape[x.ndim - min(x.ndim, len(shape)) :])[()] for x in inputs]
         if not everywhere(inputs[1] > 0):

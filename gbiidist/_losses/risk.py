@@ -9,6 +9,7 @@ import numpy as np
 from gbiidist._losses import moments
 from gbiidist._losses.expectation import expectation
 from gbiidist._losses.loss import Loss
+from gbiidist._numerics.arrays import lower_orders
 from gbiidist._numerics.elementwise import (
     INF,
     NAN,
@@ -178,7 +179,7 @@ def _power_mean(loss: Loss, order: Values, lower: Values, upper: Values) -> Valu
 
     def binomial(loss: Loss, order: Values, lower: Values, upper: Values) -> Values:
         highest = total = of_y(loss, order, lower, upper)
-        for k in range(int(np.max(order))):
+        for k in lower_orders(np.max(order)):
             term = loss.loc ** (order - k) * of_y(loss, ONE * k, lower, upper)
             count = np.vectorize(comb, otypes="d")(np.int64(order), k)[()]
             total = total + where(k < order, count * term, ZERO)

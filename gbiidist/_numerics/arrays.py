@@ -19,6 +19,18 @@ LONG_BLOCK = 4 * BLOCK
 STRIPE = 16 * BLOCK
 #: From this many values on, even bins tell most their cell at once; and the bins for each edge.
 _MANY_VALUES, _BINS_AN_EDGE = 2048, 32
+#: A little beyond this order, a binomial coefficient overflows.
+_MOST_ORDER = 1000
+
+
+def lower_orders(order: float) -> range:
+    """Return the orders from which the binomial theorem gives a moment of a shifted law."""
+    if order > _MOST_ORDER:
+        raise ValueError(
+            f"order is {order:,.15g}, but the limit is {_MOST_ORDER:,}. It holds for a law with "
+            "loc, atoms, a truncation or policy terms."
+        )
+    return range(int(order))
 
 
 def spans(size: int, length: int = BLOCK) -> Iterator[slice]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from gbiidist._data.checks import as_numbers
+from gbiidist._data.sizes import refuse_draws
 from gbiidist._numerics.elementwise import INF
 from gbiidist._payments.modifications import Modification, parts_of
 from gbiidist._payments.parts import Parts
@@ -15,6 +16,8 @@ from gbiidist._payments.policies import Frozen, Shape
 from gbiidist._payments.probabilities import LogTails, off_zero
 
 _Arguments = ParamSpec("_Arguments")
+#: What the quantile of one random level takes at its peak.
+_BYTES_A_DRAW = 140
 
 
 def numeric(method: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
@@ -171,6 +174,7 @@ class Functions:
         """
         if not self._modifications:
             return self._law.rvs(size=size, random_state=random_state)
+        refuse_draws(size, _BYTES_A_DRAW)
         source = self._law.random_state if random_state is None else random_state
         levels = stats.uniform.rvs(np.zeros(self.batch_shape), size=size, random_state=source)
         return self.ppf(off_zero(levels))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 
-from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.arrays import Array, Index, lower_orders
 from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._numerics.logspace import log_expit
 from gbiidist._payments.curve import Curve
@@ -106,7 +106,7 @@ def _from_moments(order: float, curve: Curve, centre: Array) -> Array:
         result = np.where(pivot == 0, highest, NAN)
     else:
         terms = [(-pivot) ** order, highest]
-        for k in range(1, int(order)):
+        for k in lower_orders(order)[1:]:
             moment = curve.law.conditional_moment(k, lower, upper)
             terms.append(comb(int(order), k) * (-pivot) ** (order - k) * moment)
         result = _unless_cancelled(terms)

@@ -66,6 +66,8 @@ LOSSES = np.arange(1.0, 2001.0)
         (lambda fit: fit.bootstrap(n_resamples=10**400, method="rows"), "1,000,000"),
         (lambda fit: fit.goodness_of_fit(n_resamples=np.int64(1_000_001)), "1,000,000"),
         (lambda fit: fit.bootstrap(workers=1025), "1,024"),
+        (lambda fit: gb.expon(loc=1).moment(10**9), "1,000"),
+        (lambda fit: gb.expon().payment(deductible=1).limited_moment(5, 1001), "1,000"),
         (lambda fit: gb.mle(gb.expon, LOSSES, workers=10**6), "1,024"),
         (lambda fit: gb.compare(LOSSES, workers=10**6), "1,024"),
         (lambda fit: gb.mle(gb.expon, LOSSES, atoms=range(10**12)), "10,000"),
@@ -87,6 +89,8 @@ def test_a_count_beyond_its_limit_is_refused(call, limit):
         (lambda: gb.mle(gb.expon, np.broadcast_to(1.0, 10**9)), "1,000,000,000 rows"),
         (lambda: gb.mle(gb.expon, LOSSES).bootstrap(lambda fit: LOSSES), "2,000 numbers each"),
         (lambda: gb.mle(gb.expon, LOSSES, weights=1000).goodness_of_fit(), "2,000,000 in all"),
+        (lambda: gb.expon.rvs(size=(10**6, 10**6)), "1,000,000,000,000 amounts"),
+        (lambda: gb.expon().payment(limit=5).rvs(10**6), "1,000,000 amounts"),
     ],
 )
 def test_what_the_memory_cannot_hold_is_refused(monkeypatch, call, what):
