@@ -69,6 +69,8 @@ def test_the_same_value_in_another_type_is_the_same_level(term, levels, second):
         ("Z\u00fcrich", "Zu\u0308rich"),
         ("Z\u00fcrich", "Zurich"),
         ("007", "7"),
+        ("7", "7.0"),
+        ("7", "+7"),
     ],
 )
 def test_another_spelling_gets_its_level_and_a_warning_that_shows_both(level, written):

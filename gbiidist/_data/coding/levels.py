@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?", re.ASCII | re.IGNORECASE)
 _UNSEEN = re.compile("[\u0300-\u036f\u00ad\u200b-\u200f\u2060\ufeff]")
 #: A blank between digits parts two numbers. Any other may come and go.
 _BLANK = re.compile(r"(?<!\d) | (?!\d)")
+#: Among levels that each follow a NUL, one that may be bytes, a flag, a date or a padded number.
+_NOT_A_WORD = re.compile(r"\0(b'|true|false|[+-]|0\d|\d+[.-])")
 
 
 def estimable_levels(column: Categories, name: str) -> list[Level]:
@@ -84,11 +86,15 @@ def _distinctly(text: Level) -> str:
     return repr(text) if repr(text) == ascii(text) else f"{text!r} ({text!a})"
 
 
-def _spelling(text: str) -> str:
-    """Return what is left of a text without its case, blanks and accents."""
+def _folded(text: str) -> str:
     if not text.isascii():
         text = _UNSEEN.sub("", unicodedata.normalize("NFKD", text))
-    text = " ".join(text.casefold().split())
+    return text.casefold()
+
+
+def _spelling(text: str) -> str:
+    """Return what is left of a text without its case, blanks and accents."""
+    text = " ".join(_folded(text).split())
     return _BLANK.sub("", text) if " " in text else text
 
 
@@ -122,10 +128,23 @@ def _is_retyped(level: Level, known: Level) -> bool:
     return not is_code and _value(level) == _value(known)
 
 
+def _are_distinct(levels: list[Level]) -> bool:
+    """Whether no two can be alike, where that is seen without the cost of `_likeness` for each."""
+    if (kinds := set(map(type, levels))) != {str}:
+        return kinds == {int}
+    joined = "\0" + "\0".join(cast(list[str], levels))
+    text = "".join(_folded(joined).split())
+    if _NOT_A_WORD.search(text):
+        return False
+    words = text.split("\0")[1:]
+    return len(set(words)) == len(words) == len(levels)
+
+
 def _look_alikes(column: Categories, levels: list[Level]) -> dict[Level, list[Level]]:
     """Return, for each level that only new rows have, the fit's levels that it may mean."""
     known = set(levels)
-    if not (unseen := [level for level in column.present() if level not in known]):
+    unseen = [level for level in column.present() if level not in known]
+    if not unseen or _are_distinct([*levels, *unseen]):
         return {}
     alike: dict[Any, list[Level]] = {}
     for level in levels:
@@ -149,7 +168,7 @@ def in_fit_types(
     column: Categories, levels: list[Level]
 ) -> tuple[Categories, dict[Level, list[Level]]]:
     """Return the column with the fit's levels for equal values, and the other look-alikes."""
-    names, spelt = {level: level for level in levels}, {}
+    names, spelt = dict(zip(levels, levels, strict=True)), {}
     for level, known in _look_alikes(column, levels).items():
         if len(known) == 1 and _is_retyped(level, known[0]):
             names[level] = known[0]
@@ -167,12 +186,12 @@ def as_in_fit(column: Categories, levels: list[Level], name: str) -> Categories:
             f"{_pairs(sure)}. They are priced as the fit's. Give them its spelling, or another "
             "name if they are new."
         )
+        column = _renamed(column, {level: known[0] for level, known in sure.items()})
     if unsure := {level: known for level, known in spelt.items() if level not in sure}:
         warn(
             f"{name!r} has levels that resemble several of the fit's, in {_rows(column, unsure)}: "
             f"{_pairs(unsure)}. They are priced as new. Give them the spelling of one."
         )
-    column = _renamed(column, {level: known[0] for level, known in sure.items()})
     found = column.present()
     is_other_type = isinstance(found[0], str) != isinstance(levels[0], str)
     # Numbers may come as text, but words have nothing in common with them.
