@@ -45,8 +45,8 @@ class Rule(NamedTuple):
     """A quadrature rule, with a row for each node and a column for each element.
 
     The integral of ``exp(order t) density(t) g(t)`` is
-    ``exp(height + order anchor) sum(weights g(anchor + offsets))``. The height, which is the log
-    density at the anchor, stays apart so that it cancels exactly in conditional expectations.
+    ``exp(height + order anchor) sum(weights g(anchor + offsets))``. The height, which holds the
+    log density at the anchor, stays apart so that it cancels exactly in conditional expectations.
     """
 
     anchor: Values
@@ -59,9 +59,11 @@ class Rule(NamedTuple):
         return order * self.anchor + np.log((self.weights * factor).sum(axis=0))
 
 
-def join_rules(below: Rule, above: Rule, upper: Values, order: Values) -> Rule:
-    """Return one rule from those for the parts of an interval below zero and above it."""
-    is_below = (upper <= 0) | (below.anchor < 0)
+def join_rules(
+    below: Rule, above: Rule, upper: Values, order: Values, joint: Values = ZERO
+) -> Rule:
+    """Return one rule from those for the parts of an interval below `joint` and above it."""
+    is_below = (upper <= joint) | (below.anchor < joint)
     anchor = where(is_below, below.anchor, above.anchor)
     height = where(is_below, below.height, above.height)
     offsets, weights = [], []
@@ -105,6 +107,29 @@ class Law(Record, ABC):
     @abstractmethod
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
         """Return the rule for a convergent integral; `knots` resolve a further factor."""
+
+    def moved_rule(
+        self,
+        lower: Values,
+        upper: Values,
+        order: Values,
+        knots: Values,
+        origin: Values = ZERO,
+        width: Values = ONE,
+    ) -> Rule:
+        """Return the rule for the law of ``width (T - origin)``; its weights are still T's."""
+        start, end = origin + lower / width, origin + upper / width
+        rule = self.rule(start, end, order * width, origin + knots / width)
+        # An anchor at an end must stay exactly there, since callers subtract the two.
+        anchor = where(rule.anchor == end, upper, (rule.anchor - origin) * width)
+        anchor = where(rule.anchor == start, lower, anchor)
+        return Rule(anchor, rule.height, rule.offsets * width, rule.weights)
+
+    def rule_about_mode(
+        self, mode: Values, lower: Values, upper: Values, order: Values, knots: Values
+    ) -> Rule:
+        """Return the rule for the law of ``T - mode``. Only a splice has a mode other than 0."""
+        return self.rule(lower, upper, order, knots)
 
     @property
     @abstractmethod

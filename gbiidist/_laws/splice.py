@@ -142,6 +142,18 @@ class Splice(Law):
         tail = self.tail.rule(np.maximum(lower, 0.0), np.maximum(upper, 0.0), order, knots)
         return join_rules(head, tail, upper, order)
 
+    def rule_about_mode(
+        self, mode: Values, lower: Values, upper: Values, order: Values, knots: Values
+    ) -> Rule:
+        def of_side(side: Piece, has_mode: Values, lower: Values, upper: Values) -> Rule:
+            # Without its shift a side has its mode at 0, where no small distance is rounded away.
+            side = replace(side, shift=where(has_mode, ZERO, side.shift))
+            return side.moved_rule(lower, upper, order, knots, where(has_mode, ZERO, mode))
+
+        head = of_side(self.head, mode < 0, np.minimum(lower, -mode), np.minimum(upper, -mode))
+        tail = of_side(self.tail, mode > 0, np.maximum(lower, -mode), np.maximum(upper, -mode))
+        return join_rules(head, tail, upper, order, -mode)
+
     @property
     def asymptote(self) -> tuple[Values, Values]:
         slope, intercept = self.head.asymptote

@@ -17,8 +17,8 @@ from gbiidist._laws.tabulated import Tables
 from gbiidist._numerics.elementwise import (
     INF,
     NAN,
+    ONE,
     ZERO,
-    Record,
     Values,
     branch,
     patch,
@@ -29,11 +29,20 @@ from gbiidist._numerics.logspace import expit
 
 #: A difference under this share of its terms has lost more digits than the error budget spares.
 _CANCELS = 0.05
+#: Adding the mode to an interval shorter than this share of it loses too many digits of its length.
+_SHORT = 1e-3
+#: A log moment that holds a larger multiple of the mode loses too many digits when that is removed.
+_LARGEST_TILT = 200.0
+#: Within this share of its resolution from the mode, a density is flat to eleven digits.
+_FLAT = 1e-5
 
 
 @dataclass
-class Centred(Record):
-    """The base law, measured from its mode."""
+class Centred(Law):
+    """The base law, measured from its mode.
+
+    A wide stretch magnifies the rounding of ``mode + t``, so short distances never go through it.
+    """
 
     law: Law
     mode: Values
@@ -41,25 +50,48 @@ class Centred(Record):
     mode_odds: Values
     tables: Tables | None
 
+    @cached_property
+    def resolution(self) -> Values:
+        return self.law.resolution
+
+    @property
+    def asymptote(self) -> tuple[Values, Values]:
+        slope, intercept = self.law.asymptote
+        return slope, intercept + slope * self.mode
+
+    def log_density(self, t: Values) -> Values:
+        return self.law.log_density(self.mode + t)
+
     def log_odds(self, t: Values) -> Values:
-        """Return the log odds at a T of the base law."""
         if self.tables and isinstance(t, np.ndarray) and not self.law.is_elementary:
-            return self.tables.of(Law.extended_log_odds)(t)
-        return self.law.extended_log_odds(t)
+            return self.tables.of(Law.extended_log_odds)(self.mode + t)
+        return self.law.extended_log_odds(self.mode + t)
 
     def quantile(self, log_odds: Values) -> Values:
         if self.tables and isinstance(log_odds, np.ndarray) and not self.law.is_elementary:
             return self.tables.quantile(log_odds) - self.mode
         return self.law.extended_quantile(log_odds) - self.mode
 
-    def log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
-        return self.law.log_mass(self.mode + lower, self.mode + upper, order) - order * self.mode
+    def peak(self, order: Values) -> Values:
+        return self.law.peak(order) - self.mode
+
+    def diverges(self, lower: Values, upper: Values, order: Values) -> Values:
+        return self.law.diverges(self.mode + lower, self.mode + upper, order)
+
+    def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
+        return self.law.rule_about_mode(self.mode, lower, upper, order, knots)
+
+    def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
+        mode = self.mode
+        result = self.law.closed_log_mass(mode + lower, mode + upper, order) - order * mode
+        rounded = (upper - lower < _SHORT * abs(mode)) | (abs(order * mode) > _LARGEST_TILT)
+        return where(rounded, NAN, result)
 
     def log_half(self, end: Values, order: Values) -> Values:
         """Return `log_mass` from the mode to an infinite end."""
         if self.tables and isinstance(order, np.ndarray):
-            return self.tables.over_orders(_log_half, self.mode, end)(order)
-        return _log_half(self.law, order, self.mode, end)
+            return self.tables.over_orders(_log_half, end)(order)
+        return self.log_mass(np.minimum(end, 0.0), np.maximum(end, 0.0), order)
 
 
 @remembered
@@ -68,8 +100,9 @@ def _mode_and_odds(law: Law) -> tuple[Values, Values]:
     return mode, law.log_odds(mode)
 
 
-def _log_half(law: Law, order: Values, mode: Values, end: Values) -> Values:
-    return law.log_mass(np.minimum(mode, end), np.maximum(mode, end), order) - order * mode
+def _log_half(law: Law, order: Values, end: Values) -> Values:
+    mode, mode_odds = _mode_and_odds(law)
+    return Centred(law, mode, mode_odds, None).log_half(end, order)
 
 
 @dataclass
@@ -95,16 +128,16 @@ class Stretched(Law):
         return where(t > 0, self.right, self.left)
 
     def _to_base(self, t: Values) -> Values:
-        return self.base.mode + t / self._width(t)
+        return t / self._width(t)
 
     @property
     def resolution(self) -> Values:
-        return self.base.law.resolution * np.minimum(self.left, self.right)
+        return self.base.resolution * np.minimum(self.left, self.right)
 
     @property
     def asymptote(self) -> tuple[Values, Values]:
-        slope, intercept = self.base.law.asymptote
-        return slope / self.left, intercept + slope * self.base.mode - self._log_normaliser
+        slope, intercept = self.base.asymptote
+        return slope / self.left, intercept - self._log_normaliser
 
     @property
     def threshold(self) -> Values:
@@ -112,18 +145,18 @@ class Stretched(Law):
 
     @property
     def head_odds(self) -> Values:
-        return self._from_base_odds(self.base.law.head_odds, ZERO, self.base.mode < 0)
+        return self._from_base_odds(self.base.law.head_odds, -self.base.mode, self.base.mode < 0)
 
     def log_density(self, t: Values) -> Values:
-        return self.base.law.log_density(self._to_base(t)) - self._log_normaliser
+        return self.base.log_density(self._to_base(t)) - self._log_normaliser
 
     def peak(self, order: Values) -> Values:
         width = self._width(order)
-        return width * (self.base.law.peak(order * width) - self.base.mode)
+        return width * self.base.peak(order * width)
 
     def diverges(self, lower: Values, upper: Values, order: Values) -> Values:
         ends = self._to_base(lower), self._to_base(upper)
-        return self.base.law.diverges(*ends, order * self._width(order))
+        return self.base.diverges(*ends, order * self._width(order))
 
     def log_odds(self, t: Values) -> Values:
         base_t = self._to_base(t)
@@ -133,8 +166,7 @@ class Stretched(Law):
         """Beyond a point only its own half counts. Short of it the other half has a new weight."""
 
         def by_parts(base: Centred, base_t: Values, other: Values, ratio: Values) -> Values:
-            ends = np.minimum(base_t, base.mode), np.maximum(base_t, base.mode)
-            between = np.exp(base.law.log_mass(*ends))
+            between = np.exp(base.log_mass(np.minimum(base_t, 0.0), np.maximum(base_t, 0.0)))
             return (between + ratio * other) / (between + other)
 
         side, ratio = self._side_and_ratio(above)
@@ -154,7 +186,16 @@ class Stretched(Law):
         # This inverts `_from_base_odds` with positive terms only.
         rest = np.exp(-abs(distance)) * (other + own / ratio) - np.expm1(-abs(distance))
         base_odds = log_odds + side * np.log(rest / (own + ratio * other))
-        return self._width(distance) * self.base.quantile(base_odds)
+        base_t = self.base.quantile(base_odds)
+        flat = abs(base_t) < _FLAT * self.base.resolution
+        t = self._width(distance) * base_t
+        return patch(t, flat, Stretched._quantile_near_mode, self, log_odds, distance)
+
+    def _quantile_near_mode(self, log_odds: Values, distance: Values) -> Values:
+        """Return the mass up to the mode over the density: the base's odds would round it away."""
+        side = np.sign(distance)
+        mass = expit(side * log_odds) * expit(side * (distance - log_odds))
+        return -side * mass * np.expm1(-abs(distance)) * np.exp(-self.log_density(ZERO))
 
     def closed_log_mass(self, lower: Values, upper: Values, order: Values) -> Values:
         def of_order_zero(law: Stretched, lower: Values, upper: Values, order: Values) -> Values:
@@ -171,15 +212,13 @@ class Stretched(Law):
         return patch(result, result != result, by_halves, self, lower, upper, order)
 
     def rule(self, lower: Values, upper: Values, order: Values, knots: Values = NO_KNOTS) -> Rule:
+        # Far in a light tail the weights are tiny, and times a narrow width they would underflow.
+        unit = np.minimum(where(upper <= 0, self.left, where(lower >= 0, self.right, ONE)), ONE)
+
         def half(lower: Values, upper: Values, width: Values) -> Rule:
-            mode = self.base.mode
-            start, end = mode + lower / width, mode + upper / width
-            rule = self.base.law.rule(start, end, order * width, mode + knots / width)
-            # An anchor at an end must stay exactly there, since callers subtract the two.
-            anchor = where(rule.anchor == end, upper, (rule.anchor - mode) * width)
-            anchor = where(rule.anchor == start, lower, anchor)
-            height = rule.height - self._log_normaliser
-            return Rule(anchor, height, rule.offsets * width, rule.weights * width)
+            rule = self.base.moved_rule(lower, upper, order, knots, width=width)
+            height = rule.height - (self._log_normaliser - np.log(unit))
+            return rule._replace(height=height, weights=rule.weights * (width / unit))
 
         below = half(np.minimum(lower, 0.0), np.minimum(upper, 0.0), self.left)
         above = half(np.maximum(lower, 0.0), np.maximum(upper, 0.0), self.right)

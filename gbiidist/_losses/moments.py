@@ -27,6 +27,10 @@ from gbiidist._numerics.logspace import log_complement, log_expit
 
 #: Distances from x = 0 that resolve powers of 1 - exp(-x).
 _FACTOR_KNOTS = np.array([1.0, 2.5, 6.0, 14.0, 34.0])[:, None]
+#: A log mean this near to the mode may be rounded by more than the width of the law.
+_AT_MODE = 1e-8
+#: Below this variance over the squared mean, a fourth central moment may underflow.
+_NARROW = 1e-100
 
 
 @remembered
@@ -138,8 +142,15 @@ def log_variation(law: Law) -> Values:
 @remembered
 def standardised_moment(law: Law, order: int) -> Values:
     """Return the third or fourth standardised moment; nan if there is no variance to divide by."""
+
+    def in_own_width(law: Law) -> Values:
+        log_mean, width = log_moment(law, 1), np.exp(-law.log_density(law.peak(ZERO)))
+        variance, last = (_central_by_quadrature(law, log_mean, k, width) for k in (2, order))
+        return last / variance ** (order / 2)
+
     second, last = _log_relative_moment(law, 2), _log_relative_moment(law, order)
     shape = _central(law, order) / _central(law, 2) ** (order / 2)
+    shape = patch(shape, _central(law, 2) < _NARROW, in_own_width, law)
     return where(second < INF, shape * np.exp(last - order / 2 * second), NAN)
 
 
@@ -169,21 +180,26 @@ def _central(law: Law, order: int) -> Values:
 
 
 @in_batches
-def _central_by_quadrature(law: Law, log_mean: Values, order: int) -> Values:
-    below = law.rule(-INF, log_mean, ZERO, log_mean - _FACTOR_KNOTS)
-    fall = -_shortfall(below.anchor - log_mean + below.offsets)
+def _central_by_quadrature(law: Law, log_mean: Values, order: int, unit: Values = ONE) -> Values:
+    """Return ``E[((Y / E[Y] - 1) / unit)**order]``."""
+    # The mode is within two standard deviations of the mean, and is known exactly.
+    mode = law.peak(ZERO)
+    centre = where(abs(log_mean - mode) < _AT_MODE, mode, log_mean)
+    below = law.rule(-INF, centre, ZERO, centre - _FACTOR_KNOTS)
+    fall = -_shortfall(below.anchor - centre + below.offsets) / unit
 
-    def about_mean(power: int) -> Values:
-        above = law.rule(log_mean, INF, ONE * power, log_mean + _FACTOR_KNOTS)
-        share = _shortfall(log_mean - above.anchor - above.offsets)
-        height = above.height + power * (above.anchor - log_mean)
+    def about_centre(power: int) -> Values:
+        above = law.rule(centre, INF, ONE * power, centre + _FACTOR_KNOTS)
+        share = _shortfall(centre - above.anchor - above.offsets) / unit
+        height = above.height + power * (above.anchor - centre)
         upper = np.exp(height) * (above.weights * share**power).sum(axis=0)
         return upper + np.exp(below.height) * (below.weights * fall**power).sum(axis=0)
 
-    # The mean is rounded, and a narrow law notices.
-    error = about_mean(1)
-    terms = (comb(order, k) * (-error) ** (order - k) * about_mean(k) for k in range(2, order + 1))
-    return sum(terms) + (1 - order) * (-error) ** order
+    # The centre is not quite the mean, and a narrow law notices.
+    error = about_centre(1)
+    powers = range(2, order + 1)
+    total = sum(comb(order, k) * (-error) ** (order - k) * about_centre(k) for k in powers)
+    return (total + (1 - order) * (-error) ** order) / (1 + error * unit) ** order
 
 
 @remembered

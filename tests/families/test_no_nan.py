@@ -1,0 +1,101 @@
+"""Whatever parameters a fit can return, no price is nan, and the prices agree with each other."""
+
+import zlib
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gbiidist as gb
+from gbiidist._laws.tabulated import LONG
+from tests.families.catalogue import FAMILIES, STRETCHED, THOROUGH, each
+from tests.families.reachable import reachable
+
+AMOUNTS = np.array([1e-3, 1.0, 500, 1000, 2000, 1e5, 1e9])
+LEVELS = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
+DRAWS = 20 if THOROUGH else 1
+EVERY = list(dict.fromkeys([*FAMILIES[:150], *map(gb.stretched, FAMILIES[:150])]))
+#: What every law has, each with its arguments.
+CALLS = {
+    **dict.fromkeys(["pdf", "logpdf", "cdf", "logcdf", "sf", "logsf"], (AMOUNTS,)),
+    **dict.fromkeys(["ppf", "isf", "tail_value_at_risk"], (LEVELS,)),
+    **dict.fromkeys(["mean", "var", "std"], ()),
+    "moment": (2,),
+    "limited_moment": (AMOUNTS,),
+    "layer_mean": (AMOUNTS[:, None], [1.0, 1e5, np.inf]),
+}
+
+
+def generator(family):
+    return np.random.default_rng(zlib.crc32(family.name.encode()))
+
+
+def laws(family):
+    rng = generator(family)
+    for _ in range(DRAWS):
+        shapes, scale = reachable(family, rng)
+        yield family(*shapes, scale=scale)
+
+
+def assert_no_nan(law, calls):
+    for method, args in calls.items():
+        assert not np.isnan(getattr(law, method)(*args)).any(), f"{law!r}.{method}"
+
+
+@each(EVERY)
+def test_what_is_defined_is_a_number(family):
+    for law in laws(family):
+        calls = CALLS | {"mode": (), "mean_excess": (AMOUNTS,), "conditional_moment": (1, AMOUNTS)}
+        calls |= {"lorenz": (LEVELS,), "gini": ()} if law.mean() < np.inf else {}
+        calls |= {"stats": ("sk",)} if law.var() < np.inf else {}
+        calls |= {} if family.base in (gb.logt, gb.logcauchy) else {"entropy": ()}
+        assert_no_nan(law, calls)
+        assert not np.isnan(law.rvs(size=5, random_state=0)).any(), law
+
+
+@each(EVERY)
+def test_layers_add_up_and_lie_between_the_chances_at_their_ends(family):
+    for law in laws(family):
+        ends = np.unique(np.append(AMOUNTS, law.ppf(LEVELS).clip(1e-200, 1e200)))
+        lower, upper, widths = ends[:-1], ends[1:], np.diff(ends)
+        layers = law.layer_mean(lower, widths)
+        assert_allclose(layers.sum() + law.limited_moment(ends[0]), law.limited_moment(ends[-1]))
+        # The margins are for a law that is narrower than the doubles, and for underflow.
+        assert np.all(layers <= widths * law.sf(lower * (1 - 1e-13)) * (1 + 1e-6) + 1e-250), law
+        assert np.all(layers >= widths * law.sf(upper * (1 + 1e-13)) * (1 - 1e-6) - 1e-250), law
+
+
+@each([family for family in STRETCHED if THOROUGH or family.base is not gb.logt])
+def test_a_portfolio_of_any_stretches_has_prices(family):
+    rng = generator(family)
+    (*shapes, _, _), scale = reachable(family, rng)
+    spread, tail = np.exp(rng.normal(size=(2, LONG)) * rng.choice([1, 20], (2, LONG)))
+    calls = {"logsf": (1e3,), "ppf": (0.99,), "mean": (), "layer_mean": (1e5, 1e5)}
+    assert_no_nan(family(*shapes, spread, tail, scale=scale), calls)
+
+
+def test_a_layer_above_a_vanishing_tail_is_free():
+    law = gb.stretched(gb.gengamma)(2.146, 0.845, 1.75, 1e-28, scale=917.6)
+    assert law.layer_mean(1e5, 1e5) == 0
+
+
+@pytest.mark.parametrize("stretch", [1e-30, 1e-12, 1e12, 1e30])
+def test_a_stretch_of_any_size_undoes_the_width_of_a_lognormal(stretch):
+    law, same = (
+        gb.stretched(gb.lognorm)(0.7 / stretch, stretch, 1, scale=1e3),
+        gb.lognorm(0.7, scale=1e3),
+    )
+    for method, args in (CALLS | {"stats": ("sk",)}).items():
+        expected = getattr(same, method)(*args)
+        assert_allclose(getattr(law, method)(*args), expected, rtol=1e-9, err_msg=method)
+
+
+@pytest.mark.parametrize(("spread", "tail"), [(1e20, 1e-20), (1e-20, 1e20), (1e8, 1e-8)])
+def test_a_wide_stretch_of_a_splice_keeps_the_digits_near_its_mode(spread, tail):
+    # Two equal lognormal sides are one lognormal, wherever they meet.
+    splice = gb.stretched(gb.composite("lognorm", "lognorm", "smooth"))
+    law = splice(0.7, 0.7, -2.5, spread, tail, scale=1e3)
+    same = gb.stretched(gb.lognorm)(0.7, spread, tail, scale=1e3)
+    for method in "sf", "limited_moment", "layer_mean", "mean":
+        expected = getattr(same, method)(*CALLS[method])
+        assert_allclose(getattr(law, method)(*CALLS[method]), expected, rtol=1e-9, err_msg=method)
