@@ -7,8 +7,10 @@ from gbiidist import composites
 from gbiidist._families.family import PLAIN as _PLAIN
 from gbiidist._families.family import Composite, Family, composite, stretched
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
+from gbiidist._families.integrated import IntegratedDistribution
 from gbiidist._families.synonyms import our_name_for as _our_name_for
 from gbiidist._payments.distribution import ModifiedDistribution
+from gbiidist._payments.mixture import MixtureDistribution
 
 if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
@@ -77,6 +79,8 @@ __all__ = [
     "FrozenComposite",
     "FrozenFamily",
     "GoodnessOfFit",
+    "IntegratedDistribution",
+    "MixtureDistribution",
     "ModifiedDistribution",
     "TailCheck",
     "TermTests",

@@ -5,15 +5,17 @@ from typing import Any, Self
 import numpy as np
 
 from gbiidist._families.hooks import Frozen, copy_to_freeze
-from gbiidist._payments.distribution import Pricing
+from gbiidist._payments.curves.curve import Curve
+from gbiidist._payments.distribution import Distribution
+from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Shape, pick
 
 
-class FrozenFamily(Frozen, Pricing):
+class FrozenFamily(Frozen, Distribution):
     """A family with its shapes, `loc` and `scale` fixed; call a family to get one.
 
-    It has the methods of SciPy's frozen distributions, and the risk measures of `Family` without
-    their parameter arguments. Parameters may be arrays, such as one scale for each policy.
+    It is one of SciPy's frozen distributions, and has the methods of every law, which are listed
+    under `ModifiedDistribution`. Parameters may be arrays, such as one scale for each policy.
 
     Examples
     --------
@@ -45,6 +47,10 @@ class FrozenFamily(Frozen, Pricing):
         self.random_state = self.__dict__.pop("random_state")
 
     @property
+    def _parts(self) -> Parts:
+        return Parts.of(Curve(self))
+
+    @property
     def batch_shape(self) -> Shape:
         """The shape of the array of policies, which is () for scalar parameters."""
         return np.broadcast_shapes(*map(np.shape, (*self.args, *self.kwds.values())))
@@ -70,87 +76,31 @@ class FrozenFamily(Frozen, Pricing):
         kwds = {name: pick(value, rows, shape) for name, value in self.kwds.items()}
         return type(self)(self.dist, *args, **kwds)
 
+    # Like SciPy's methods, these are the family's closed forms.
+
     def mode(self) -> Any:
-        """Return the point of highest density; see `Family.mode`."""
         return self.dist.mode(*self.args, **self.kwds)
 
-    def value_at_risk(self, q: Any) -> Any:
-        """Return the quantile at level `q`; see `Family.value_at_risk`.
-
-        Parameters
-        ----------
-        q : array_like
-            The level, from 0 to 1.
-        """
-        return self.dist.value_at_risk(q, *self.args, **self.kwds)
-
     def tail_value_at_risk(self, q: Any) -> Any:
-        """Return ``E[X | X > value_at_risk(q)]``; see `Family.tail_value_at_risk`.
-
-        Parameters
-        ----------
-        q : array_like
-            The level, from 0 to 1.
-        """
         return self.dist.tail_value_at_risk(q, *self.args, **self.kwds)
 
     def limited_moment(self, limit: Any, order: Any = 1) -> Any:
-        """Return ``E[min(X, limit)**order]``; see `Family.limited_moment`.
-
-        Parameters
-        ----------
-        limit : array_like
-            The policy limit.
-        order : array_like, optional
-            Any real number.
-        """
         return self.dist.limited_moment(limit, *self.args, order=order, **self.kwds)
 
     def conditional_moment(self, order: Any, lower: Any = 0, upper: Any = np.inf) -> Any:
-        """Return ``E[X**order | lower < X <= upper]``; see `Family.conditional_moment`.
-
-        Parameters
-        ----------
-        order : array_like
-            Any real number.
-        lower, upper : array_like, optional
-            The interval, by default all positive losses.
-        """
         interval = {"lower": lower, "upper": upper}
         return self.dist.conditional_moment(order, *self.args, **interval, **self.kwds)
 
     def mean_excess(self, deductible: Any) -> Any:
-        """Return ``E[X - deductible | X > deductible]``; see `Family.mean_excess`.
-
-        Parameters
-        ----------
-        deductible : array_like
-            A finite amount.
-        """
         return self.dist.mean_excess(deductible, *self.args, **self.kwds)
 
     def layer_mean(self, attachment: Any, width: Any) -> Any:
-        """Return ``E[min(max(X - attachment, 0), width)]``; see `Family.layer_mean`.
-
-        Parameters
-        ----------
-        attachment, width : array_like
-            Where the layer starts, and the most that it pays.
-        """
         return self.dist.layer_mean(attachment, width, *self.args, **self.kwds)
 
     def lorenz(self, q: Any) -> Any:
-        """Return the Lorenz curve at `q`; see `Family.lorenz`.
-
-        Parameters
-        ----------
-        q : array_like
-            The share of losses, from 0 to 1.
-        """
         return self.dist.lorenz(q, *self.args, **self.kwds)
 
     def gini(self) -> Any:
-        """Return the Gini coefficient; see `Family.gini`."""
         return self.dist.gini(*self.args, **self.kwds)
 
 

@@ -125,6 +125,11 @@ def model_of(family: Hooks) -> Model:
     return family._model
 
 
+def parameters_of(frozen: Any) -> Any:
+    """Return (shapes, loc, scale), however they were given."""
+    return frozen.dist._parameters(frozen.args, frozen.kwds)
+
+
 def copy_to_freeze(family: Hooks, args: Any, kwds: Any) -> Any:
     """Return a copy with a random state of its own, for far less than a construction costs."""
     # SciPy's parser raises the TypeError for missing or unknown parameters.

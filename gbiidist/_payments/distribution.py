@@ -1,13 +1,15 @@
-"""The public class of mixed, truncated and payment laws, and the methods that lead to it."""
+"""The base of every law, and the law that has atoms, is truncated or is paid."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments import grid
+from gbiidist._payments.functions import numeric
 from gbiidist._payments.measures import Measures
 from gbiidist._payments.modifications import (
     KINDS,
@@ -17,19 +19,22 @@ from gbiidist._payments.modifications import (
     Truncation,
     as_term,
     common_shape,
-    is_plain_payment,
-    parts_of,
     require,
 )
-from gbiidist._payments.policies import Shape
+from gbiidist._payments.parts import Parts
+from gbiidist._payments.policies import Shape, amend
 
 #: The stored format in which these laws first appeared. Whoever changes a field of a modification
 #: raises it, and converts the older state in `__setstate__`.
 FORMAT = 2
 
 
-class Pricing:
-    """The methods that frozen families and modified distributions share."""
+class Distribution(Measures):
+    """The law of an amount, for one policy or an array of them.
+
+    Every kind of law has these methods, and can be modified or mixed. A kind overrides those that
+    it has in closed form.
+    """
 
     def payment(
         self,
@@ -81,11 +86,9 @@ class Pricing:
             inflation=inflation,
             franchise=franchise,
         )
-        paid = ModifiedDistribution(self)
-        paid._modify(terms)
-        return paid
+        return _modified(self, [terms])
 
-    def increased_limits(self: Any, limits: Any, base: Any) -> Any:
+    def increased_limits(self, limits: Any, base: Any) -> Any:
         """Return the increased limit factors ``E[min(X, limits)] / E[min(X, base)]``.
 
         Parameters
@@ -123,7 +126,7 @@ class Pricing:
         step : float
             The distance between amounts.
         size : int
-            Their number. The last is ``step * (size - 1)``.
+            Their number, at most 2**24. The last is ``step * (size - 1)``.
         method : {"unbiased", "rounding", "lower", "upper"}, optional
             "unbiased" shares each loss between the two amounts around it, so that the mean is
             kept. "rounding" moves it to the nearest amount. "lower" moves it up, which gives a
@@ -144,22 +147,36 @@ class Pricing:
         >>> print(probabilities.round(4), f"{probabilities @ amounts:.1f}")
         [0.5    0.3333 0.0833 0.0833] 750.0
         """
-        law = ModifiedDistribution(self)
-        parts = parts_of(law._law, law._modifications)
         with np.errstate(all="ignore"):
-            return grid.discretize(parts, law.batch_shape, step, size, method)
+            return grid.discretize(self._parts, self.batch_shape, step, size, method)
 
 
-class ModifiedDistribution(Measures, Pricing):
-    """A frozen family with atoms, truncated, or paid under the terms of a policy.
+def as_law(law: Any, name: str) -> Distribution:
+    if not isinstance(law, Distribution):
+        raise TypeError(
+            f"{name} must be a gbiidist family with its parameters, such as gbiidist.lomax(2) or "
+            f"fit.distribution(), but got {law!r:.80}."
+        )
+    return law
+
+
+def check_format(state: dict[str, Any], known: int) -> None:
+    if state.get("format") != known:
+        raise pickle.UnpicklingError(
+            f"This law is stored in format {state.get('format')!r}, but this version of "
+            f"gbiidist reads format {known}. Upgrade gbiidist."
+        )
+
+
+class ModifiedDistribution(Distribution):
+    """A law with atoms, truncated, or paid under the terms of a policy.
 
     `payment` returns one, and so does `FitResult.distribution` for a fit with atoms or for recorded
-    losses. Its methods are those of a `FrozenFamily`, with `pmf` for the atoms. Parameters and
-    terms may be arrays, with a value for each policy.
+    losses. Parameters and terms may be arrays, with a value for each policy.
 
     Parameters
     ----------
-    law : FrozenFamily or ModifiedDistribution
+    law : FrozenFamily, ModifiedDistribution or MixtureDistribution
         The law to modify.
     atoms : mapping of float to array_like, optional
         Amounts and their probabilities. `law` gets the probability that they leave.
@@ -187,72 +204,76 @@ class ModifiedDistribution(Measures, Pricing):
         trunc_lower: Any = None,
         trunc_upper: Any = None,
     ) -> None:
-        if isinstance(law, ModifiedDistribution):
-            self._law, self._modifications = law._law, law._modifications
-        elif isinstance(law, Pricing):
-            self._law, self._modifications = law, ()
-        else:
-            raise TypeError(
-                "law must be a gbiidist family with its parameters, such as gbiidist.lomax(2) or "
-                f"fit.distribution(), but got {law!r}."
-            )
-        if atoms is not None:
-            self._modify(Mixing.checked(atoms))
+        steps: list[Modification] = [] if atoms is None else [Mixing.checked(atoms)]
         if trunc_lower is not None or trunc_upper is not None:
-            self._modify(Truncation.checked(trunc_lower, trunc_upper))
+            steps.append(Truncation.checked(trunc_lower, trunc_upper))
+        self._build(as_law(law, "law"), steps)
 
-    def _modify(self, modification: Modification) -> None:
-        """Add a modification to a law under construction, and refuse an impossible one now."""
-        self._modifications += (modification,)
-        common_shape(self._shapes())
-        vars(self).pop("_parts", None)
-        # A frozen family exceeds any deductible, and the mean of its payment needs no parts.
-        if not is_plain_payment(self._modifications):
+    def _build(self, law: Distribution, steps: Sequence[Modification]) -> None:
+        """Become a law after some modifications, and refuse an impossible one now."""
+        *earlier, self._step = steps or [Modification()]
+        self._law = _modified(law, earlier) if earlier else law
+        common_shape({"the law": self._law.batch_shape, **self._step.shapes()})
+        # A law without end exceeds any deductible, and the mean of its payment needs no parts.
+        if not (isinstance(self._step, Payment) and self._law._parts.is_endless):
             _ = self._parts
 
-    def take(self, rows: Any, shape: Shape | None = None) -> Self:
-        """Return the laws of some policies.
+    @cached_property
+    def _parts(self) -> Parts:
+        with np.errstate(all="ignore"):
+            return self._step.apply(self._law._parts)
 
-        Parameters
-        ----------
-        rows : int, slice or array_like
-            A NumPy index into the array of policies.
-        shape : tuple of int, optional
-            A shape to broadcast the policies to first.
-        """
+    @cached_property
+    def batch_shape(self) -> Shape:
+        return np.broadcast_shapes(self._law.batch_shape, *self._step.shapes().values())
+
+    @property
+    def _source(self) -> Distribution:
+        return self._law
+
+    def take(self, rows: Any, shape: Shape | None = None) -> Self:
         shape = self.batch_shape if shape is None else shape
-        chosen = type(self)(self._law.take(rows, shape))
-        chosen._modifications = tuple(each.take(rows, shape) for each in self._modifications)
+        chosen = object.__new__(type(self))
+        chosen._law, chosen._step = self._law.take(rows, shape), self._step.take(rows, shape)
         return chosen
 
+    @numeric
+    def mean(self) -> Any:
+        if not isinstance(self._step, Payment):
+            return super().mean()
+        mean = self._step.quick_mean(self._law._parts)
+        return amend(mean, np.isnan(mean), Distribution.mean, self)
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        draw = super().rvs if self._step.terms() else self._law.rvs
+        return draw(size, random_state)
+
     def __repr__(self) -> str:
-        text = repr(self._law)
-        for modification in self._modifications:
-            terms = ", ".join(f"{name}={_shown(x)}" for name, x in modification.terms().items())
-            if isinstance(modification, Payment):
-                text = f"{text}.payment({terms})"
-            else:
-                text = f"gbiidist.ModifiedDistribution({text}, {terms})"
-        return text if self._modifications else f"gbiidist.ModifiedDistribution({text})"
+        terms = [f"{name}={shown(x)}" for name, x in self._step.terms().items()]
+        if isinstance(self._step, Payment):
+            return f"{self._law!r}.payment({', '.join(terms)})"
+        return f"gbiidist.ModifiedDistribution({', '.join([repr(self._law), *terms])})"
 
     def __getstate__(self) -> dict[str, Any]:
-        modifications = [(each.name, each.terms()) for each in self._modifications]
-        return {"format": FORMAT, "law": self._law, "modifications": modifications}
+        steps = [(self._step.name, terms)] if (terms := self._step.terms()) else []
+        return {"format": FORMAT, "law": self._law, "modifications": steps}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("format") != FORMAT:
-            raise pickle.UnpicklingError(
-                f"This law is stored in format {state.get('format')!r}, but this version of "
-                f"gbiidist reads format {FORMAT}. Upgrade gbiidist."
-            )
-        self._law = state["law"]
-        self._modifications = tuple(KINDS[name](**terms) for name, terms in state["modifications"])
+        check_format(state, FORMAT)
+        self._build(state["law"], [KINDS[name](**terms) for name, terms in state["modifications"]])
 
 
-def _shown(term: Any) -> str:
+def _modified(law: Distribution, steps: Sequence[Modification]) -> ModifiedDistribution:
+    modified = object.__new__(ModifiedDistribution)
+    modified._build(law, steps)
+    return modified
+
+
+def shown(term: Any) -> str:
+    """Return a term as a ``repr`` shows it, with long arrays cut short."""
     if isinstance(term, str):
         return repr(term)
     if isinstance(term, dict):
-        return "{" + ", ".join(f"{amount}: {_shown(p)}" for amount, p in term.items()) + "}"
+        return "{" + ", ".join(f"{amount!r}: {shown(p)}" for amount, p in term.items()) + "}"
     with np.printoptions(threshold=6, edgeitems=2):
         return str(np.asarray(term))

@@ -1,19 +1,19 @@
-"""The methods of a modified distribution that SciPy's frozen distributions have too."""
+"""The methods of a law that SciPy's frozen distributions have too."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, wraps
-from typing import Any, ParamSpec
+from functools import wraps
+from typing import Any, ParamSpec, Self
 
 import numpy as np
 from scipy import stats
 
 from gbiidist._data.checks import as_numbers
 from gbiidist._data.sizes import refuse_draws
-from gbiidist._numerics.elementwise import INF
-from gbiidist._payments.modifications import Modification, parts_of
+from gbiidist._payments import landmarks
 from gbiidist._payments.parts import Parts
-from gbiidist._payments.policies import Frozen, Shape
-from gbiidist._payments.probabilities import LogTails, off_zero
+from gbiidist._payments.policies import Shape
+from gbiidist._payments.probabilities import off_zero
 
 _Arguments = ParamSpec("_Arguments")
 #: What the quantile of one random level takes at its peak.
@@ -34,28 +34,44 @@ def numeric(method: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
     return quiet
 
 
-class Functions:
-    """A frozen family after some modifications, which are applied when they are first needed."""
-
-    _law: Frozen
-    _modifications: tuple[Modification, ...]
-
-    @cached_property
-    def _parts(self) -> Parts:
-        return parts_of(self._law, self._modifications)
-
-    def _shapes(self) -> dict[str, Shape]:
-        """Return the shapes of all that may differ between policies."""
-        shapes = {"the law": self._law.batch_shape}
-        for modification in self._modifications:
-            for name, shape in modification.shapes().items():
-                shapes[f"the later {name}" if name in shapes else name] = shape
-        return shapes
+class Functions(ABC):
+    """A kind of law gives the three abstract members, and has all else from its parts."""
 
     @property
+    @abstractmethod
+    def _parts(self) -> Parts:
+        """The law as a weighted sum of curves and atoms."""
+
+    @property
+    @abstractmethod
     def batch_shape(self) -> Shape:
         """The shape of the array of policies, which is () for one law."""
-        return np.broadcast_shapes(*self._shapes().values())
+
+    @abstractmethod
+    def take(self, rows: Any, shape: Shape | None = None) -> Self:
+        """Return the laws of some policies.
+
+        Parameters
+        ----------
+        rows : int, slice or array_like
+            A NumPy index into the array of policies.
+        shape : tuple of int, optional
+            A shape to broadcast the policies to first.
+        """
+
+    @property
+    def _source(self) -> "Functions":
+        """The law that this one is built from, and whose random state it shares."""
+        raise NotImplementedError
+
+    @property
+    def random_state(self) -> Any:
+        """The source of variates when `rvs` is given none."""
+        return self._source.random_state
+
+    @random_state.setter
+    def random_state(self, seed: Any) -> None:
+        self._source.random_state = seed
 
     @numeric
     def log_tails(self, x: Any) -> Any:
@@ -98,14 +114,12 @@ class Functions:
             Its end, which it includes.
         """
         inside = self._parts.between(as_numbers(lower, "lower"), as_numbers(upper, "upper"))
-        return np.minimum(inside.log_total + np.zeros(self.batch_shape), 0.0)
+        return np.minimum(inside.log_mass + np.zeros(self.batch_shape), 0.0)
 
     @numeric
     def logpdf(self, x: Any) -> Any:
         """Return the log of `pdf`."""
-        log_factor, curve = self._parts.log_factor, self._parts.curve
-        log_density = log_factor + curve.log_density(as_numbers(x, "x"))
-        return np.where(log_factor == -INF, -INF, log_density)
+        return self._parts.log_density(as_numbers(x, "x"))
 
     @numeric
     def pdf(self, x: Any) -> Any:
@@ -137,14 +151,12 @@ class Functions:
     @numeric
     def ppf(self, q: Any) -> Any:
         """Return the least amount at which `cdf` is at least `q`."""
-        q = as_numbers(q, "q")
-        return self._parts.quantile(LogTails(np.log(q), np.log1p(-q)))
+        return self._parts.quantile(as_numbers(q, "q"), upper=False)
 
     @numeric
     def isf(self, q: Any) -> Any:
         """Return the least amount at which `sf` is at most `q`."""
-        q = as_numbers(q, "q")
-        return self._parts.quantile(LogTails(np.log1p(-q), np.log(q)))
+        return self._parts.quantile(as_numbers(q, "q"), upper=True)
 
     def median(self) -> Any:
         """Return ``ppf(0.5)``."""
@@ -162,6 +174,27 @@ class Functions:
         """Return the least and the largest possible amount."""
         return self._parts.support()
 
+    @numeric
+    def mode(self) -> Any:
+        """Return the point of highest density. A law with atoms has none, and raises an error."""
+        self._refuse_atoms("mode")
+        return landmarks.mode(self._parts, self.batch_shape)
+
+    @numeric
+    def entropy(self) -> Any:
+        """Return the differential entropy. A law with atoms has none, and raises an error."""
+        self._refuse_atoms("entropy")
+        return landmarks.entropy(self._parts, self.batch_shape)
+
+    def _refuse_atoms(self, wanted: str) -> None:
+        for atom in self._parts.atoms:
+            amounts, present = np.broadcast_arrays(atom.amount, atom.log_p > -np.inf)
+            if present.any():
+                raise ValueError(
+                    f"The {wanted} is that of a density, but this law has an atom at "
+                    f"{amounts[present][0]:g}. Ask the law without its atoms or its limit."
+                )
+
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Return random amounts, by default one for each policy.
 
@@ -170,11 +203,15 @@ class Functions:
         size : int or tuple of int, optional
             The shape of the result, to which the policies must broadcast.
         random_state : None, int, numpy.random.Generator or numpy.random.RandomState, optional
-            The source of the variates; by default that of the frozen family.
+            The source of the variates; by default `random_state`.
         """
-        if not self._modifications:
-            return self._law.rvs(size=size, random_state=random_state)
         refuse_draws(size, _BYTES_A_DRAW)
-        source = self._law.random_state if random_state is None else random_state
+        source = self.random_state if random_state is None else random_state
+        if isinstance(source, int | np.integer):
+            source = np.random.RandomState(source)
         levels = stats.uniform.rvs(np.zeros(self.batch_shape), size=size, random_state=source)
-        return self.ppf(off_zero(levels))
+        return self._variates(off_zero(levels), source)
+
+    def _variates(self, levels: Any, source: Any) -> Any:
+        """Return a variate for each uniform level. More can be drawn from the source."""
+        return self.ppf(levels)

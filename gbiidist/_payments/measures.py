@@ -1,16 +1,14 @@
-"""The moments and risk measures of a modified distribution."""
+"""The moments and risk measures of a law."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from gbiidist._data.checks import as_numbers
 from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._payments import landmarks
 from gbiidist._payments.functions import Functions, numeric
-from gbiidist._payments.modifications import Payment, is_plain_payment, parts_of
-from gbiidist._payments.moments import mean_of_function
-from gbiidist._payments.policies import amend
 from gbiidist._payments.probabilities import weighted
 
 #: A mean this near an atom, in relative terms, is known no better than the atom is.
@@ -18,19 +16,14 @@ NEAR_ATOM = 1e-12
 
 
 class Measures(Functions):
-    """Expectations over the curve and the atoms."""
+    """Expectations over the curves and the atoms."""
 
     @numeric
     def mean(self) -> Any:
         """Return the mean, which is inf if it diverges."""
-        if not is_plain_payment(self._modifications):
-            return self._mean_of_parts()
-        *earlier, payment = self._modifications
-        mean = cast(Payment, payment).quick_mean(parts_of(self._law, earlier))
-        return amend(mean, np.isnan(mean), Measures._mean_of_parts, self)
-
-    def _mean_of_parts(self) -> Values:
-        return np.clip(self._parts.moment(1.0), *self._parts.support())
+        mean = self._parts.moment(1.0)
+        # Only a law that ends somewhere can have so narrow a range that rounding leaves it.
+        return mean if self._parts.is_endless else np.clip(mean, *self._parts.support())
 
     @numeric
     def moment(self, order: Any) -> Any:
@@ -46,7 +39,7 @@ class Measures(Functions):
     def _central_moment(self, order: float) -> Values:
         mean = centre = self.mean()
         # If one atom has nearly all the mass, the mean's rounding would pass for variance.
-        for amount, _ in self._parts.atoms:
+        for amount, *_ in self._parts.atoms:
             centre = np.where(abs(mean - amount) < NEAR_ATOM * abs(amount), amount, centre)
         moment = self._parts.moment(order, np.where(mean == INF, 0.0, centre))
         return np.where(mean == INF, INF, moment)
@@ -103,13 +96,7 @@ class Measures(Functions):
             return flipped if conditional else -flipped
         parts = self._parts.between(lower, upper, closed=True)
         parts = parts.normalised() if conditional else parts
-        if func is None:
-            return parts.moment(1.0)
-
-        total = sum(weighted(log_p, func(x)) for x, log_p in parts.atoms if log_p != -INF)
-        if parts.log_continuous == -INF:
-            return np.float64(total)
-        return total + weighted(parts.log_continuous, mean_of_function(parts.curve, func, **kwds))
+        return parts.moment(1.0) if func is None else parts.expect(func, **kwds)
 
     def value_at_risk(self, q: Any) -> Any:
         """Return the quantile at level `q`: the same as `ppf`.
@@ -149,8 +136,11 @@ class Measures(Functions):
             The power.
         """
         limit, order = as_numbers(limit, "limit"), as_numbers(order, "order")
-        below = self._parts.between(-INF, limit).moment(order)
-        moment = below + weighted(self.logsf(limit), limit**order)
+        if np.all(order == 1):
+            moment = self._parts.limited_mean(limit)
+        else:
+            below = self._parts.between(-INF, limit).moment(order)
+            moment = below + weighted(self.logsf(limit), limit**order)
         # Rounding must not lift the mean above the limit.
         return np.where(order == 1, np.minimum(moment, limit), moment)
 
@@ -194,7 +184,30 @@ class Measures(Functions):
             The most that it pays; inf for an unlimited layer.
         """
         attachment, width = as_numbers(attachment, "attachment"), as_numbers(width, "width")
-        top = attachment + width
-        inside = self._parts.between(attachment, top).moment(1.0, attachment)
-        mean = np.minimum(inside + weighted(self.logsf(top), width), width)
+        mean = np.minimum(self._parts.layer_mean(attachment, width), width)
         return np.where(width >= 0, mean, NAN)
+
+    @numeric
+    def lorenz(self, q: Any) -> Any:
+        """Return the share of the mean that the smallest amounts make; nan if there is no mean.
+
+        Parameters
+        ----------
+        q : array_like
+            The share of amounts, from 0 to 1.
+        """
+        q = as_numbers(q, "q")
+        threshold = self.ppf(q)
+        below = self._parts.short_of(threshold)
+        # An atom at the quantile counts with the part of its probability that is below the level.
+        rest = np.where(self.logpmf(threshold) > -INF, threshold * (q - np.exp(below.log_mass)), 0)
+        return self._over_mean(np.where(np.isnan(threshold), NAN, below.moment(1.0) + rest))
+
+    @numeric
+    def gini(self) -> Any:
+        """Return the Gini coefficient ``E|X - X'| / (2 E[X])``; nan if there is no mean."""
+        return self._over_mean(landmarks.half_mean_difference(self._parts, self.batch_shape))
+
+    def _over_mean(self, amount: Values) -> Values:
+        mean = self.mean()
+        return np.where((mean > 0) & (mean < INF), amount / mean, NAN)

@@ -4,7 +4,7 @@ Each modification is a record of checked terms, and turns the parts of one law i
 next. The names of the records and of their fields are stored in pickles.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
@@ -13,10 +13,14 @@ import numpy as np
 from gbiidist._data.checks import as_numbers, refuse
 from gbiidist._data.sizes import MOST_ATOMS, refuse_count
 from gbiidist._numerics.elementwise import INF, NAN, Values
-from gbiidist._payments.curve import Curve
-from gbiidist._payments.parts import ROUNDING, Atom, Parts, coincide
-from gbiidist._payments.policies import Frozen, Shape, pick
+from gbiidist._payments.curves.curve import Curve
+from gbiidist._payments.curves.moments import mean_layer
+from gbiidist._payments.parts import ROUNDING, Atom, Parts
+from gbiidist._payments.policies import Shape, one_if_equal, pick
 from gbiidist._payments.probabilities import LOG_SMALL
+
+#: An amount of money that a user types has no more decimals than this.
+TYPED_DECIMALS = 6
 
 
 def as_term(values: Any, name: str) -> Values:
@@ -44,7 +48,7 @@ def common_shape(shapes: Mapping[str, Shape]) -> Shape:
 
 @dataclass(frozen=True)
 class Modification:
-    """Terms that are scalars, or arrays with a value for each policy."""
+    """Terms that are scalars, or arrays with a value for each policy. This class has none."""
 
     name: ClassVar[str]
 
@@ -58,7 +62,7 @@ class Modification:
         return type(self)(**{name: pick(x, rows, shape) for name, x in self.terms().items()})
 
     def apply(self, parts: Parts) -> Parts:
-        raise NotImplementedError
+        return parts
 
 
 @dataclass(frozen=True)
@@ -125,8 +129,8 @@ class Truncation(Modification):
 
     def apply(self, parts: Parts) -> Parts:
         lower, upper = self.trunc_lower, self.trunc_upper
-        kept = parts.between(_one_if_equal(lower), _one_if_equal(upper), closed=True)
-        log_total = kept.log_total
+        kept = parts.between(one_if_equal(lower), one_if_equal(upper), closed=True)
+        log_total = kept.log_mass
         impossible = log_total == -INF
         if np.any(impossible):
             remedy = "No loss could be recorded; widen the range."
@@ -135,12 +139,6 @@ class Truncation(Modification):
             require(~impossible, lower, "trunc_lower", "the start of an impossible range", remedy)
         # Adding 0 for each policy keeps the shape of bounds that are all equal.
         return kept.scaled(np.zeros(common_shape(self.shapes())) - log_total)
-
-
-def _one_if_equal(bound: Values) -> Values:
-    """Return a bound that all policies share as a scalar, so that its tails are computed once."""
-    values = np.ravel(bound)
-    return values[0] if len(values) and np.all(values == values[0]) else bound
 
 
 @dataclass(frozen=True)
@@ -189,81 +187,79 @@ class Payment(Modification):
     def _deducted(self) -> Values:
         return np.where(self.franchise, 0.0, self.deductible)
 
-    def _paid(self, inflated_loss: Values) -> Values:
-        """Return the payment of a loss that exceeds the deductible."""
-        return self.coinsurance * (inflated_loss - self._deducted)
+    def _paid(self, inflated_loss: Values, doubt: Values = 0.0) -> tuple[Values, Values]:
+        """Return the payment of a loss that exceeds the deductible, and the doubt of its rounding.
+
+        Within that doubt it is the amount that a user would type: 825 for 55% of 1500.
+        """
+        amount = self.coinsurance * (inflated_loss - self._deducted)
+        doubt = self.coinsurance * (doubt + ROUNDING * abs(inflated_loss))
+        typed = np.round(amount, TYPED_DECIMALS)
+        return np.where((abs(typed - amount) <= doubt) & (typed > 0), typed, amount), doubt
 
     def apply(self, parts: Parts) -> Parts:
-        curve, growth = parts.curve, self._growth
-        unlimited = Curve(
-            curve.law,
-            origin=curve.loss(self._deducted / growth),
-            slope=curve.slope * growth * self.coinsurance,
-            low=self._paid(curve.low * growth),
-            high=self._paid(curve.high * growth) if np.any(curve.high < INF) else INF,
-        )
-        least, most = self._paid(self.deductible), self._paid(self.limit)
+        terms = self._growth, self._deducted, self.coinsurance
+        unlimited = parts.curves.mapped(_paid_curve, *terms)
+        least = self._paid(self.deductible)[0] if np.any(self.franchise) else 0.0
+        most, doubt = self._paid(self.limit)
         atoms = [self._paid_atom(atom) for atom in parts.atoms]
-        if np.any(most < INF):
-            exhausted = parts.log_factor + unlimited.log_masses(most).above
-            atoms.append(Atom(np.where(most < INF, most, 0.0), exhausted))
+        if np.any(limited := most < INF):
+            amount, doubt = np.where(limited, most, 0.0), np.where(limited, doubt, 0.0)
+            atoms.append(Atom(amount, unlimited.log_masses(most).above, doubt))
         if self.per == "loss":
-            atoms.append(Atom(0.0, parts.log_factor + unlimited.log_masses(least).below))
-        paid = Parts(unlimited.within(least, most), parts.log_factor, tuple(atoms))
+            atoms.append(Atom(0.0, unlimited.log_masses(least).below))
+        paid = Parts(unlimited.mapped(Curve.within, least, most), tuple(atoms))
         if self.per == "loss":
             return paid
         remedy = 'Nothing is ever paid, so there is no law per payment; per="loss" gives 0.'
         fault = "not below any possible loss"
-        require(paid.log_total != -INF, self.deductible, "deductible", fault, remedy)
+        require(paid.log_mass != -INF, self.deductible, "deductible", fault, remedy)
         return paid.normalised()
 
     def _paid_atom(self, atom: Atom) -> Atom:
-        loss = atom.amount * self._growth
+        loss, doubt = atom.amount * self._growth, atom.doubt * self._growth
         # An atom that inflation takes to the deductible or the limit must not miss it by rounding.
-        pays = (loss > self.deductible) & ~coincide(loss, self.deductible)
-        covered = np.where(coincide(loss, self.limit), self.limit, np.minimum(loss, self.limit))
-        paid = Atom(np.where(pays, self._paid(covered), 0.0), atom.log_p)
+        margin = doubt + ROUNDING * abs(loss)
+        pays = loss - margin > self.deductible
+        amount, doubt = self._paid(np.where(loss + margin >= self.limit, self.limit, loss), doubt)
+        paid = Atom(np.where(pays, amount, 0.0), atom.log_p, np.where(pays, doubt, 0.0))
         return paid if self.per == "loss" else paid.only_if(pays)
 
     def quick_mean(self, parts: Parts) -> Values:
-        """Return the mean payment from one layer of a frozen family, which may have atoms.
+        """Return the mean payment from one layer of the loss, without the parts of the payment.
 
         It is nan where the probability of a payment is too small for that.
         """
-        law, growth = parts.curve.law, self._growth
+        curves, growth = parts.curves, self._growth
         attachment, refund = self.deductible / growth, self.deductible - self._deducted
-        per_payment = self.per == "payment"
-        if per_payment and not parts.atoms and np.ndim(self.limit) == 0 and self.limit == INF:
+        per_payment, unlimited = (
+            self.per == "payment",
+            np.ndim(self.limit) == 0 and self.limit == INF,
+        )
+        if per_payment and unlimited and not parts.atoms and (law := curves.whole_law):
             return self.coinsurance * (growth * law.mean_excess(attachment) + refund)
 
-        layer = law.layer_mean(attachment, (self.limit - self.deductible) / growth)
-        reached = law.sf(attachment) if per_payment or np.any(refund) else 0.0
-        weight = np.exp(parts.log_factor)
-        cost = weight * self.coinsurance * (growth * layer + refund * reached)
-        probability = weight * reached
-        for amount, log_p in map(self._paid_atom, parts.atoms):
+        layer = curves.total(mean_layer, attachment, (self.limit - self.deductible) / growth)
+        probability = curves.mass_above(attachment) if per_payment or np.any(refund) else 0.0
+        cost = self.coinsurance * (growth * layer + refund * probability)
+        for amount, log_p, _ in map(self._paid_atom, parts.atoms):
             p = np.exp(log_p)
             cost, probability = cost + p * amount, probability + p
         if not per_payment:
             return cost
-        mean = np.minimum(cost / probability, self._paid(self.limit))
+        mean = np.minimum(cost / probability, self.coinsurance * (self.limit - self._deducted))
         return np.where(np.minimum(cost, probability) < np.exp(LOG_SMALL), NAN, mean)
 
 
-def parts_of(law: Frozen, modifications: Iterable[Modification]) -> Parts:
-    parts = Parts(Curve(law))
-    with np.errstate(all="ignore"):
-        for modification in modifications:
-            parts = modification.apply(parts)
-    return parts
-
-
-def is_plain_payment(modifications: Sequence[Modification]) -> bool:
-    """Return whether the last is a payment, and the others only add atoms and leave some rest."""
-    if not modifications or not isinstance(modifications[-1], Payment):
-        return False
-    earlier = modifications[:-1]
-    return all(isinstance(each, Mixing) and np.all(each.total < 1) for each in earlier)
+def _paid_curve(curve: Curve, growth: Values, deducted: Values, share: Values) -> Curve:
+    """Return the curve of ``share * (growth * amount - deducted)``."""
+    return replace(
+        curve,
+        origin=curve.loss(deducted / growth),
+        slope=curve.slope * growth * share,
+        low=share * (curve.low * growth - deducted),
+        high=share * (curve.high * growth - deducted) if np.any(curve.high < INF) else INF,
+    )
 
 
 KINDS: dict[str, type[Modification]] = {kind.name: kind for kind in (Mixing, Truncation, Payment)}

@@ -1,29 +1,28 @@
-"""A law as a curve and atoms, and its probabilities, quantiles and moments."""
+"""The form that every law has: a weighted sum of curves and atoms.
 
+Truncating, paying or mixing laws of this form gives another, so any law can hold any other.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import NamedTuple, Self
+from functools import partial, reduce
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gbiidist._numerics.elementwise import INF, NAN, Values
-from gbiidist._payments.curve import Curve
-from gbiidist._payments.moments import mean_power
-from gbiidist._payments.probabilities import LogTails, from_smaller, log_rest, weighted
-from gbiidist._payments.quantiles import quantile
-
-#: Numbers that agree to this relative error are the same but for the rounding of a few operations.
-ROUNDING = 4 * np.finfo(float).eps
-
-
-class Atom(NamedTuple):
-    """An amount that has a probability of its own. Atoms of a law may coincide."""
-
-    amount: Values
-    log_p: Values
-
-    def only_if(self, kept: Values) -> "Atom":
-        return Atom(self.amount, np.where(kept, self.log_p, -INF))
+from gbiidist._payments.curves.curve import Curve
+from gbiidist._payments.curves.moments import mean_layer, mean_limited, mean_of_function, mean_power
+from gbiidist._payments.curves.sums import Curves, Term
+from gbiidist._payments.policies import Shape, pick
+from gbiidist._payments.probabilities import (
+    ROUNDING,
+    LogTails,
+    from_smaller,
+    log_rest,
+    log_sum,
+    weighted,
+)
 
 
 def coincide(amount: Values, other: Values) -> Values:
@@ -31,103 +30,212 @@ def coincide(amount: Values, other: Values) -> Values:
     return abs(amount - other) <= ROUNDING * np.minimum(abs(amount), abs(other))
 
 
+class Atom(NamedTuple):
+    """An amount that has a probability of its own. Atoms of a law may coincide."""
+
+    amount: Values
+    log_p: Values
+    #: How far rounding may have moved an amount that was computed, and not given.
+    doubt: Values = 0.0
+
+    def only_if(self, kept: Values) -> "Atom":
+        return self._replace(log_p=np.where(kept, self.log_p, -INF))
+
+    def is_at(self, x: Values) -> Values:
+        return abs(self.amount - x) <= np.maximum(self.doubt, ROUNDING * abs(self.amount))
+
+    def is_above(self, x: Values) -> Values:
+        return self.amount - self.doubt > x
+
+    def is_below(self, x: Values) -> Values:
+        return self.amount + self.doubt < x
+
+
 @dataclass(frozen=True)
 class Parts:
-    """A curve whose masses count ``exp(log_factor)`` times, and atoms.
+    """Curves and atoms. They are a law if their mass is 1, and otherwise a part of one."""
 
-    It is a law if its total is 1, and otherwise the part of one in some range.
-    """
-
-    curve: Curve
-    log_factor: Values = 0.0
+    curves: Curves
     atoms: tuple[Atom, ...] = ()
 
-    @property
-    def log_continuous(self) -> Values:
-        """The log probability of the curve."""
-        return self.log_factor + self.curve.log_mass
+    @classmethod
+    def of(cls, curve: Curve) -> Self:
+        return cls(Curves((Term(curve),)))
+
+    @classmethod
+    def mixed(cls, laws: Sequence["Parts"], log_weights: Iterable[Values]) -> Self:
+        """Return a weighted sum of laws."""
+        shares = [law.scaled(log_w) for law, log_w in zip(laws, log_weights, strict=True)]
+        terms = tuple(term for share in shares for term in share.curves.terms)
+        return cls(Curves(terms), tuple(atom for share in shares for atom in share.atoms))
+
+    def pooled(self, log_weights: Values) -> Self:
+        """Return the weighted sum along the last axis of the policies."""
+        atoms = []
+        for amount, log_p, doubt in self.atoms:
+            if np.ndim(amount) == np.ndim(doubt) == 0:
+                atoms.append(Atom(amount, log_sum(log_p + log_weights, -1), doubt))
+            else:
+                fields = np.broadcast_arrays(amount, log_p + log_weights, doubt)
+                atoms += map(Atom, *(np.moveaxis(field, -1, 0) for field in fields))
+        return type(self)(self.curves.scaled(log_weights, pooled=1), tuple(atoms))
+
+    def take(self, rows: Any, shape: Shape) -> Self:
+        atoms = (Atom(*(pick(field, rows, shape) for field in atom)) for atom in self.atoms)
+        return type(self)(self.curves.take(rows, shape), tuple(atoms))
 
     @property
-    def log_total(self) -> Values:
-        return reduce(np.logaddexp, (atom.log_p for atom in self.atoms), self.log_continuous)
+    def log_mass(self) -> Values:
+        return reduce(np.logaddexp, (atom.log_p for atom in self.atoms), self.curves.log_mass)
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether it is plain to see that no policy has a largest amount."""
+        return any(
+            np.all(t.curve.high == INF) and np.all(t.log_weight > -INF) for t in self.curves.terms
+        )
 
     def scaled(self, log_weight: Values) -> Self:
-        atoms = tuple(Atom(amount, log_p + log_weight) for amount, log_p in self.atoms)
-        return type(self)(self.curve, self.log_factor + log_weight, atoms)
+        atoms = tuple(atom._replace(log_p=atom.log_p + log_weight) for atom in self.atoms)
+        return type(self)(self.curves.scaled(log_weight), atoms)
 
     def normalised(self) -> Self:
-        return self.scaled(-self.log_total)
+        return self.scaled(-self.log_mass)
+
+    def _on_atoms(self, x: Values) -> Values:
+        """Return amounts, with those that only rounding parts from an atom moved onto it."""
+        for amount, _, doubt in self.atoms:
+            if np.any(doubt) and np.any(near := (abs(amount - x) <= doubt) & (amount != x)):
+                x = np.where(near, amount, x)
+        return x
 
     def between(self, lower: Values, upper: Values, *, closed: bool = False) -> Self:
         """Return the part above `lower`, or from it on if `closed`, and up to `upper`."""
-        reaches = np.greater_equal if closed else np.greater
-        atoms = tuple(
-            atom.only_if(reaches(atom.amount, lower) & (atom.amount <= upper))
-            for atom in self.atoms
-        )
-        return type(self)(self.curve.within(lower, upper), self.log_factor, atoms)
+        atoms = []
+        for atom in self.atoms:
+            reached = np.logical_not(atom.is_below(lower)) if closed else atom.is_above(lower)
+            atoms.append(atom.only_if(reached & np.logical_not(atom.is_above(upper))))
+        curves = self.curves.mapped(Curve.within, self._on_atoms(lower), self._on_atoms(upper))
+        return type(self)(curves, tuple(atoms))
 
-    def log_tails(self, x: Values, *, atom_above: bool = False) -> LogTails:
-        """Return the log probabilities up to x and above it; `atom_above` moves x itself across."""
-        below, above = (self.log_factor + log_mass for log_mass in self.curve.log_masses(x))
-        for amount, log_p in self.atoms:
-            passed = amount < x if atom_above else amount <= x
-            below = np.logaddexp(below, np.where(passed, log_p, -INF))
-            above = np.logaddexp(above, np.where(passed, -INF, log_p))
+    def short_of(self, x: Values) -> Self:
+        """Return the part below an amount, without an atom at it."""
+        atoms = tuple(atom.only_if(atom.is_below(x)) for atom in self.atoms)
+        return type(self)(self.curves.mapped(Curve.within, -INF, x), atoms)
+
+    def log_tails(self, x: Values) -> LogTails:
+        """Return the log probabilities up to x and above it."""
+        below, above = self.curves.log_masses(self._on_atoms(x))
+        for atom in self.atoms:
+            ahead = atom.is_above(x)
+            below = np.logaddexp(below, np.where(ahead, -INF, atom.log_p))
+            above = np.logaddexp(above, np.where(ahead, atom.log_p, -INF))
         return from_smaller(below, above)
 
+    def log_density(self, x: Values) -> Values:
+        return self.curves.log_density(x)
+
     def log_pmf(self, x: Values) -> Values:
-        nothing = np.where(np.isnan(x) | np.isnan(self.log_continuous), NAN, -INF)
-        at_x = (np.where(coincide(amount, x), log_p, -INF) for amount, log_p in self.atoms)
+        nothing = np.where(np.isnan(x) | np.isnan(self.curves.log_mass), NAN, -INF)
+        at_x = (np.where(atom.is_at(x), atom.log_p, -INF) for atom in self.atoms)
         return reduce(np.logaddexp, at_x, nothing)
 
     def support(self) -> tuple[Values, Values]:
-        present = self.log_continuous != -INF
-        least: Values = np.where(present, self.curve.start, INF)
-        most = np.where(present, self.curve.high, -INF)
-        for amount, log_p in self.atoms:
+        least, most = self.curves.support()
+        for amount, log_p, _ in self.atoms:
             least = np.where(log_p > -INF, np.minimum(least, amount), least)
             most = np.where(log_p > -INF, np.maximum(most, amount), most)
-        invalid = np.isnan(self.curve.start)
-        return np.where(invalid, NAN, least), np.where(invalid, NAN, most)
+        return least, most
 
-    def quantile(self, level: LogTails) -> Values:
-        """Return the least amount at which the cdf reaches a level."""
-        at_atom, passed, ahead = INF, -INF, -INF
-        for amount, log_p in self.atoms:
-            is_passed = ~_reaches(self.log_tails(amount), level)
-            is_ahead = _reaches(self.log_tails(amount, atom_above=True), level)
-            is_hit = ~is_passed & ~is_ahead & (log_p > -INF)
-            at_atom = np.where(is_hit, np.minimum(at_atom, amount), at_atom)
-            passed = np.logaddexp(passed, np.where(is_passed, log_p, -INF))
-            ahead = np.logaddexp(ahead, np.where(is_passed, -INF, log_p))
-
-        # What the atoms leave of the level is the curve's.
-        below = np.where(at_atom < INF, NAN, _log_less(level.below, passed))
-        above = np.where(at_atom < INF, NAN, _log_less(level.above, ahead))
-        amount = quantile(self.curve, below - self.log_factor, above - self.log_factor)
-        amount = np.where(at_atom < INF, at_atom, amount)
+    def quantile(self, q: Values, *, upper: bool) -> Values:
+        """Return the least amount whose cdf is at least q, or if `upper`, whose sf is at most q."""
+        level = LogTails(np.log1p(-q), np.log(q)) if upper else LogTails(np.log(q), np.log1p(-q))
+        if self.atoms:
+            at_atom, *passed = self._place_among_atoms(level, upper)
+            # What the atoms leave of the level is the curves'.
+            left = (
+                np.where(at_atom < INF, NAN, _log_less(*x)) for x in zip(level, passed, strict=True)
+            )
+            amount = np.where(at_atom < INF, at_atom, self.curves.quantile(*left))
+        else:
+            amount = self.curves.quantile(*level)
         if np.any(np.minimum(*level) == -INF):
             amount = np.select([level.below == -INF, level.above == -INF], self.support(), amount)
         return np.where(np.isnan(level.below + level.above), NAN, amount)
 
-    def moment(self, order: Values, centre: Values = 0.0) -> Values:
-        """Return the integral of ``(amount - centre)**order``."""
-        means = NAN * order
-        for each in np.unique(order):
-            if np.isfinite(each):
-                means = np.where(order == each, mean_power(self.curve, each, centre), means)
-        total = weighted(self.log_continuous, means)
-        for amount, log_p in self.atoms:
-            total = total + weighted(log_p, np.power(amount - centre, order))
+    def _place_among_atoms(self, level: LogTails, upper: bool) -> tuple[Values, Values, Values]:
+        """Return the atom that holds a level, or inf, and the atoms' log masses on either side."""
+        count, fields = len(self.atoms), [field for atom in self.atoms for field in atom[:2]]
+        # The atoms go along a first axis, in order, where they broadcast against the levels.
+        shape = reduce(np.broadcast_shapes, map(np.shape, fields), (1,) * np.ndim(level.below))
+        shape = np.broadcast_shapes(shape, self.curves.shape)
+        stacked = np.array([np.broadcast_to(field, shape) for field in fields])
+        order = np.argsort(stacked[::2], axis=0)
+        amounts, log_p = (np.take_along_axis(stacked[i::2], order, 0) for i in (0, 1))
+        nothing = np.full((1, *shape), -INF)
+        passed = np.logaddexp.accumulate(np.concatenate([nothing, log_p]))
+        ahead = np.logaddexp.accumulate(np.concatenate([nothing, log_p[::-1]]))[::-1]
+        curves = self.curves.log_masses(amounts)
+
+        def at(values: Values, place: Values) -> Values:
+            return np.take_along_axis(values, np.minimum(place, len(values) - 1)[None], 0)[0]
+
+        def reaches(place: Values, atoms_passed: Values) -> Values:
+            below = np.logaddexp(at(curves.below, place), at(passed, atoms_passed))
+            above = np.logaddexp(at(curves.above, place), at(ahead, atoms_passed))
+            return _reaches(from_smaller(below, above), level, upper, count)
+
+        # Bisect for the first atom at which the level is reached.
+        first = np.zeros(np.broadcast_shapes(shape, np.shape(level.below)), dtype=int)
+        for stride in 2 ** np.arange(count.bit_length())[::-1]:
+            trial = first + stride
+            first = np.where((trial <= count) & ~reaches(trial - 1, trial), trial, first)
+        hit = (first < count) & ~reaches(first, first) & (at(log_p, first) > -INF)
+        return np.where(hit, at(amounts, first), INF), at(passed, first), at(ahead, first)
+
+    def _with_atoms(self, total: Values, function: Callable[[Values], Values]) -> Values:
+        for amount, log_p, _ in self.atoms:
+            total = total + weighted(log_p, function(amount))
         return total
 
+    def moment(self, order: Values, centre: Values = 0.0) -> Values:
+        """Return the integral of ``(amount - centre)**order``."""
+        total = NAN * order
+        for each in np.unique(order):
+            found = self.curves.total(partial(_mean_power, each), centre)
+            total = np.where(order == each, found, total)
+        return self._with_atoms(total, lambda amount: np.power(amount - centre, order))
 
-def _reaches(tails: LogTails, level: LogTails) -> Values:
+    def limited_mean(self, limit: Values) -> Values:
+        return self._with_atoms(self.curves.total(mean_limited, limit), partial(np.minimum, limit))
+
+    def layer_mean(self, attachment: Values, width: Values) -> Values:
+        total = self.curves.total(mean_layer, attachment, width)
+        return self._with_atoms(total, lambda amount: np.clip(amount - attachment, 0.0, width))
+
+    def expect(self, function: Callable[[Any], Any], **options: Any) -> Values:
+        """Return the integral of any function for one policy; `options` go to ``quad``."""
+        total = sum(weighted(log_p, function(x)) for x, log_p, _ in self.atoms if log_p != -INF)
+        for term in self.curves.singly():
+            if (log_p := term.log_share(term.curve.log_mass)) != -INF:
+                total += weighted(log_p, mean_of_function(term.curve, function, **options))
+        return np.float64(total)
+
+
+def _mean_power(order: float, curve: Curve, centre: Values) -> Values:
+    return mean_power(curve, order, centre) if np.isfinite(order) else np.full(curve.shape, NAN)
+
+
+def _reaches(tails: LogTails, level: LogTails, upper: bool, atoms: int) -> Values:
     """Return whether a cdf is at least a level, up to rounding, judged in the smaller tail."""
-    slack = ROUNDING * (1 - np.minimum(*level))
+    slack = ROUNDING * np.sqrt(atoms) * (1 - np.minimum(*level))
     from_below = tails.below >= level.below - slack
-    return np.where(level.below < level.above, from_below, tails.above <= level.above + slack)
+    reached = np.where(level.below < level.above, from_below, tails.above <= level.above + slack)
+    # A level that was given near 1 has lost the last digits of its smaller tail.
+    lost = ROUNDING / 4
+    return reached | (
+        tails.above <= level.above + lost if upper else tails.below >= level.below - lost
+    )
 
 
 def _log_less(log_p: Values, log_part: Values) -> Values:

@@ -11,14 +11,18 @@ import numpy as np
 
 from gbiidist._numerics.elementwise import Values
 
-#: A frozen family. It is known here only by its public methods, since it builds on this package.
-Frozen: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
 
 
 def pick(values: Values, rows: Any, shape: Shape) -> Values:
     """Return some rows of values that broadcast to `shape`. A scalar stays one."""
     return np.broadcast_to(values, shape)[rows] if np.ndim(values) else values
+
+
+def one_if_equal(values: Values) -> Values:
+    """Return a value that all policies share as a scalar, so that it is worked on once."""
+    flat = np.ravel(values)
+    return flat[0] if len(flat) and np.all(flat == flat[0]) else values
 
 
 def amend(result: Values, mask: Values, formula: Callable[..., Values], *args: Any) -> Values:
@@ -34,7 +38,7 @@ def amend(result: Values, mask: Values, formula: Callable[..., Values], *args: A
     rows = np.nonzero(np.broadcast_to(mask, shape))
 
     def chosen(arg: Any) -> Any:
-        if isinstance(arg, np.ndarray | np.generic | float):
+        if isinstance(arg, np.ndarray | np.generic | float | int):
             return np.broadcast_to(arg, shape)[rows]
         return arg.take(rows, shape)
 

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import INF, ZERO, Values
-from gbiidist._payments.policies import Frozen, amend
+from gbiidist._numerics.elementwise import INF, Values
 
 #: Below this log a probability is too near underflow to be handled outside log space.
 LOG_SMALL = -600.0
 LOG_HALF = np.log(0.5)
+#: Numbers that agree to this relative error are the same but for the rounding of a few operations.
+ROUNDING = 4 * np.finfo(float).eps
 
 
 class LogTails(NamedTuple):
@@ -25,15 +26,11 @@ def log_rest(log_p: Values) -> Values:
         return np.where(log_p > LOG_HALF, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
 
 
-def log_tails_of(law: Frozen, x: Values) -> LogTails:
-    """Return both tails of a frozen family for about the price of one."""
-    if np.ndim(x) == 0 and np.isinf(x):
-        return LogTails(ZERO, -INF) if x > 0 else LogTails(-INF, ZERO)
-    below = law.logcdf(x)
-    # The log cdf holds the upper tail to full relative precision until that underflows.
-    above = log_rest(below)
-    far = (above < LOG_SMALL) & (x < INF)
-    return LogTails(below, amend(above, far, lambda law, x: law.logsf(x), law, x))
+def log_sum(logs: Values, axis: int | tuple[int, ...]) -> Values:
+    """Return the log of a sum of exponentials, in a fraction of the time of SciPy's."""
+    top = np.max(logs, axis, keepdims=True, initial=-INF)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.exp(logs - top).sum(axis)) + top.squeeze(axis)
 
 
 def from_smaller(below: Values, above: Values) -> LogTails:
@@ -51,6 +48,8 @@ def off_zero(levels: Values) -> Values:
 
 def weighted(log_p: Values, values: Values) -> Values:
     """Return ``p * values``, where p may underflow, and is 0 only for an impossible event."""
+    if not np.any(log_p < LOG_SMALL):
+        return np.exp(log_p) * values
     in_logs = np.sign(values) * np.exp(log_p + np.log(abs(values)))
     product = np.where(log_p < LOG_SMALL, in_logs, np.exp(log_p) * values)
     return np.where(log_p == -INF, 0.0, product)

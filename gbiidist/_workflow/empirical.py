@@ -5,13 +5,11 @@ model is the mixture of the rows' truncated laws. With censoring the data give t
 curve, which undoes truncation down to the lowest deductible, and so the model does the same.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from gbiidist._data.frequencies import (
     common_bands,
@@ -23,6 +21,7 @@ from gbiidist._data.frequencies import (
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
+from gbiidist._payments.mixture import Pooled
 from gbiidist._results.fit import Fit
 from gbiidist._workflow.result import FitResult, record_of, rows_for
 
@@ -137,7 +136,7 @@ def _check_product_limit(rows: Observations, purpose: str) -> None:
     raise UnsupportedRows(f"{purpose} has no empirical curve for {fault}. {_USE_RESIDUALS}")
 
 
-class Mixture:
+class Mixture(Pooled):
     """The fitted law of a loss picked from the rows: the counterpart of `Empirical`.
 
     Rows are pooled if their laws are equal, or with a `resolution`, if their parameters and bounds
@@ -158,40 +157,5 @@ class Mixture:
         order = np.lexsort((*traits, *keys))
         starts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
         middles = order[(starts + np.append(starts[1:], len(order))) // 2]
-        self._shares = np.add.reduceat(weights[order], starts) / weights.sum()
-        self._law, self._atoms = fit.recorded_law(rows.take(middles)), fit.dataset.atoms
-
-    def _average(self, function: Callable[[Array], Array], points: Any) -> Array:
-        column = np.reshape(points, (-1, 1))
-        size = max(2**18 // len(self._shares), 1)
-        blocks = (column[at : at + size] for at in range(0, len(column), size))
-        return np.concatenate([np.sum(function(block) * self._shares, 1) for block in blocks])
-
-    def pdf(self, y: Any) -> Array:
-        return self._average(self._law.pdf, y)
-
-    def pmf(self, y: Any) -> Array:
-        return self._average(self._law.pmf, y)
-
-    def sf(self, y: Any) -> Array:
-        return self._average(self._law.sf, y)
-
-    def ppf(self, q: float) -> float:
-        for amount in self._atoms:
-            above, jump = self.sf(amount)[0], self.pmf(amount)[0]
-            if above <= 1 - q < above + jump:
-                return amount
-        each = np.maximum(self._law.ppf(q), np.finfo(float).tiny)
-        low, high = np.log(np.min(each)), np.log(np.max(each))
-
-        def excess(log_y: float) -> float:
-            return self.sf(np.exp(log_y))[0] - (1 - q)
-
-        if low == high or excess(low) * excess(high) >= 0:  # the rows agree up to rounding
-            return float(np.min(each))
-        return float(np.exp(brentq(excess, low, high, xtol=1e-14)))
-
-    def mean_excess(self, deductible: Any, limit: float = np.inf) -> Array:
-        """Return E[min(Y, limit) - deductible | Y > deductible]."""
-        layers = self._average(lambda start: self._law.layer_mean(start, limit - start), deductible)
-        return layers / self.sf(deductible)
+        law = fit.recorded_law(rows.take(middles))
+        super().__init__(law, np.add.reduceat(weights[order], starts))

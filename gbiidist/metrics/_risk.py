@@ -100,7 +100,7 @@ def risk_table(
     levels = np.atleast_1d(as_levels(q))
     data, model = Empirical.of(rows, "risk_table"), Mixture(record_of(fit), rows)
     empirical_var, empirical_tvar = _empirical_measures(data, levels)
-    var = np.array([model.ppf(level) for level in levels])
+    var = model.ppf(levels)
 
     notes = []
     if is_censored(rows).any():
@@ -111,7 +111,7 @@ def risk_table(
         notes.append("Both describe the losses as recorded, within their truncation ranges.")
     if data.survival[-1]:
         notes.append("The largest loss is censored, so the data do not show the whole tail.")
-    tvar = var + model.mean_excess(var) * model.sf(var) / (1 - levels)
+    tvar = var + model.layer_mean(var, np.inf) / (1 - levels)
     return RiskTable(fit.family.name, levels, empirical_var, var, empirical_tvar, tvar, (*notes,))
 
 

@@ -300,7 +300,7 @@ def mean_excess(
     ax.plot(levels, layers[shown] / data.survival[shown], label=scene.label, **DOTS)
     grid = np.geomspace(levels[0], levels[-1], _POINTS // 3)
     for name, model in scene.models.items():
-        curve = model.mean_excess(grid, limit)
+        curve = model.layer_mean(grid, limit - grid) / model.sf(grid)
         ax.plot(grid, curve, label=name + (": infinite" if np.isinf(curve).all() else ""))
     ax.ticklabel_format(scilimits=(-3, 4))  # amounts in full would run into each other
     ylabel = "mean excess" + (f" of losses capped at {limit:,.6g}" if limit < np.inf else "")

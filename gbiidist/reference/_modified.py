@@ -72,8 +72,8 @@ class Modified(ABC):
 
     @_guarded
     def pmf(self, x: Real) -> Real:
-        """Return the probability of the atoms that round to the same double as x."""
-        return mp.fsum(p for amount, p in self._atoms() if float(amount) == float(x))
+        """Return the probability of the atoms that agree with x to 14 digits."""
+        return mp.fsum(p for amount, p in self._atoms() if abs(amount - x) <= abs(x) / 10**14)
 
     @_guarded
     def cdf(self, x: Real) -> Real:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gbiidist as gb
-from gbiidist._payments.probabilities import log_tails_of
+from gbiidist._payments.curves.curve import log_tails_of
 
 
 @pytest.mark.parametrize("x", [-np.inf, 1.0, np.inf])

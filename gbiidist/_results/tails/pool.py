@@ -7,8 +7,10 @@ import numpy as np
 
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.distribution import Distribution
+from gbiidist._payments.mixture import Pooled
 
-LawOf = Callable[[Observations], Any]
+LawOf = Callable[[Observations], Distribution]
 
 
 class Pool:
@@ -24,31 +26,27 @@ class Pool:
     ) -> None:
         self._law_of, self._probes = law_of, probes
         self._rows, self._weights = rows, weights
-        self._law = law_of(rows)
-        if len(weights) > most and self._law.batch_shape:
-            log_chances = [self._law.logsf(probe) for probe in probes]
-            chosen, self._weights = _strata(log_chances, weights, most)
+        law = law_of(rows)
+        if len(weights) > most and law.batch_shape:
+            chosen, self._weights = _strata([law.logsf(probe) for probe in probes], weights, most)
             self._rows = rows.take(chosen)
-            self._law = law_of(self._rows)
+            law = law_of(self._rows)
+        self._law, self._size = Pooled(law, self._weights), self._weights.sum()
 
     def thinned(self, most: int) -> "Pool":
         return Pool(self._law_of, self._rows, self._weights, self._probes, most)
 
     def count(self, amount: float) -> float:
         """Return the expected number of losses above an amount."""
-        return float(self._sum(self._law.sf(amount)))
+        return float(self._size * self._law.sf(amount))
 
     def total(self, cap: float) -> float:
         """Return the expected sum of the losses, each up to a cap."""
-        return float(self._sum(self._law.limited_moment(cap)))
+        return float(self._size * self._law.limited_moment(cap))
 
     def limited_means(self, caps: Array) -> Array:
         """Return E[min(Y, cap)] for a row picked at random."""
-        return self._sum(self._law.limited_moment(caps[:, None])) / self._weights.sum()
-
-    def _sum(self, values: Any) -> Any:
-        shared = not self._law.batch_shape
-        return np.squeeze(values) * self._weights.sum() if shared else values @ self._weights
+        return self._law.limited_moment(caps)
 
 
 def _strata(log_chances: list[Array], weights: Array, count: int) -> tuple[Any, Array]:

@@ -1,6 +1,6 @@
 """The moments of a curve about any amount, in forms that do not cancel.
 
-The binomial theorem gives them from the conditional moments of the frozen family. Where that would
+The binomial theorem gives them from the conditional moments of its law. Where that would
 lose digits (a thin layer, a remote deductible, a narrow law) or the order is no whole number, the
 small quantity itself is integrated instead.
 """
@@ -16,11 +16,11 @@ from scipy.integrate import quad
 from gbiidist._numerics.arrays import Array, Index, lower_orders
 from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._numerics.logspace import log_expit
-from gbiidist._payments.curve import Curve
+from gbiidist._payments.curves.curve import Curve
+from gbiidist._payments.curves.quadrature import integrate
+from gbiidist._payments.curves.quantiles import quantile
 from gbiidist._payments.policies import amend
-from gbiidist._payments.probabilities import weighted
-from gbiidist._payments.quadrature import integrate
-from gbiidist._payments.quantiles import quantile
+from gbiidist._payments.probabilities import LOG_SMALL, weighted
 
 #: A sum is refused if its terms are this many times its size: it has lost two digits.
 MOST_CANCELLATION = 100.0
@@ -39,6 +39,8 @@ LEAST_KNOT, LAST_KNOT = 1e-290, 1e300
 
 def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
     """Return the mean of ``(amount - centre)**order`` on the curve; nan if that has no mass."""
+    if order == 1 and curve.is_whole and np.ndim(centre) == 0 and centre == 0:
+        return curve.law.mean()
     possible = curve.log_mass > -INF
     shape = np.broadcast_shapes(*map(np.shape, (possible, centre, curve.start)))
     result = np.full(shape, NAN)
@@ -51,6 +53,36 @@ def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
     wanted = possible & ~narrow & np.isnan(result)
     result = amend(result, wanted, partial(_from_moments, order), curve, centre)
     return amend(result, possible & np.isnan(result), partial(_integral, order), curve, centre)
+
+
+def mean_limited(curve: Curve, limit: Values) -> Values:
+    """Return the mean of ``min(amount, limit)`` on the curve."""
+    if curve.is_whole:
+        return curve.law.limited_moment(limit)
+    start = np.minimum(curve.start, limit)
+    return start + mean_layer(curve, curve.start, np.maximum(limit - curve.start, 0.0))
+
+
+def mean_layer(curve: Curve, attachment: Values, width: Values) -> Values:
+    """Return the mean cost of a layer on the curve, from a layer of its law where that serves."""
+    if curve.is_whole:
+        return curve.law.layer_mean(attachment, width)
+    certain = np.clip(curve.start - attachment, 0.0, width)
+    first = np.maximum(attachment, curve.start)
+    span = np.where(first >= curve.high, 0.0, np.minimum(width - certain, curve.high - first))
+    loss = np.maximum(curve.loss(first), curve.start_loss)
+    cost = curve.slope * curve.law.layer_mean(loss, span / curve.slope)
+    cost = _unless_cancelled([cost, -weighted(curve.ends[1].above, span)])
+    mean = np.where(cost > np.exp(LOG_SMALL), cost / np.exp(curve.log_mass), NAN)
+    mean = np.where(span == 0, 0.0, np.where(curve.log_mass < LOG_SMALL, NAN, mean))
+    hard = np.isnan(mean) & (span > 0) & (curve.log_mass > -INF)
+    return certain + amend(mean, hard, _layer_from_moment, curve, first, span)
+
+
+def _layer_from_moment(curve: Curve, attachment: Array, width: Array) -> Array:
+    inside = curve.within(attachment, attachment + width)
+    partly = weighted(inside.log_mass - curve.log_mass, mean_power(inside, 1.0, attachment))
+    return partly + weighted(curve.log_masses(attachment + width).above - curve.log_mass, width)
 
 
 def mean_of_function(curve: Curve, function: Callable[[Any], Any], **options: Any) -> Values:
@@ -69,7 +101,7 @@ def mean_of_function(curve: Curve, function: Callable[[Any], Any], **options: An
     if options.get("points") is not None:
         options["points"] = curve.loss(np.asarray(options["points"]))
     lower, upper = curve.loss(curve.low), curve.loss(curve.high)
-    return curve.law.expect(of_loss, lb=lower, ub=upper, conditional=True, **options)
+    return curve.law.expect(of_loss, lower, upper, True, **options)
 
 
 def _is_narrow(curve: Curve) -> Values:
@@ -129,7 +161,7 @@ def _integral(order: float, curve: Curve, centre: Array) -> Array:
         sides = [np.where(side, log_term, -INF) for side in (distance > 0, distance < 0)]
         return np.array([log_density, *sides])
 
-    mass, above, below = integrate(log_integrands, knots)
+    mass, above, below = integrate(log_integrands, knots, curve.tolerance)
     total = above + np.where(below > 0, np.power(-1.0, order) * below, 0.0)
     total = total + amend(
         0 * total, curve.high == INF, partial(_rest, order), curve, centre, knots[-1]
@@ -163,6 +195,6 @@ def _knots(curve: Curve, start: Array, centre: Array, *, has_root: bool) -> Arra
 def _rest(order: float, curve: Curve, centre: Array, offset: Array) -> Array:
     """Return the part of the moment that lies beyond the last knot of an endless range."""
     rest = curve.within(curve.start + offset, INF)
-    typical = curve.law.conditional_moment(order, curve.loss(rest.low)) ** (1 / order)
+    typical = curve.law.conditional_moment(order, curve.loss(rest.low), INF) ** (1 / order)
     typical = np.where(typical < INF, curve.amount(typical), rest.low)
     return np.exp(rest.log_mass - curve.log_mass + order * np.log(typical - centre))

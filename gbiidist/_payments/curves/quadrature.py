@@ -1,6 +1,6 @@
 """Adaptive quadrature for many policies at once, each with panels of its own.
 
-The integrands are densities from a frozen family, of which nothing is known: they may have kinks
+The integrands are densities, of which nothing is known: they may have kinks
 or cliffs anywhere. Lobatto's rule includes the ends of a panel, so no such feature hides beyond its
 last node. A panel that starts above 0 is integrated on a log scale, so it may span many decades.
 """
@@ -19,26 +19,30 @@ LogIntegrands = Callable[[Index, Array], Array]
 
 #: Exact to degree 13, which a thin interval needs no more than once.
 NODES = 8
-#: A panel is settled when its halves change it by less than this share of the whole integral.
-#: The halves are then thousands of times more accurate still, unless there is a kink.
-TOLERANCE = 1e-13
 #: A policy with more unsettled panels than this is resolving the rounding of its density.
 MOST_PANELS = 48
 #: Enough halvings to narrow a panel over all doubles down to neighbouring ones.
 MOST_HALVINGS = 64
 
 
-def integrate(log_integrands: LogIntegrands, knots: Array) -> Array:
+def integrate(log_integrands: LogIntegrands, knots: Array, tolerance: float) -> Array:
     """Return integrals over the range of each column of sorted knots, which are not negative.
 
-    The result has a row for each integrand and a column for each policy.
+    The result has a row for each integrand and a column for each policy. A panel is settled when
+    its halves change it by less than `tolerance` of the whole integral. The halves are then
+    thousands of times more accurate still, unless there is a kink.
     """
     policies = np.arange(knots.shape[1])
-    blocks = [_refine(log_integrands, policies[at], knots[:, at]) for at in spans(len(policies))]
+    blocks = [
+        _refine(log_integrands, policies[at], knots[:, at], tolerance)
+        for at in spans(len(policies))
+    ]
     return np.concatenate(blocks, axis=1)
 
 
-def _refine(log_integrands: LogIntegrands, policies: Index, knots: Array) -> Array:
+def _refine(
+    log_integrands: LogIntegrands, policies: Index, knots: Array, tolerance: float
+) -> Array:
     """Halve the panels of some policies until each is settled."""
 
     def estimate(owner: Index, left: Array, right: Array) -> Array:
@@ -62,7 +66,7 @@ def _refine(log_integrands: LogIntegrands, policies: Index, knots: Array) -> Arr
         first, second = estimate(owner, left, middle), estimate(owner, middle, right)
         halves = first + second
         size = total + by_policy(owner, halves)
-        unsettled = (abs(halves - whole) > TOLERANCE * size[:, owner]).any(axis=0)
+        unsettled = (abs(halves - whole) > tolerance * size[:, owner]).any(axis=0)
         unsettled &= np.bincount(owner, unsettled)[owner] <= MOST_PANELS
         total += by_policy(owner[~unsettled], halves[:, ~unsettled])
 

@@ -1,20 +1,54 @@
-"""The continuous part of a law: a frozen family, moved, rescaled and restricted to a range."""
+"""A curve: a continuous law, moved, rescaled and restricted to a range."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from gbiidist._numerics.arrays import Array, Index
-from gbiidist._numerics.elementwise import INF, NAN, Values
-from gbiidist._payments.policies import Frozen, Shape, amend, pick
-from gbiidist._payments.probabilities import LogTails, log_rest, log_tails_of
-from gbiidist._payments.quadrature import integrate
+from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values
+from gbiidist._payments.curves.quadrature import integrate
+from gbiidist._payments.policies import Shape, amend, pick
+from gbiidist._payments.probabilities import LOG_SMALL, LogTails, log_rest
 
 #: An interval is thin if a log tail changes by less than this across it. The difference of its
 #: tails would lose two digits, so the density is integrated instead.
 THIN = 0.01
+#: The tolerance of integrals over a density that is exact but for rounding.
+EXACT = 1e-13
+
+
+class Continuous(Protocol):
+    """What a curve needs of a law with a density and no largest loss, such as a frozen family."""
+
+    @property
+    def batch_shape(self) -> Shape: ...
+    def take(self, rows: Any, shape: Shape) -> Self: ...
+    def support(self) -> tuple[Values, Values]: ...
+    def logpdf(self, x: Values) -> Values: ...
+    def logcdf(self, x: Values) -> Values: ...
+    def logsf(self, x: Values) -> Values: ...
+    def sf(self, x: Values) -> Values: ...
+    def ppf(self, q: Values) -> Values: ...
+    def isf(self, q: Values) -> Values: ...
+    def mean(self) -> Values: ...
+    def limited_moment(self, limit: Values) -> Values: ...
+    def layer_mean(self, attachment: Values, width: Values) -> Values: ...
+    def mean_excess(self, deductible: Values) -> Values: ...
+    def conditional_moment(self, order: Values, lower: Values, upper: Values) -> Values: ...
+    def expect(self, func: Any, lb: Any, ub: Any, conditional: bool, **kwds: Any) -> Values: ...
+
+
+def log_tails_of(law: Continuous, x: Values) -> LogTails:
+    """Return both tails of a law for about the price of one."""
+    if np.ndim(x) == 0 and np.isinf(x):
+        return LogTails(ZERO, -INF) if x > 0 else LogTails(-INF, ZERO)
+    below = law.logcdf(x)
+    # The log cdf holds the upper tail to full relative precision until that underflows.
+    above = log_rest(below)
+    far = (above < LOG_SMALL) & (x < INF)
+    return LogTails(below, amend(above, far, lambda law, x: law.logsf(x), law, x))
 
 
 @dataclass(frozen=True)
@@ -25,15 +59,30 @@ class Curve:
     amounts, because a small payment is lost in rounding once the deductible is added to it.
     """
 
-    law: Frozen
+    law: Continuous
     origin: Values = 0.0
     slope: Values = 1.0
     low: Values = -INF
     high: Values = INF
+    #: To what relative error the density of `law` is worth integrating.
+    tolerance: float = EXACT
+
+    @property
+    def _numbers(self) -> tuple[Values, Values, Values, Values]:
+        return self.origin, self.slope, self.low, self.high
+
+    @property
+    def shape(self) -> Shape:
+        return np.broadcast_shapes(self.law.batch_shape, *map(np.shape, self._numbers))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the curve is its law as it stands, whose closed forms then serve."""
+        return not any(map(np.ndim, self._numbers)) and self._numbers == (0, 1, -INF, INF)
 
     def take(self, rows: Any, shape: Shape) -> Self:
-        numbers = (pick(x, rows, shape) for x in (self.origin, self.slope, self.low, self.high))
-        return type(self)(self.law.take(rows, shape), *numbers)
+        origin, slope, low, high = (pick(x, rows, shape) for x in self._numbers)
+        return type(self)(self.law.take(rows, shape), origin, slope, low, high, self.tolerance)
 
     def within(self, low: Values, high: Values) -> Self:
         """Return the part of the curve in a range, which may be empty."""
@@ -48,7 +97,7 @@ class Curve:
 
     @cached_property
     def least_loss(self) -> Values:
-        """Where the support of the frozen family starts."""
+        """Where the support of the law starts."""
         return self.law.support()[0]
 
     @cached_property
@@ -63,7 +112,7 @@ class Curve:
 
     @cached_property
     def ends(self) -> tuple[LogTails, LogTails]:
-        """The tails of the frozen family at the two ends of the range."""
+        """The tails of the law at the two ends of the range."""
         return self._tails(self.low), self._tails(self.high)
 
     @cached_property
@@ -79,6 +128,9 @@ class Curve:
             below = self._log_between(self.low, amount, self.ends[0], tails)
             above = self._log_between(amount, self.high, tails, self.ends[1])
         return LogTails(below, above)
+
+    def mass_above(self, amount: Values) -> Values:
+        return self.law.sf(amount) if self.is_whole else np.exp(self.log_masses(amount).above)
 
     def log_density(self, amount: Values) -> Values:
         outside = (amount < self.low) | (amount > self.high) | (self.low == self.high)
@@ -128,5 +180,6 @@ def _log_thin_mass(curve: Curve, low: Array, high: Array) -> Array:
         log_density = curve.log_density_from_start(policies, offsets, width.shape)
         return (log_density - log_size[policies])[None]
 
-    (relative,) = integrate(log_integrand, np.array([np.zeros_like(near), near, width]))
+    knots = np.array([np.zeros_like(near), near, width])
+    (relative,) = integrate(log_integrand, knots, curve.tolerance)
     return log_size + np.log(relative)

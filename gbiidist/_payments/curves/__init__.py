@@ -1,0 +1,1 @@
+"""The continuous part of a law, and the numerical methods that work on it."""
