@@ -9,7 +9,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -18,7 +18,7 @@ from joblib import Parallel, delayed
 
 import gbiidist as gb
 from benchmarks.common import table
-from benchmarks.robustness.cases import Case, make_case
+from benchmarks.robustness.cases import MOSTLY_CENSORED, Case, make_case
 from benchmarks.robustness.properties import TOLERANCE
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._optimize import tuning
@@ -55,6 +55,24 @@ def small_regressions(seeds: range) -> Iterator[Trial]:
     return ((replace(case, names=("gbii",)), {}) for case in cases)
 
 
+def _resamples(seed: int, seeds: range) -> Iterator[Trial]:
+    """Yield resamples of one hard case, for a kind of maximum that few seeds have."""
+    case = make_case(seed)
+    for own in seeds[::50]:
+        yield case.take(np.random.default_rng(own).integers(len(case.y), size=len(case.y))), {}
+
+
+heaped_splices, capped_regressions, lone_smallest_loss = (
+    partial(_resamples, seed) for seed in (769, 561, 4570)
+)
+
+
+def mostly_censored(seeds: range) -> Iterator[Trial]:
+    for rng in map(np.random.default_rng, seeds[::25]):
+        y = MOSTLY_CENSORED.y * rng.lognormal(0, 0.1, len(MOSTLY_CENSORED.y))
+        yield replace(MOSTLY_CENSORED, y=y), {}
+
+
 def large_truncated(seeds: range) -> Iterator[Trial]:
     return ((_truncated_regression(seed, 100_000), {}) for seed in seeds if seed % 50 == 0)
 
@@ -84,6 +102,10 @@ SWITCHES = {
     "kink-window": Switch(free, {"NARROW_BEND": 0.0}),
     "kink-margin": Switch(free, {"KINK_MARGIN": 1e-12}),
     "unseen-starts": Switch(incomplete, {"UNSEEN_BELOW": (), "UNSEEN_ABOVE": ()}),
+    "censored-bulk": Switch(mostly_censored, {"MOSTLY_CENSORED": 1.0}),
+    "shelves": Switch(heaped_splices, {"SHELF_QUANTILES": ()}),
+    "off-the-bound": Switch(lone_smallest_loss, {"BEYOND_A_BOUND": -1}),
+    "smooth-slopes": Switch(capped_regressions, {"SMOOTH_STEPS": 0}),
     "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),
     "second-round": Switch(large_truncated, {"SECOND_ROUND_ROWS": np.inf}),
     "pilot": Switch(large_truncated, {"PILOT_ROWS": np.inf}),

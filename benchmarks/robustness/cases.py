@@ -105,6 +105,18 @@ class Case:
         return total if np.isfinite(total) else -np.inf
 
 
+def _mostly_censored() -> Case:
+    exact = [40, 30.5, 33.5, 27.5, 20.5, 4, 26.5, 23.5, 5, 11, 16.5, 13, 13]
+    limits = [56, 33, 40, 34, 27, 14, 38, 36, 24, 27, 40, 46, 60]
+    counts = [23, 94, 93, 111, 36, 96, 123, 117, 111, 36, 93, 12, 17]
+    options = {"upper": np.repeat([np.nan, np.inf], 13), "weights": np.append(np.ones(13), counts)}
+    return Case(("gbii",), np.array(exact + limits), options=options)
+
+
+#: 13 losses beside 962 that are censored, which is far more than any seed has.
+MOSTLY_CENSORED = _mostly_censored()
+
+
 def _log_mass(family: Any, shapes: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
     """Return the log probability of intervals, from the tail in which it does not cancel."""
     ends = np.array(np.broadcast_arrays(lower, upper))

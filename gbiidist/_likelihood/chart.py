@@ -59,6 +59,11 @@ class Expansion:
     def tilt_jet(self) -> Jet:
         return self.tilt * self.one if isinstance(self.tilt, float) else self.tilt
 
+    @property
+    def narrowest_bend(self) -> Array:
+        """At each point, the width 1/p of the sharpest side's bend."""
+        return np.exp(-np.max([rates.p[:, 0] for rates in self.rates], axis=0))
+
 
 def slope_of(model: Model, shapes: Mapping[str, Any]) -> Any:
     """Return the slope of log f against log y at u, which for a plain family is its log's mode."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.observations import Observations
+from gbiidist._laws.forms import Model
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._likelihood.wide_basis import basis_of
 from gbiidist._numerics.arrays import LONG_BLOCK, Array, cells_of, spans
@@ -95,6 +96,31 @@ class Residuals:
             fixed = {**fixed, INTERCEPT: fixed[THRESHOLD]}
         sample = Sample(observations, basis_of(observations.X, observations.weights, fixed))
         return cls(sample, sample.least_squares())
+
+    @classmethod
+    def for_model(
+        cls, model: Model, observations: Observations, fixed: Mapping[str, float]
+    ) -> "Residuals":
+        """Return those of least squares, with a free intercept if the shapes can stand in for one.
+
+        Two free shapes can put a law's bulk far from a held scale. Slopes that bridged the gap
+        instead would leave residuals, and so units, many times too wide.
+        """
+        residuals = cls.of_least_squares(observations, fixed)
+        sample, free = residuals.sample, set(model.sides[-1].shapes).difference(fixed)
+        scale_is_held = sample.basis.constant is None and THRESHOLD not in fixed
+        if not (scale_is_held and sample.slopes and len(free) > 1) or sample.basis.is_wide:
+            return residuals
+
+        def sums(span: slice) -> Array:
+            rows = sample.residuals(span, residuals.slopes)
+            covariates = sample.basis.covariates(observations.X[span])
+            return np.append(covariates.sums(rows.weight), rows.typical() @ rows.weight)
+
+        means = np.sum(list(in_order(sums, sample.spans())), axis=0) / observations.nobs
+        # The covariates are orthonormal, so their means are the slopes of a column of ones.
+        ones, left = means[:-1], means[-1]
+        return cls(sample, residuals.slopes - ones * left / (1 - ones @ ones))
 
     @cached_property
     def empirical(self) -> Empirical:

@@ -95,7 +95,7 @@ def _maximise(
     search: bool = True,
     solver: str = "newton",
 ) -> Estimate:
-    residuals = Residuals.of_least_squares(observations, fixed)
+    residuals = Residuals.for_model(model, observations, fixed)
     ones, found, steps = dict.fromkeys(model.shapes, 1.0), [], 0
     # Trial points may overflow. They come out as inf or nan, and are rejected for it.
     with np.errstate(all="ignore"):

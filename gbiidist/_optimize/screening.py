@@ -71,6 +71,10 @@ class Screening:
             z = self._around_kink(z)
         return self._with_slopes(z)
 
+    def smooth_start(self) -> Array:
+        """Return one start, with slopes, that has no kink."""
+        return self._with_slopes(starts.at_median(self.chart, self._losses))
+
     def around(self, best: Array) -> Array:
         """Return the best of the optima that variations of a point lead to."""
         z = starts.variations(self.chart, self._losses, best[: self.chart.size])
@@ -128,8 +132,7 @@ class Screening:
         """
         chart, values = self.chart, self.residuals.empirical.values
         at = chart.expand(z)
-        levels = at.level[:, 0] + chart.centre
-        bends = np.exp(-np.max([rates.p[:, 0] for rates in at.rates], axis=0))
+        levels, bends = at.level[:, 0] + chart.centre, at.narrowest_bend
         ranks, before, after = np.searchsorted(values, [levels, levels - bends, levels + bends])
         # The threshold is uncertain by about the root of the sample's size, in rows.
         reach = int(tuning.WINDOW_EXTRA + np.sqrt(len(values)))

@@ -39,7 +39,30 @@ class Search:
             best = self._not_above(best, given)
         if self.problem.chart.has_local_maxima and (self._screening.small or self._crawled(best)):
             best = self._restart(best)
+            if sample.slopes and not (sample.observations.complete or self._screening.joint):
+                best = self._with_smooth_slopes(best)
         return best
+
+    def _with_smooth_slopes(self, best: Runs) -> Runs:
+        """Search again on the slopes of a law without a kink, if they are far from the best ones.
+
+        Censoring and truncation flatten the slopes of least squares. A run mends that by itself,
+        unless a kink among the losses holds it back.
+        """
+        chart, z = self.problem.chart, best.z[0]
+        bend = chart.expand(z[None, : chart.size]).narrowest_bend[0]
+        if not bend < tuning.NARROW_BEND * chart.spread:
+            return best
+        tolerance = tuning.SMOOTH_GAIN * self.problem.unit
+        stop = Stop(tolerance, tolerance, 0.0, tuning.SMOOTH_STEPS)
+        start = self._screening.smooth_start()
+        smooth = descend(self.problem.likelihood, start, stop, tuning.KINK_MARGIN).z[0]
+        # The covariates are orthonormal, so this is the root mean square of the rows' moves.
+        if not np.linalg.norm((smooth - z)[chart.size :]) > tuning.OTHER_SLOPES:
+            return best
+        self._use_slopes(smooth)
+        runs = self._finish(self._screening.candidates())
+        return self._restart(runs) if runs.value[0] < best.value[0] else best
 
     def _crawled(self, best: Runs) -> bool:
         """Whether the best run was long or is unfinished, as is usual along a kink.

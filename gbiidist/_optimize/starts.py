@@ -4,9 +4,11 @@ The likelihood has local maxima in the threshold, and in the kind of limit that 
 A start is a quantile for the threshold, and a kind for its left and for its right:
 
 round     a logistic bend
+normal    so wide a bend that the log density is nearly a parabola
 sharp     nearly a kink
 bound     hardly any mass, so that the threshold is a hard bound on the losses
 plateau   the slope at the threshold goes on to a kink further out
+shelf     a plateau that runs past the last loss, and ends in a bound
 """
 
 import numpy as np
@@ -57,8 +59,19 @@ def default_starts(chart: Chart, losses: Losses, small: bool) -> Array:
     outside += [1 + spreads for spreads in tuning.UNSEEN_ABOVE if losses.unseen[1]]
     if chart.size > 1:
         pattern += [(q, kind, kind) for q in outside for kind in ("round", "sharp")]
+    if chart.has_local_maxima:
+        # Where most losses are censored, the rest are the far end of a much wider law. A start
+        # near them makes that end a straight line, and has no reason to bend it again.
+        far = (losses.grid[-1] - losses.grid[0]) / chart.spread
+        bulks = np.array([-far, 1 + far])[losses.censored > tuning.MOSTLY_CENSORED]
+        pattern += [(q, "normal", "normal") for q in bulks]
     z = _points(chart, losses, pattern)
     return z if chart.free_level else np.vstack([z, _scattered(chart)])
+
+
+def at_median(chart: Chart, losses: Losses) -> Array:
+    """Return the start that is round on both sides of the median."""
+    return _points(chart, losses, [(0.5, "round", "round")])
 
 
 def at_bounds(chart: Chart, losses: Losses) -> Array:
@@ -85,7 +98,23 @@ def variations(chart: Chart, losses: Losses, z: Array) -> Array:
     kinds = ("round", "sharp", "plateau") if chart.model.join else ("round", "sharp")
     for new in _points(chart, losses, [(quantile, kind, kind) for kind in kinds]):
         points += [np.where(owners == side, new, smoothed) for side in range(len(chart.sides))]
-    return np.array(points)
+    return np.vstack([points, *_off_the_bound(chart, losses, smoothed, level + chart.centre)])
+
+
+def _off_the_bound(chart: Chart, losses: Losses, z: Array, threshold: float) -> Array:
+    """Return, if a splice's threshold has at most one loss beyond it, points with it further in.
+
+    Shifts cannot get there: the side beyond is a bound, which gives the losses that it passes no
+    density. So that side is made anew.
+    """
+    values = losses.empirical.values
+    beyond = np.array([np.sum(values < threshold), np.sum(values > threshold)])
+    if not (chart.free_level and chart.model.join and beyond.min() <= tuning.BEYOND_A_BOUND):
+        return np.empty((0, chart.size))
+    side = int(beyond.argmin())
+    pattern = [(1 - q if side else q, "round", "round") for q in tuning.INWARD_QUANTILES]
+    renewed = [owner == side or role == "level" for owner, role in chart.roles]
+    return np.where(renewed, _points(chart, losses, pattern), z)
 
 
 def for_resample(chart: Chart, losses: Losses, estimate: Array) -> Array:
@@ -141,10 +170,11 @@ def _points(
     # As for an exponential law, a censored loss adds to the excess and not to the count.
     counts = ((excess > 0).sum(axis=2) + 1) * np.maximum(1 - losses.censored, 1 / _GRID**2)[:, None]
     widths = np.where(bound, bound_width, total / counts)
+    widths = np.where(kinds == "shelf", np.maximum(excess.max(axis=2), widths), widths)
     level += outside * chart.spread
     widths[:, outside != 0] = widths[:, outside != 0].max(axis=0)
     # The rate of an exponential law with that mean excess, and more where the top is round.
-    sharpness = np.where(kinds == "sharp", tuning.SHARP, 1.0)
+    sharpness = np.select([kinds == "sharp", kinds == "normal"], [tuning.SHARP, tuning.NORMAL], 1.0)
     rates = (1 + 0.5 / sharpness) / widths
 
     tilt = np.full_like(level, chart.tilt or 0.0)
@@ -181,15 +211,17 @@ def _side(
     form: Form, kind: Kinds, rate: Array, sharpness: Array, width: Array, tilt: Array, spread: float
 ) -> Rates:
     """Return a side as if it were the head: a is its outer rate. `tilt` is its outward slope."""
-    plateau = kind == "plateau"
-    rate = np.where(plateau, 1 / spread, rate)
+    shelf = kind == "shelf"
+    plateau = shelf | (kind == "plateau")
+    length = width * np.where(shelf, tuning.SHELF_LENGTH, tuning.PLATEAU_LENGTH)
+    rate = np.where(shelf, tuning.PLATEAU_DEPTH / length, np.where(plateau, 1 / spread, rate))
     if not form.p.shape:
         # With p held, a steep side is nearly normal, and its width goes with the root of its rate.
         rate = np.maximum(rate, rate**2 / form.p.factor)
     outer = np.maximum(rate + tilt, rate / 4)
     inner = outer * np.where(plateau, np.exp(-tuning.PLATEAU_DEPTH), 1.0) + np.maximum(-tilt, 0)
     p = 1 / width if form.is_limit else sharpness * (outer + inner) / 2
-    p = np.where(plateau, tuning.PLATEAU_DEPTH / (tuning.PLATEAU_LENGTH * width), p)
+    p = np.where(plateau, tuning.PLATEAU_DEPTH / length, p)
     return Rates(outer, inner, p, p)
 
 
@@ -208,6 +240,8 @@ def _splices(chart: Chart, small: bool) -> Pattern:
         pattern += [(q, "sharp", "plateau") for q in between if q < 0.5]
         if chart.model.join == "smooth":
             pattern += [(q, "plateau", "sharp") for q in between if q > 0.5]
+            pattern += [(q, "shelf", "round") for q in tuning.SHELF_QUANTILES]
+            pattern += [(1 - q, "round", "shelf") for q in tuning.SHELF_QUANTILES]
         pattern += [(0.0, "bound", "sharp"), (1.0, "sharp", "bound")]
     return pattern
 

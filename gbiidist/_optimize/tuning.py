@@ -81,6 +81,10 @@ CRAWLING_STEPS = 40
 RESTART_ROUNDS, RESTART_GAIN = 3, 0.01
 #: A restart is finished if it comes this near to the best point, but only the best few.
 RESTART_LAG, RESTARTS_KEPT = 0.3, 3
+#: The tolerance and steps of the fit without a kink whose slopes check those of the best point.
+SMOOTH_GAIN, SMOOTH_STEPS = 0.1, 8
+#: Slopes that move the rows further than this, in spreads, give residuals with other maxima.
+OTHER_SLOPES = 0.2
 #: Rows that are enough for the first slopes of a sample twice as large with incomplete rows.
 PILOT_ROWS = 20_000
 #: The pilot's tolerance and steps, and the longest last step that it may take unchecked.
@@ -145,16 +149,24 @@ SECOND_ROUND_SHARPENING, WINDOW_SHARPENING = 0.25, 0.01
 
 #: The p of a sharp side in units of its rates, and the rate of a bound in units of 1 / spread.
 SHARP, BOUND_RATE = 12.0, 300.0
+#: The p of a nearly normal side in the same units. With much less it would start on a face.
+NORMAL = 0.1
 #: The rate of a bound that slopes are to slide along; a harder one would stop them at each loss.
 SOFT_BOUND_RATE = 30.0
 #: A plateau's log(b / a), and its length as a share of the mean excess of the losses beyond it.
 PLATEAU_DEPTH, PLATEAU_LENGTH = 16.0, 0.7
+#: A shelf's length over the distance to the last loss, which must lie clear of the drop.
+SHELF_LENGTH = 1.1
+#: The shares of the losses on a shelf. Only a smooth join on a small sample starts with one.
+SHELF_QUANTILES = (0.2, 0.5)
 #: The quantiles at which a threshold starts. A mode lies low; a smooth join may be anywhere.
 MODE_QUANTILES, SMOOTH_QUANTILES = (0.003, 0.03, 0.1, 0.22, 0.38, 0.55, 0.75), (0.9, 0.97, 0.997)
 #: Further thresholds on a small sample, each with a kink on one side only.
 ONE_SIDED_QUANTILES = 10
 #: Thresholds, in spreads, below and above a sample beyond which losses lie unseen.
 UNSEEN_BELOW, UNSEEN_ABOVE = (0.1, 0.6, 2.0), (0.1, 0.6)
+#: With more than this share censored on one side, the law's bulk lies outside the sample.
+MOSTLY_CENSORED = 0.5
 #: Where a plain GBII's kink starts: as a rule, and on a small sample.
 KINK_QUANTILES, SMALL_SAMPLE_KINK_QUANTILES = (0.1, 0.5, 0.9), 9
 #: A Pareto law that lacks this much log-likelihood a row is no start, but on a small sample.
@@ -163,6 +175,8 @@ PARETO_MISFIT = 0.25
 HELD_SCALE_SCATTER = 6
 #: How far a restart moves back from the faces, and how far it moves the threshold, in spreads.
 RESTART_MARGIN, RESTART_SHIFTS = 0.05, (-0.3, -0.1, 0.1, 0.3)
+#: A threshold with so few distinct losses beyond it is a bound, and restarts at these quantiles.
+BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
 
 # Many slopes, and penalties
 

@@ -64,6 +64,7 @@ class Edges:
         units = np.minimum(self.distance, 1.0)
         self._paths = self._follow(locations.others, locations.steps, near, units)
         self._path_ends = np.flatnonzero(self.held)
+        self._straighten_paths_to_kinks(units)
         #: The coordinates that go to a face: those held, and those that they take along.
         self.running = near & (abs(self._paths / units[:, None]) > _POWER).any(axis=1)
         #: What a unit step away from its face costs each held coordinate, to first order.
@@ -184,6 +185,20 @@ class Edges:
         if self.chart.free_level:
             bend[0] = -gradient[0] * np.tanh(self.optimum.z[0])
         return self.optimum.hessian + np.diag(bend)
+
+    def _straighten_paths_to_kinks(self, units: Array) -> None:
+        """Let p run off where its bend is narrower than any sample can tell from a kink.
+
+        A heap of losses inside such a bend gives p a curvature, and the other coordinates would
+        then seem to move so as to keep it.
+        """
+        chart, optimum = self.chart, self.optimum
+        for path, j in zip(self._paths.T, self._path_ends, strict=True):
+            if j < chart.size and chart.kinks[j] and self.high[j]:
+                log_p = optimum.at.rates[chart.roles[j][0]].p
+                is_kink = np.exp(-log_p[0, 0]) < _AT_FACE * chart.spread
+                if is_kink and not self.runs_off(optimum.gradient_of(log_p)):
+                    path[:] = units * (np.arange(len(path)) == j)
 
     def _follow(self, shapes: Any, steps: Array, near: Mask, units: Array) -> Array:
         """Hold what is at an edge, and return the way from each by one unit of log distance."""

@@ -291,7 +291,7 @@ def _edges_at(
 ) -> Edges:
     with np.errstate(all="ignore"):
         if problem is None:
-            residuals = Residuals.of_least_squares(rows, held)
+            residuals = Residuals.for_model(model, rows, held)
             problem = Problem(model, held, signs_of(model, params), residuals)
         return Edges.at(problem, problem.coordinates(params))
 

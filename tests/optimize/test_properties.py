@@ -9,7 +9,7 @@ import pytest
 import gbiidist as gb
 from benchmarks.money import Column
 from benchmarks.robustness import multistart, properties
-from benchmarks.robustness.cases import Case, make_case
+from benchmarks.robustness.cases import MOSTLY_CENSORED, Case, make_case
 from benchmarks.robustness.properties import SERIOUS, TOLERANCE
 
 #: Each seed with the breach that fails it. Among hundreds of cases a small one is to be expected.
@@ -101,3 +101,46 @@ def test_the_last_step_does_not_cross_a_hard_bound():
     fit = case.fit()
     assert "hard bound" in fit.limits[0]
     assert fit.llf == pytest.approx(case.loglik(fit.params), abs=1e-5)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_a_mostly_censored_sample_reaches_the_limit_whose_bulk_is_far_outside_it(side):
+    case, expected = MOSTLY_CENSORED, -113.864
+    if side == "left":
+        # The reciprocal of a GBII is one too.
+        expected += 2 * np.log(case.y[case.exact]).sum()
+        options = case.options | {"upper": np.where(case.exact, np.nan, 1 / case.y)}
+        case = replace(case, y=np.where(case.exact, 1 / case.y, 0.0), options=options)
+    assert case.loglik(case.fit().params) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_smooth_splice_finds_a_flat_head_that_ends_at_the_smallest_loss():
+    case = case_of(769)
+    assert case.loglik(case.fit().params) > case.fit(fixed={"p2": 2.736}).llf - TOLERANCE
+
+
+def test_a_threshold_leaves_a_lone_smallest_loss_for_the_next_ones():
+    case = case_of(4570)
+    fit = case.fit()
+    assert case.loglik(fit.params) > 1820
+    assert properties.repeated_rows(case, fit, None) < TOLERANCE
+
+
+def test_a_kink_does_not_keep_the_slopes_that_censoring_has_flattened():
+    case = case_of(561)
+    fit, smooth = case.fit(), replace(case, names=("gbii",)).fit()
+    assert fit.llf > smooth.llf
+    assert fit.params["x0"] == pytest.approx(smooth.params["x0"], abs=0.1)
+
+
+def test_an_intercept_held_far_from_the_losses_is_left_to_the_shapes():
+    case = case_of(4809)
+    held = case.fit(fixed={"Intercept": 164.5})
+    assert case.loglik(held.params) > case.fit().llf - TOLERANCE
+
+
+def test_a_kink_on_a_heap_of_losses_is_reported_as_an_edge():
+    case = case_of(923)
+    fit = case.fit()
+    assert {"p1", "nu1", "p2", "tau2"} <= set(fit.at_boundary)
+    assert not properties.unreported_edges(case, fit)
