@@ -28,6 +28,8 @@ _MOST_LOSSES = 2**18
 #: The memory, in exact losses, that is taken by the normalising constant, by a row with covariates
 #: and by an interval in a shared rule.
 _NORMALISER, _WITH_COVARIATES, _SHARED_INTERVAL = 2000, 8, 100
+#: From this many rows on, fresh memory for every temporary can cost a fit over a tenth of its time.
+_MANY_ROWS = 20_000
 
 
 class Likelihood:
@@ -47,7 +49,8 @@ class Likelihood:
         """
         self.chart, self.blocks, self.weight, self.order = chart, blocks, weight, order
         self._rows_in_all = rows
-        reuse_memory()
+        if rows >= _MANY_ROWS:
+            reuse_memory()
         self.predictors = _predictors(
             blocks.bases if isinstance(blocks, Sample) else (), chart.spread
         )

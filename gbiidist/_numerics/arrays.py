@@ -69,5 +69,8 @@ def reuse_memory() -> None:
 
     Until then glibc gives back all but the last few hundred kilobytes each time, and faulting them
     in again can take as long as the arithmetic. The array's memory is never touched.
+
+    From then on the whole process keeps freed arrays of up to this size for reuse, so only long
+    work may call this.
     """
     np.empty(30 * 2**20, np.uint8)

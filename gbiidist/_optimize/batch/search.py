@@ -13,7 +13,7 @@ from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import FINE, Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.terms import Block, Sample
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, reuse_memory
 from gbiidist._optimize import starts, tuning
 from gbiidist._optimize.batch.stacking import stack
 from gbiidist._optimize.newton import Runs, Stop
@@ -47,6 +47,8 @@ class BatchSearch:
 
     def _screen(self, points: Points) -> Points:
         """Return the few optima that are worth finishing."""
+        # All the starts of all the samples make temporaries as long as a large sample's.
+        reuse_memory()
         chart, sample, settings = self.chart, self.problem.sample, tuning.REFIT_ROUND
         if sample.slopes:
             points = self._round(self._data, points, settings._replace(kept=1))
