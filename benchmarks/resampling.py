@@ -10,6 +10,7 @@ import numpy as np
 
 import gbiidist as gb
 from benchmarks.common import read, report, run_parts, table
+from gbiidist._results import fitting
 from gbiidist._workflow.result import record_of
 
 #: The share of the limits at each amount, in medians of the losses.
@@ -19,7 +20,7 @@ LIMITS = {1.5: 0.3, 4.0: 0.4, np.inf: 0.3}
 def shortfalls(refit: gb.FitResult) -> float:
     """Return how much higher the whole search gets on a refit's sample."""
     record = record_of(refit)
-    return max(record.refit(record.rows, search=True).solution.llf - refit.llf, 0.0)
+    return max(fitting.refit(record, record.rows, search=True).solution.llf - refit.llf, 0.0)
 
 
 def fits() -> Iterator[tuple[str, gb.FitResult]]:

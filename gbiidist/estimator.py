@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gbiidist import _optional
-from gbiidist._atoms.choice import allows_zeros, choose_atoms, classes_of
-from gbiidist._atoms.mixing import mixed_law, shared_range
-from gbiidist._atoms.odds import Multinomial
+from gbiidist._atoms.choice import allows_zeros, choose_atoms, outcomes_of
+from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.checks import as_numbers, warn
 from gbiidist._data.components import Components, as_design, components
 from gbiidist._data.design import INTERCEPT
@@ -21,9 +20,9 @@ from gbiidist._families.family import stretched
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._numerics.arrays import Array, Mask
-from gbiidist._optimize.engine import estimate
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction
+from gbiidist._results.tails.unseen import unseen_notes, warn_if_whole
 from gbiidist._workflow.candidates import as_family
 from gbiidist.metrics._scores import total_log_likelihood
 
@@ -136,7 +135,7 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         later: dict[str, Any] = dict.fromkeys(["offset_column", "atoms", "odds", *STRETCH_SHAPES])
         if "family_" in state:
             later |= {"atoms_": (), "stretch_coef_": {}, "stretch_intercept_": {}}
-            later["_recording"] = {}
+            later |= {"_recording": {}, "_unseen_notes": ()}
         super().__setstate__(later | state)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -185,22 +184,31 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         bounds = {"upper": upper, "trunc_lower": trunc_lower, "trunc_upper": trunc_upper}
         options = {"weights": sample_weight, "censored": censored, "offset": offset, **bounds}
         rows = observe(y, as_design(X), zeros=allows_zeros(self.atoms), **options)
-        self._recording = recording_of(rows)
+        self._recording, given = recording_of(rows), rows
         if held.any():
             rows = replace(rows, offset=X @ held + (0.0 if rows.offset is None else rows.offset))
-        rows = self._fit_atoms(rows)
+        odds = None if _is_flag(self.odds) and not self.odds else self.odds
+        self.atoms_ = choose_atoms(self.atoms, rows, odds)
         # Where the maximum is flat, the order of the rows or their repetition must not choose it.
         rows = merged(counted(rows))
         shapes = model_of(family).shapes
-        design, directions, centre = self._scale_components(rows, held == 0, len(shapes))
+        # The components of the family are those of the rows that are no atoms.
+        is_rest = outcomes_of(rows, self.atoms_) == len(self.atoms_)
+        rest = replace(rows, weights=weights_of(rows) * is_rest)
+        design, directions, centre = self._scale_components(rest, held == 0, len(shapes))
         slopes = design.columns
         # The scale's design is not centred on use, so the intercept takes what is left of that.
         left = np.zeros(len(slopes)) if design.centre is None else design.centre
         design = replace(design, centre=None)
-        stretches = self._stretches(rows)
+        stretches = self._stretches(rest)
         designs: dict[str, Any] = {name: each.design for name, each in stretches.items()}
         design = design.with_intercept(INTERCEPT) if self.fit_intercept else design
-        found = estimate(model_of(family), replace(rows, X=design, **designs))
+        if self.atoms_:
+            of_odds = self._components(rows, "odds")
+            designs["odds"] = of_odds.design.with_intercept("odds:Intercept")
+        rows = replace(rows, X=design, **designs)
+        atoms = Atoms.of(self.atoms_, rows)
+        found = atoms.split(rows).estimate(model_of(family))
         if not found.converged:
             message = f"The fit of {family.name} has not converged. Try a family with fewer shapes."
             warn(message, ConvergenceWarning)
@@ -216,8 +224,15 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
             coefficients = each.directions @ [found.params[key] for key in each.design.columns]
             self.stretch_coef_[name] = coefficients
             self.stretch_intercept_[name] = float(-each.centre @ coefficients)
-        self._has_offset = offset is not None
-        self.family_ = family
+        if self.atoms_:
+            table = np.reshape(
+                [found.params[name] for name in atoms.names(rows)], (len(self.atoms_), -1)
+            )
+            self.odds_coef_ = table[:, 1:] @ of_odds.directions.T
+            self.odds_intercept_ = table[:, 0] - self.odds_coef_ @ of_odds.centre
+        self._has_offset, self._fitted_range = offset is not None, atoms.odds_range
+        self.family_, kept = family, weights_of(given) > 0
+        self._unseen_notes = unseen_notes(given, lambda rows: self._frozen(X[kept], rows.offset))
         return self
 
     def _scale_components(self, rows: Observations, chosen: Mask, shapes: int) -> Components:
@@ -238,22 +253,6 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         else:
             chosen = self._indicator(columns, option) == 1
         return components(rows.X, chosen, weights_of(rows), f"{option}:", centred=True, others=1)
-
-    def _fit_atoms(self, rows: Observations) -> Observations:
-        """Fit the odds of the atoms, and return the rows that are left for the family."""
-        odds = None if _is_flag(self.odds) and not self.odds else self.odds
-        self.atoms_ = choose_atoms(self.atoms, rows, odds, stacklevel=3)
-        if not self.atoms_:
-            return rows
-        rows, count = counted(rows), len(self.atoms_)
-        classes = classes_of(rows, self.atoms_)
-        columns, directions, centre = self._components(rows, "odds")
-        design = np.column_stack([np.ones(len(classes)), columns.toarray()])
-        found = Multinomial(design, classes, weights_of(rows), count).estimate("observed", None)
-        self.odds_coef_ = found.coefficients[:, 1:] @ directions.T
-        self.odds_intercept_ = found.coefficients[:, 0] - self.odds_coef_ @ centre
-        self._fitted_range = shared_range(rows)
-        return rows.take(classes == count)
 
     def _indicator(self, columns: Any, option: str) -> Array:
         """Return 1 for the columns of X that are named, numbered or masked, and 0 for the rest."""
@@ -297,16 +296,15 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, **_FEATURES)
+        warn_if_whole(self._unseen_notes, trunc_lower, trunc_upper)
         return self._law(X, offset, trunc_lower, trunc_upper)
 
     def _law(self, X: Any, offset: Any, lower: Any, upper: Any) -> Any:
-        frozen = self._frozen(X, offset)
+        atoms, log_odds = Atoms(), np.zeros(0)
         if self.atoms_:
+            atoms = Atoms(self.atoms_, self._fitted_range)
             log_odds = X @ self.odds_coef_.T + self.odds_intercept_
-            return mixed_law(frozen, self.atoms_, log_odds, self._fitted_range, lower, upper)
-        if lower is None and upper is None:
-            return frozen
-        return ModifiedDistribution(frozen, trunc_lower=lower, trunc_upper=upper)
+        return atoms.law(self._frozen(X, offset), log_odds, lower, upper)
 
     def _frozen(self, X: Any, offset: Any) -> Any:
         if offset is None and self._has_offset:
@@ -344,11 +342,12 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         if self.which in prediction.OF_FAMILY:
             law = self._frozen(X, offset)
         else:
+            warn_if_whole(self._unseen_notes, trunc_lower, trunc_upper)
             law = self._law(X, offset, trunc_lower, trunc_upper)
         measure = prediction.amount(self.family_, self.which, self.q)
         values = measure(law)
         if self.stretch_coef_:
-            prediction.warn_of_no_mean(self._frozen(X, offset), measure, values, stacklevel=2)
+            prediction.warn_of_no_mean(self._frozen(X, offset), measure, values)
         return values
 
     def score(

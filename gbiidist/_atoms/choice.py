@@ -1,11 +1,8 @@
 """Which amounts are atoms, and which rows have them.
 
-The likelihood is that of the rows' classes times that of the family on the other rows, so each is
-maximised alone. That needs every row's class to be known, and every row to be able to record every
-atom. Amounts for which censoring or truncation breaks this are refused.
+It must be known of every row whether it is an atom, so an amount that censoring hides is refused.
 """
 
-import warnings
 from collections.abc import Iterable
 from operator import length_hint
 from typing import Any
@@ -13,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._atoms.heaps import Heap, find_heaps
-from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.checks import as_numbers, refuse, warn
 from gbiidist._data.frequencies import counted, is_censored, truncation_range
 from gbiidist._data.observations import ZERO_REMEDY, Observations
 from gbiidist._data.sizes import MOST_ATOMS, refuse_count
@@ -43,7 +40,7 @@ def allows_zeros(atoms: Any) -> bool:
     return _is_auto(atoms) or 0 in _given(atoms)
 
 
-def choose_atoms(atoms: Any, all_rows: Observations, odds: Any, stacklevel: int) -> Amounts:
+def choose_atoms(atoms: Any, all_rows: Observations, odds: Any) -> Amounts:
     """Return the amounts that ``atoms`` asks for, in order, and warn of heaps that get none."""
     rows = counted(all_rows)
     heaps = find_heaps(rows) if atoms is None or _is_auto(atoms) else []
@@ -55,10 +52,11 @@ def choose_atoms(atoms: Any, all_rows: Observations, odds: Any, stacklevel: int)
     if odds is not None and not amounts:
         remedy = '"auto" found none: name them' if _is_auto(atoms) else "Pass atoms= too"
         raise ValueError(f"odds models the probabilities of atoms. {remedy}, or leave odds out.")
-    for amount in amounts:
-        if fault := _absence(amount, rows) or _obstacle(amount, rows):
+    counts = np.bincount(outcomes_of(rows, amounts), minlength=len(amounts) + 1)
+    for amount, count in zip(amounts, counts, strict=False):
+        if fault := _obstacle(amount, rows) if count else _absence(amount, rows):
             raise ValueError(f"atoms cannot have {shown(amount)}: {fault}")
-    if amounts and np.all(classes_of(rows, amounts) < len(amounts)):
+    if amounts and not counts[-1]:
         raise ValueError(
             f"Every loss is one of the atoms {listed(amounts)}, so none is left for the family. "
             "Name fewer amounts."
@@ -66,23 +64,24 @@ def choose_atoms(atoms: Any, all_rows: Observations, odds: Any, stacklevel: int)
     if _is_auto(atoms) and 0 not in amounts:
         refuse(_has(0.0, all_rows), all_rows.y, "y", "zero, but without weight", ZERO_REMEDY)
     if message := _complaint([heap for heap in heaps if heap.amount not in amounts], rows):
-        warnings.warn(message, UserWarning, stacklevel=stacklevel + 1)
+        warn(message)
     return amounts
 
 
-def classes_of(rows: Observations, amounts: Amounts) -> Index:
+def outcomes_of(rows: Observations, amounts: Amounts) -> Index:
     """Return the position of each row's atom, or the number of atoms if it has none."""
-    classes = np.full(len(rows.y), len(amounts))
-    for position, amount in enumerate(amounts):
-        classes[_has(amount, rows)] = position
-    return classes
+    if not amounts:
+        return np.zeros(len(rows.y), np.intp)
+    ordered = np.array(amounts)
+    nearest = np.searchsorted((ordered[:-1] + ordered[1:]) / 2, rows.y)
+    return np.where(_has(ordered[nearest], rows), nearest, len(amounts))
 
 
 def without_atoms(rows: Observations, amounts: Amounts) -> Observations:
-    return rows.take(classes_of(rows, amounts) == len(amounts)) if amounts else rows
+    return rows.take(outcomes_of(rows, amounts) == len(amounts)) if amounts else rows
 
 
-def _has(amount: float, rows: Observations) -> Any:
+def _has(amount: Any, rows: Observations) -> Any:
     return coincide(rows.y, amount) & ~is_censored(rows)
 
 
@@ -106,9 +105,7 @@ def _given(atoms: Any) -> Amounts:
     return tuple(amounts.tolist())
 
 
-def _absence(amount: float, rows: Observations) -> str | None:
-    if _has(amount, rows).any():
-        return None
+def _absence(amount: float, rows: Observations) -> str:
     exact = rows.y[~is_censored(rows)]
     if not _is_recordable(amount, rows).any():
         remedy = "It is outside the range from trunc_lower to trunc_upper. Remove it."
@@ -126,17 +123,12 @@ def _is_recordable(amount: float, rows: Observations) -> Any:
 
 
 def _obstacle(amount: float, rows: Observations) -> str | None:
-    """Say why the probability of an amount cannot be estimated apart from the family, if so."""
-    if hidden := np.count_nonzero(~_is_recordable(amount, rows)):
-        return (
-            f"trunc_lower or trunc_upper hides it from {hidden:,} of the {len(rows.y):,} rows, and "
-            "an atom must be within every row's range. Fit those rows apart, or keep the losses "
-            "within a range that all rows share."
-        )
+    """Say why it is unknown of some rows whether they have an amount, if it is."""
     if rows.upper is not None:
         # A right-censored loss is at least y; any other lies above y.
         reached = np.where(np.isinf(rows.upper), rows.y <= amount, rows.y < amount)
-        if unknown := np.count_nonzero(reached & (amount <= rows.upper)):
+        reached &= (amount <= rows.upper) & _is_recordable(amount, rows)
+        if unknown := np.count_nonzero(reached):
             return (
                 f"{unknown:,} of the rows are censored (censored= or upper=) in a range that holds "
                 "it, so it is unknown whether they equal it. An atom must lie outside those ranges."

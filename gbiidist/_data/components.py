@@ -47,7 +47,7 @@ def components(
     features: Design, chosen: Mask, weights: Array, prefix: str, centred: bool, others: int
 ) -> Components:
     """Return the components of the chosen features, in a model with some other parameters."""
-    width, room = len(features.columns), max(len(features) - others, 0)
+    width, room = len(features.columns), max(int(np.count_nonzero(weights)) - others, 0)
     shares, kept = weights / weights.sum(), chosen[features.positions]
     matrix, positions = _columns(features.matrix, kept), features.positions[kept]
     refuse_too_large(f"X has {width:,} columns", matrix.width if matrix.sparse is not None else 0)
@@ -83,8 +83,9 @@ def _principal_directions(
     rank = np.count_nonzero(singular > COLLINEAR * singular[0])
     if room < rank:
         warn(
-            f"{len(columns)} distinct rows cannot determine {rank + others} parameters, "
-            f"so only {room} principal components of the features are used. Use fewer features."
+            f"{np.count_nonzero(shares)} distinct rows cannot determine {rank + others} "
+            f"parameters, so only {room} principal components of the features are used. Use fewer "
+            "features."
         )
     return vectors[: min(rank, room)].T / spread[:, None]
 

@@ -18,7 +18,7 @@ from gbiidist._data.columns import as_categories
 from gbiidist._data.design import Design
 from gbiidist._data.frequencies import weights_of
 from gbiidist._data.matching import BLAMELESS, Source, complete_rows, observe_rows
-from gbiidist._data.observations import Observations, Smoothing, observe
+from gbiidist._data.observations import WHOLE, Observations, Range, Smoothing, observe
 from gbiidist._data.table import Mask, Table, few
 from gbiidist._numerics.arrays import Array
 
@@ -45,6 +45,8 @@ class Dataset:
     predictors: dict[str, Predictor] = field(default_factory=dict)
     #: The amounts that have a probability of their own, in order.
     atoms: tuple[float, ...] = ()
+    #: Their odds are those of a loss that is recorded in this range.
+    odds_range: Range | None = WHOLE
 
     def with_smoothing(self, smoothing: Smoothing | None) -> "Dataset":
         """Return the dataset with weights for its penalties, which every later fit then holds."""

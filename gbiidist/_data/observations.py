@@ -15,6 +15,10 @@ from gbiidist._numerics.matrix import Matrix
 
 ZERO_REMEDY = "Remove these rows, or give zero a probability of its own by fitting with atoms=[0]."
 
+#: The least and the largest loss that can be recorded.
+Range = tuple[float, float]
+WHOLE = (0.0, np.inf)
+
 
 @dataclass(frozen=True)
 class Smoothing:
@@ -46,7 +50,7 @@ class Observations:
     tail: Design | None = None
     #: The weights of the designs' penalties, which a fit holds if they are given.
     smoothing: Smoothing | None = None
-    #: The design of the log odds of the atoms, whose coefficients are fitted apart.
+    #: The design of the log odds of the atoms, whose coefficients are not among `columns`.
     odds: Design | None = None
     #: A known part of the log odds of every atom.
     odds_offset: Array | None = None

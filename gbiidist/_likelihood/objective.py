@@ -13,6 +13,7 @@ from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
 from gbiidist._likelihood.integrals import interval_sums, normaliser
 from gbiidist._likelihood.penalties import shape_penalties
+from gbiidist._likelihood.scores import Gradients, RowScores
 from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
@@ -30,6 +31,9 @@ _MOST_LOSSES = 2**18
 _NORMALISER, _WITH_COVARIATES, _SHARED_INTERVAL = 2000, 8, 100
 #: From this many rows on, fresh memory for every temporary can cost a fit over a tenth of its time.
 _MANY_ROWS = 20_000
+
+#: The objective, its gradient and its Hessian at each of some points.
+Totals = tuple[Array, Array, Array]
 
 
 class Likelihood:
@@ -58,6 +62,8 @@ class Likelihood:
         self.penalties = shape_penalties(weight)
         #: The second derivative of a quadratic penalty on each slope, if there is one.
         self.ridge: Array | None = None
+        #: The gradient of a linear penalty, if there is one.
+        self.incline: Array | None = None
 
     @cached_property
     def points_at_once(self) -> int:
@@ -69,7 +75,7 @@ class Likelihood:
             load += sum(_SHARED_INTERVAL * len(t) for t in block.intervals if len(t) <= _FEW)
         return max(_MOST_LOSSES // load, 1)
 
-    def __call__(self, z: Array, samples: Index | None = None) -> tuple[Array, Array, Array]:
+    def __call__(self, z: Array, samples: Index | None = None) -> Totals:
         """Return the objective, its gradient and Hessian; inf at a point that cannot be used.
 
         If the blocks are stacked, `samples` says which one each point has.
@@ -81,25 +87,31 @@ class Likelihood:
             ]
             value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
             return value, gradient, hessian
-        size = self.chart.size
-        at = self.chart.expand(z[:, :size])
-        totals = in_order(partial(self._evaluate, at, z[:, size:]), self._stripes(samples))
+        at, slopes = self.split(z)
+        totals = self.totals(at, slopes, self._stripes(samples))
+        self.add_penalties(z, at, totals)
+        return refuse_undefined(*totals)
+
+    def split(self, z: Array) -> tuple[Expansion, Array]:
+        """Return the chart at some points, and their slopes."""
+        return self.chart.expand(z[:, : self.chart.size]), z[:, self.chart.size :]
+
+    def totals(self, at: Expansion, slopes: Array, stripes: list[Iterable[Block]]) -> Totals:
+        """Return those of some groups of blocks, without the penalties."""
+        totals = in_order(partial(self._evaluate, at, slopes), stripes)
         value, gradient, hessian = next(totals)
         for more in totals:
             value += more[0]
             gradient += more[1]
             hessian += more[2]
-        self.add_penalties(z, at, (value, gradient, hessian))
-        return refuse_undefined(value, gradient, hessian)
+        return value, gradient, hessian
 
     def _stripes(self, samples: Index | None) -> list[Iterable[Block]]:
         if samples is not None:
             return [(block.take(samples) for block in self.blocks)]
         return self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
 
-    def add_penalties(
-        self, z: Array, at: Expansion, totals: tuple[Array, Array, Array], sign: float = 1.0
-    ) -> None:
+    def add_penalties(self, z: Array, at: Expansion, totals: Totals, sign: float = 1.0) -> None:
         """Add the penalties to a value, gradient and Hessian, or with a `sign` take them off."""
         (value, gradient, hessian), size = totals, self.chart.size
         for penalty in self._penalties(at):
@@ -111,20 +123,22 @@ class Likelihood:
             value += slopes**2 @ ridge / 2
             gradient[:, size:] += slopes * ridge
             hessian[:, diagonal, diagonal] += ridge
+        if self.incline is not None:
+            value += sign * z @ self.incline
+            gradient += sign * self.incline
 
     def penalty(self, z: Array) -> float:
         """Return the part of the objective at one point that is no likelihood."""
         size = self.chart.size
         ridge = 0.0 if self.ridge is None else float(z[size:] ** 2 @ self.ridge) / 2
-        return ridge + sum(jet[0, 0] for jet in self._penalties(self.chart.expand(z[None, :size])))
+        incline = 0.0 if self.incline is None else float(z @ self.incline)
+        return ridge + incline + sum(jet[0, 0] for jet in self._penalties(self.split(z[None])[0]))
 
     def _penalties(self, at: Expansion) -> Iterator[Jet]:
         for penalty in self.penalties.values():
             yield from penalty(self.chart, at)
 
-    def _evaluate(
-        self, at: Expansion, slopes: Array, blocks: Iterable[Block]
-    ) -> tuple[Array, Array, Array]:
+    def _evaluate(self, at: Expansion, slopes: Array, blocks: Iterable[Block]) -> Totals:
         kernel = self.chart.kernel(at)
         sums = Sums(kernel, self.predictors)
         untruncated, tables = np.zeros(len(slopes)), Tables(kernel)
@@ -159,23 +173,34 @@ class Likelihood:
                     _add_intervals(by_row, tables, point, own, location[point])
         by_row.close()
 
-    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> tuple[Jet, Array, Array]:
-        """Return the intercepts at one point, and each row's gradient in predictors and chart."""
+    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
         kernel, location = self.chart.kernel(at), self._location(at, slopes, block)[0]
-        tables, slope = Tables(kernel), np.zeros(len(block.weight))
-        shapes = -np.outer(normaliser(kernel, self.order).scores[0], block.untruncated)
+        tables, whole = Tables(kernel), normaliser(kernel, self.order)
+        log, slope = -whole.log[0] * block.untruncated, np.zeros(len(block.weight))
+        shapes = -np.outer(whole.scores[0], block.untruncated)
         if exact := block.exact:
             features = kernel.own_features(exact.position - exact.select(location))[:, 0]
+            log[exact.rows] += features[:, 0].sum(axis=0)
             slope[exact.rows] += (kernel.table[:, 0, :1] @ features).sum(axis=(0, 1))
             shapes[:, exact.rows] += (kernel.scores[:, 0] @ features).sum(axis=0)
         for terms in block.intervals:
             masses = tables.masses(0, *terms.ends(location))
+            log[terms.rows] += terms.sign * masses.log
             slope[terms.rows] += terms.sign * masses.derivatives[0]
             shapes[:, terms.rows] += terms.sign * masses.scores
-        return -at.level[:, None], slope[None], shapes
+        return RowScores(-at.level[:, None], slope[None], shapes, log)
+
+    def row_gradients(self, z: Array) -> Iterator[tuple[slice, Array, Gradients]]:
+        """Yield the positions of some rows, their weights, and their gradients at one point."""
+        assert isinstance(self.blocks, Sample)
+        at, slopes = self.split(z[None])
+        for span in self.blocks.spans():
+            block = self.blocks.block(span)
+            scores = self.row_scores(at, slopes, block)
+            yield span, block.weight, scores.gradients(block, self.predictors)
 
 
-def refuse_undefined(value: Array, gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
+def refuse_undefined(value: Array, gradient: Array, hessian: Array) -> Totals:
     """Set the value to inf at the points that lack it or its derivatives."""
     value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
     return value, gradient, hessian

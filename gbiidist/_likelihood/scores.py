@@ -1,85 +1,102 @@
-"""Products of the rows' scores, for sandwich errors and for the information at a kink."""
+"""The rows' scores and their products, for sandwich errors and for the information at a kink."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gbiidist._likelihood.objective import Likelihood
-from gbiidist._likelihood.sums import Predictor, Sums
-from gbiidist._likelihood.terms import Block, Sample
+from gbiidist._likelihood.sums import Predictor, intercept_gradients
+from gbiidist._likelihood.terms import Block
 from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.matrix import Matrix, scale_rows
 
 
-class GroupScores:
-    """The total score of each group, in which the columns of a sparse block stay sparse.
+class Gradients(NamedTuple):
+    """Each row's gradient is ``matrix @ to_coordinates``, so that sparse columns stay sparse."""
 
-    A predictor's own score has a column too, since its intercept passes that on to any coordinate.
-    """
+    matrix: Matrix
+    to_coordinates: Any
 
-    def __init__(self, groups: int, size: int, predictors: Sequence[Predictor]) -> None:
-        """`size` is the number of the chart's coordinates."""
-        self._groups, self._size, self._predictors = groups, size, predictors
-        self._dense: Any = None
-        self._sparse: Any = None
-        #: The map from the columns, dense and then sparse, to the coordinates.
-        self._to_coordinates: Any = None
+    def sums(self, weights: Array) -> Array:
+        """Return the weighted sum of the gradients, for each row of weights."""
+        return self.matrix.sums(weights) @ self.to_coordinates
 
-    def add(
-        self, groups: Index, block: Block, by_predictor: Array, by_chart: Array, along: Array
-    ) -> None:
-        """Add a block's rows. `along` has the gradient of each predictor's intercept."""
-        entries = block.weight, (groups, np.arange(len(groups)))
-        adder = sparse.csr_array(entries, shape=(self._groups, len(groups)))
-        dense, thin = [by_predictor.T, by_chart.T], []
-        dense_places = list(range(self._size))
-        thin_places: list[int] = []
-        for predictor, X, score in zip(self._predictors, block.designs, by_predictor, strict=False):
-            places = range(along.shape[1])[self._size :][predictor.columns]
+    def products(self, weights: Array) -> Array:
+        """Return the weighted sum of the gradients' outer products."""
+        gram = np.zeros((1, self.matrix.width, self.matrix.width))
+        self.matrix.add_gram(gram, weights[None], self.matrix)
+        return self.in_coordinates(gram[0])
+
+    def in_coordinates(self, gram: Array) -> Array:
+        return self.to_coordinates.T @ gram @ self.to_coordinates
+
+    def with_coordinates(self, gradients: Array) -> "Gradients":
+        """Return them with the rows' gradients in further coordinates, which come last."""
+        matrix = Matrix(np.hstack([gradients, self.matrix.dense]), self.matrix.sparse)
+        blocks = [[None, sparse.identity(gradients.shape[1])], [self.to_coordinates, None]]
+        return Gradients(matrix, sparse.csr_array(sparse.bmat(blocks)))
+
+
+class RowScores(NamedTuple):
+    """The log-likelihood of each row of a block at one point, and its slopes."""
+
+    #: The predictors' intercepts, which the chart sets.
+    intercepts: Jet
+    #: The slopes in each predictor and in each of the chart's coordinates, with the rows last.
+    by_predictor: Array
+    by_chart: Array
+    log: Array
+
+    def plus(self, other: "RowScores", factors: Array) -> "RowScores":
+        """Return them with a multiple of other terms of the same rows added."""
+        sums = (ours + factors * theirs for ours, theirs in zip(self[1:], other[1:], strict=True))
+        return RowScores(self.intercepts, *sums)
+
+    def gradients(self, block: Block, predictors: Sequence[Predictor]) -> Gradients:
+        """A predictor's own slope has a column, since its intercept moves with any coordinate."""
+        along, size = intercept_gradients(self.intercepts, predictors)[0], len(self.by_chart)
+        dense, dense_places = [self.by_predictor.T, self.by_chart.T], list(range(size))
+        thin, thin_places = [], list[int]()
+        for predictor, X, score in zip(predictors, block.designs, self.by_predictor, strict=False):
+            places = range(size, along.shape[1])[predictor.columns]
             dense.append(predictor.factor * score[:, None] * X.dense)
             dense_places += places[: X.dense.shape[1]]
             if X.sparse is not None:
                 thin.append(scale_rows(X.sparse, predictor.factor * score))
                 thin_places += places[X.dense.shape[1] :]
-        if self._dense is None:
-            self._dense = np.zeros((self._groups, len(along) + len(dense_places)))
-            own = sparse.identity(along.shape[1], format="csr")[dense_places + thin_places]
-            self._to_coordinates = sparse.csr_array(sparse.vstack([sparse.csr_array(along), own]))
-        present = np.unique(groups)
-        self._dense[present] += adder[present] @ np.hstack(dense)
-        if thin:
-            totals = sparse.csr_array(adder @ sparse.hstack(thin))
-            self._sparse = totals if self._sparse is None else self._sparse + totals
-
-    def toarray(self) -> Array:
-        """Return a row for each group, with a column for each coordinate."""
-        return Matrix(self._dense, self._sparse).toarray() @ self._to_coordinates
-
-    def products(self) -> Array:
-        """Return the sum of the groups' outer products."""
-        totals = Matrix(self._dense, self._sparse)
-        gram = np.zeros((1, totals.width, totals.width))
-        totals.add_gram(gram, np.ones((1, self._groups)), totals)
-        return self._to_coordinates.T @ gram[0] @ self._to_coordinates
+        matrix = Matrix(np.hstack(dense), sparse.csr_array(sparse.hstack(thin)) if thin else None)
+        own = sparse.identity(along.shape[1], format="csr")[dense_places + thin_places]
+        return Gradients(matrix, sparse.csr_array(sparse.vstack([sparse.csr_array(along), own])))
 
 
 def score_products(
-    likelihood: Likelihood, sample: Sample, z: Array, groups: Index | None = None
-) -> tuple[Array, GroupScores]:
-    """Return the weighted sum of the scores' outer products, and the scores' total by group."""
-    size = likelihood.chart.size
-    at = likelihood.chart.expand(z[None, :size])
-    sums = Sums(likelihood.chart.kernel(at), likelihood.predictors)
-    totals = GroupScores(0 if groups is None else groups.max() + 1, size, likelihood.predictors)
-    for span in sample.spans():
-        block = sample.block(span)
-        intercepts, by_predictor, by_chart = likelihood.row_scores(at, z[None, size:], block)
-        # Minus the products stand where a Hessian has second derivatives: the chain rule is one.
-        entries = np.vstack([np.zeros(len(block.weight)), by_predictor, by_chart])
-        sums.add_rows(block, -(by_predictor[:, None] * entries * block.weight)[None])
-        sums.covariance -= (by_chart * block.weight) @ by_chart.T
+    parts: Iterable[tuple[slice, Array, Gradients]], groups: Index | None = None
+) -> tuple[Array, Array]:
+    """Return the sum of the scores' outer products by row, and by group if there are groups.
+
+    Each part has the positions of some rows, their weights and their gradients.
+    """
+    count = 0 if groups is None else groups.max() + 1
+    gram: Any = None
+    thin: Any = None
+    for span, weights, gradients in parts:
+        matrix = gradients.matrix
+        if gram is None:
+            gram = np.zeros((1, matrix.width, matrix.width))
+            dense = np.zeros((count, matrix.dense.shape[1]))
+        matrix.add_gram(gram, weights[None], matrix)
         if groups is not None:
-            totals.add(groups[span], block, by_predictor, by_chart, sums.gradients(intercepts)[0])
-    return sums.assemble(intercepts)[2][0], totals
+            entries = weights, (groups[span], np.arange(len(weights)))
+            adder, present = (
+                sparse.csr_array(entries, (count, len(weights))),
+                np.unique(groups[span]),
+            )
+            dense[present] += adder[present] @ matrix.dense
+            if matrix.sparse is not None:
+                thin = adder @ matrix.sparse if thin is None else thin + adder @ matrix.sparse
+    by_row = gradients.in_coordinates(gram[0])
+    if groups is None:
+        return by_row, by_row
+    return by_row, gradients._replace(matrix=Matrix(dense, thin)).products(np.ones(count))

@@ -14,7 +14,8 @@ from scipy.special import expit
 
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.integrals import integral_between
-from gbiidist._likelihood.objective import Likelihood
+from gbiidist._likelihood.objective import Likelihood, Totals
+from gbiidist._likelihood.scores import RowScores
 from gbiidist._likelihood.sums import BlockSums, Sums
 from gbiidist._likelihood.tail_tables import Masses, OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Terms
@@ -53,12 +54,8 @@ class StretchedLikelihood(Likelihood):
     """It takes one point at a time, and its blocks have three designs."""
 
     points_at_once = 1
-    #: The gradient of a linear penalty, if there is one.
-    incline: Array | None = None
 
-    def _evaluate(
-        self, at: Expansion, slopes: Array, blocks: Iterable[Block]
-    ) -> tuple[Array, Array, Array]:
+    def _evaluate(self, at: Expansion, slopes: Array, blocks: Iterable[Block]) -> Totals:
         one_pass = self._begin(at)
         try:
             for block in blocks:
@@ -67,22 +64,12 @@ class StretchedLikelihood(Likelihood):
             one_pass.sums.value[:] = -np.inf
         return one_pass.finish().assemble(one_pass.intercepts)
 
-    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> tuple[Jet, Array, Array]:
+    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
         one_pass = self._begin(at)
         by_row = one_pass.add(block, self._rows(one_pass, slopes, block), True)
         weight = np.where(block.weight > 0, block.weight, 1.0)
-        return one_pass.intercepts, by_row.rows[0, :, 0] / weight, one_pass.scores
-
-    def add_penalties(
-        self, z: Array, at: Expansion, totals: tuple[Array, Array, Array], sign: float = 1.0
-    ) -> None:
-        super().add_penalties(z, at, totals, sign)
-        if self.incline is not None:
-            totals[0][:] += sign * z @ self.incline
-            totals[1][:] += sign * self.incline
-
-    def penalty(self, z: Array) -> float:
-        return super().penalty(z) + (0.0 if self.incline is None else float(z @ self.incline))
+        by_predictor = by_row.rows[0, :, 0] / weight
+        return RowScores(one_pass.intercepts, by_predictor, one_pass.scores, one_pass.logs)
 
     def _begin(self, at: Expansion) -> "_Pass":
         kernel, mode = self.chart.kernel(at).about_mode()
@@ -110,14 +97,15 @@ class _Pass:
         self.above = integral_between(self.kernel, mode, mode + np.inf, order)
 
     def add(self, block: Block, rows: _Rows, keep_scores: bool) -> BlockSums:
-        """With `keep_scores`, also leave each row's gradient in the chart in `scores`."""
+        """With `keep_scores`, leave each row's log-likelihood and its gradient in the chart."""
         by_row = BlockSums(self.sums, block)
-        self.scores = np.zeros((self.sums.size, len(block.weight) * keep_scores))
+        self.logs = np.zeros(len(block.weight) * keep_scores)
+        self.scores = np.zeros((self.sums.size, len(self.logs)))
         if block.exact:
             self._add_densities(by_row, block.exact, rows.take(block.exact.rows))
         for terms in block.intervals:
             self._add_intervals(by_row, terms, rows.take(terms.rows))
-        if block.whole:
+        if block.untruncated.any():
             self._divide_by_totals(by_row, block, rows)
         by_row.close()
         return by_row
@@ -137,7 +125,8 @@ class _Pass:
         sums.value += totals[:, :, 0, 0].sum(axis=0)
         sums.features += totals
         by_row.add(0, terms, _through_stretch(kernel.by_shift(features)[0], v, shrink, right))
-        if self.scores.size:
+        if self.logs.size:
+            self.logs[terms.rows] += features[:, 0, 0].sum(axis=0)
             self.scores[:, terms.rows] += (kernel.scores @ features).sum(axis=(0, 1))
 
     def _divide_by_totals(self, by_row: BlockSums, block: Block, rows: _Rows) -> None:
@@ -148,7 +137,8 @@ class _Pass:
         share, gap = expit(log_odds), (above.scores - below.scores)[0]
         upper = weight * share
         variance = upper * (1 - share)
-        sums.value -= weight @ (rows.log_spread + softplus(log_odds)) + block.whole * below.log
+        log_total = rows.log_spread + softplus(log_odds) + below.log
+        sums.value -= weight @ log_total
         for half, total in (below, block.whole - upper.sum()), (above, upper.sum()):
             sums.features -= total * half.features
             sums.covariance -= total * half.covariance
@@ -158,7 +148,8 @@ class _Pass:
         by_tail[0] -= upper
         by_tail[_SECOND + 2] -= variance
         by_tail[_MIXED:] -= np.outer(gap, variance)
-        if self.scores.size:
+        if self.logs.size:
+            self.logs -= log_total * block.untruncated
             self.scores -= (below.scores.T + np.outer(gap, share)) * block.untruncated
 
     def _add_intervals(self, by_row: BlockSums, terms: Terms, rows: _Rows) -> None:
@@ -186,7 +177,8 @@ class _Pass:
         self.sums.value += log_total @ terms.weight
         self.sums.covariance -= (scores * terms.weight) @ scores.T
         by_row.add(0, terms, derivatives)
-        if self.scores.size:
+        if self.logs.size:
+            self.logs[terms.rows] += terms.sign * log_total
             self.scores[:, terms.rows] += terms.sign * scores
 
     def _pieces(self, terms: Terms, rows: _Rows) -> Iterator[_Piece]:

@@ -35,6 +35,18 @@ class Predictor(NamedTuple):
         return values if self.means is None else values - (own @ self.means)[:, None]
 
 
+def intercept_gradients(intercepts: Jet, predictors: Sequence[Predictor]) -> Array:
+    """Return those of the intercepts, which the slopes move through the columns' means."""
+    by_chart = jets.gradient(intercepts)
+    if not (width := predictors[-1].columns.stop):
+        return by_chart
+    by_slope = np.zeros((*intercepts.shape[:2], width))
+    for index, (columns, factor, means) in enumerate(predictors):
+        if means is not None:
+            by_slope[:, index, columns] = -factor * means
+    return np.concatenate([by_chart, by_slope], axis=2)
+
+
 class Sums:
     """The log-likelihood and its derivatives so far, with a first axis for the points."""
 
@@ -79,7 +91,8 @@ class Sums:
         gradient = jets.gradient(jet)
         hessian[:, :size, :size] = jets.hessian(jet) + self.covariance
         # With G the gradients of the intercepts, the rest of the Hessian is G' A + A' G.
-        along, mixed = self.gradients(intercepts), self.by_intercept[..., 1 + count :]
+        along = intercept_gradients(intercepts, self.predictors)
+        mixed = self.by_intercept[..., 1 + count :]
         if self.by_column.size:
             by_slope = self.by_column[:, 0] + (first @ along[..., size:])[:, 0]
             gradient = np.concatenate([gradient, by_slope], axis=1)
@@ -89,17 +102,6 @@ class Sums:
         left, right = np.concatenate([along, mixed], 1), np.concatenate([mixed, along], 1)
         hessian += left.swapaxes(1, 2) @ right
         return -self.value, -gradient, np.negative(hessian, out=hessian)
-
-    def gradients(self, intercepts: Jet) -> Array:
-        """Return those of the intercepts, which the slopes move through the columns' means."""
-        if not self.by_column.size:
-            return jets.gradient(intercepts)
-        along = np.zeros((*intercepts.shape[:2], self.hessian.shape[1]))
-        along[..., : self.size] = jets.gradient(intercepts)
-        for index, (columns, factor, means) in enumerate(self.predictors):
-            if means is not None:
-                along[:, index, self.size :][:, columns] = -factor * means
-        return along
 
     def _fill_blocks(self) -> None:
         size, hessian = self.size, self.hessian

@@ -170,6 +170,16 @@ class Block:
         intervals = [terms.take(samples) for terms in self.intervals]
         return Block(exact, intervals, self.whole[samples], designs=self.designs)
 
+    def reweighted(self, weight: Array) -> "Block":
+        """Return the same terms with other weights for the rows, which may be negative."""
+
+        def of(terms: Terms) -> Terms:
+            return replace(terms, weight=terms.sign * weight[terms.rows])
+
+        exact, intervals = of(self.exact) if self.exact else None, list(map(of, self.intervals))
+        whole = float(weight @ self.untruncated)
+        return replace(self, exact=exact, intervals=intervals, whole=whole, weight=weight)
+
     def merged(self) -> "Block":
         exact = self.exact.merged() if self.exact else None
         return replace(self, exact=exact, intervals=[terms.merged() for terms in self.intervals])

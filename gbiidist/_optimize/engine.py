@@ -113,7 +113,7 @@ def _maximise(
                 runs = lagrangian.solve(problem, residuals, own)
                 steps += int(runs.steps[0])
             found.append((problem, runs))
-        return _conclude(*min(found, key=lambda pair: pair[1].value[0]), steps)
+        return conclude(*min(found, key=lambda pair: pair[1].value[0]), steps)
 
 
 def branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:
@@ -144,7 +144,7 @@ def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool
     return runs
 
 
-def _conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
+def conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
     if not runs.value[0] < inf:
         raise ValueError(
             "No start gives both a likelihood and a scale that a double can hold. Check that the "

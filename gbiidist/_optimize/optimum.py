@@ -53,6 +53,8 @@ def parameter_values(problem: Problem, z: Array) -> Array:
     if problem.model.stretched:
         intercepts = [np.exp(own[:, 0]) for own in coefficients[1:]]
         coefficients = [*intercepts, coefficients[0], *(own[:, 1:] for own in coefficients[1:])]
+    if problem.odds:
+        coefficients.append(z[:, problem.odds_coordinates] @ problem.odds.to_coefficients.T)
     return np.column_stack([*shapes.values(), *coefficients])
 
 
@@ -92,6 +94,8 @@ def parameter_jacobian(problem: Problem, z: Array) -> Array:
     if problem.model.stretched:
         rows = np.array([place[name] for name in STRETCH_SHAPES])
         jacobian[rows] *= parameter_values(problem, z[None])[0, rows, None]
+    if problem.odds:
+        jacobian[-problem.odds.size :, problem.odds_coordinates] = problem.odds.to_coefficients
     return jacobian
 
 
@@ -152,7 +156,7 @@ class Optimum:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The best point found. `params` has the shapes, then the coefficients of log scale."""
+    """The best point found. `params` has the shapes, then the coefficients of each predictor."""
 
     params: dict[str, float]
     llf: float

@@ -1,8 +1,8 @@
 """What is to be maximised: one model's likelihood on one sample, in the chart's coordinates."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from math import log
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations, Smoothing
 from gbiidist._laws.forms import STRETCH_SHAPES, Model
-from gbiidist._likelihood.basis import Basis
+from gbiidist._likelihood.atoms.joint import JointLikelihood
+from gbiidist._likelihood.atoms.odds import Odds
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
@@ -32,7 +33,13 @@ _MOST_RESTRICTED = 0.9
 
 
 class Problem:
-    """The likelihood for one sign of each side's p. The residuals give the chart its units."""
+    """The likelihood for one sign of each side's p. The residuals give the chart its units.
+
+    Its coordinates come in blocks: the chart's, the slopes of each predictor, and the odds.
+    """
+
+    #: The odds of the atoms, which `with_odds` adds once the family has been searched.
+    odds: Odds | None = None
 
     def __init__(
         self,
@@ -56,9 +63,15 @@ class Problem:
         )
         self.model, self.fixed = model, dict(fixed)
         self.names = (*model.shapes, *observations.columns)
-        stretches = _stretches(observations, self._as_coefficients(fixed), model.stretched)
+        held = self._as_coefficients(fixed)
+        stretches = [
+            (X, basis_of(X, observations.weights, held, has_level=False))
+            for X in _stretch_designs(observations, model.stretched)
+        ]
         self.sample = Sample(observations, basis, centre, stretches)
         self.size = self.chart.size + sum(basis.width for basis in self.sample.bases)
+        #: The places of the odds among the coordinates.
+        self.odds_coordinates = slice(self.size, None)
         #: Whether it has penalties, or too many slopes for the ordinary step.
         self.is_wide = any(basis.is_wide for basis in self.sample.bases)
         self.likelihood = self.likelihood_in(self.chart)
@@ -66,16 +79,35 @@ class Problem:
         if self.is_wide and self.penalised:
             self.penalise(observations.smoothing or self._first_smoothing())
 
+    def with_odds(self, odds: Odds | None) -> "Problem":
+        """Return the problem that has the coefficients of these odds as its last parameters."""
+        if odds is None:
+            return self
+        joint = copy(self)
+        joint.odds, joint.names, joint.size = odds, self.names + odds.names, self.size + odds.size
+        joint.likelihood = joint.likelihood_in(self.chart)
+        if self.smoothing:
+            joint.penalise(self.smoothing)
+        return joint
+
     def likelihood_in(self, chart: Chart) -> Likelihood:
         """Return the likelihood of the sample in a chart, without the penalties of its terms."""
         kind = StretchedLikelihood if self.sample.stretches else Likelihood
-        return kind(chart, self.sample, self.weight, self.sample.size)
+        family = kind(chart, self.sample, self.weight, self.sample.size)
+        return family if self.odds is None else JointLikelihood(family, self.odds, self._sample_of)
+
+    def _sample_of(self, rows: Observations) -> Sample:
+        """Return other rows in the bases of the sample."""
+        own, designs = self.sample, _stretch_designs(rows, self.model.stretched)
+        return Sample(rows, own.basis, own.centre, list(zip(designs, own.bases[1:], strict=True)))
 
     def coordinates(self, params: Mapping[str, float]) -> Array:
         """Return the point nearest to a full set of named parameters."""
         params = self._as_coefficients(params)
         log_scale, slopes = self.sample.basis.split(_values(params, self.sample.observations.X))
         others = [basis.split(_values(params, X))[1] for X, basis in self.sample.stretches]
+        if self.odds:
+            others.append(self.odds.to_coordinates @ [params[name] for name in self.odds.names])
         z = self.chart.coordinates(params, log_scale)
         return np.concatenate([z, slopes / self.chart.spread, *others])
 
@@ -120,18 +152,19 @@ class Problem:
             gain = min(tuning.LEAST_GAIN_A_ROW * rows, tuning.EDGE_COST)
         return Stop(gain * self.unit, tuning.EDGE_COST * self.unit, 0.0, tuning.STEPS)
 
-    @cached_property
+    @property
     def reach(self) -> Array:
         """The change of each slope that moves its rows by a spread, or their spread by e."""
-        return np.concatenate([basis.reach for basis in self.sample.bases])
+        of_odds = np.ones(self.size - self.odds_coordinates.start)
+        return np.concatenate([*(basis.reach for basis in self.sample.bases), of_odds])
 
-    @cached_property
+    @property
     def linear_coordinates(self) -> Index:
         """The places of the level and the slopes."""
         level = np.arange(int(self.chart.free_level))
         return np.append(level, np.arange(self.chart.size, self.size))
 
-    @cached_property
+    @property
     def penalised(self) -> PenalisedTerms:
         count = self.size - self.chart.size
         return {
@@ -163,12 +196,12 @@ class Problem:
         likelihood.penalties["restriction"] = restriction(
             smoothing.restricted, self.weight, likelihood.order
         )
-        if isinstance(likelihood, StretchedLikelihood) and self.model.stretched:
+        if self.model.stretched:
             # The family's own stretch divides the information by about L R, as wider shapes would.
             spread, tail = (basis.rotation[0] for _, basis in self.sample.stretches)
-            widening = np.concatenate(
-                [np.zeros(self.chart.size + self.sample.slopes), spread, tail / 2]
-            )
+            first = self.chart.size + self.sample.slopes
+            widening = np.zeros(self.size)
+            widening[first : self.odds_coordinates.start] = np.append(spread, tail / 2)
             likelihood.incline = -smoothing.restricted * widening
 
     def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
@@ -193,18 +226,15 @@ class Problem:
         return Smoothing(weights, degrees, self.degrees_of_scale(degrees))
 
 
-def _stretches(
-    rows: Observations, fixed: Mapping[str, float], intercepts: bool
-) -> list[tuple[Design, Basis]]:
-    """Return the design and basis of the spread and of the tail, or nothing if neither is there."""
+def _stretch_designs(rows: Observations, intercepts: bool) -> list[Design]:
+    """Return the designs of the spread and of the tail, or nothing if neither is there."""
     if rows.spread is None and rows.tail is None and not intercepts:
         return []
-    stretches = []
+    designs = []
     for name, X in zip(STRETCH_SHAPES, (rows.spread, rows.tail), strict=True):
         X = Design((), Matrix(np.empty((len(rows.y), 0)))) if X is None else X
-        X = X.with_intercept(name) if intercepts else X
-        stretches.append((X, basis_of(X, rows.weights, fixed, has_level=False)))
-    return stretches
+        designs.append(X.with_intercept(name) if intercepts else X)
+    return designs
 
 
 def _values(params: Mapping[str, float], X: Design) -> Array:

@@ -50,6 +50,9 @@ PATIENCE, LONG_PATIENCE, LEAST_PROGRESS = 10, 40, 5.0
 
 #: A run ends when its next step, or the rest of its way to an edge, is worth less than this.
 GAIN, EDGE_COST = 1e-7, 1e-4
+#: The gain at which the odds of atoms stop, for a row of weight 1. They have one maximum, and a
+#: pass costs little. Odds that run off stop where the rows that never have an atom expect so few.
+ODDS_GAIN = 1e-10
 #: A given start that is better than the search's result by less is not followed up.
 NEGLIGIBLE = 1e-3
 #: The most steps of a run.

@@ -178,7 +178,7 @@ def _leverage_notes(fit: Fit) -> tuple[str, ...]:
     """Count the rows that so nearly settle their own prediction that no weight can move it."""
     if fit.dataset.coding is None:
         return ()
-    design = counted(fit.continuous.rows).X
+    design = counted(fit.rest).X
     blocks = [design[span] for span in spans(len(design))]
     gram = sum(X.T @ X for X in map(Design.toarray, blocks))
     sizes = np.sqrt(np.outer(np.diag(gram), np.diag(gram)))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gbiidist._atoms.choice import without_atoms
 from gbiidist._data.sizes import refuse_bytes, refuse_count
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.batch.engine import Refitter
@@ -18,6 +19,7 @@ from gbiidist._optimize.optimum import Maximum
 from gbiidist._resampling.parallel import Runner, Workers, spawn_seeds
 from gbiidist._resampling.samplers import Sampler
 from gbiidist._results.fit import Fit
+from gbiidist._results.fitting import refit
 from gbiidist._results.text.reports import Report
 
 Measure = Callable[[Fit, np.random.Generator], Array]
@@ -97,10 +99,10 @@ def replicate(
 
 def _refitter(fit: Fit, sampler: Sampler) -> Refitter | None:
     """Return what fits many samples at once, if this fit is of a kind that allows it."""
-    part = fit.continuous
-    if part.solution.bound or part.solution.collapsed:
+    solution, split = fit.solution, fit.split
+    if solution.bound or solution.collapsed or (split.odds and split.odds.tied):
         return None
-    refitter = Refitter(part.model, part.rows, part.fixed, part.solution.params, sampler.size)
+    refitter = Refitter(fit.model, split.rest, fit.fixed, solution.params, sampler.size)
     return refitter if refitter.applies else None
 
 
@@ -110,26 +112,26 @@ def _one_batch(
     """Return the measure of each refit, or why there is none. The measure's own errors pass."""
     rngs = [np.random.default_rng(seed) for seed in seeds]
     outcomes: dict[int, Array | str] = {}
-    samples = {}
+    samples, atoms = {}, fit.dataset.atoms
     for i, rng in enumerate(rngs):
         try:
             sample = sampler(rng)
-            check_sample(fit.model, fit.without_atoms(sample), fit.fixed)
+            check_sample(fit.model, without_atoms(sample, atoms), fit.fixed)
             samples[i] = sample
         except FIT_ERRORS as error:
             outcomes[i] = str(error)
 
     maxima: Sequence[Maximum | None] = [None] * len(samples)
     if samples and (refitter := _refitter(fit, sampler)):
-        maxima = refitter([fit.without_atoms(sample) for sample in samples.values()])
+        maxima = refitter([without_atoms(sample, atoms) for sample in samples.values()])
     for (i, sample), maximum in zip(samples.items(), maxima, strict=True):
         try:
-            refit = fit.refit(sample, search=True, maximum=maximum)
+            found = refit(fit, sample, search=True, of_family=maximum)
         except FIT_ERRORS as error:
             outcomes[i] = str(error)
         else:
-            converged = refit.solution.converged
+            converged = found.solution.converged
             outcomes[i] = (
-                measure(refit, rngs[i]) if converged else "The optimiser did not converge."
+                measure(found, rngs[i]) if converged else "The optimiser did not converge."
             )
     return [outcomes[i] for i in range(len(seeds))]

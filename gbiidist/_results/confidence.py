@@ -1,27 +1,25 @@
 """The predictions and confidence intervals that a user asks of a fit."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbiidist._data.checks import warn
 from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.new_rows import NewRows
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import few
 from gbiidist._results import intervals, prediction
-from gbiidist._results.atoms.fit import MixedFit
-from gbiidist._results.atoms.intervals import of_atom_parameter, widened
-from gbiidist._results.effects.unseen import with_unseen_levels
 from gbiidist._results.fit import Fit
-from gbiidist._results.intervals import approximate, measures, parameters
+from gbiidist._results.intervals import approximate, directions, measures, parameters
+from gbiidist._results.intervals.directions import Direction
 from gbiidist._results.intervals.region import tail_coordinate
 from gbiidist._results.intervals.surface import Surface
 from gbiidist._results.names import ByName
 from gbiidist._results.separation import NO_PART
-from gbiidist._results.tails.report import unseen_notes
+from gbiidist._results.tails.unseen import warn_if_whole
 from gbiidist._results.text import limits
 
 #: A change of some rows' log scale, and the relative change in the others' values that is rounding.
@@ -48,31 +46,45 @@ def of_parameters(
         raise ValueError(f"names has {few(unknown)}, but the parameters are {few(fit.params, 30)}.")
     ends, profiled = {}, []
     for public in wanted:
-        if isinstance(fit, MixedFit) and public in fit.atom_params:
-            ends[public] = of_atom_parameter(fit, public, z, method)
-            continue
         name, value, error = engine[public], fit.params[public], fit.bse[public]
-        if method == "wald" or name in fit.not_estimated:
+        if method == "profile" and name not in fit.not_estimated:
+            profiled.append(name)
+        elif fit.names.is_probability(name):
+            ends[public] = intervals.wald_of_probability(value, error, z)
+        else:
             positive = fit.names.is_log_scale(name) or fit.names.is_positive(name)
             ends[public] = intervals.wald(value, error, z, positive)
-        else:
-            profiled.append(name)
-    for name, interval in parameters.intervals(fit.continuous, profiled, z).items():
+    for name, interval in parameters.intervals(fit, profiled, z).items():
         ends[fit.names.public[name]] = interval
     return ByName({public: ends[public] for public in wanted})
 
 
+def distribution(fit: Fit, rows: NewRows) -> Any:
+    """Return what `FitResult.distribution` does."""
+    warn_if_whole(fit.unseen_notes, rows.trunc_lower, rows.trunc_upper)
+    return fit.distribution(rows)
+
+
 def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:
     """Return what `FitResult.predict` does."""
-    measure = prediction.amount(fit.row_family, which, q)
+    measure = prediction.amount(fit.family, which, q)
     if not measure.is_tail_index:
         warn_of_unbounded(fit, rows)
-    _warn_of_unseen(fit, rows, which)
-    law = fit.law(rows)
-    values = measure(fit.modified(law, rows) if _is_modified(fit, rows, which) else law)
+    return _estimate(fit, measure, rows)
+
+
+def _estimate(fit: Fit, measure: prediction.Measure, rows: NewRows) -> Any:
+    """Return a figure of each row, with the warnings that it calls for."""
+    if not measure.of_family:
+        warn_if_whole(fit.unseen_notes, rows.trunc_lower, rows.trunc_upper)
+    values = _figure(fit, measure, rows)
     if fit.layout.rows_stretch:
-        prediction.warn_of_no_mean(law, measure, values, stacklevel=3)
+        prediction.warn_of_no_mean(fit.law(rows), measure, values)
     return values
+
+
+def _figure(fit: Fit, measure: prediction.Measure, rows: NewRows) -> Any:
+    return measure(fit.law(rows) if measure.of_family else fit.distribution(rows))
 
 
 def of_prediction(
@@ -80,23 +92,16 @@ def of_prediction(
 ) -> tuple[Any, Any]:
     """Return what `FitResult.predict_conf_int` does."""
     _check_method(fit, method)
-    z, of_law = intervals.critical_value(alpha), prediction.amount(fit.row_family, which, q)
-    measure, frozen, is_modified = of_law, fit.law(rows), _is_modified(fit, rows, which)
-    if is_modified:
-        measure = prediction.Measure(fit.row_family, lambda law: of_law(fit.modified(law, rows)))
-    estimate = measure(frozen)
+    z, measure = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
+    estimate = _estimate(fit, measure, rows)
     if fit.dataset.coding is not None and callable(which):
         _check_by_row(fit, measure, rows, estimate)
-    if fit.layout.rows_stretch:
-        prediction.warn_of_no_mean(frozen, measure, estimate, stacklevel=3)
-    ends = _ends(fit.continuous, measure, rows, z, method)
-    if is_modified and isinstance(fit, MixedFit):
-        ends = widened(fit, rows, lambda shift: of_law(fit.modified(frozen, rows, shift)), ends, z)
+    ends = _ends(fit, measure, rows, z, method)
     if method == "profile" or measure.is_tail_index:
         return ends
     if not (unbounded := warn_of_unbounded(fit, rows)).any():
         return ends
-    least = 0.0 if of_law.is_amount else -np.inf
+    least = 0.0 if measure.is_amount else -np.inf
     return np.where(unbounded, least, ends[0]), np.where(unbounded, np.inf, ends[1])
 
 
@@ -112,27 +117,13 @@ def _check_by_row(fit: Fit, measure: prediction.Measure, rows: NewRows, estimate
     for moved in (is_first, ~is_first) if count > 1 else ():
         offset = _TRIAL_SHIFT * moved + (0.0 if rows.offset is None else rows.offset)
         with np.errstate(all="ignore"):
-            values = np.asarray(measure(fit.law(replace(rows, offset=offset))))
+            values = np.asarray(_figure(fit, measure, replace(rows, offset=offset)))
         before, after = np.asarray(estimate)[..., ~moved], values[..., ~moved]
         if not np.allclose(before, after, rtol=_UNCHANGED, atol=0, equal_nan=True):
             raise ValueError(
                 "which must give each row a value from that row's law alone, but its value for "
                 f"one row changes with the law of another. {remedy}"
             )
-
-
-def _warn_of_unseen(fit: Fit, rows: NewRows, which: Any) -> None:
-    """Warn if an amount of the whole law is asked for, and hardly any of that law was seen."""
-    is_whole = rows.trunc_lower is None and rows.trunc_upper is None
-    if is_whole and not callable(which) and which not in prediction.OF_FAMILY:
-        for note in unseen_notes(fit):
-            warnings.warn(note, UserWarning, stacklevel=4)
-
-
-def _is_modified(fit: Fit, rows: NewRows, which: Any) -> bool:
-    """Return whether atoms or truncation change the figure that is asked for."""
-    is_truncated = rows.trunc_lower is not None or rows.trunc_upper is not None
-    return which not in prediction.OF_FAMILY and (is_truncated or bool(fit.dataset.atoms))
 
 
 def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
@@ -144,9 +135,9 @@ def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
             held = fit.settings.fixed[name]
             derived[name] = Derived(held, 0.0, held, held)
             continue
-        measure = prediction.amount(fit.row_family, name, None)
+        measure = prediction.amount(fit.family, name, None)
         with np.errstate(all="ignore"):
-            surface = Surface(fit.region.optimum, measure, fit.vector, row)
+            surface = Surface(fit.region.optimum, fit.loss_model, measure, fit.vector, row)
             value = surface.original(surface.centre)
             error = approximate.standard_error(fit.region, surface) * value
             if measure.is_tail_index:
@@ -166,8 +157,7 @@ def warn_of_unbounded(fit: Fit, rows: NewRows) -> Any:
     unbounded = np.sqrt(squares) > 10 * NO_PART
     unbounded = unbounded if fit.dataset.coding else unbounded[0]
     if unbounded.any():
-        message = limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax()))
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax())), RuntimeWarning)
     return unbounded
 
 
@@ -175,22 +165,26 @@ def _ends(
     fit: Fit, measure: prediction.Measure, rows: NewRows, z: float, method: str = "wald"
 ) -> tuple[Any, Any]:
     with np.errstate(all="ignore"):
-        surface = Surface(fit.region.optimum, measure, fit.vector, rows)
+        surface = Surface(fit.region.optimum, fit.loss_model, measure, fit.vector, rows)
         if fit.solution.collapsed:
             return (np.full_like(surface.centre, np.nan)[()],) * 2
         # Only the profile follows a generalized gamma's power to its other sign.
         crosses = method == "profile" and fit.model.sides[-1].signed
         if measure.is_tail_index and _tail_is_known(fit) and not crosses:
             return (surface.original(surface.centre),) * 2
+        deviations, others = directions.of_unseen_levels(fit, rows), list[Direction]()
         if method == "profile":
             low, high = measures.ends(fit, surface, z)
         else:
-            low, high = approximate.ends(fit.region, surface, z)
-        low, high = with_unseen_levels(fit, surface, z, (low, high))
+            of_odds = directions.of_odds(surface, fit.region.locations)
+            low, high = approximate.ends(fit.region, surface, z, apart=of_odds)
+            deviations += of_odds
+            others += directions.of_running_odds(fit, surface, z)
         if fit.layout.rows_stretch and not measure.is_tail_index:
             high = np.where(_may_be_infinite(fit, surface, z, method), np.inf, high)
-        low, high = surface.original(low), surface.original(high)
-    return (high, low) if measure.is_tail_index else (low, high)
+        first = surface.original(low), surface.original(high)
+        others += [Direction.along(deviation, z) for deviation in deviations]
+        return directions.combined(surface, first[::-1] if measure.is_tail_index else first, others)
 
 
 def _tail_is_known(fit: Fit) -> bool:
@@ -203,10 +197,10 @@ def _may_be_infinite(fit: Fit, surface: Surface, z: float, method: str) -> Any:
     """Return whether each value is infinite at the lowest tail index of its row's interval."""
     if not 0 < fit.tail_index < np.inf:
         return False
-    index = prediction.amount(fit.row_family, "tail_index", None)
+    index = prediction.amount(fit.family, "tail_index", None)
     lowest = _ends(fit, index, surface.rows, z, method)[0]
     shift = np.log(index(fit.law(surface.rows)) / lowest)
-    return np.isposinf(surface.at_parameters(fit.vector, shift, "tail"))
+    return np.isposinf(surface.at_parameters(fit.vector, {"tail": shift}))
 
 
 def _tail_is_at_edge(fit: Fit) -> bool:
@@ -218,8 +212,7 @@ def _check_method(fit: Fit, method: str) -> None:
     check_choice("method", method, ("wald", "profile"))
     if method == "profile" and fit.settings.cov_type != "observed":
         kind = "clustered" if fit.settings.cov_type == "cluster" else "robust"
-        message = f"Profile intervals trust the likelihood: they are not {kind}."
-        warnings.warn(message, UserWarning, stacklevel=4)
+        warn(f"Profile intervals trust the likelihood: they are not {kind}.")
 
 
 def _baseline(fit: Fit) -> NewRows:

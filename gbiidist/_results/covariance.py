@@ -70,16 +70,16 @@ class Curvature:
     def score_products(self) -> tuple[Array, Array]:
         """The sum of the scores' outer products by row, and by cluster."""
         problem, z, groups = self.optimum.problem, self.optimum.z, self._groups
-        outer, totals = score_products(problem.likelihood, problem.sample, z, groups)
+        outer, by_group = score_products(problem.likelihood.row_gradients(z), groups)
         # A penalty stands for a prior, whose information is its own variance too.
         prior = problem.ridge
         outer[np.diag_indices(len(z))] += prior
         if groups is None:
             return outer, outer
-        weights = problem.sample.observations.weights
+        weights = problem.odds.weights if problem.odds else problem.sample.observations.weights
         if (count := np.count_nonzero(np.bincount(groups, weights))) < 2:
             raise ValueError("Clustered errors need at least two groups, but there is only one.")
-        return outer, totals.products() * (count / (count - 1)) + np.diag(prior)
+        return outer, by_group * (count / (count - 1)) + np.diag(prior)
 
     def _has_kink(self) -> bool:
         chart, problem = self.optimum.chart, self.optimum.problem

@@ -14,7 +14,7 @@ from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._optimize.problem import Problem
 from gbiidist._results.information import eliminate_locations
-from gbiidist._results.separation import count_spikes, runaway_directions
+from gbiidist._results.separation import count_spikes, runaway_directions, running_odds
 
 #: A coordinate is at an edge if it is this near to one, and the likelihood hardly minds the
 #: distance: the standard error of its log is over the second number.
@@ -71,7 +71,9 @@ class Edges:
         self.pull = np.zeros(len(z))
         self.pull[self.held] = abs(optimum.gradient @ self._paths) / units[self.held]
 
-        #: Directions of the coordinates in which coefficients run to infinity.
+        #: Directions of the coordinates in which coefficients run to infinity: those of the odds,
+        #: and the others.
+        self.running_odds = running_odds(optimum)
         self.runaway = np.zeros((len(z), 0))
         if self.pareto_index is not None:
             self.held[self._way_to_pareto()] = True

@@ -1,34 +1,38 @@
 """The record of one fit, on which inference, resampling, metrics and plots work."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from gbiidist._atoms.choice import without_atoms
+from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
-from gbiidist._families.family import stretched
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import Model
+from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
-from gbiidist._optimize.engine import estimate
-from gbiidist._optimize.optimum import Estimate, Maximum
+from gbiidist._optimize.atoms import Split
 from gbiidist._optimize.problem import Problem
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction, storage
 from gbiidist._results.covariance import Covariance, Curvature
 from gbiidist._results.edges import Edges
-from gbiidist._results.effects.layout import Layout
+from gbiidist._results.effects.layout import PREDICTORS, Layout
+from gbiidist._results.effects.posterior import Posterior
 from gbiidist._results.intervals.region import Region
+from gbiidist._results.model import LossModel
 from gbiidist._results.names import ByName, Names
-from gbiidist._results.solution import LazySolution, Solution
+from gbiidist._results.solution import Solution
+from gbiidist._results.tails.unseen import unseen_notes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,81 +49,23 @@ class Fit:
     #: The edges of a fresh fit with so many coefficients that finding them again takes long.
     edges: Edges | None = None
 
-    @classmethod
-    def of(
-        cls,
-        family: Any,
-        dataset: Dataset,
-        settings: Settings,
-        extra_starts: Iterable[Mapping[str, float]] = (),
-        search: bool = True,
-    ) -> "Fit":
-        """Maximise the likelihood. The extra starts are named as ``solution.params`` is."""
-        names = _names(family, dataset)
-        given = [names.to_engine(settings.start, "start")] if settings.start else []
-        fixed = names.to_engine(settings.fixed, "fixed")
-        found = estimate(
-            names.model,
-            dataset.observations,
-            fixed=fixed,
-            starts=[*given, *extra_starts],
-            search=search,
-            solver=settings.solver,
-        )
-        with np.errstate(all="ignore"):
-            edges = Edges(found.optimum)
-        solution = Solution.of(found, names, fixed, edges)
-        problem = found.optimum.problem
-        if names.model.absorbs_spread(fixed) and "spread" in problem.fixed:
-            settings = replace(settings, fixed={**settings.fixed, "spread": 1.0})
-        dataset = dataset.with_smoothing(problem.smoothing)
-        kept = edges if problem.is_wide and not found.bound else None
-        return cls(family, dataset, settings, solution, problem=problem, edges=kept)
-
-    @classmethod
-    def at(cls, family: Any, dataset: Dataset, settings: Settings, maximum: Maximum) -> "Fit":
-        """Return the fit of a maximum that has been found already."""
-
-        def complete() -> Solution:
-            names = _names(family, dataset)
-            fixed = names.to_engine(settings.fixed, "fixed")
-            edges = _edges_at(names.model, dataset.observations, fixed, maximum.params)
-            return Solution.of(Estimate(*maximum, True, 0, edges.optimum), names, fixed, edges)
-
-        return cls(family, dataset, settings, LazySolution.of_maximum(maximum, complete))
-
-    def refit(
-        self, rows: Observations, *, search: bool = False, maximum: Maximum | None = None
-    ) -> "Fit":
-        """Fit other losses or weights, starting from here, unless their `maximum` is known.
-
-        Only the same rows keep their groups.
-        """
-        settings = replace(self.settings, start={}, solver="newton")
-        groups = self.dataset.groups if rows.X is self.rows.X else None
-        if groups is None and settings.cov_type == "cluster":
-            settings = replace(settings, cov_type="robust")
-        dataset = replace(self.dataset, observations=rows, groups=groups, dropped=0)
-        if maximum:
-            return self.at(self.family, dataset, settings, maximum)
-        return self.of(self.family, dataset, settings, [self.solution.params], search)
-
-    def without_atoms(self, rows: Observations) -> Observations:
-        """Return those of some rows that the family would be fitted to."""
-        return rows
-
     @property
     def rows(self) -> Observations:
         return self.dataset.observations
 
-    @property
-    def continuous(self) -> "Fit":
-        """The fit of the family alone, to the losses that are no atoms."""
-        return self
+    @cached_property
+    def rest(self) -> Observations:
+        """The rows that are no atoms."""
+        return without_atoms(self.rows, self.dataset.atoms)
+
+    @cached_property
+    def split(self) -> Split:
+        """The rows as the likelihood takes them."""
+        return self.loss_model.atoms.split(self.rows)
 
     @cached_property
     def names(self) -> Names:
-        return _names(self.family, self.dataset)
+        return names_of(self.family, self.dataset)
 
     @property
     def model(self) -> Model:
@@ -143,7 +89,7 @@ class Fit:
 
     @cached_property
     def vector(self) -> Array:
-        """The shapes, then the coefficients of the log scale, the log spread and the log tail."""
+        """The shapes, then the coefficients of the log scale, spread, tail and odds."""
         return np.array([self.solution.params[name] for name in self.names.public])
 
     @cached_property
@@ -153,8 +99,11 @@ class Fit:
         It is found from the parameters, so that a stored fit has the same as a fresh one.
         """
         params = self.solution.params
-        edges = self.edges or _edges_at(self.model, self.rows, self.held, params, self.problem)
         with np.errstate(all="ignore"):
+            if self.problem is None:
+                edges = edges_at(self.model, self.split, self.held, params)
+            else:
+                edges = self.edges or Edges.at(self.problem, self.problem.coordinates(params))
             return Curvature(edges, self.settings.cov_type, self.dataset.groups)
 
     @cached_property
@@ -169,59 +118,70 @@ class Fit:
             return Region.of(self.curvature)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout.of(self.model, self.rows)
+    def posterior(self) -> Posterior:
+        return Posterior(self.curvature.optimum, self.dataset)
+
+    @cached_property
+    def loss_model(self) -> LossModel:
+        atoms = Atoms(self.dataset.atoms, self.dataset.odds_range)
+        return LossModel(self.family, Layout.of(self.model, self.rows, len(atoms.amounts)), atoms)
 
     @property
-    def row_family(self) -> Any:
-        """The family of a row's law: the stretched one, if the rows differ in spread or tail."""
-        return stretched(self.family) if self.layout.rows_stretch else self.family
-
-    def modified(self, frozen: Any, rows: Any) -> Any:
-        """Return the law of a recorded loss from the family's; it is that itself without bounds."""
-        bounds = {"trunc_lower": rows.trunc_lower, "trunc_upper": rows.trunc_upper}
-        is_whole = rows.trunc_lower is None and rows.trunc_upper is None
-        return frozen if is_whole else ModifiedDistribution(frozen, **bounds)
+    def layout(self) -> Layout:
+        return self.loss_model.layout
 
     def law(self, rows: Any) -> Any:
         """Return the frozen family of observations or new rows, without atoms or truncation."""
         if self.dataset.coding is None:
-            return self.family(*self.vector[:-1].tolist(), scale=self.params["scale"])
+            return self.loss_model.frozen(self.vector, {}, self.params["scale"])
         linear = self.layout.linear(self.vector, rows)
-        values = {name: prediction.exponential(linear[name], name) for name in linear}
-        return self.row_family(*self.layout.shapes_of(self.vector, linear), scale=values["scale"])
+        values = {name: prediction.exponential(linear[name], name) for name in PREDICTORS}
+        return self.loss_model.frozen(self.vector, linear, values["scale"])
 
-    def varying_parameters(self, rows: Observations) -> list[Array]:
-        """Return the parameters of `law` that have a value for each row; all are positive."""
-        frozen = self.law(rows)
-        return [value for value in (*frozen.args, *frozen.kwds.values()) if np.ndim(value)]
+    def distribution(self, rows: Any) -> Any:
+        """Return the law of each row's loss, given that it was recorded."""
+        linear = self.layout.linear(self.vector, rows) if self.layout.odds else {}
+        return self.loss_model.recorded(self.law(rows), linear, rows)
 
     def recorded_law(self, rows: Observations) -> ModifiedDistribution:
-        """Return the law of each row's loss, given that it was recorded."""
-        return ModifiedDistribution(self.modified(self.law(rows), rows))
+        """Return `distribution` with the methods of a law that may have atoms."""
+        return ModifiedDistribution(self.distribution(rows))
+
+    @cached_property
+    def unseen_notes(self) -> tuple[str, ...]:
+        return unseen_notes(self.rows, self.law)
+
+    def varying_parameters(self, rows: Observations) -> list[Array]:
+        """Return the parameters of `distribution` that have a value for each row; all positive."""
+        frozen, linear = self.law(rows), self.layout.linear(self.vector, rows)
+        shares = np.exp(log_probabilities(self.loss_model.log_odds(linear))).T
+        return [value for value in (*frozen.args, *frozen.kwds.values(), *shares) if np.ndim(value)]
 
     @cached_property
     def params(self) -> Mapping[str, float]:
-        """The estimates under the user's names, with a plain fit's scale in place of its log."""
-        values = {
-            self.names.public[name]: math.exp(value) if self.names.is_log_scale(name) else value
-            for name, value in zip(self.names.public, self.vector.tolist(), strict=True)
-        }
-        return ByName({name: self.settings.fixed.get(name, v) for name, v in values.items()})
+        """The estimates under the user's names, and on the user's scale."""
+        pairs = zip(
+            self.names.public.values(), self.names.values(self.vector).tolist(), strict=True
+        )
+        return ByName({name: self.settings.fixed.get(name, value) for name, value in pairs})
 
     @property
     def _jacobian(self) -> Array:
-        """The derivative of each of `params` by its entry of `vector`."""
+        """What takes the errors of `_covariance` to those of `params`: a plain fit's scale."""
         pairs = zip(self.names.public, self.params.values(), strict=True)
         return np.array([value if self.names.is_log_scale(name) else 1 for name, value in pairs])
 
+    @property
+    def _covariance(self) -> Array:
+        return self.names.with_probabilities(self.vector, self.uncertainty.matrix)
+
     def cov_params(self) -> Array:
         with np.errstate(over="ignore"):
-            return self.uncertainty.matrix * self._jacobian * self._jacobian[:, None]
+            return self._covariance * self._jacobian * self._jacobian[:, None]
 
     @cached_property
     def bse(self) -> Mapping[str, float]:
-        errors = np.sqrt(np.diag(self.uncertainty.matrix)) * self._jacobian
+        errors = np.sqrt(np.diag(self._covariance)) * self._jacobian
         return ByName(zip(self.params, errors.tolist(), strict=True))
 
     @cached_property
@@ -282,20 +242,17 @@ def restore(state: dict[str, Any]) -> Fit:
     return Fit(*storage.unpack(state))
 
 
-def _edges_at(
-    model: Model,
-    rows: Observations,
-    held: Mapping[str, float],
-    params: Mapping[str, float],
-    problem: Problem | None = None,
+def edges_at(
+    model: Model, split: Split, held: Mapping[str, float], params: Mapping[str, float]
 ) -> Edges:
+    """Return the likelihood around a maximum that is known only by its parameters."""
     with np.errstate(all="ignore"):
-        if problem is None:
-            residuals = Residuals.for_model(model, rows, held)
-            problem = Problem(model, held, signs_of(model, params), residuals)
+        residuals = Residuals.for_model(model, split.rest, held)
+        problem = Problem(model, held, signs_of(model, params), residuals).with_odds(split.odds)
         return Edges.at(problem, problem.coordinates(params))
 
 
-def _names(family: Any, dataset: Dataset) -> Names:
-    columns = None if dataset.coding is None else dataset.columns
-    return Names(model_of(family), columns, dataset.observations.columns)
+def names_of(family: Any, dataset: Dataset) -> Names:
+    columns, rows = None if dataset.coding is None else dataset.columns, dataset.observations
+    odds = Atoms(dataset.atoms).names(rows)
+    return Names(model_of(family), columns, rows.columns, odds, bool(odds) and rows.odds is None)

@@ -9,6 +9,7 @@ import numpy as np
 from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.sides import Side
+from gbiidist._numerics.arrays import Array
 from gbiidist._results.edges import Edges
 from gbiidist._results.separation import NO_PART
 
@@ -47,6 +48,8 @@ def limits_of(edges: Edges) -> list[Limit]:
         limits.append(Limit("slope", parameters=frozenset({"slope"})))
     if edges.runaway.size:
         limits.extend(_separations(edges))
+    if edges.running_odds.size:
+        limits.append(Limit("running odds", parameters=_moved_by(edges, edges.running_odds)))
     return limits
 
 
@@ -74,22 +77,20 @@ def _intercepts(edges: Edges) -> dict[str, float]:
 
 def _separations(edges: Edges) -> list[Limit]:
     """Return the limits of the coefficients that run off: the scale's, and the others."""
-    running, columns = (
-        _runaway_coefficients(edges),
-        edges.optimum.problem.sample.observations.X.columns,
-    )
+    running = _moved_by(edges, edges.runaway)
+    columns = edges.optimum.problem.sample.observations.X.columns
     kinds = {"separation": running.intersection(columns), "one-sided": running.difference(columns)}
     return [Limit(kind, parameters=names) for kind, names in kinds.items() if names]
 
 
-def _runaway_coefficients(edges: Edges) -> frozenset[str]:
-    """Return those whose gradient is not at a right angle to every runaway direction."""
+def _moved_by(edges: Edges, directions: Array) -> frozenset[str]:
+    """Return the coefficients whose gradient is not at a right angle to every direction."""
     optimum = edges.optimum
     first = len(edges.chart.model.shapes)
     gradients = optimum.jacobian[first:]
     lengths = np.linalg.norm(gradients[:, edges.chart.size :], axis=1, keepdims=True)
     lengths = np.maximum(lengths, abs(gradients[:, :1]) * edges.chart.free_level)
-    moves = abs(gradients @ edges.runaway) / np.linalg.norm(edges.runaway, axis=0)
+    moves = abs(gradients @ directions) / np.linalg.norm(directions, axis=0)
     involved = (moves > NO_PART * lengths).any(axis=1)
     return frozenset(np.array(optimum.names[first:])[involved].tolist())
 

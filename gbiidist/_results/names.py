@@ -13,6 +13,8 @@ from gbiidist._data.coding.labels import avoiding
 from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._data.table import few
 from gbiidist._laws.forms import Model
+from gbiidist._likelihood.atoms.odds import log_probabilities
+from gbiidist._numerics.arrays import Array
 
 
 class ByName(dict[str, Any]):
@@ -42,15 +44,48 @@ class Names:
     columns: Sequence[str] | None
     #: The same columns as the observations name them.
     engine_columns: Sequence[str] = ()
+    #: The parameters of the atoms, which have one name in both places.
+    odds: Sequence[str] = ()
+    #: Whether the user sees those as probabilities, where the estimation has log odds.
+    has_probabilities: bool = False
 
     @cached_property
     def public(self) -> dict[str, str]:
         """The user's name for each of the estimation's."""
         shapes = {shape: shape for shape in self.model.shapes}
+        columns = {INTERCEPT: "scale"}
+        if self.columns is not None:
+            columns = dict(zip(self.engine_columns, avoiding(self.columns, shapes), strict=True))
+        return shapes | columns | {name: name for name in self.odds}
+
+    @property
+    def probabilities(self) -> slice:
+        """The places of the parameters that the user sees as probabilities."""
+        count = len(self.public)
+        return slice(count - len(self.odds) * self.has_probabilities, count)
+
+    def is_probability(self, name: str) -> bool:
+        return self.has_probabilities and name in self.odds
+
+    def values(self, vector: Array) -> Array:
+        """Return the estimation's parameters as the user sees them."""
+        values, place = vector.copy(), self.probabilities
         if self.columns is None:
-            return shapes | {INTERCEPT: "scale"}
-        pairs = zip(self.engine_columns, avoiding(self.columns, shapes), strict=True)
-        return shapes | dict(pairs)
+            values[len(self.model.shapes)] = math.exp(vector[len(self.model.shapes)])
+        if self.has_probabilities:
+            values[place] = np.exp(log_probabilities(vector[place]))[:-1]
+        return values
+
+    def with_probabilities(self, vector: Array, covariance: Array) -> Array:
+        """Return a covariance with the probabilities in place of their log odds."""
+        if not self.has_probabilities:
+            return covariance
+        place, lacking = self.probabilities, np.isnan(covariance)
+        p = self.values(vector)[place]
+        jacobian, matrix = np.diag(p) - np.outer(p, p), np.where(lacking, 0.0, covariance)
+        matrix[place] = jacobian @ matrix[place]
+        matrix[:, place] = matrix[:, place] @ jacobian
+        return np.where(lacking, np.nan, matrix)
 
     def is_positive(self, name: str) -> bool:
         """Whether the estimation's parameter of this name is a shape that must be positive."""
@@ -72,6 +107,8 @@ class Names:
                     f"{option} names {public!r}, which is no parameter of this model. "
                     f"The parameters are {few(engine, 30)}."
                 )
+            if public in self.odds:
+                raise ValueError(f"{option} is for the family's parameters, not {public!r}.")
             value = as_scalar(given, f"{option}[{public!r}]")
             if self.is_log_scale(engine[public]) or engine[public] == THRESHOLD:
                 if value <= 0:

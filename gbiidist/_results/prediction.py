@@ -1,14 +1,13 @@
 """What a fit can predict: an amount by name, the tail index, or any function of its law."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gbiidist._data.checks import as_numbers, refuse
+from gbiidist._data.checks import as_numbers, refuse, warn
 from gbiidist._data.settings import check_choice
 from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
@@ -28,25 +27,17 @@ OF_FAMILY = ("threshold", "tail_index")
 
 @dataclass(frozen=True)
 class Measure:
-    """A function of a frozen distribution, with a value for each of its rows."""
+    """A function of a law, with a value for each of its rows."""
 
-    family: Any
     function: Callable[[Any], Any]
-    #: Whether it is known to be proportional to the scale, or to be the tail index.
+    #: Whether it is proportional to the scale of a law, or is the tail index.
     is_amount: bool = False
     is_tail_index: bool = False
+    #: Whether it describes the frozen family, whatever atoms or truncation the rows' law has.
+    of_family: bool = False
 
     def __call__(self, frozen: Any) -> Any:
         return self.function(frozen)
-
-    def of(self, shapes: list[Any], scale: Any) -> Any:
-        return np.asarray(self.function(self.family(*shapes, scale=scale)), float)[()]
-
-    def log_amount(self, shapes: list[Any], log_scale: Any) -> Any:
-        """Return the logarithm of an amount for each row, from laws that share one row's scale."""
-        # At an edge the amount for a scale of 1 may be out of range, where a row's own is not.
-        typical = np.ravel(log_scale)[0] if np.size(log_scale) else 0.0
-        return np.log(self.of(shapes, np.exp(typical))) + (log_scale - typical)
 
 
 def amount(family: Any, which: Any, q: Any) -> Measure:
@@ -57,22 +48,21 @@ def amount(family: Any, which: Any, q: Any) -> Measure:
         if q is not None:
             raise ValueError("q is only for a quantile or a TVaR that is asked for by name.")
         if callable(which):
-            return Measure(family, which)
-        return Measure(family, tail_indices, is_tail_index=True)
-    return Measure(family, _named_amount(family, which, q), is_amount=True)
+            return Measure(which)
+        return Measure(tail_indices, is_tail_index=True, of_family=True)
+    return Measure(_named_amount(family, which, q), is_amount=True, of_family=which in OF_FAMILY)
 
 
-def warn_of_no_mean(frozen: Any, measure: Measure, values: Any, stacklevel: int) -> None:
+def warn_of_no_mean(frozen: Any, measure: Measure, values: Any) -> None:
     """Warn where a figure is infinite for a row's own spread and tail, which no shape shows."""
     if measure.is_tail_index or np.isfinite(values).all():
         return
     if (heavy := tail_indices(frozen) <= 1).any():
-        warnings.warn(
+        warn(
             f"{heavy.sum():,} of these rows, the first at position {heavy.argmax()}, have a tail "
             "index of at most 1, and so no mean. Price them with a limit, as limited_moment and "
             'layer_mean do; which="tail_index" shows which they are.',
             RuntimeWarning,
-            stacklevel=stacklevel + 1,
         )
 
 

@@ -15,6 +15,8 @@ _WEAK = 1e-3
 NO_PART = 1e-3
 #: No two risks differ in their spread by this factor, unless one has collapsed on its losses.
 _SPIKE = 1e6
+#: Odds have run off if the rows that they move most expect fewer atoms, or other losses, than this.
+_VANISHED = 1e-6
 
 
 def runaway_directions(optimum: Optimum, locations: Locations) -> Array:
@@ -35,7 +37,7 @@ def runaway_directions(optimum: Optimum, locations: Locations) -> Array:
     farthest = np.maximum(shift, stretch)
     flat = farthest**-2 < LEAST_FOR_SHIFT * problem.unit
     flat[weak.shape[1] :] = True
-    runs_off = flat & ((bounded_shift < NO_PART * shift) | (stretch > shift))
+    runs_off = flat & (farthest > NO_PART) & ((bounded_shift < NO_PART * shift) | (stretch > shift))
     return candidates[:, runs_off] / farthest[runs_off]
 
 
@@ -53,6 +55,18 @@ def _farthest_moves(optimum: Optimum, directions: Array) -> Array:
         for place, sizes in [(0, shifts), (1, bounded), *((2, sizes) for sizes in stretches)]:
             farthest[place] = np.maximum(farthest[place], sizes.max(axis=0, initial=0))
     return farthest
+
+
+def running_odds(optimum: Optimum) -> Array:
+    """Return orthogonal directions of the coordinates; each moves some row's log odds by 1."""
+    problem, place = optimum.problem, optimum.problem.odds_coordinates
+    if problem.odds is None:
+        return np.zeros((len(optimum.z), 0))
+    curvatures, axes = np.linalg.eigh(optimum.hessian[place, place] / problem.unit)
+    flat = curvatures < LEAST_FOR_SHIFT
+    farthest = np.array([problem.odds.farthest_move(axis) for axis in axes.T[flat]])
+    running = (axes[:, flat] / farthest)[:, curvatures[flat] < _VANISHED * farthest**2]
+    return np.vstack([np.zeros((place.start, running.shape[1])), running])
 
 
 def count_spikes(optimum: Optimum) -> int:

@@ -10,12 +10,15 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from gbiidist._atoms.mixing import Atoms, shared_range
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.settings import Settings
 from gbiidist._data.stored import dataset_from_format_1, pack_dataset, unpack_dataset
 from gbiidist._results.covariance import Covariance
 from gbiidist._results.solution import Solution
+from gbiidist._results.text.limits import SENTENCES, listed
 
 FORMAT = 3
 
@@ -49,8 +52,28 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the state in format 3, whose new fields of a dataset have defaults."""
-    return dict(state, format=3)
+    """Return the state in format 3, in which the odds are parameters like any other."""
+    state = dict(state, format=3)
+    if (odds := state.pop("odds", None)) is None:
+        return state
+    dataset, solution = unpack_dataset(state["dataset"]), state["solution"]
+    state["dataset"] = dict(state["dataset"], odds_range=shared_range(dataset.observations))
+    names = np.array(Atoms(dataset.atoms).names(dataset.observations))
+    running = tuple(names[odds["running"].ravel()].tolist())
+    values = dict(zip(names.tolist(), odds["coefficients"].ravel().tolist(), strict=True))
+    notes = [SENTENCES["running odds"].format(names=listed(running))] if running else []
+    state["solution"] = solution | {
+        "params": solution["params"] | values,
+        "at_boundary": (*solution["at_boundary"], *running),
+        "limits": (*solution["limits"], *notes),
+        "runaway": np.pad(solution["runaway"], [(0, len(names)), (0, 0)]),
+    }
+    matrix = block_diag(state["uncertainty"]["matrix"], odds["root"] @ odds["root"].T)
+    lacking = np.isnan(matrix.diagonal())
+    lacking[-len(names) :] = odds["running"].ravel()
+    matrix[lacking] = matrix[:, lacking] = np.nan
+    state["uncertainty"] = dict(state["uncertainty"], matrix=matrix)
+    return state
 
 
 #: The step from each older format to the next.

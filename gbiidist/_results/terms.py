@@ -7,7 +7,6 @@ from scipy import special
 
 from gbiidist._data.design import INTERCEPT
 from gbiidist._numerics.arrays import Array
-from gbiidist._results.atoms.fit import MixedFit
 from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Column, Report, p_value
@@ -146,16 +145,15 @@ def wald_tests(fit: Fit) -> TermTests:
 
 def _terms_of_odds(fit: Fit) -> dict[str, Term]:
     """Return each term of the atoms' odds, with its coefficients for all the atoms together."""
-    if not isinstance(fit, MixedFit) or fit.rows.odds is None:
+    if fit.rows.odds is None:
         return {}
-    place = np.arange(fit.odds.coefficients.size).reshape(fit.odds.coefficients.shape)
+    starts = np.array([place.start for place in fit.layout.odds.values()])
     terms = {}
     for term, positions in fit.dataset.predictors["odds"].terms.items():
         if term != f"odds:{INTERCEPT}" and positions:
-            at = place[:, positions].ravel()
-            covariance = fit.atom_covariance[np.ix_(at, at)]
-            effects, places = fit.odds.coefficients.flat[at], (len(fit.vector) + at).tolist()
-            terms[term] = Term(effects, covariance, None, "odds", places, np.zeros(len(at)))
+            at = np.add.outer(starts, positions).ravel().tolist()
+            covariance = fit.uncertainty.matrix[np.ix_(at, at)]
+            terms[term] = Term(fit.vector[at], covariance, None, "odds", at, np.zeros(len(at)))
     return terms
 
 

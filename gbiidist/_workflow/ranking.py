@@ -10,7 +10,7 @@ from gbiidist._families.family import Family
 from gbiidist._families.names import ALIASES
 from gbiidist._families.synonyms import our_name_for
 from gbiidist._laws.forms import FORMS
-from gbiidist._results.tails.report import TailCheck, ratio, unseen_notes
+from gbiidist._results.tails.report import TailCheck, ratio
 from gbiidist._results.text.reports import Column, Report, magnitude
 from gbiidist._results.text.weights import weight_notes
 from gbiidist._workflow.result import FitResult, record_of
@@ -205,7 +205,7 @@ class Comparison(Report, Sequence[FitResult]):
             notes.append(f"{first.family.name} ranks first but is passed over, because {reason}.")
         if check.passed and fit is not first:
             notes.append(f"{fit.family.name} is recommended: the best that passes the tail check.")
-        return [*notes, *check.cautions, *unseen_notes(record_of(fit))]
+        return [*notes, *check.cautions, *record_of(fit).unseen_notes]
 
     def _none_passes(self, nearest: FitResult) -> str:
         return (

@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from gbiidist._atoms.choice import allows_zeros, choose_atoms
-from gbiidist._atoms.odds import Odds
+from gbiidist._atoms.choice import Amounts, allows_zeros, choose_atoms, outcomes_of
+from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
+from gbiidist._data.design import Design
+from gbiidist._data.frequencies import weights_of
 from gbiidist._data.settings import Settings, check_choice
-from gbiidist._results.atoms.fit import MixedFit, estimate_odds, with_atoms
+from gbiidist._optimize.atoms import Split
 from gbiidist._results.fit import Fit
+from gbiidist._results.fitting import fit_family
 from gbiidist._workflow.result import FitResult, result_of
 
 
@@ -18,13 +21,11 @@ from gbiidist._workflow.result import FitResult, result_of
 class Request:
     dataset: Dataset
     settings: Settings
-    #: Those of the atoms, which all families share.
-    odds: Odds | None = None
+    #: The rows as the likelihood takes them, which all families share.
+    split: Split
 
     def fit(self, family: Any, extra_starts: Iterable[Mapping[str, float]] = ()) -> Fit:
-        if self.odds is not None:
-            return MixedFit.of(family, self.dataset, self.settings, extra_starts, odds=self.odds)
-        return Fit.of(family, self.dataset, self.settings, extra_starts)
+        return fit_family(family, self.dataset, self.settings, self.split, extra_starts)
 
 
 def prepare(
@@ -56,8 +57,23 @@ def prepare(
     predictors = {"spread": spread, "tail": tail, "odds": odds}
     drop, zeros = missing == "drop", allows_zeros(atoms)
     dataset = read_dataset(y, X, rows, bool(intercept), drop, predictors, zeros)
-    dataset = with_atoms(dataset, choose_atoms(atoms, dataset.observations, odds, stacklevel=3))
-    return Request(dataset, settings, estimate_odds(dataset, settings) if dataset.atoms else None)
+    dataset = _with_atoms(dataset, choose_atoms(atoms, dataset.observations, odds))
+    split = Atoms(dataset.atoms, dataset.odds_range).split(dataset.observations)
+    return Request(dataset, settings, split)
+
+
+def _with_atoms(dataset: Dataset, amounts: Amounts) -> Dataset:
+    """Return the dataset with atoms. The family's average row is then that of the other losses."""
+    if not amounts:
+        return dataset
+    rows = dataset.observations
+    centred: dict[str, Any] = {}
+    weights = weights_of(rows) * (outcomes_of(rows, amounts) == len(amounts))
+    for name, design in rows.parts().items():
+        if isinstance(design, Design) and design.centre is not None:
+            centred[name] = design.centred(weights)
+    rows, odds_range = replace(rows, **centred), Atoms.of(amounts, rows).odds_range
+    return replace(dataset, observations=rows, atoms=amounts, odds_range=odds_range)
 
 
 def present(fit: Fit) -> FitResult:

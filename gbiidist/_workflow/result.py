@@ -10,9 +10,8 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
 from gbiidist._results import confidence, residuals
-from gbiidist._results.atoms.fit import restore_with_atoms
 from gbiidist._results.effects.credibility import CredibilityTable, credibility_table
-from gbiidist._results.fit import Fit
+from gbiidist._results.fit import Fit, restore
 from gbiidist._results.tails.report import TailCheck, tail_check
 from gbiidist._results.terms import TermTests, wald_tests
 from gbiidist._results.text.estimates import estimates_frame
@@ -225,7 +224,7 @@ class FitResult:
         term : str, optional
             Its name in `edf`, such as ``"credibility(postcode)"``, if the fit has several.
         """
-        return credibility_table(self._fit.continuous, term)
+        return credibility_table(self._fit, term)
 
     def tail_check(self, y: Any = None, X: Any = None, **row_options: Any) -> TailCheck:
         """Set the model beside the losses as recorded, where a price is decided.
@@ -292,7 +291,7 @@ class FitResult:
             For the law of a loss that is recorded only within this range. They may name columns.
         """
         rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
-        return self._fit.modified(self._fit.law(rows), rows)
+        return confidence.distribution(self._fit, rows)
 
     def _new_rows(
         self, X: Any, offset: Any, spread: Any, tail: Any, odds: Any, *bounds: Any
@@ -468,7 +467,7 @@ class FitResult:
         return self._fit.stored()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_fit=restore_with_atoms(state))
+        vars(self).update(_fit=restore(state))
 
 
 def result_of(fit: Fit) -> FitResult:

@@ -162,6 +162,56 @@ def test_a_level_without_the_atom_is_at_the_boundary():
     assert fit.distribution({"age": [0]}, odds={"rare": [True]}).pmf(0) < 1e-9
 
 
+@pytest.mark.parametrize("baseline", ["A", "Z"])
+@pytest.mark.parametrize("method", ["wald", "profile"])
+def test_a_class_without_the_atom_has_the_bound_that_its_rows_set(baseline, method):
+    y = np.random.default_rng(0).gamma(2, 100, 800)
+    y[:160] = 0
+    data = {"c": np.repeat([baseline, "B"], 400)}
+    fit = gb.regression.fit(gb.gamma, y, data, atoms=[0], odds=["c"])
+    ends = np.ravel(fit.predict_conf_int({"c": ["B"]}, "mean", method=method))
+    assert_allclose(ends, [196, 225], atol=1.5)
+    if method == "wald":
+        ends = np.ravel(fit.predict_conf_int({"c": ["B"]}, lambda law: law.pmf(0)))
+        # The other coefficient's error adds a little to the binomial bound.
+        assert_allclose(ends, [0, -np.expm1(-(Z**2) / 2 / 400)], rtol=1e-3, atol=1e-9)
+
+
+def test_classes_that_never_or_always_have_an_atom_are_bounded_each_by_its_own_size():
+    sizes = {"usual": 600, "never": 50, "nor": 200, "only atoms": 20}
+    kind = np.repeat(list(sizes), list(sizes.values()))
+    y = np.concatenate([Y[:600], Y[REST][:250], [0] * 12, [500] * 8])
+    age = {"age": np.resize(AGE, len(y))}
+    fit = gb.regression.fit(gb.lognorm, y, age, atoms=[0, 500], odds={"kind": kind})
+    new = {"age": np.zeros(3), "kind": list(sizes)[1:]}
+    most = -np.expm1(-(Z**2) / 2 / np.array([50, 200, 20]))
+    assert_allclose(fit.predict_conf_int(new, lambda law: law.pmf(0))[1][:2], most[:2], rtol=1e-3)
+    of_rest = fit.predict_conf_int(new, lambda law: 1 - law.pmf(0) - law.pmf(500))
+    assert_allclose(of_rest[1][2], most[2], rtol=0.01)
+
+
+def test_an_offset_of_the_odds_agrees_with_statsmodels(formulaic):
+    sm = pytest.importorskip("statsmodels.api")
+    data = DATA | {"exposure": np.random.default_rng(2).uniform(0.1, 1, len(Y))}
+    odds = "~ age + offset(-log(exposure))"
+    fit = gb.regression.fit(gb.lognorm, "paid ~ age", data, atoms=[0], odds=odds)
+    offset = -np.log(data["exposure"])
+    peer = sm.GLM(Y == 0, sm.add_constant(AGE), sm.families.Binomial(), offset=offset).fit()
+    assert_allclose(list(fit.params.values())[3:], peer.params, rtol=1e-6)
+    assert_allclose(fit.distribution(data).pmf(0), peer.fittedvalues, rtol=1e-6)
+    assert_allclose(gb.metrics.log_likelihood(fit, data), fit.llf)
+
+
+def test_hundreds_of_atoms_have_their_shares():
+    rng = np.random.default_rng(0)
+    amounts = np.arange(1, 301) * 10.0
+    y = np.concatenate([amounts.repeat(rng.integers(1, 9, 300)), rng.lognormal(7, 1, 500)])
+    fit = gb.mle(gb.lognorm, y, atoms=amounts)
+    shares = (y[:, None] == amounts).mean(axis=0)
+    assert_allclose(list(fit.params.values())[2:], shares)
+    assert_allclose(list(fit.bse.values())[2:], np.sqrt(shares * (1 - shares) / len(y)))
+
+
 def test_under_one_deductible_the_whole_law_follows():
     y = Y[Y > 300]
     fit = gb.mle(gb.lognorm, y, trunc_lower=300, atoms=[500])
@@ -171,19 +221,6 @@ def test_under_one_deductible_the_whole_law_follows():
     assert_allclose(fit.distribution().payment(300).pmf(200), share)
     assert_allclose(fit.distribution(trunc_lower=600).sf(900), family.sf(900) / family.sf(600))
     assert_allclose(gb.metrics.log_likelihood(fit), fit.llf)
-
-
-def test_under_several_deductibles_only_recorded_laws_are_known():
-    deductible = np.resize([100, 300], len(Y))
-    kept = deductible < Y
-    fit = gb.mle(gb.lognorm, Y[kept], trunc_lower=deductible[kept], atoms=[500])
-    assert_allclose(fit.distribution(trunc_lower=[100, 300]).pmf(500), np.mean(Y[kept] == 500))
-    assert_allclose(gb.metrics.log_likelihood(fit), fit.llf)
-    assert "need trunc_lower=" in " ".join(fit.summary().split())
-    with pytest.raises(ValueError, match="Pass that range"):
-        fit.distribution()
-    with pytest.raises(ValueError, match=r"trunc_lower .* beyond the atom at 500"):
-        fit.predict(trunc_lower=600)
 
 
 def test_censoring_above_the_atoms():
@@ -203,7 +240,6 @@ def test_censoring_above_the_atoms():
         ({"atoms": [0, -1]}, "atoms .* no possible loss"),
         ({"atoms": "all"}, "atoms must be"),
         ({"atoms": [0, 500], "censored": (Y > 100) & (Y < 200)}, "500: .* censored"),
-        ({"atoms": [0], "trunc_lower": np.where(Y > 900, 800, 0)}, "0: trunc_lower .* hides it"),
         ({"atoms": [0], "trunc_lower": 1e-3}, "below the truncation point"),
         ({"atoms": [0], "fixed": {"P(0)": 0.3}}, "family's parameters"),
         ({"atoms": [0], "odds": {"a": AGE, "b": 2 * AGE}}, "collinear"),

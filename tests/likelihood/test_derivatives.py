@@ -8,7 +8,6 @@ import gbiidist as gb
 from gbiidist._data.observations import observe
 from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.compress import Residuals
-from gbiidist._likelihood.scores import score_products
 from gbiidist._optimize.optimum import parameter_values
 from gbiidist._optimize.problem import Problem
 
@@ -72,8 +71,8 @@ def test_derivatives_equal_differences(family, covariates, fixed):
         difference = np.tensordot(rule, lower[1:].reshape(4, *exact.shape), 1)
         assert_allclose(exact, difference, atol=1e-6 * abs(exact).max())
 
-    scores = score_products(problem.likelihood, problem.sample, z, np.arange(24))[1].toarray()
-    assert_allclose(-scores.sum(axis=0), gradient[0], atol=1e-8 * abs(gradient[0]).max())
+    ((_, weights, scores),) = problem.likelihood.row_gradients(z)
+    assert_allclose(-scores.sums(weights), gradient[0], atol=1e-8 * abs(gradient[0]).max())
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)

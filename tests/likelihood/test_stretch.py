@@ -67,8 +67,9 @@ def test_derivatives_equal_differences(family):
         difference = np.tensordot(rule, lower[1:].reshape(2, *exact.shape), 1)
         assert_allclose(exact, difference, atol=1e-6 * abs(exact).max())
 
-    outer, by_row = score_products(likelihood, sample, z, np.arange(40))
-    totals = by_row.toarray()
-    assert_allclose(by_row.products(), totals.T @ totals, atol=1e-8)
+    outer, by_group = score_products(likelihood.row_gradients(z), np.arange(40))
+    ((_, weights, scores),) = likelihood.row_gradients(z)
+    totals = scores.sums(np.diag(weights))
+    assert_allclose(by_group, totals.T @ totals, atol=1e-8)
     assert_allclose(-totals.sum(axis=0), plain_gradient, atol=1e-8 * abs(plain_gradient).max())
     assert_allclose(outer, totals.T / sample.observations.weights @ totals, atol=1e-8)

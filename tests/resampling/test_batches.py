@@ -12,6 +12,7 @@ from gbiidist._optimize import tuning
 from gbiidist._optimize.batch.stacking import stack
 from gbiidist._resampling import refits
 from gbiidist._resampling.samplers import ModelSampler
+from gbiidist._results import fitting
 from gbiidist._workflow.result import record_of
 
 IBG = gb.ibg(137, 0.108, 4.69, 0.304)
@@ -35,7 +36,7 @@ def fitted(family, size, covariates=0, rows="complete", law=None, **options):
 
 def shortfall(refit):
     record = record_of(refit)
-    return record.refit(record.rows, search=True).solution.llf - refit.llf
+    return fitting.refit(record, record.rows, search=True).solution.llf - refit.llf
 
 
 @pytest.mark.parametrize("covariates", [0, 2])

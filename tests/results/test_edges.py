@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -209,8 +210,24 @@ def test_the_pareto_limit_of_truncated_losses_is_named(family, running):
     index = float(re.search(r"Pareto law with index ([\d.]+\d)", fit.limits[0])[1])
     assert index == pytest.approx(1 / np.log(y / 1e6).mean(), rel=0.01)
     # The data say nothing of the whole law's quantiles.
-    low, high = fit.predict_conf_int(which="quantile", q=0.99)
+    with pytest.warns(UserWarning, match="nothing could be seen"):
+        low, high = fit.predict_conf_int(which="quantile", q=0.99)
     assert high > 1e6 * low
+
+
+def test_every_route_to_the_whole_law_warns_if_truncation_hid_it():
+    pytest.importorskip("sklearn")
+    y, X = 1e6 * LEVELS ** (-1 / 1.5), np.resize([0.0, 1.0], (len(LEVELS), 1))
+    fit = gb.mle(gb.weibull_min, y, trunc_lower=1e6)
+    model = gb.estimator.SeverityRegressor("weibull_min").fit(X, y, trunc_lower=1e6)
+    layer = {"which": lambda law: law.layer_mean(1e6, 4e6)}
+    routes = [partial(fit.predict, **layer), partial(fit.predict_conf_int, **layer)]
+    routes += [fit.distribution, partial(model.predict, X), partial(model.distribution, X)]
+    for route in routes:
+        with pytest.warns(UserWarning, match="nothing could be seen") as caught:
+            route()
+        assert [warning.filename for warning in caught] == [__file__]
+        route(trunc_lower=1e6)  # A recorded loss calls for no warning.
 
 
 def test_a_log_t_at_its_lognormal_edge_says_that_it_still_has_no_mean():

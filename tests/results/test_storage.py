@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gbiidist as gb
+from gbiidist._results.fitting import refit
 from gbiidist._results.storage import FORMAT
 from gbiidist._workflow.result import record_of
 from tests.results.make_stored import NEW_ROWS, STORED, behaviour, examples
@@ -47,7 +48,7 @@ def test_files_of_every_format_open_whole(number, name):
         assert stored.family.name in stored.summary()
         assert np.isfinite(stored.quantile_residuals(rng=0)).all()
         record = record_of(stored)
-        assert record.refit(record.rows).solution.llf == pytest.approx(stored.llf, abs=1e-3)
+        assert refit(record, record.rows).solution.llf == pytest.approx(stored.llf, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["mle", "frame", "formula"])
@@ -98,7 +99,7 @@ def test_a_copy_has_the_same_summary_and_refits_identically(fresh):
         result = fresh[name]
         loaded = pickle.loads(pickle.dumps(result))
         assert loaded.summary() == result.summary()
-        first, second = (each.refit(each.rows) for each in map(record_of, (result, loaded)))
+        first, second = (refit(each, each.rows) for each in map(record_of, (result, loaded)))
         assert first.params == second.params
         assert_array_equal(first.cov_params(), second.cov_params())
 

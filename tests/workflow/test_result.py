@@ -9,7 +9,7 @@ from scipy import stats
 
 import gbiidist as gb
 from gbiidist._laws.forms import FORMS
-from gbiidist._results import fit as fit_module
+from gbiidist._optimize.atoms import Split
 from gbiidist.regression import fit
 from tests.simulated import values
 
@@ -115,12 +115,12 @@ def test_mappings_print_as_tables(y):
 
 
 def test_a_fit_that_has_not_converged_warns_and_says_so(y, monkeypatch):
-    estimate = fit_module.estimate
+    estimate = Split.estimate
 
     def stalled(*args, **kwargs):
         return dataclasses.replace(estimate(*args, **kwargs), converged=False)
 
-    monkeypatch.setattr(fit_module, "estimate", stalled)
+    monkeypatch.setattr(Split, "estimate", stalled)
     with pytest.warns(RuntimeWarning, match="has not converged") as caught:
         result = gb.mle(gb.fisk, y)
     assert caught[0].filename == __file__

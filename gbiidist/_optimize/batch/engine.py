@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gbiidist._data.collinearity import CollinearError
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
+from gbiidist._likelihood.wide_basis import basis_of
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import starts, tuning
 from gbiidist._optimize.batch.search import BatchSearch
@@ -27,7 +29,7 @@ class Refitter:
         estimate: Mapping[str, float],
         size: int,
     ) -> None:
-        self._size, self._estimate = size, estimate
+        self._size, self._estimate, self._fixed = size, estimate, fixed
         self._residuals = Residuals.of_least_squares(original, fixed)
         self._problems = [
             Problem(model, fixed, signs, self._residuals) for signs in branches(model, fixed)
@@ -45,6 +47,10 @@ class Refitter:
         """Return the maximum of each sample, or None where the search has not converged."""
         if self._residuals.sample.slopes and any(rows.X is not samples[0].X for rows in samples):
             return [self([rows])[0] for rows in samples]
+        try:
+            basis_of(samples[0].X, samples[0].weights, self._fixed)
+        except CollinearError:  # Atoms have taken all the rows of a level.
+            return [None] * len(samples)
         least = np.full(len(samples), np.inf)
         maxima: list[Maximum | None] = [None] * len(samples)
         # Trial points may overflow. They come out as inf or nan, and are rejected for it.

@@ -98,9 +98,9 @@ def credibility_table(fit: Fit, name: str | None) -> CredibilityTable:
         raise ValueError(f"term must be one of {few(offered)}, not {name!r}.")
     name = name or next(iter(offered))
     term = offered[name]
-    design = design_of(fit.rows, term.predictor)
+    design = design_of(fit.rest, term.predictor)
     counts = np.empty(len(design.columns))
-    counts[design.positions] = design.matrix.sums(weights_of(fit.rows))
+    counts[design.positions] = design.matrix.sums(weights_of(fit.rest))
     # The penalty is the information of the average, and the rest is the level's own.
     shares = 1 - term.penalty / np.maximum(_information(fit, term.places), term.penalty)
     return CredibilityTable(

@@ -67,7 +67,7 @@ class Moves:
 
 def variance_of(moves: Mapping[str, Moves], slopes: Mapping[str, Any]) -> Any:
     """Return the variance of a function that has these slopes in each row's predictors."""
-    names = [name for name in moves if np.any(slopes[name])]
+    names = [name for name in slopes if np.any(slopes[name])]
     own = {name: moves[name].squares() for name in names}
     variance = sum(slopes[name] ** 2 * own[name] for name in names)
     for first, second in combinations(names, 2):

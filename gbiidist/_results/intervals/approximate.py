@@ -5,6 +5,7 @@ steeply curved, reach an edge or become infinite, so it is evaluated along the w
 whose tail index cannot change, this is the delta method.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from gbiidist._results.effects.moves import variance_of
 from gbiidist._results.intervals.region import Region
-from gbiidist._results.intervals.surface import Surface
+from gbiidist._results.intervals.surface import Shifts, Surface
 
 #: The shares of the way to either end of the tail index's interval at which a measure is taken.
 _KNOTS = np.array([0.5, 1.0])
@@ -22,9 +23,14 @@ _LIGHTEST, _HEAVIEST = 1e-8, 1e-3
 _KEPT = 0.5
 
 
-def ends(region: Region, surface: Surface, z: float) -> tuple[Any, Any]:
-    """Return the lowest and highest value within `z` standard deviations, as `surface` has them."""
-    centre, error = surface.centre, _error_at_known_tail(region, surface)
+def ends(
+    region: Region, surface: Surface, z: float, apart: Sequence[Shifts] = ()
+) -> tuple[Any, Any]:
+    """Return the lowest and highest value within `z` standard deviations, as `surface` has them.
+
+    The region's directions that move the odds are left out: they are `apart`, for the caller.
+    """
+    centre, error = surface.centre, _error_at_known_tail(region, surface, apart)
     below = above = z * error
     if region.tail is not None:
         knots = _along_tail(region, surface, z)
@@ -42,10 +48,14 @@ def standard_error(region: Region, surface: Surface) -> Any:
     return np.hypot(error, surface.slope(region.optimum.z, region.axes[:, 0]))
 
 
-def _error_at_known_tail(region: Region, surface: Surface) -> Any:
+def _error_at_known_tail(region: Region, surface: Surface, apart: Sequence[Shifts] = ()) -> Any:
     optimum = region.optimum
-    variance = variance_of(surface.moves(region.locations), surface.row_slopes(optimum.values))
-    variance = surface.shaped(variance)
+    slopes = {name: surface.row_slope(optimum.values, name) for name in surface.layout.predictors}
+    variance = surface.shaped(variance_of(surface.moves(region.locations), slopes))
+    for shifts in apart:
+        variance = np.maximum(
+            variance - sum(slopes[name] * shifts[name] for name in slopes) ** 2, 0
+        )
     for axis in region.axes.T[int(region.tail is not None) :]:
         variance = variance + surface.slope(optimum.z, axis) ** 2
     return np.sqrt(variance)

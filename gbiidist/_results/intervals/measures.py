@@ -5,7 +5,6 @@ from math import inf
 
 import numpy as np
 
-from gbiidist._data.design import Design
 from gbiidist._data.new_rows import NewRows
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.optimum import Optimum
@@ -85,8 +84,9 @@ def _tail_ends(fit: Fit, optimum: Optimum, least: float, z: float) -> list[Array
     """Return the lightest and the heaviest law of the region."""
     if tail_coordinate(optimum) is None:
         return []
-    measure = prediction.amount(fit.row_family, "tail_index", None)
-    surface = Surface(optimum, measure, optimum.values, NewRows(np.zeros(len(fit.rows.X.columns))))
+    measure = prediction.amount(fit.family, "tail_index", None)
+    row = NewRows(np.zeros(len(fit.rows.X.columns)))
+    surface = Surface(optimum, fit.loss_model, measure, optimum.values, row)
     profile = Profile(optimum, least, partial(_value_and_gradient, surface, ()))
     start, spread = profile.point(optimum.z), optimum.chart.spread
     size = max(start.value, spread)
@@ -112,8 +112,8 @@ def _value_and_gradient(surface: Surface, index: tuple[int, ...], z: Array) -> t
         step, moved = surface.probe(z, length * (np.arange(len(z)) == j))
         gradient[j] = (surface.at_parameters(moved)[index] - value) / (step * length)
     if len(z) > chart.size:
-        row = index[-1] if isinstance(surface.rows.X, Design) else 0
-        for name, slopes in surface.row_slopes(vector).items():
-            by_slope = surface.moves_by_slope[name].of_rows(slice(row, row + 1))[0]
-            gradient[chart.size :] += surface.shaped(slopes)[index] * by_slope
+        row = index[-1] if surface.row_shape else 0
+        for name, moves in surface.moves_by_slope.items():
+            slope = surface.shaped(surface.row_slope(vector, name))[index]
+            gradient[chart.size :] += slope * moves.of_rows(slice(row, row + 1))[0]
     return value, gradient

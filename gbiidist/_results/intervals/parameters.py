@@ -6,12 +6,12 @@ from functools import partial
 from math import exp, inf, log
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
+from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Index
-from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.optimum import Optimum, scale_shares
 from gbiidist._results.edges import Edges
 from gbiidist._results.effects.layout import design_of
@@ -49,6 +49,8 @@ def intervals(fit: Fit, names: Sequence[str], z: float) -> dict[str, tuple[float
         for name in names:
             if fit.names.is_positive(name) or fit.names.is_log_scale(name):
                 ends[name] = np.exp(ends[name]).tolist()
+            elif fit.names.is_probability(name):
+                ends[name] = special.expit(ends[name]).tolist()
     for name, gain in gains.items():
         if gain > 5 * _NEGLIGIBLE:
             warnings.warn(
@@ -75,7 +77,11 @@ def _ends_in_chart(
 def _unit(fit: Fit, name: str) -> float:
     """Return the change of a coefficient that moves some row by a spread, or its stretch by e."""
     predictor = fit.layout.predictor_at(list(fit.names.public).index(name))
-    column = design_of(fit.rows, predictor).column(name)
+    design = design_of(fit.rows if predictor in fit.layout.odds else fit.rest, predictor)
+    if design is None:
+        return 1.0
+    place = (fit.layout.coefficients | fit.layout.odds)[predictor]
+    column = design.column(design.columns[list(fit.names.public)[place].index(name)])
     unit = fit.curvature.optimum.chart.spread if predictor == "scale" else 1.0
     # A level of a credibility term may have lost all its rows to the atoms.
     return unit / float(np.ptp(column) or abs(column[0]) or 1.0)
@@ -87,9 +93,8 @@ def _end_by_refits(fit: Fit, name: str, sign: int, z: float) -> float:
 
     def excess(distance: float) -> float:
         try:
-            llf = estimate(
-                fit.model, fit.rows, fixed=fit.fixed | {name: origin + sign * distance}
-            ).llf
+            held = fit.fixed | {name: origin + sign * distance}
+            llf = fit.split.estimate(fit.model, fixed=held).llf
         except ValueError:  # Some loss lies beyond the bound.
             llf = -inf
         return min(2 * (fit.solution.llf - llf), 10 * z**2) - z**2
@@ -104,9 +109,10 @@ def _end_by_refits(fit: Fit, name: str, sign: int, z: float) -> float:
 
 
 class _Values:
-    """The parameters, or the logs of the positive ones, as functions of the coordinates.
+    """The parameters as functions of the coordinates.
 
-    Each is a shape, or else linear in the slopes and in the log scale of the average row.
+    A positive shape is taken as its log, and a probability as its logit. The others are linear in
+    the slopes and in the log scale of the average row.
     """
 
     def __init__(self, fit: Fit, optimum: Optimum) -> None:
@@ -116,12 +122,24 @@ class _Values:
         self._by_slope[self._logged] /= optimum.values[self._logged, None]
         self._by_scale = scale_shares(optimum.problem)
         self._constant = np.zeros(len(optimum.names))
+        self._probabilities = np.arange(len(optimum.names))[fit.names.probabilities]
         places = np.arange(len(optimum.names))
-        at_fit = self(np.broadcast_to(optimum.z, (len(places), len(optimum.z))), places)[0]
+        at_fit = self._linear(np.broadcast_to(optimum.z, (len(places), len(optimum.z))), places)[0]
         self._constant = np.where(self._logged, np.log(optimum.values), optimum.values) - at_fit
 
     def __call__(self, z: Array, places: Index) -> tuple[Array, Array, Array]:
         """Return one parameter at each point, its gradient, and its Hessian in the chart."""
+        value, gradient, hessian = self._linear(z, places)
+        odds = self.optimum.problem.odds_coordinates
+        for point in np.flatnonzero(np.isin(places, self._probabilities)):
+            # An atom's logit is its log odds less those of all the other outcomes together.
+            others = np.where(self._probabilities == places[point], -np.inf, z[point, odds])
+            log_shares = log_probabilities(others)
+            value[point] += log_shares[-1]
+            gradient[point, odds] -= np.exp(log_shares[:-1])
+        return value, gradient, hessian
+
+    def _linear(self, z: Array, places: Index) -> tuple[Array, Array, Array]:
         chart, by_slope, shares = self.optimum.chart, self._by_slope[places], self._by_scale[places]
         at = chart.expand(z[:, : chart.size])
         jet = np.where(shares[:, None], shares[:, None] * chart.log_scale(at), 0.0)
@@ -192,9 +210,11 @@ class _Parameter:
         # A wide search takes several whole fits, which is too long with many coefficients.
         if len(set(fit.model.shapes) - set(fit.fixed)) < 2 or self.optimum.problem.is_wide:
             return None
+        if self.name in fit.names.odds:  # They cannot be held, and have but one ridge.
+            return None
         fixed = fit.fixed | {self.name: exp(value) if self.logged else value}
         try:
-            found = estimate(fit.model, fit.rows, fixed=fixed, free=fit.solution.params)
+            found = fit.split.estimate(fit.model, fixed=fixed, free=fit.solution.params)
         except ValueError:  # No law has these values.
             return None
         if signs_of(fit.model, found.params) != self.optimum.chart.signs:

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gbiidist._numerics.arrays import Array, Index
-from gbiidist._optimize.engine import estimate
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals.walks import Pull, Walk, together
@@ -53,7 +52,7 @@ def branches(fit: Fit, z: float) -> Iterator[tuple[Optimum, float]]:
         if form.signed and (power := str(form.p.shape)) not in fit.held:
             with suppress(ValueError):  # No law with the other sign suits the held parameters.
                 start = params | {power: -params[power]}
-                other = estimate(fit.model, fit.rows, fixed=fit.fixed, starts=[start], search=False)
+                other = fit.split.estimate(fit.model, [start], fixed=fit.fixed, search=False)
                 found.append((other.optimum, other.llf))
     heights = [llf - optimum.problem.likelihood.penalty(optimum.z) for optimum, llf in found]
     for (optimum, _), height in zip(found, heights, strict=True):

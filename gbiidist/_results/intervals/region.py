@@ -51,7 +51,10 @@ class Region:
             few = axes.shape[1]
             variance[:few, :few] += block_diag(np.zeros([found.shapes.shape[1]] * 2), assumed)
             axes, locations = _separate(root, variance, few)
-        locations = np.hstack([locations, _WIDTH_OF_RIDGE * found.locations.ridges])
+        # Odds that have run off can move only one way, which is not a direction of this region.
+        ridges, running = found.locations.ridges, np.linalg.qr(edges.running_odds)[0]
+        ridges = ridges - running @ (running.T @ ridges)
+        locations = np.hstack([locations, _WIDTH_OF_RIDGE * ridges])
 
         tail = tail_coordinate(optimum)
         if tail is not None and axes.size:

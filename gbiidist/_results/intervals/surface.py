@@ -1,16 +1,18 @@
 """A measure of some rows, as a function of the coordinates."""
 
+from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.optimum import Optimum, parameter_values
-from gbiidist._results.effects.layout import Layout
 from gbiidist._results.effects.moves import Moves
+from gbiidist._results.model import LossModel
 from gbiidist._results.prediction import Measure
 
 #: The most that a finite difference moves a coordinate, and the most of the way to a face.
@@ -22,6 +24,9 @@ _SHORTENINGS = 1.0, 1e-2, 1e-4, 1e-6
 #: A tail whose reciprocal index is under this share of the spread is at its light edge.
 _LIGHT = 1e-6
 
+#: What is added to some predictors of each row, by their names in `Layout`.
+Shifts = Mapping[str, Any]
+
 
 class Surface:
     """Values are on the scale on which the measure is nearest to linear in the coordinates.
@@ -29,14 +34,19 @@ class Surface:
     That is the log where the estimate is positive, and the reciprocal for the tail index.
     """
 
-    def __init__(self, optimum: Optimum, measure: Measure, estimate: Array, rows: Any) -> None:
+    def __init__(
+        self, optimum: Optimum, model: LossModel, measure: Measure, estimate: Array, rows: Any
+    ) -> None:
         """`estimate` has the shapes and then the coefficients."""
-        self.optimum, self.measure, self.rows = optimum, measure, rows
-        self.layout = Layout.of(optimum.problem.model, self._fitted_rows)
+        self.optimum, self.model, self.measure, self.rows = optimum, model, measure, rows
+        self.estimate, self.layout = estimate, model.layout
+        #: Whether the values depend on the frozen family alone, and are proportional to its scale.
+        self.of_family = measure.of_family or model.is_family_alone(rows)
+        self._scales = measure.is_amount and self.of_family
         #: Which values are taken as logs.
-        self.logged: Any = measure.is_amount
-        if not (measure.is_amount or measure.is_tail_index):
-            self.logged = self.at_parameters(estimate) > 0
+        self.logged: Any = self._scales
+        if not (self._scales or measure.is_tail_index):
+            self.logged = self.values(estimate) > 0
         self.centre = self.at_parameters(estimate)
 
     @property
@@ -50,19 +60,40 @@ class Surface:
         vars(other).pop("moves_by_slope", None)
         return other
 
-    def at_parameters(self, vector: Array, shift: Any = 0.0, predictor: str = "scale") -> Any:
-        """Return the values, with `shift` added to a predictor; nan if there is no such law."""
-        linear = self.layout.linear(vector, self.rows)
-        linear[predictor] = linear[predictor] + shift
-        shapes, log_scale = self.layout.shapes_of(vector, linear), linear["scale"]
+    def values(self, vector: Array, shifts: Shifts | None = None) -> Any:
+        """Return the values on the measure's own scale; nan if there is no such law."""
+        linear = self._linear(vector, shifts)
+        return self._of_law(vector, linear, 0.0 if self.measure.is_tail_index else linear["scale"])
+
+    def at_parameters(self, vector: Array, shifts: Shifts | None = None) -> Any:
+        """Return the values on the surface's scale."""
+        if self._scales:
+            # Laws that share one row's scale cost less. At an edge the amount for a scale of 1 may
+            # be out of range, where a row's own is not.
+            linear = self._linear(vector, shifts)
+            typical = np.ravel(linear["scale"])[0] if np.size(linear["scale"]) else 0.0
+            return np.log(self._of_law(vector, linear, typical)) + (linear["scale"] - typical)
+        values = self.values(vector, shifts)
         if self.measure.is_tail_index:
-            return 1 / self.measure.of(shapes, np.ones_like(log_scale))
-        if np.max(abs(log_scale), initial=0) > _LARGEST_LOG_SCALE:
-            log_scale = np.where(abs(log_scale) > _LARGEST_LOG_SCALE, np.nan, log_scale)[()]
-        if self.measure.is_amount:
-            return self.measure.log_amount(shapes, log_scale)
-        values = self.measure.of(shapes, np.exp(log_scale))
+            return np.ones(self.row_shape) / values
         return np.where(self.logged, np.log(values), values)
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        """The axis of the rows, which the single row of a plain fit lacks."""
+        return (len(self.rows.X),) if isinstance(self.rows.X, Design) else ()
+
+    def _linear(self, vector: Array, shifts: Shifts | None) -> dict[str, Any]:
+        linear = self.layout.linear(vector, self.rows)
+        linear |= {name: linear[name] + shift for name, shift in (shifts or {}).items()}
+        if np.any(beyond := abs(linear["scale"]) > _LARGEST_LOG_SCALE):
+            linear["scale"] = np.where(beyond, np.nan, linear["scale"])[()]
+        return linear
+
+    def _of_law(self, vector: Array, linear: Shifts, log_scale: Any) -> Any:
+        law = self.model.frozen(vector, linear, np.exp(log_scale))
+        law = law if self.of_family else self.model.recorded(law, linear, self.rows)
+        return np.asarray(self.measure(law), float)[()]
 
     def at(self, z: Array) -> Any:
         return self.at_parameters(self.parameters(z))
@@ -84,15 +115,14 @@ class Surface:
         (ahead, first), (behind, second) = (self.probe(z, way) for way in (direction, -direction))
         return (self.at_parameters(first) - self.at_parameters(second)) / (ahead + behind)
 
-    def row_slopes(self, vector: Array) -> dict[str, Any]:
-        """Return the derivative of each value in each of its own row's predictors."""
-        return {name: self._row_slope(vector, name) for name in self.layout.predictors}
-
-    def _row_slope(self, vector: Array, predictor: str) -> Any:
-        if predictor == "scale" and (self.measure.is_amount or self.measure.is_tail_index):
-            return float(self.measure.is_amount)
+    def row_slope(self, vector: Array, predictor: str) -> Any:
+        """Return the derivative of each value in one of its own row's predictors."""
+        if predictor == "scale" and (self._scales or self.measure.is_tail_index):
+            return float(self._scales)
+        if self.of_family and predictor in self.layout.odds:
+            return 0.0
         step = _STEP * (self.optimum.chart.spread if predictor == "scale" else 1.0)
-        ahead, behind = (self.at_parameters(vector, way, predictor) for way in (step, -step))
+        ahead, behind = (self.at_parameters(vector, {predictor: way}) for way in (step, -step))
         return (ahead - behind) / (2 * step)
 
     def shaped(self, values: Any) -> Any:

@@ -17,6 +17,14 @@ def critical_value(alpha: float) -> float:
     return float(-special.ndtri(check_alpha(alpha) / 2))
 
 
+def wald_of_probability(value: float, error: float, z: float) -> tuple[float, float]:
+    """Return ends that are symmetric about the logit."""
+    with np.errstate(all="ignore"):
+        reach = z * error / np.float64(value * (1 - value))
+    low, high = special.expit(special.logit(value) + np.array([-reach, reach])).tolist()
+    return low, high
+
+
 def wald(value: float, error: float, z: float, positive: bool) -> tuple[float, float]:
     """Return ends that are symmetric about the value, or about its logarithm if positive."""
     if not positive:

@@ -51,7 +51,7 @@ class Recorded:
 
     def _law(self, rows: Observations) -> Any:
         # Where nothing modifies it, this stays a frozen family, whose limited means are fast.
-        return self._fit.modified(self._fit.law(rows), rows)
+        return self._fit.distribution(rows)
 
     def _law_given_range(self, rows: Observations) -> ModifiedDistribution:
         """Return the laws of censored rows, given their ranges (y, upper]."""

@@ -2,19 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from gbiidist._data.frequencies import are_frequencies, counted, is_censored, weights_of
+from gbiidist._data.frequencies import are_frequencies, counted, is_censored
 from gbiidist._data.observations import Observations
 from gbiidist._results.fit import Fit
 from gbiidist._results.prediction import tail_indices
 from gbiidist._results.tails.check import QUANTILES, Line, compare_tails
-from gbiidist._results.text.reports import Column, Report, magnitude, p_value, significant
+from gbiidist._results.text.reports import Column, Report, magnitude, money, p_value
 
-#: A fit that gives the recorded range less probability than this is mostly extrapolation.
-_LITTLE_SEEN = 0.1
 #: A summary speaks of a mean this many times the data's, even if chance can explain it.
 _FAR_TOO_HIGH = 1.25
 
@@ -70,8 +67,8 @@ class TailCheck(Report):
         chances = [None if math.isnan(chance) else chance for chance in self.chance.values()]
         return [
             Column("", list(self.actual)),
-            Column("actual", list(self.actual.values()), _amount),
-            Column("expected", list(self.expected.values()), _amount),
+            Column("actual", list(self.actual.values()), money),
+            Column("expected", list(self.expected.values()), money),
             Column("expected/actual", ratios, ratio),
             Column("chance", chances, p_value),
         ]
@@ -117,14 +114,8 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 1e3 else magnitude(value)
 
 
-def _amount(value: float) -> str:
-    if value >= 1e13:
-        return f"{value:.1e}"
-    return f"{value:,.0f}" if value >= 1000 or value.is_integer() else significant(value, 3)
-
-
 def _label(line: Line) -> str:
-    lower, upper = _amount(line.lower), _amount(line.upper)
+    lower, upper = money(line.lower), money(line.upper)
     if lower == upper:  # a thin layer must not share its label with another
         lower, upper = f"{line.lower:.12g}", f"{line.upper:.12g}"
     if line.kind == "total":
@@ -135,7 +126,7 @@ def _label(line: Line) -> str:
 
 
 def _mean_clause(total: Line) -> str:
-    mean = "its mean" if total.upper == math.inf else f"its mean up to {_amount(total.upper)}"
+    mean = "its mean" if total.upper == math.inf else f"its mean up to {money(total.upper)}"
     if total.expected == math.inf:
         return f"{mean} is infinite"
     return f"{mean} is {ratio(total.expected / total.actual)} times the data's"
@@ -149,11 +140,11 @@ def _reason(total: Line, failures: list[Line]) -> str:
     clauses = [_mean_clause(total)] if total.gap > 1 or total.fails else []
     if counts := [line for line in failures if line is not total]:
         line = min(counts, key=lambda line: line.chance)
-        expected, amount = _amount(line.expected), _amount(line.lower)
+        expected, amount = money(line.expected), money(line.lower)
         if line.kind == "largest" and line.includes_ties:
             clauses.append(f"it expects {expected} losses as large as the largest, {amount}")
         else:
-            actual = _amount(line.actual)
+            actual = money(line.actual)
             size = f"of at least {amount}" if line.includes_ties else f"above {amount}"
             clauses.append(f"it expects {expected} losses {size} against {actual} recorded")
     return ", and ".join(clauses)
@@ -172,7 +163,7 @@ def _cautions(fit: Fit, total: Line, passed: bool) -> list[str]:
         no_mean = ", and there the model has no mean" * bool(
             np.any(tail_indices(fit.law(fit.rows)) <= 1)
         )
-        notes.append(f"Censoring hides the sizes of losses above {_amount(total.upper)}{no_mean}.")
+        notes.append(f"Censoring hides the sizes of losses above {money(total.upper)}{no_mean}.")
     return notes
 
 
@@ -196,24 +187,3 @@ def check_notes(fit: Fit) -> list[str]:
         return [f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."]
     # The summary says in its own words that a mean is infinite.
     return list(check.cautions) if _FAR_TOO_HIGH < check.mean_ratio < math.inf else []
-
-
-def unseen_notes(fit: Fit) -> list[str]:
-    """Say so if almost all of the fitted law lies where no row could have been recorded."""
-    rows = counted(fit.rows)
-    lower = 0.0 if rows.trunc_lower is None else float(rows.trunc_lower.min())
-    upper = math.inf if rows.trunc_upper is None else float(rows.trunc_upper.max())
-    if lower <= 0 and upper == math.inf:
-        return []
-    law: Any = fit.law(rows)
-    inside = np.broadcast_to(law.sf(lower) - law.sf(upper), len(rows.y))
-    if not (seen := np.average(inside, weights=weights_of(rows))) < _LITTLE_SEEN:
-        return []
-    places = [f"below {_amount(lower)}"] * (lower > 0)
-    places += [f"above {_amount(upper)}"] * (upper < math.inf)
-    share = "Over 99.9%" if seen < 1e-3 else f"{1 - seen:.1%}"
-    return [
-        f"{share} of the fitted law lies {' or '.join(places)}, where nothing could be seen, so "
-        "its median, mean and quantiles are extrapolation. For the law of a recorded loss, pass "
-        "the truncation points to distribution() or predict()."
-    ]

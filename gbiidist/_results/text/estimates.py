@@ -10,9 +10,7 @@ from gbiidist._results.fit import Fit
 
 def can_be_zero(fit: Fit) -> set[str]:
     """Return the parameters whose p-value means something: coefficients, and a slope."""
-    names = list(fit.params)
-    if fit.rows.odds is None:  # the last are the probabilities of the atoms
-        names = names[: len(names) - len(fit.dataset.atoms)]
+    names = list(fit.params)[: fit.names.probabilities.start]
     never_zero = set(fit.model.shapes) - {"slope"}
     return set(names) - never_zero - ({"scale"} if fit.dataset.coding is None else set())
 

@@ -79,6 +79,10 @@ SENTENCES = {
         "The data set no bound on {names}: the law of some rows loses its part on one side of the "
         "mode, or flattens there. In a regression, merge thin levels or put them in credibility()."
     ),
+    "running odds": (
+        "The data set no bound on {names}: some rows always or never have an atom, or could not "
+        "have recorded it. Merge those levels, or leave them out of odds."
+    ),
     "hard threshold": "The {part} vanishes: the threshold becomes a hard bound on the losses.",
     "bounded below": "The fit approaches a Pareto law, with a hard bound at the smallest loss.",
     "bound at losses": (

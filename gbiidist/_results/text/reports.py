@@ -89,6 +89,12 @@ class Report(ABC):
         return frame
 
 
+def money(value: float) -> str:
+    if value >= 1e13:
+        return f"{value:.1e}"
+    return f"{value:,.0f}" if value >= 1000 or value.is_integer() else significant(value, 3)
+
+
 def significant(value: float, digits: int = 4) -> str:
     """Round to so many digits, but write an amount in full and not with an exponent."""
     if 10 ** (digits - 1) <= abs(value) < 1e10:

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbiidist._results import confidence
-from gbiidist._results.atoms.fit import MixedFit
-from gbiidist._results.atoms.text import atom_fact, atom_notes
 from gbiidist._results.effects import text as effects
 from gbiidist._results.fit import Fit
-from gbiidist._results.tails.report import check_notes, unseen_notes
+from gbiidist._results.tails.report import check_notes
 from gbiidist._results.text import limits
+from gbiidist._results.text.atoms import atom_facts, atom_notes
 from gbiidist._results.text.estimates import can_be_zero
 from gbiidist._results.text.reports import (
     magnitude,
@@ -65,8 +64,7 @@ def _facts(fit: Fit) -> Iterator[tuple[str, str]]:
         yield "Formula", spaced(sample.coding.formula)
     yield from effects.formula_facts(fit)
     yield "Observations", _describe_rows(fit)
-    if isinstance(fit, MixedFit):
-        yield "Atoms", atom_fact(fit)
+    yield from atom_facts(fit)
     if fit.dataset.dropped:
         yield "Dropped", f"{_count(fit.dataset.dropped, 'row')} with missing values"
     if observations.offset is not None:
@@ -111,7 +109,6 @@ def _describe_rows(fit: Fit) -> str:
 def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
     ends = confidence.of_parameters(fit, alpha)
     regression, shapes = fit.dataset.coding is not None, fit.model.shapes
-    own = fit.continuous.params
     tested = can_be_zero(fit) - set(shapes)
     header = ["", "estimate", "std err", f"[{50 * alpha:g}%", f"{100 - 50 * alpha:g}%]"]
     yield header + ["P>|z|"] * regression
@@ -130,16 +127,16 @@ def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
             cells.append(p_value(fit.pvalues[name]))
         return cells
 
-    sections: dict[str, Any] = {"Parameters": own}
+    sections: dict[str, Any] = {"Parameters": list(fit.params)[: fit.layout.odds_places.start]}
     if regression:
-        sections = {**effects.sections(fit.continuous), "Shapes": shapes}
-    sections["Atoms"] = [name for name in fit.params if name not in own]
+        sections = {**effects.sections(fit), "Shapes": shapes}
+    sections["Atoms"] = fit.names.odds
     for heading, names in sections.items():
         if names:
             yield [heading]
             yield from map(row, names)
     yield ["Derived"]
-    for name, (value, error, low, high) in confidence.of_derived(fit.continuous, alpha).items():
+    for name, (value, error, low, high) in confidence.of_derived(fit, alpha).items():
         label, number = "tail index", magnitude
         if name == "threshold":
             label, number = "baseline threshold" if regression else "threshold", significant
@@ -155,10 +152,9 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield "The optimiser has not converged: these values may not be the maximum."
     yield from weight_notes(fit.dataset)
     yield from check_notes(fit)
-    yield from unseen_notes(fit)
+    yield from fit.unseen_notes
     yield from fit.solution.limits
-    if isinstance(fit, MixedFit):
-        yield from atom_notes(fit)
+    yield from atom_notes(fit)
     if set(fit.solution.at_boundary) - set(fit.held):
         yield (
             "A parameter at an edge has no Wald error, and its value only marks where the search "

@@ -1,0 +1,112 @@
+"""The likelihood of a family and of the odds of its atoms together. The odds' coordinates are last.
+
+It is the family's likelihood of the rest, given that they were recorded and are no atoms, times
+that of every row's outcome. Under truncation the second depends on the family too, through the log
+of its mass in each row's range. That is the log-likelihood of a loss that is censored to the range,
+so the family's own passes give it with its derivatives.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gbiidist._data.frequencies import truncation_range
+from gbiidist._data.observations import Observations
+from gbiidist._likelihood.atoms.odds import Odds, Outcomes
+from gbiidist._likelihood.chart import Expansion
+from gbiidist._likelihood.objective import Likelihood, Totals
+from gbiidist._likelihood.scores import Gradients, RowScores
+from gbiidist._likelihood.tail_tables import OutOfReach
+from gbiidist._likelihood.terms import Block, Sample
+from gbiidist._numerics.arrays import Array, spans
+
+
+class JointLikelihood(Likelihood):
+    def __init__(
+        self, family: Likelihood, odds: Odds, sample_of: Callable[[Observations], Sample]
+    ) -> None:
+        """`sample_of` puts any rows in the coordinates of the family's own."""
+        super().__init__(family.chart, family.blocks, family.weight, len(odds.outcomes))
+        self._family, self._odds, self._sample_of = family, odds, sample_of
+        self._slopes = family.predictors[-1].columns.stop
+        self.points_at_once = 1 if odds.tied else family.points_at_once
+
+    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
+        return self._family.row_scores(at, slopes, block)
+
+    def totals(self, at: Expansion, slopes: Array, stripes: list[Iterable[Block]]) -> Totals:
+        own = self.chart.size + self._slopes
+        size = own + self._odds.size
+        value, *of_family = self._family.totals(at, slopes[:, : self._slopes], stripes)
+        gradient, hessian = np.zeros((len(value), size)), np.zeros((len(value), size, size))
+        gradient[:, :own], hessian[:, :own, :own] = of_family
+        if not self._odds.tied:
+            for point, z in enumerate(slopes[:, self._slopes :]):
+                more, gradient[point, own:], hessian[point, own:, own:] = self._odds.totals(z)
+                value[point] += more
+        elif np.isfinite(value[0]):
+            try:
+                value += self._add_tied(at, slopes, gradient[0], hessian[0])
+            except OutOfReach:
+                value[:] = np.inf
+        return value, gradient, hessian
+
+    def _add_tied(self, at: Expansion, slopes: Array, gradient: Array, hessian: Array) -> float:
+        """Add the derivatives of the outcomes' negative log-likelihood, and return its value."""
+        own, total = self.chart.size + self._slopes, 0.0
+        for span in self._ranges.spans():
+            block, masses, rows = self._outcomes(at, slopes, span)
+            value, by_odds, curvature = rows.totals()
+            total += value
+            gradient[own:] += by_odds
+            hessian[own:, own:] += curvature
+
+            # The chain rule through the log masses, which stand where the rest's log odds would.
+            pulled = block.reweighted(rows.weights * rows.residuals[:, -1])
+            _, by_family, bend = self._family.totals(at, slopes[:, : self._slopes], [[pulled]])
+            of_masses, p = masses.gradients(block, self.predictors), np.exp(rows.log_p)
+            rest = rows.weights * p[:, -1]
+            mixed = -of_masses.sums(rows.by_coordinate(p * rest[:, None]).T)
+            gradient[:own] += by_family[0]
+            hessian[:own, :own] += bend[0] + of_masses.products(rest * (1 - p[:, -1]))
+            hessian[own:, :own] += mixed
+            hessian[:own, own:] += mixed.T
+        return total
+
+    def _outcomes(
+        self, at: Expansion, slopes: Array, span: slice
+    ) -> tuple[Block, RowScores, Outcomes]:
+        """Return some rows' ranges, the log masses in them, and the outcomes."""
+        block = self._ranges.block(span)
+        masses = self.row_scores(at, slopes, block)
+        return block, masses, self._odds.at(slopes[0, self._slopes :], span, masses.log)
+
+    def log_masses(self, z: Array) -> Array:
+        """Return the log of the family's mass in each row's range, where the odds depend on it."""
+        at, slopes = self.split(z[None])
+        blocks = map(self._ranges.block, self._ranges.spans())
+        return np.concatenate([self.row_scores(at, slopes, block).log for block in blocks])
+
+    def row_gradients(self, z: Array) -> Iterator[tuple[slice, Array, Gradients]]:
+        """Yield those of all the rows, the atoms among them."""
+        odds, (at, slopes) = self._odds, self.split(z[None])
+        weights = odds.weights * (odds.outcomes == odds.count)
+        rest = self._sample_of(replace(odds.rows, weights=weights))
+        for span in rest.spans():
+            block = rest.block(span)
+            own = self.row_scores(at, slopes, block)
+            _, masses, rows = self._outcomes(at, slopes, span)
+            both = own.plus(masses, rows.residuals[:, -1]).gradients(block, self.predictors)
+            yield span, rows.weights, both.with_coordinates(rows.by_coordinate(rows.residuals))
+
+    @cached_property
+    def _ranges(self) -> Sample:
+        """A loss censored to each row's range. It has no weight if the odds do not depend on it."""
+        odds, (lower, upper) = self._odds, truncation_range(self._odds.rows)
+        matters = np.zeros(len(lower), bool)
+        for span in spans(len(lower)) if odds.tied else ():
+            matters[span] = odds.recordable(span).any(axis=1)
+        whole = replace(odds.rows, trunc_lower=None, trunc_upper=None)
+        return self._sample_of(replace(whole, y=lower, upper=upper, weights=odds.weights * matters))

@@ -1,1 +1,0 @@
-"""A fit with atoms: its record, its intervals and its words."""

@@ -1,0 +1,74 @@
+"""Maximise a likelihood, and make the record of it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gbiidist._atoms.choice import listed
+from gbiidist._data.collinearity import CollinearError
+from gbiidist._data.dataset import Dataset
+from gbiidist._data.observations import Observations
+from gbiidist._data.settings import Settings
+from gbiidist._optimize.atoms import Split
+from gbiidist._optimize.optimum import Estimate, Maximum
+from gbiidist._results.edges import Edges
+from gbiidist._results.fit import Fit, edges_at, names_of
+from gbiidist._results.solution import LazySolution, Solution
+
+
+def fit_family(
+    family: Any,
+    dataset: Dataset,
+    settings: Settings,
+    split: Split,
+    extra_starts: Iterable[Mapping[str, float]] = (),
+    search: bool = True,
+) -> Fit:
+    """`split` has the dataset's rows. The extra starts are named as ``solution.params`` is."""
+    names = names_of(family, dataset)
+    given = [names.to_engine(settings.start, "start")] if settings.start else []
+    fixed = names.to_engine(settings.fixed, "fixed")
+    options = {"fixed": fixed, "search": search, "solver": settings.solver}
+    try:
+        found = split.estimate(names.model, [*given, *extra_starts], **options)
+    except ValueError as error:
+        if split.odds is None:
+            raise
+        note = f"The family is fitted to the losses other than {listed(dataset.atoms)}."
+        if isinstance(error, CollinearError):
+            note += " If a level has none of those, merge it with another or use credibility()."
+        raise ValueError(f"{error} {note}") from error
+    with np.errstate(all="ignore"):
+        edges = Edges(found.optimum)
+    solution = Solution.of(found, names, fixed, edges)
+    problem = found.optimum.problem
+    if names.model.absorbs_spread(fixed) and "spread" in problem.fixed:
+        settings = replace(settings, fixed={**settings.fixed, "spread": 1.0})
+    dataset = dataset.with_smoothing(problem.smoothing)
+    kept = edges if problem.is_wide and not found.bound else None
+    return Fit(family, dataset, settings, solution, problem=problem, edges=kept)
+
+
+def refit(
+    fit: Fit, rows: Observations, *, search: bool = False, of_family: Maximum | None = None
+) -> Fit:
+    """Fit other losses or weights, starting from a fit, unless the family's maximum is known.
+
+    Only the same rows keep their groups.
+    """
+    settings = replace(fit.settings, start={}, solver="newton")
+    groups = fit.dataset.groups if rows.X is fit.rows.X else None
+    if groups is None and settings.cov_type == "cluster":
+        settings = replace(settings, cov_type="robust")
+    dataset = replace(fit.dataset, observations=rows, groups=groups, dropped=0)
+    split = fit.loss_model.atoms.split(rows)
+    if not (maximum := of_family and split.completed(of_family)):
+        return fit_family(fit.family, dataset, settings, split, [fit.solution.params], search)
+
+    def complete() -> Solution:
+        edges = edges_at(fit.model, split, fit.fixed, maximum.params)
+        return Solution.of(Estimate(*maximum, True, 0, edges.optimum), fit.names, fit.fixed, edges)
+
+    return Fit(fit.family, dataset, settings, LazySolution.of_maximum(maximum, complete))

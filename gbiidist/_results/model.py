@@ -1,0 +1,43 @@
+"""The law of each row, from the parameters. Estimates and the ends of intervals both come here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gbiidist._atoms.mixing import Atoms
+from gbiidist._families.family import stretched
+from gbiidist._numerics.arrays import Array
+from gbiidist._results.effects.layout import Layout
+
+
+@dataclass(frozen=True)
+class LossModel:
+    """`linear` is always the rows' predictors, as `Layout.linear` gives them."""
+
+    family: Any
+    layout: Layout
+    atoms: Atoms
+
+    @property
+    def row_family(self) -> Any:
+        """The family of a row's law: the stretched one, if the rows differ in spread or tail."""
+        return stretched(self.family) if self.layout.rows_stretch else self.family
+
+    def frozen(self, vector: Array, linear: Mapping[str, Any], scale: Any) -> Any:
+        """Return the frozen family, without atoms or truncation."""
+        return self.row_family(*self.layout.shapes_of(vector, linear), scale=scale)
+
+    def log_odds(self, linear: Mapping[str, Any]) -> Array:
+        """Return those of the atoms along a last axis, after the rows if they differ."""
+        each = np.broadcast_arrays(*(linear[name] for name in self.layout.odds))
+        return np.stack(each, axis=-1) if each else np.zeros(0)
+
+    def recorded(self, rest: Any, linear: Mapping[str, Any], rows: Any) -> Any:
+        """Return the law with the atoms, within the rows' truncation ranges."""
+        return self.atoms.law(rest, self.log_odds(linear), rows.trunc_lower, rows.trunc_upper)
+
+    def is_family_alone(self, rows: Any) -> bool:
+        """Whether `recorded` leaves the law of these rows as it is."""
+        return not self.atoms.amounts and rows.trunc_lower is None and rows.trunc_upper is None
