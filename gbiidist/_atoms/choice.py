@@ -13,7 +13,7 @@ from gbiidist._atoms.heaps import Heap, find_heaps
 from gbiidist._data.checks import as_numbers, refuse, warn
 from gbiidist._data.frequencies import counted, is_censored, truncation_range
 from gbiidist._data.observations import ZERO_REMEDY, Observations
-from gbiidist._data.sizes import MOST_ATOMS, refuse_count
+from gbiidist._data.sizes import MOST_FITTED_ATOMS, refuse_count
 from gbiidist._numerics.arrays import Index
 from gbiidist._payments.parts import coincide
 
@@ -95,7 +95,7 @@ def _given(atoms: Any) -> Amounts:
     if atoms is None:
         return ()
     count = atoms.size if isinstance(atoms, np.ndarray) else length_hint(atoms)
-    refuse_count("The number of atoms", count, MOST_ATOMS, "Name the largest heaps.")
+    refuse_count("The number of atoms", count, MOST_FITTED_ATOMS, "Name the largest heaps.")
     amounts = as_numbers(sorted(atoms) if isinstance(atoms, set) else atoms, "atoms").ravel()
     remedy = "An atom is an amount that some losses equal."
     refuse(~(np.isfinite(amounts) & (amounts >= 0)), amounts, "atoms", "no possible loss", remedy)

@@ -18,8 +18,9 @@ _UNKNOWN_MEMORY = 16 * _GIB
 _SHARE = 0.5
 #: So few bytes are granted without the time that it takes to look up the limit.
 _TRIFLE = 2**20
-#: The most amounts that may have a probability of their own, in a fit and in a law.
-MOST_ATOMS = 10_000
+#: The most amounts that may have a probability of their own: in a law, and in a fit, which has the
+#: covariance of every pair of them.
+MOST_ATOMS, MOST_FITTED_ATOMS = 10_000, 2_000
 
 
 def refuse_count(name: str, count: float, most: int, remedy: str = "") -> None:

@@ -87,7 +87,7 @@ def distances(levels: LogTails) -> Array:
 
 
 def _measure(fit: Fit, rng: np.random.Generator) -> Array:
-    return distances(ranked_levels(fit.rows, fit.recorded_law(fit.rows), rng)[0])
+    return distances(_levels(fit, rng)[0])
 
 
 def goodness_of_fit(
@@ -103,7 +103,7 @@ def goodness_of_fit(
     remedy = "Judge the fit by gbiidist.plots.residual_qq and gbiidist.metrics.qq_correlation."
     sampler = ModelSampler(fit, remedy, limit)
     rng = np.random.default_rng(rng)
-    levels, weights = ranked_levels(fit.rows, fit.recorded_law(fit.rows), rng)
+    levels, weights = _levels(fit, rng)
     null, failures = replicate(fit, sampler, _measure, n_resamples, rng, workers, progress)
     return GoodnessOfFit(
         fit.family.name,
@@ -113,3 +113,8 @@ def goodness_of_fit(
         n_resamples,
         failures,
     )
+
+
+def _levels(fit: Fit, rng: np.random.Generator) -> tuple[LogTails, Array]:
+    """Return the ranked levels at the estimated effects, from which the samples are drawn too."""
+    return ranked_levels(fit.rows, fit.at_estimated_effects.recorded_law(fit.rows), rng)

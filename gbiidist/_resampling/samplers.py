@@ -46,7 +46,8 @@ class ModelSampler:
                 "each other, an exact loss or a limit, so it is unknown how another loss would "
                 f"have been recorded. {remedy}"
             )
-        self._rows, self._censoring, self._law = rows, censoring, fit.recorded_law(rows)
+        law = fit.at_estimated_effects.recorded_law(rows)
+        self._rows, self._censoring, self._law = rows, censoring, law
         self.size = len(rows.y)
         self._has_zeros = 0 in fit.dataset.atoms
 

@@ -95,8 +95,12 @@ def of_prediction(
     z, measure = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
     estimate = _estimate(fit, measure, rows)
     if fit.dataset.coding is not None and callable(which):
-        _check_by_row(fit, measure, rows, estimate)
+        own = fit.at_estimated_effects
+        _check_by_row(own, measure, rows, estimate if own is fit else _figure(own, measure, rows))
     ends = _ends(fit, measure, rows, z, method)
+    if fit.at_estimated_effects is not fit:
+        # These ends are for the level's own figure, whose average over the effect may lie beyond.
+        ends = np.minimum(ends[0], estimate), np.maximum(ends[1], estimate)
     if method == "profile" or measure.is_tail_index:
         return ends
     if not (unbounded := warn_of_unbounded(fit, rows)).any():

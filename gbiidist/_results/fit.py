@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
 from gbiidist._families.hooks import model_of
+from gbiidist._families.integrated import integrated
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._likelihood.chart import signs_of
@@ -48,6 +49,8 @@ class Fit:
     problem: Problem | None = None
     #: The edges of a fresh fit with so many coefficients that finding them again takes long.
     edges: Edges | None = None
+    #: Whether a row's law is averaged over the effects of its levels, or takes them as estimated.
+    integrates: bool = True
 
     @property
     def rows(self) -> Observations:
@@ -117,6 +120,15 @@ class Fit:
         with np.errstate(all="ignore"):
             return Region.of(self.curvature)
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether there is a ``credibility`` term."""
+        return bool(self.edf.keys() - self.dataset.splines.keys())
+
+    @cached_property
+    def at_estimated_effects(self) -> "Fit":
+        return replace(self, integrates=False) if self.has_levels and self.integrates else self
+
     @cached_property
     def posterior(self) -> Posterior:
         return Posterior(self.curvature.optimum, self.dataset)
@@ -138,10 +150,15 @@ class Fit:
         values = {name: prediction.exponential(linear[name], name) for name in PREDICTORS}
         return self.loss_model.frozen(self.vector, linear, values["scale"])
 
+    def variances(self, rows: Any) -> dict[str, Any]:
+        """Return those of the effects that the rows' laws are averaged over, by predictor."""
+        return self.posterior.variances(rows) if self.integrates and self.has_levels else {}
+
     def distribution(self, rows: Any) -> Any:
         """Return the law of each row's loss, given that it was recorded."""
         linear = self.layout.linear(self.vector, rows) if self.layout.odds else {}
-        return self.loss_model.recorded(self.law(rows), linear, rows)
+        rest = integrated(self.law(rows), self.variances(rows))
+        return self.loss_model.recorded(rest, linear, rows)
 
     def recorded_law(self, rows: Observations) -> ModifiedDistribution:
         """Return `distribution` with the methods of a law that may have atoms."""
@@ -152,10 +169,11 @@ class Fit:
         return unseen_notes(self.rows, self.law)
 
     def varying_parameters(self, rows: Observations) -> list[Array]:
-        """Return the parameters of `distribution` that have a value for each row; all positive."""
+        """Return the parameters of `distribution` that have a value for each row; none negative."""
         frozen, linear = self.law(rows), self.layout.linear(self.vector, rows)
         shares = np.exp(log_probabilities(self.loss_model.log_odds(linear))).T
-        return [value for value in (*frozen.args, *frozen.kwds.values(), *shares) if np.ndim(value)]
+        values = *frozen.args, *frozen.kwds.values(), *shares, *self.variances(rows).values()
+        return [value for value in values if np.ndim(value)]
 
     @cached_property
     def params(self) -> Mapping[str, float]:

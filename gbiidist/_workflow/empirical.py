@@ -23,7 +23,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._payments.mixture import Pooled
 from gbiidist._results.fit import Fit
-from gbiidist._workflow.result import FitResult, record_of, rows_for
+from gbiidist._workflow.result import FitResult, record_for, rows_for
 
 _USE_RESIDUALS = "plots.residual_qq and metrics.log_likelihood take such rows."
 
@@ -36,7 +36,7 @@ def losses_of(
     fit: FitResult, y: Any, X: Any, options: dict[str, Any]
 ) -> tuple[Observations, ModifiedDistribution]:
     """Return the rows of positive weight and their laws: the fit's own, unless others are given."""
-    record = record_of(fit)
+    record = record_for(fit, options)
     rows = counted(rows_for(record, y, X, options))
     return rows, record.recorded_law(rows)
 

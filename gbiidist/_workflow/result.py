@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from gbiidist._data import new_rows
 from gbiidist._data.observations import Observations
+from gbiidist._data.settings import check_choice
 from gbiidist._numerics.arrays import Array
 from gbiidist._resampling.bootstrap import BootstrapResult, bootstrap
 from gbiidist._resampling.goodness import GoodnessOfFit, goodness_of_fit
@@ -240,7 +241,7 @@ class FitResult:
             New losses and their covariates; by default the fit's own. For a fit by formula the
             frame alone is enough.
         **row_options
-            Those of the new losses, as in `gbiidist.metrics.log_likelihood`.
+            Those of the new losses, and ``effects``, as in `gbiidist.metrics.log_likelihood`.
 
         Returns
         -------
@@ -256,7 +257,7 @@ class FitResult:
         >>> gb.mle(gb.fisk, losses).tail_check().passed
         False
         """
-        return tail_check(self._fit, rows_for(self._fit, y, X, row_options))
+        return tail_check(record_for(self, row_options), rows_for(self._fit, y, X, row_options))
 
     def distribution(
         self,
@@ -268,6 +269,7 @@ class FitResult:
         odds: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
+        effects: str = "integrated",
     ) -> Any:
         """Return one frozen distribution, whose scale has a value for each row.
 
@@ -289,9 +291,12 @@ class FitResult:
             The columns of these predictors for the new rows, if they are not in `X`.
         trunc_lower, trunc_upper : array_like or str, optional
             For the law of a loss that is recorded only within this range. They may name columns.
+        effects : {"integrated", "estimated"}
+            With a ``credibility`` term, whether a row's law is averaged over what its level's
+            effect may be, which gives an `IntegratedDistribution`, or takes the estimate as known.
         """
         rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
-        return confidence.distribution(self._fit, rows)
+        return confidence.distribution(record_of(self, effects), rows)
 
     def _new_rows(
         self, X: Any, offset: Any, spread: Any, tail: Any, odds: Any, *bounds: Any
@@ -311,12 +316,13 @@ class FitResult:
         odds: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
+        effects: str = "integrated",
     ) -> Any:
         """Return a figure for each row of `X`, or a scalar for a fit from `mle`.
 
         Parameters
         ----------
-        X, offset, spread, tail, odds, trunc_lower, trunc_upper
+        X, offset, spread, tail, odds, trunc_lower, trunc_upper, effects
             As for `distribution`.
         which : str or callable
             ``"median"``, ``"mean"``, ``"threshold"``, ``"tail_index"``, ``"quantile"``,
@@ -336,7 +342,7 @@ class FitResult:
             If an amount of the whole law is asked for, and truncation hid almost all of that law.
         """
         rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
-        return confidence.predict(self._fit, rows, which, q)
+        return confidence.predict(record_of(self, effects), rows, which, q)
 
     def predict_conf_int(
         self,
@@ -350,6 +356,7 @@ class FitResult:
         odds: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
+        effects: str = "integrated",
         alpha: float = 0.05,
         method: str = "wald",
     ) -> tuple[Any, Any]:
@@ -357,12 +364,12 @@ class FitResult:
 
         It shows the uncertainty of the estimates, not the spread of the next loss, and allows for
         leaving an edge. `high` is inf if the figure is infinite for a tail index within its own
-        interval, as a mean is at 1. For a level that a ``credibility`` term has not seen, it
-        includes the variance between levels.
+        interval, as a mean is at 1. With a ``credibility`` term it is the interval of the level's
+        own figure, so for a level that was not seen it includes the variance between levels.
 
         Parameters
         ----------
-        X, which, q, offset, spread, tail, odds, trunc_lower, trunc_upper
+        X, which, q, offset, spread, tail, odds, trunc_lower, trunc_upper, effects
             As for `predict`. A function must give a value for each row, from that row's law alone.
         alpha : float
             One minus the confidence level.
@@ -374,9 +381,9 @@ class FitResult:
             `cov_type`.
         """
         rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
-        return confidence.of_prediction(self._fit, rows, which, q, alpha, method)
+        return confidence.of_prediction(record_of(self, effects), rows, which, q, alpha, method)
 
-    def quantile_residuals(self, rng: Any = None) -> Array:
+    def quantile_residuals(self, rng: Any = None, *, effects: str = "integrated") -> Array:
         """Return each row's normal score, which is standard normal under the model.
 
         Truncation is allowed for. A censored row gets a random score within its range, and a loss
@@ -386,8 +393,10 @@ class FitResult:
         ----------
         rng : int or numpy.random.Generator, optional
             The source of the draws for censored rows and atoms.
+        effects : {"integrated", "estimated"}
+            As for `distribution`.
         """
-        return residuals.quantile_residuals(self._fit, rng)
+        return residuals.quantile_residuals(record_of(self, effects), rng)
 
     def bootstrap(
         self,
@@ -477,18 +486,25 @@ def result_of(fit: Fit) -> FitResult:
     return result
 
 
-def record_of(fit: FitResult) -> Fit:
+def record_of(fit: FitResult, effects: str = "integrated") -> Fit:
     """Return the record behind what a user passed as `fit`."""
     if not isinstance(fit, FitResult):
         raise TypeError(
             "fit must be a FitResult, from gbiidist.mle or regression.fit, or one fit of a "
             f"comparison such as ranking.recommended; got {type(fit).__name__}."
         )
-    return fit._fit
+    check_choice("effects", effects, ("integrated", "estimated"))
+    return fit._fit if effects == "integrated" else fit._fit.at_estimated_effects
+
+
+def record_for(fit: FitResult, options: dict[str, Any]) -> Fit:
+    """Return the record that a check, a metric or a plot with these options works on."""
+    return record_of(fit, options.get("effects", "integrated"))
 
 
 def rows_for(fit: Fit, y: Any, X: Any, options: dict[str, Any]) -> Observations:
     """Return the rows that a check, a metric or a plot is given: by default the fit's own."""
+    options = {name: value for name, value in options.items() if name != "effects"}
     if y is not None or X is not None:
         return new_rows.observations(fit.dataset, y, X, options)
     if options.keys() - {"missing"}:

@@ -10,7 +10,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._results.prediction import as_levels
 from gbiidist._results.text.reports import Column, Report
 from gbiidist._workflow.empirical import Empirical, Mixture, losses_of, refuse_censored
-from gbiidist._workflow.result import FitResult, record_of
+from gbiidist._workflow.result import FitResult, record_for
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,7 +98,7 @@ def risk_table(
             f"risk_table needs 2 losses or more, but the rows, by weight, add up to {rows.nobs:g}."
         )
     levels = np.atleast_1d(as_levels(q))
-    data, model = Empirical.of(rows, "risk_table"), Mixture(record_of(fit), rows)
+    data, model = Empirical.of(rows, "risk_table"), Mixture(record_for(fit, row_options), rows)
     empirical_var, empirical_tvar = _empirical_measures(data, levels)
     var = model.ppf(levels)
 

@@ -29,7 +29,8 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
         `weights`, `censored`, `upper`, `trunc_lower`, `trunc_upper` and `offset` of the new losses.
         One that named a column in the fit is read from that column of `X`, and a truncation point
         that all the fit's rows had holds here too, unless the option is None. ``missing="drop"``
-        leaves out the rows with a missing value.
+        leaves out the rows with a missing value. ``effects="estimated"`` takes the effects of
+        ``credibility`` terms as known, as ``fit.llf`` does.
 
     Returns
     -------

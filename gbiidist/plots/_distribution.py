@@ -19,7 +19,7 @@ from gbiidist._workflow.empirical import (
     refuse_censored,
 )
 from gbiidist._workflow.request import prepare
-from gbiidist._workflow.result import record_of
+from gbiidist._workflow.result import record_for, record_of
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 from gbiidist.plots._fits import common_rows, is_model, left_out, named_fits
 
@@ -49,7 +49,7 @@ class _Scene:
         else:
             self.rows, self.atoms = bare_losses(fit, options)
         self.models = {
-            name: Mixture(record_of(self.fits[name]), rows, _RESOLUTION)
+            name: Mixture(record_for(self.fits[name], options), rows, _RESOLUTION)
             for name, rows in self._rows_of.items()
         }
         self.data = Empirical.of(self.rows, purpose)

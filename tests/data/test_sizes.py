@@ -70,8 +70,8 @@ LOSSES = np.arange(1.0, 2001.0)
         (lambda fit: gb.expon().payment(deductible=1).limited_moment(5, 1001), "1,000"),
         (lambda fit: gb.mle(gb.expon, LOSSES, workers=10**6), "1,024"),
         (lambda fit: gb.compare(LOSSES, workers=10**6), "1,024"),
-        (lambda fit: gb.mle(gb.expon, LOSSES, atoms=range(10**12)), "10,000"),
-        (lambda fit: gb.mle(gb.expon, LOSSES, atoms=np.ones((2, 5001))), "10,000"),
+        (lambda fit: gb.mle(gb.expon, LOSSES, atoms=range(10**12)), "2,000"),
+        (lambda fit: gb.mle(gb.expon, LOSSES, atoms=np.ones((2, 1001))), "2,000"),
         (
             lambda fit: gb.ModifiedDistribution(gb.expon(), atoms=dict.fromkeys(range(10_001), 0)),
             "10,000",

@@ -64,7 +64,7 @@ def examples():
     }
 
 
-def behaviour(name, stored):
+def behaviour(name, stored, **options):
     """Return numbers that depend on every stored part."""
     if name == "family":
         return stored.cdf([0.5, 2.0], 2.0, 1.5, 3.0, -0.5).tolist()
@@ -75,9 +75,9 @@ def behaviour(name, stored):
         list(stored.params.values()),
         stored.cov_params(),
         [stored.llf, stored.bic, stored.tail_index],
-        stored.predict(X),
-        stored.predict_conf_int(X, "quantile", q=0.99),
-        np.mean(stored.predict()),
+        stored.predict(X, **options),
+        stored.predict_conf_int(X, "quantile", q=0.99, **options),
+        np.mean(stored.predict(**options)),
     ]
     return np.concatenate([np.ravel(part) for part in parts]).tolist()
 

@@ -37,7 +37,9 @@ def test_files_of_every_format_open_whole(number, name):
     folder = STORED / f"format{number}"
     stored = pickle.loads((folder / f"{name}.pickle").read_bytes())
     expected = json.loads((folder / "expected.json").read_text())[name]
-    found, expected = np.array(behaviour(name, stored)), np.array(expected)
+    # Earlier releases took the effects of levels as known.
+    options = {"effects": "estimated"} if number < 3 else {}
+    found, expected = np.array(behaviour(name, stored, **options)), np.array(expected)
     if number == 1 and isinstance(stored, gb.FitResult):
         # These files record the plain delta method. Intervals are now taken from the stored rows,
         # and test_an_old_file_has_the_intervals_of_a_fresh_fit checks them.

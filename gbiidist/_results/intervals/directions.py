@@ -57,7 +57,7 @@ def combined(
 
 def of_unseen_levels(fit: Fit, rows: Any) -> list[Shifts]:
     """Return a standard deviation of the effects that are known only by their variance."""
-    variances = fit.posterior.unseen_variances(rows) if fit.edf else {}
+    variances = fit.posterior.unseen_variances(rows) if fit.has_levels else {}
     return [{name: np.sqrt(each)} for name, each in variances.items() if np.any(each)]
 
 

@@ -54,7 +54,7 @@ def test_degrees_errors_and_credibility_have_their_closed_forms(fit, claims):
     degrees = np.trace(inverse @ design.T @ design) / fit.params["s"] ** 2
     assert fit.edf[TERM] == pytest.approx(degrees - 2, rel=1e-3)
     assert fit.aic == pytest.approx(2 * (degrees + 1) - 2 * fit.llf, abs=0.05)
-    assert fit.llf == pytest.approx(fit.distribution().logpdf(claims.y).sum())
+    assert fit.llf == pytest.approx(fit.distribution(effects="estimated").logpdf(claims.y).sum())
     assert_allclose(values(fit.bse)[1:], np.sqrt(inverse.diagonal()), rtol=0.01)
 
     table, counts = fit.credibility(), np.bincount(claims.g)
