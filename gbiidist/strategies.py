@@ -22,6 +22,7 @@ from gbiidist._families.hooks import model_of
 from gbiidist._families.names import sides
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._optional import require
+from gbiidist._payments.mixture import MixtureDistribution
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from gbiidist._families.frozen import FrozenFamily
     from gbiidist._laws.forms import Form
 
-__all__ = ["distributions", "families", "shapes"]
+__all__ = ["distributions", "families", "mixtures", "shapes"]
 
 _Range = tuple[float, float]
 
@@ -143,6 +144,32 @@ def distributions(
 
     source: Any = families() if family is None else family
     return source.flatmap(frozen) if isinstance(source, st.SearchStrategy) else frozen(source)
+
+
+def mixtures(
+    components: SearchStrategy[Any] | None = None, *, most: int = 4
+) -> SearchStrategy[MixtureDistribution]:
+    """Return a strategy for mixtures, whose weights may be 0 or as small as 1e-12.
+
+    Parameters
+    ----------
+    components : strategy, optional
+        For the laws that are mixed; by default `distributions`.
+    most : int, optional
+        The largest number of components.
+    """
+    st = _hypothesis()
+    if most < 1:
+        raise ValueError(f"most must be at least 1, but got {most}.")
+    weights = st.floats(0.1, 1) | _log_uniform("weights", (1e-12, 1)) | st.just(0.0)
+    member = st.tuples(distributions() if components is None else components, weights)
+
+    def mixture(members: list[tuple[Any, float]]) -> MixtureDistribution:
+        laws, sizes = zip(*members, strict=True)
+        total = sum(sizes)
+        return MixtureDistribution(laws, [size / total for size in sizes] if total else None)
+
+    return st.lists(member, min_size=1, max_size=most).map(mixture)
 
 
 def _log_uniform(name: str, limits: _Range) -> Any:

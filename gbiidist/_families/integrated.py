@@ -25,8 +25,9 @@ from gbiidist._payments.policies import Shape, pick
 FORMAT = 3
 #: The nodes of an effect on the spread or the tail. More would reach tails that have no mean.
 STRETCH_NODES = 3
-#: The tolerance of the integral over the scale's effect, and beside those nodes, which err more.
-TOLERANCE, TOLERANCE_WITH_NODES = 1e-6, 1e-4
+#: The tolerance of the integral over the scale's effect. A stretched density has a kink, and
+#: differs between policies in more ways, so the same would cost it twenty times as much.
+TOLERANCE, STRETCHED_TOLERANCE = 1e-6, 1e-4
 #: What the law takes over from its frozen family, if that has it.
 _AT_ESTIMATES = ("dist", "args", "kwds", "a", "b", "threshold", "head_weight")
 
@@ -110,18 +111,18 @@ class IntegratedDistribution(Distribution):
         shapes |= zip(shapes, (np.asarray(x, dtype=float)[()] for x in given), strict=False)
         for name, z in effects.items():
             shapes[name] = shapes[name] * np.exp(np.sqrt(self._variances[name]) * z)
-        deviation = np.sqrt(self._variances.get("scale", 0.0))
-        tolerance = TOLERANCE_WITH_NODES if effects else TOLERANCE
-        scale = np.asarray(scale, dtype=float)[()]
-        if np.broadcast_shapes(*map(np.shape, (scale, deviation))) != self.batch_shape:
+        variance, scale = self._variances.get("scale", 0.0), np.asarray(scale, dtype=float)[()]
+        if any(np.ndim(v) and not np.any(v) for v in self._variances.values()):
+            # Variances of 0 for each policy give the law their shape too.
             scale = np.broadcast_to(scale, self.batch_shape)
-        return Blurred(family, tuple(shapes.values()), scale, deviation, tolerance)
+        tolerance = STRETCHED_TOLERANCE if model_of(family).stretched else TOLERANCE
+        return Blurred(family, tuple(shapes.values()), scale, variance, tolerance)
 
     def _nodes(self) -> Iterator[tuple[Parts, float]]:
         rule = list(zip(*hermite_rule(STRETCH_NODES), strict=True))
         for nodes in product(rule, repeat=len(self._stretches)):
             law = self._at({name: z for name, (z, _) in zip(self._stretches, nodes, strict=True)})
-            curve = law.curve if np.any(law.deviation) else Curve(law.estimated)
+            curve = law.curve if np.any(law.variance) else Curve(law.estimated)
             yield Parts.of(curve), sum(np.log(p) for _, p in nodes)
 
     @cached_property
@@ -130,8 +131,7 @@ class IntegratedDistribution(Distribution):
 
     @numeric
     def mean(self) -> Any:
-        law = self._parts.curves.whole_law
-        return law.mean() if law else super().mean()
+        return super().mean() if self._stretches else self._at({}).mean()
 
     def _variates(self, levels: Any, source: Any) -> Any:
         (nodes, p), size = hermite_rule(STRETCH_NODES), np.shape(levels)

@@ -199,8 +199,9 @@ class Measures(Functions):
         q = as_numbers(q, "q")
         threshold = self.ppf(q)
         below = self._parts.short_of(threshold)
-        # An atom at the quantile counts with the part of its probability that is below the level.
-        rest = np.where(self.logpmf(threshold) > -INF, threshold * (q - np.exp(below.log_mass)), 0)
+        # What is missing of the level is at the quantile: part of an atom, or its own rounding.
+        missing = (q < 0.5) | (self.logpmf(threshold) > -INF)
+        rest = np.where(missing, threshold * (q - np.exp(below.log_mass)), 0.0)
         return self._over_mean(np.where(np.isnan(threshold), NAN, below.moment(1.0) + rest))
 
     @numeric

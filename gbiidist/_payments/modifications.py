@@ -12,7 +12,7 @@ import numpy as np
 
 from gbiidist._data.checks import as_numbers, refuse
 from gbiidist._data.sizes import MOST_ATOMS, refuse_count
-from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere
 from gbiidist._payments.curves.curve import Curve
 from gbiidist._payments.curves.moments import mean_layer
 from gbiidist._payments.parts import ROUNDING, Atom, Parts
@@ -132,7 +132,7 @@ class Truncation(Modification):
         kept = parts.between(one_if_equal(lower), one_if_equal(upper), closed=True)
         log_total = kept.log_mass
         impossible = log_total == -INF
-        if np.any(impossible):
+        if anywhere(impossible):
             remedy = "No loss could be recorded; widen the range."
             too_low = impossible & (upper <= parts.support()[0])
             require(~too_low, upper, "trunc_upper", "below every possible loss", remedy)
@@ -200,10 +200,10 @@ class Payment(Modification):
     def apply(self, parts: Parts) -> Parts:
         terms = self._growth, self._deducted, self.coinsurance
         unlimited = parts.curves.mapped(_paid_curve, *terms)
-        least = self._paid(self.deductible)[0] if np.any(self.franchise) else 0.0
+        least = self._paid(self.deductible)[0] if anywhere(self.franchise) else 0.0
         most, doubt = self._paid(self.limit)
         atoms = [self._paid_atom(atom) for atom in parts.atoms]
-        if np.any(limited := most < INF):
+        if anywhere(limited := most < INF):
             amount, doubt = np.where(limited, most, 0.0), np.where(limited, doubt, 0.0)
             atoms.append(Atom(amount, unlimited.log_masses(most).above, doubt))
         if self.per == "loss":
@@ -240,7 +240,7 @@ class Payment(Modification):
             return self.coinsurance * (growth * law.mean_excess(attachment) + refund)
 
         layer = curves.total(mean_layer, attachment, (self.limit - self.deductible) / growth)
-        probability = curves.mass_above(attachment) if per_payment or np.any(refund) else 0.0
+        probability = curves.mass_above(attachment) if per_payment or anywhere(refund) else 0.0
         cost = self.coinsurance * (growth * layer + refund * probability)
         for amount, log_p, _ in map(self._paid_atom, parts.atoms):
             p = np.exp(log_p)
@@ -258,7 +258,7 @@ def _paid_curve(curve: Curve, growth: Values, deducted: Values, share: Values) -
         origin=curve.loss(deducted / growth),
         slope=curve.slope * growth * share,
         low=share * (curve.low * growth - deducted),
-        high=share * (curve.high * growth - deducted) if np.any(curve.high < INF) else INF,
+        high=share * (curve.high * growth - deducted) if anywhere(curve.high < INF) else INF,
     )
 
 

@@ -6,11 +6,12 @@ Truncating, paying or mixing laws of this form gives another, so any law can hol
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from math import prod
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere, everywhere
 from gbiidist._payments.curves.curve import Curve
 from gbiidist._payments.curves.moments import mean_layer, mean_limited, mean_of_function, mean_power
 from gbiidist._payments.curves.sums import Curves, Term
@@ -19,6 +20,7 @@ from gbiidist._payments.probabilities import (
     ROUNDING,
     LogTails,
     from_smaller,
+    least_odds,
     log_rest,
     log_sum,
     weighted,
@@ -92,7 +94,8 @@ class Parts:
     def is_endless(self) -> bool:
         """Whether it is plain to see that no policy has a largest amount."""
         return any(
-            np.all(t.curve.high == INF) and np.all(t.log_weight > -INF) for t in self.curves.terms
+            everywhere(t.curve.high == INF) and everywhere(t.log_weight > -INF)
+            for t in self.curves.terms
         )
 
     def scaled(self, log_weight: Values) -> Self:
@@ -105,7 +108,7 @@ class Parts:
     def _on_atoms(self, x: Values) -> Values:
         """Return amounts, with those that only rounding parts from an atom moved onto it."""
         for amount, _, doubt in self.atoms:
-            if np.any(doubt) and np.any(near := (abs(amount - x) <= doubt) & (amount != x)):
+            if anywhere(doubt) and anywhere(near := (abs(amount - x) <= doubt) & (amount != x)):
                 x = np.where(near, amount, x)
         return x
 
@@ -159,7 +162,7 @@ class Parts:
             amount = np.where(at_atom < INF, at_atom, self.curves.quantile(*left))
         else:
             amount = self.curves.quantile(*level)
-        if np.any(np.minimum(*level) == -INF):
+        if anywhere(np.minimum(*level) == -INF):
             amount = np.select([level.below == -INF, level.above == -INF], self.support(), amount)
         return np.where(np.isnan(level.below + level.above), NAN, amount)
 
@@ -167,30 +170,34 @@ class Parts:
         """Return the atom that holds a level, or inf, and the atoms' log masses on either side."""
         count, fields = len(self.atoms), [field for atom in self.atoms for field in atom[:2]]
         # The atoms go along a first axis, in order, where they broadcast against the levels.
-        shape = reduce(np.broadcast_shapes, map(np.shape, fields), (1,) * np.ndim(level.below))
-        shape = np.broadcast_shapes(shape, self.curves.shape)
-        stacked = np.array([np.broadcast_to(field, shape) for field in fields])
+        shapes = {self.curves.shape, (1,) * np.ndim(level.below), *map(np.shape, fields)}
+        shape = np.broadcast_shapes(*shapes)
+        stacked = np.array([field + np.zeros(shape) for field in fields])
         order = np.argsort(stacked[::2], axis=0)
         amounts, log_p = (np.take_along_axis(stacked[i::2], order, 0) for i in (0, 1))
         nothing = np.full((1, *shape), -INF)
         passed = np.logaddexp.accumulate(np.concatenate([nothing, log_p]))
         ahead = np.logaddexp.accumulate(np.concatenate([nothing, log_p[::-1]]))[::-1]
-        curves = self.curves.log_masses(amounts)
+        below, above = self.curves.log_masses(amounts)
+        # Log odds keep the digits of both tails. These are the law's just before and at each atom.
+        before, after = (
+            np.logaddexp(below, passed[side]) - np.logaddexp(above, ahead[side])
+            for side in (slice(-1), slice(1, None))
+        )
+        # A level that was given near 1 has also lost the last digits of its smaller tail.
+        lost = ROUNDING / 4 * np.exp(-(level.below if upper else level.above))
+        odds = least_odds(*level, count) - np.log1p(lost)
+        columns = np.arange(prod(shape)).reshape(shape)
 
         def at(values: Values, place: Values) -> Values:
-            return np.take_along_axis(values, np.minimum(place, len(values) - 1)[None], 0)[0]
-
-        def reaches(place: Values, atoms_passed: Values) -> Values:
-            below = np.logaddexp(at(curves.below, place), at(passed, atoms_passed))
-            above = np.logaddexp(at(curves.above, place), at(ahead, atoms_passed))
-            return _reaches(from_smaller(below, above), level, upper, count)
+            return values.take(np.minimum(place, len(values) - 1) * columns.size + columns)
 
         # Bisect for the first atom at which the level is reached.
-        first = np.zeros(np.broadcast_shapes(shape, np.shape(level.below)), dtype=int)
+        first = np.zeros(np.broadcast_shapes(shape, np.shape(odds)), dtype=int)
         for stride in 2 ** np.arange(count.bit_length())[::-1]:
             trial = first + stride
-            first = np.where((trial <= count) & ~reaches(trial - 1, trial), trial, first)
-        hit = (first < count) & ~reaches(first, first) & (at(log_p, first) > -INF)
+            first = np.where((trial <= count) & (at(after, trial - 1) < odds), trial, first)
+        hit = (first < count) & (at(before, first) < odds)
         return np.where(hit, at(amounts, first), INF), at(passed, first), at(ahead, first)
 
     def _with_atoms(self, total: Values, function: Callable[[Values], Values]) -> Values:
@@ -224,18 +231,6 @@ class Parts:
 
 def _mean_power(order: float, curve: Curve, centre: Values) -> Values:
     return mean_power(curve, order, centre) if np.isfinite(order) else np.full(curve.shape, NAN)
-
-
-def _reaches(tails: LogTails, level: LogTails, upper: bool, atoms: int) -> Values:
-    """Return whether a cdf is at least a level, up to rounding, judged in the smaller tail."""
-    slack = ROUNDING * np.sqrt(atoms) * (1 - np.minimum(*level))
-    from_below = tails.below >= level.below - slack
-    reached = np.where(level.below < level.above, from_below, tails.above <= level.above + slack)
-    # A level that was given near 1 has lost the last digits of its smaller tail.
-    lost = ROUNDING / 4
-    return reached | (
-        tails.above <= level.above + lost if upper else tails.below >= level.below - lost
-    )
 
 
 def _log_less(log_p: Values, log_part: Values) -> Values:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import Values
+from gbiidist._numerics.elementwise import Values, anywhere, everywhere
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -22,7 +22,7 @@ def pick(values: Values, rows: Any, shape: Shape) -> Values:
 def one_if_equal(values: Values) -> Values:
     """Return a value that all policies share as a scalar, so that it is worked on once."""
     flat = np.ravel(values)
-    return flat[0] if len(flat) and np.all(flat == flat[0]) else values
+    return flat[0] if len(flat) and everywhere(flat == flat[0]) else values
 
 
 def amend(result: Values, mask: Values, formula: Callable[..., Values], *args: Any) -> Values:
@@ -31,7 +31,7 @@ def amend(result: Values, mask: Values, formula: Callable[..., Values], *args: A
     The formula gets numbers as 1-D arrays, and a law as ``law.take(rows, shape)``. The result or
     the mask must have the full shape.
     """
-    if not np.any(mask):
+    if not anywhere(mask):
         return result
     full_shape = np.broadcast_shapes(np.shape(result), np.shape(mask))
     shape = full_shape or (1,)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import INF, Values
+from gbiidist._numerics.elementwise import INF, Values, anywhere
 
 #: Below this log a probability is too near underflow to be handled outside log space.
 LOG_SMALL = -600.0
@@ -41,6 +41,12 @@ def from_smaller(below: Values, above: Values) -> LogTails:
     return LogTails(np.where(lower_half, smaller, larger), np.where(lower_half, larger, smaller))
 
 
+def least_odds(log_below: Values, log_above: Values, terms: int) -> Values:
+    """Return the log odds from which a sum of so many terms has reached a level, up to rounding."""
+    odds = log_below - log_above
+    return odds - 2 * ROUNDING * np.sqrt(terms) * (1 + abs(odds))
+
+
 def off_zero(levels: Values) -> Values:
     """Return uniform variates without 0, whose quantile is no possible amount."""
     return np.maximum(levels, np.finfo(float).epsneg)
@@ -48,7 +54,7 @@ def off_zero(levels: Values) -> Values:
 
 def weighted(log_p: Values, values: Values) -> Values:
     """Return ``p * values``, where p may underflow, and is 0 only for an impossible event."""
-    if not np.any(log_p < LOG_SMALL):
+    if not anywhere(log_p < LOG_SMALL):
         return np.exp(log_p) * values
     in_logs = np.sign(values) * np.exp(log_p + np.log(abs(values)))
     product = np.where(log_p < LOG_SMALL, in_logs, np.exp(log_p) * values)

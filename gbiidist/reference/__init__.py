@@ -11,7 +11,7 @@ from inspect import signature
 from gbiidist.reference._distribution import Composite, Distribution, guard_digits
 from gbiidist.reference._families import PAPER, PLAIN, SIDES
 from gbiidist.reference._laws import Plain, Splice
-from gbiidist.reference._modified import modified
+from gbiidist.reference._modified import mixture, modified
 from gbiidist.reference._numerics import Real, exp, mp
 from gbiidist.reference._special import log_beta, log_lower_beta
 
@@ -22,6 +22,7 @@ __all__ = [
     "distribution",
     "incomplete_beta",
     "log_incomplete_beta",
+    "mixture",
     "modified",
 ]
 

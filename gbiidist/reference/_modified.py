@@ -1,7 +1,7 @@
 """Mixed, truncated and payment laws, each written in terms of the law that it modifies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any
 
@@ -176,6 +176,28 @@ class _Mixed(Modified):
         return self._rest() * self._law._integral(order, lower, upper)
 
 
+class _Mixture(Modified):
+    """A weighted sum of laws."""
+
+    def __init__(self, members: list[tuple[Real, Modified]]) -> None:
+        self._members = members
+
+    def _shares(self) -> list[tuple[Real, Modified]]:
+        total = mp.fsum(weight for weight, _ in self._members)
+        return [(weight / total, law) for weight, law in self._members]
+
+    def _atoms(self) -> list[tuple[Real, Real]]:
+        return [(x, weight * p) for weight, law in self._shares() for x, p in law._atoms()]
+
+    def _density(self, x: Real) -> Real:
+        return mp.fsum(weight * law._density(x) for weight, law in self._shares())
+
+    def _integral(self, order: int, lower: Real, upper: Real) -> Real:
+        return mp.fsum(
+            weight * law._integral(order, lower, upper) for weight, law in self._shares()
+        )
+
+
 class _Given(Modified):
     """A law given a range, which holds its lower end if it is `closed`."""
 
@@ -262,7 +284,7 @@ def modified(
     Parameters
     ----------
     law : object
-        From `distribution`, `composite` or this function.
+        From `distribution`, `composite`, `mixture` or this function.
     loc : float or mpmath number, optional
         A shift of a law from `distribution` or `composite`.
     atoms, trunc_lower, trunc_upper
@@ -291,3 +313,24 @@ def modified(
     if mp.isfinite(trunc_lower) or mp.isfinite(trunc_upper):
         law = _Given(law, mp.convert(trunc_lower), mp.convert(trunc_upper), closed=True)
     return law
+
+
+def mixture(components: Sequence[Any], weights: Sequence[Real]) -> Modified:
+    """Return a weighted sum of laws, which has the methods of one from `modified`.
+
+    Parameters
+    ----------
+    components : sequence
+        Laws from `distribution`, `composite`, `modified` or this function.
+    weights : sequence of float or mpmath number
+        One for each component. They are divided by their sum.
+
+    Examples
+    --------
+    >>> from gbiidist import reference
+    >>> laws = [reference.distribution("expon"), reference.distribution("lomax", 1.5)]
+    >>> print(reference.mixture(laws, [0.75, 0.25]).mean())
+    1.25
+    """
+    members = zip(map(mp.convert, weights), map(modified, components), strict=True)
+    return _Mixture([(weight, law) for weight, law in members if weight])

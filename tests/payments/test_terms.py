@@ -80,6 +80,44 @@ def test_an_atom_that_inflation_takes_to_the_deductible_is_not_paid():
     assert_allclose(paid.pmf(0), 1 - 0.5 / np.e)
 
 
+@pytest.mark.parametrize("per", ["payment", "loss"])
+@pytest.mark.parametrize(
+    ("terms", "typed"),
+    [
+        ({"limit": 1500, "coinsurance": 0.55}, 825),
+        ({"limit": 1500, "coinsurance": 0.57}, 855),
+        ({"deductible": 1000, "limit": 1000.1}, 0.1),
+        ({"deductible": 100, "limit": 1100, "coinsurance": 0.7, "franchise": True}, 770),
+        ({"deductible": 109.9, "inflation": 0.1}, 0.1),
+        ({"deductible": 20, "inflation": 0.15, "coinsurance": 0.9}, 85.5),
+        ({"limit": 1000, "coinsurance": 1 / 3}, 1000 / 3),
+    ],
+)
+def test_an_atom_is_where_the_user_types_it(terms, typed, per):
+    paid = ModifiedDistribution(LOSS, atoms={100: 0.2}).payment(**terms, per=per)
+    before, after = paid.sf(typed * (1 - 1e-9)), paid.sf(typed * (1 + 1e-9))
+    assert before - after > 0.1
+    assert_allclose([paid.sf(typed), paid.pmf(typed)], [after, before - after], rtol=1e-7)
+    found = [paid.ppf(paid.cdf(typed)), paid.isf(paid.sf(typed)), paid.isf((before + after) / 2)]
+    assert_allclose(found, typed, rtol=0 if typed == round(typed, 2) else 3e-16)
+    for bound in "trunc_lower", "trunc_upper":
+        assert ModifiedDistribution(paid, **{bound: typed}).pmf(typed) > 0.1
+    assert_allclose(paid.payment(typed, per="loss").pmf(0), 1 - after, rtol=1e-7)
+
+
+def test_an_atom_is_also_where_the_user_computes_it():
+    paid = LOSS.payment(1000, 1000.1, 0.55)
+    assert paid.sf(0.55 * (1000.1 - 1000)) == 0 < paid.pmf(0.55 * (1000.1 - 1000))
+
+
+def test_quantiles_among_a_thousand_atoms():
+    amounts = np.random.default_rng(0).permutation(1000) + 1.0
+    law = ModifiedDistribution(gb.expon(scale=300), atoms=dict.fromkeys(amounts, 0.0005))
+    assert_array_equal(law.ppf(law.cdf(amounts)), amounts)
+    between = 0.5 * stats.expon.cdf((amounts + 0.5) / 300) + 0.0005 * amounts
+    assert_allclose(law.ppf(between), amounts + 0.5, rtol=1e-10)
+
+
 def test_a_law_of_atoms_alone():
     law = ModifiedDistribution(gb.lomax(0.5), atoms={1: 0.25, 3: 0.75})
     assert_allclose(law.stats(), (2.5, 0.75))
@@ -136,6 +174,8 @@ def test_increased_limits():
         (lambda: gb.lomax(0.5).increased_limits(5, np.inf), "base"),
         (lambda: LOSS.discretize(0, 10), "step"),
         (lambda: LOSS.discretize(1, 2.5), "size"),
+        (lambda: LOSS.discretize(1, 10**8), "size is 100,000,000, but the limit is 16,777,216"),
+        (lambda: gb.lomax(np.ones(10**6)).discretize(1, 10**6), "1,000,000 policies.* GiB"),
         (lambda: LOSS.discretize(1, 10, "nearest"), "method"),
     ],
 )

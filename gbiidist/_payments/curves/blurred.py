@@ -17,25 +17,27 @@ from gbiidist._payments.curves.curve import Continuous, Curve
 from gbiidist._payments.curves.interpolation import interpolated
 from gbiidist._payments.curves.normal import log_mean
 from gbiidist._payments.curves.quantiles import quantile, search
-from gbiidist._payments.policies import Shape, amend, pick
+from gbiidist._payments.policies import Shape, amend, one_if_equal, pick
 from gbiidist._payments.probabilities import LOG_HALF, log_rest
 
 #: An amount is measured in its own unit, unless it is further from the scale than this factor.
 FARTHEST = 1e200
-#: The effect moves the log scale by no more than this, so that the scale stays a double.
-LARGEST_EFFECT = 240.0
+#: An effect moves the scale within this range, where it is a double with all its digits.
+SCALES = (1e-300, 1e300)
+#: A difference is taken while one term is under this share of the other. It loses a digit or so.
+LARGEST_SHARE = 0.97
 #: The log odds of the knots of `expect`.
 KNOT_LEVELS = np.array([-200.0, -60, -20, -6, 0, 6, 20, 60, 200, 500])
 
 
 @dataclass(frozen=True)
 class Blurred:
-    """The `Continuous` law of a family whose scale is ``scale * exp(deviation * Z)``, Z normal."""
+    """The `Continuous` law of a family whose log scale has a normal effect of this variance."""
 
     family: Callable[..., Continuous]
     shapes: tuple[Values, ...]
     scale: Values
-    deviation: Values
+    variance: Values
     #: The bound of the relative error that quadratures and interpolations are held to.
     tolerance: float
 
@@ -45,13 +47,17 @@ class Blurred:
 
     @property
     def batch_shape(self) -> Shape:
-        return np.broadcast_shapes(*map(np.shape, (*self.shapes, self.scale, self.deviation)))
+        return np.broadcast_shapes(*map(np.shape, (*self.shapes, self.scale, self.variance)))
 
     def take(self, rows: Any, shape: Shape) -> Self:
-        *shapes, scale, deviation = (
-            pick(x, rows, shape) for x in (*self.shapes, self.scale, self.deviation)
+        *shapes, scale, variance = (
+            pick(x, rows, shape) for x in (*self.shapes, self.scale, self.variance)
         )
-        return replace(self, shapes=tuple(shapes), scale=scale, deviation=deviation)
+        return replace(self, shapes=tuple(shapes), scale=scale, variance=variance)
+
+    @cached_property
+    def deviation(self) -> Values:
+        return np.sqrt(self.variance)
 
     @cached_property
     def estimated(self) -> Continuous:
@@ -59,11 +65,11 @@ class Blurred:
 
     def _for_all(self, function: Callable[..., Array], *args: Values) -> Values:
         """Return ``function(law, *args)``, which takes a row of policies and gives logs."""
-        columns = (self.scale, self.deviation, *self.shapes, *args)
+        columns = (self.scale, self.variance, *self.shapes, *args)
         shape, count = np.broadcast_shapes(*map(np.shape, columns)), len(self.shapes)
 
-        def of_columns(scale: Values, deviation: Values, *rest: Values) -> Array:
-            law = replace(self, shapes=rest[:count], scale=scale, deviation=deviation)
+        def of_columns(scale: Values, variance: Values, *rest: Values) -> Array:
+            law = replace(self, shapes=rest[:count], scale=scale, variance=variance)
             return function(law, *rest[count:])
 
         if 0 in shape:
@@ -76,9 +82,11 @@ class Blurred:
 
         def by_quadrature(law: Blurred, *args: Values) -> Array:
             def at_effect(rows: Index, z: Array) -> Array:
-                effect = np.clip(take(law.deviation, rows) * z, -LARGEST_EFFECT, LARGEST_EFFECT)
-                shapes, scale = (take(x, rows) for x in law.shapes), take(law.scale, rows)
-                frozen = law.family(*shapes, scale=scale * np.exp(effect))
+                scale = take(law.scale, rows) * np.exp(take(law.deviation, rows) * z)
+                shapes = (take(x, rows) for x in law.shapes)
+                frozen = law.family(
+                    *shapes, scale=np.where(scale < 0, NAN, np.clip(scale, *SCALES))
+                )
                 return log_of(frozen, *(take(x, rows) for x in args))
 
             def hint(rows: Index) -> Array:
@@ -100,7 +108,7 @@ class Blurred:
 
     def support(self) -> tuple[Values, Values]:
         start, end = self.estimated.support()
-        return start * (self.deviation == 0), end + 0 * self.deviation
+        return start * (self.variance == 0), end + 0 * self.variance
 
     def logpdf(self, x: Values) -> Values:
         law, unit = self._in_units_of(x)
@@ -156,17 +164,40 @@ class Blurred:
         ends = np.select([below == 0, above == 0], [start, end], NAN)
         return amend(ends, (odds > 0) & (odds < INF) & (end > 0), inside, self, odds)
 
-    @cached_property
-    def _same_mean(self) -> Continuous:
-        return self.family(*self.shapes, scale=self.scale * np.exp(self.deviation**2 / 2))
-
     def mean(self) -> Values:
-        return self._same_mean.mean()
+        return self.estimated.mean() * np.exp(0.5 * self.variance)
 
     def limited_moment(self, limit: Values) -> Values:
-        return np.minimum(limit, self.layer_mean(0.0, np.maximum(limit, 0.0)))
+        law, unit = self._in_units_of(limit)
+        logs = law._log_mean(lambda frozen, x: np.log(frozen.limited_moment(x)), limit / unit)
+        limited = np.minimum(unit * np.exp(logs), limit)
+        limited = amend(
+            limited, limit <= 0, lambda law, x: law.estimated.limited_moment(x), self, limit
+        )
+        return amend(limited, limit == INF, Blurred.mean, self)
 
     def layer_mean(self, attachment: Values, width: Values) -> Values:
+        """Return a layer. Where each policy has its own, a difference has one argument less."""
+
+        def unless_cancelled(larger: Values, smaller: Values) -> Values:
+            return np.where(smaller < LARGEST_SHARE * larger, larger - smaller, NAN)
+
+        def from_below(law: Blurred, start: Array, width: Array) -> Array:
+            return unless_cancelled(*law.limited_moment(np.array([start + width, start])))
+
+        def from_above(law: Blurred, start: Array, width: Array) -> Array:
+            return unless_cancelled(*np.exp(law._log_stop_loss(np.array([start, start + width]))))
+
+        if not np.ndim(one_if_equal(width / attachment)):
+            return self._layer(attachment, width)
+        layer = np.full(np.broadcast_shapes(self.batch_shape, np.shape(width / attachment)), NAN)
+        # The smaller pair of terms cancels less.
+        remote = (attachment > self.estimated.ppf(0.5)) & (self.mean() < INF)
+        for chosen, formula in (remote, from_above), (True, from_below), (True, Blurred._layer):
+            layer = amend(layer, np.isnan(layer) & chosen, formula, self, attachment, width)
+        return layer
+
+    def _layer(self, attachment: Values, width: Values) -> Values:
         def log_layer(frozen: Continuous, attachment: Values, width: Values) -> Values:
             return np.log(frozen.layer_mean(attachment, width))
 
@@ -175,15 +206,17 @@ class Blurred:
         whole = (attachment <= 0) & (width == INF)
         return np.where(whole, self.mean() - attachment, layer) if np.any(whole) else layer
 
-    def mean_excess(self, deductible: Values) -> Values:
-        def log_stop_loss(frozen: Continuous, deductible: Values) -> Values:
+    def _log_stop_loss(self, deductible: Values) -> Values:
+        def log_cost(frozen: Continuous, deductible: Values) -> Values:
             log_p = frozen.logsf(deductible)
             return np.where(log_p == -INF, -INF, log_p + np.log(frozen.mean_excess(deductible)))
 
-        def excess(self: Blurred, deductible: Array) -> Array:
-            law, unit = self._in_units_of(deductible)
-            log_cost = law._log_mean(log_stop_loss, deductible / unit)
-            return unit * np.exp(log_cost - self.logsf(deductible))
+        law, unit = self._in_units_of(deductible)
+        return law._log_mean(log_cost, deductible / unit) + np.log(unit)
+
+    def mean_excess(self, deductible: Values) -> Values:
+        def excess(law: Blurred, deductible: Array) -> Array:
+            return np.exp(law._log_stop_loss(deductible) - law.logsf(deductible))
 
         return amend(self.mean() - deductible, deductible > 0, excess, self, deductible)
 
@@ -200,7 +233,7 @@ class Blurred:
             return np.exp(log_ratio + order * np.log(unit))
 
         whole = self.estimated.conditional_moment(order, 0.0, INF)
-        whole = whole * np.exp((order * self.deviation) ** 2 / 2)
+        whole = whole * np.exp(order**2 * self.variance / 2)
         return amend(whole, (lower > 0) | (upper < INF), on_range, self, order, lower, upper)
 
     def expect(self, func: Any, lb: Any, ub: Any, conditional: bool, **kwds: Any) -> Values:

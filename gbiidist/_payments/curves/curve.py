@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from gbiidist._numerics.arrays import Array, Index
-from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values
+from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values, anywhere
 from gbiidist._payments.curves.quadrature import integrate
 from gbiidist._payments.policies import Shape, amend, pick
 from gbiidist._payments.probabilities import LOG_SMALL, LogTails, log_rest
@@ -124,7 +124,7 @@ class Curve:
         amount = np.clip(amount, self.low, self.high)
         tails = self._tails(amount)
         below, above = tails
-        if np.any(self.low > -INF) or np.any(self.high < INF):
+        if anywhere(self.low > -INF) or anywhere(self.high < INF):
             below = self._log_between(self.low, amount, self.ends[0], tails)
             above = self._log_between(amount, self.high, tails, self.ends[1])
         return LogTails(below, above)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from gbiidist._numerics.arrays import Array, Index, lower_orders
-from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere
 from gbiidist._numerics.logspace import log_expit
 from gbiidist._payments.curves.curve import Curve
 from gbiidist._payments.curves.quadrature import integrate
@@ -123,7 +123,7 @@ def _from_mean_excess(curve: Curve, centre: Array) -> Array:
     law, width = curve.law, curve.high - curve.start
     first, last = curve.ends
     excess = curve.slope * law.mean_excess(curve.start_loss)
-    if np.any(width < INF):
+    if anywhere(width < INF):
         beyond = width + curve.slope * law.mean_excess(curve.loss(curve.high))
         excess = _unless_cancelled([excess, -weighted(last.above - first.above, beyond)])
         excess = np.where(beyond == INF, NAN, excess) * np.exp(first.above - curve.log_mass)

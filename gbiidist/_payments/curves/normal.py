@@ -20,8 +20,8 @@ from gbiidist._payments.curves.quadrature import integrate
 #: Maps policies and values of the variable, with a column for each policy, to logs.
 LogFunction = Callable[[Index, Array], Array]
 
-#: The sizes of the rules. The first settles small effects, and places the second.
-NODES = (7, 20)
+#: The sizes of the rules. Fewer than ten nodes would miss a kink that has a chance of 1e-6.
+NODES = (10, 24, 64)
 #: Policies at a time, with up to some hundred values each.
 BLOCK = 2**14
 #: The log of a log-concave integrand falls by at least 32 within this distance of its peak.

@@ -5,7 +5,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
-from gbiidist._numerics.elementwise import INF, Values
+from gbiidist._numerics.elementwise import INF, Values, anywhere
 from gbiidist._payments.curves.curve import Curve
 from gbiidist._payments.policies import Shape, amend
 from gbiidist._payments.probabilities import LOG_SMALL, LogTails
@@ -46,7 +46,7 @@ def quantile(curve: Curve, log_below: Values, log_above: Values) -> Values:
     cancels = (curve.origin > 0) & (loss - curve.origin < SMALL_PAYMENT * curve.origin)
     inside = (log_below > -INF) & (log_above > -INF)
     amount = amend(amount, (remote | cancels) & inside, _from_start, curve, log_below, log_above)
-    if np.any(log_below == -INF):
+    if anywhere(log_below == -INF):
         amount = np.where(log_below == -INF, curve.start, amount)
     return np.where(log_above == -INF, curve.high, amount)
 

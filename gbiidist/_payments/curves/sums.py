@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gbiidist._numerics.arrays import spans
-from gbiidist._numerics.elementwise import INF, NAN, Values
+from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere
 from gbiidist._payments.curves.curve import Continuous, Curve
 from gbiidist._payments.curves.quantiles import quantile, search
 from gbiidist._payments.policies import Shape, amend, pick
-from gbiidist._payments.probabilities import LOG_SMALL, ROUNDING, LogTails, log_sum, weighted
+from gbiidist._payments.probabilities import LOG_SMALL, LogTails, least_odds, log_sum, weighted
 
 #: Values of a pooled curve that are held at once. A family builds its tables anew for each block.
 POOLED_BLOCK = 2**20
@@ -46,7 +46,7 @@ class Term(NamedTuple):
     def log_share(self, logs: Values) -> Values:
         """Return weighted logs. A curve without weight counts for nothing, whatever it gives."""
         absent, shares = self.log_weight == -INF, self.log_weight + logs
-        return np.where(absent, -INF, shares) if np.any(absent) else shares
+        return np.where(absent, -INF, shares) if anywhere(absent) else shares
 
     def at(self, index: Any, shape: Shape, pooled: int) -> "Term":
         return Term(self.curve.take(index, shape), pick(self.log_weight, index, shape), pooled)
@@ -192,10 +192,9 @@ class Curves:
         amount = np.where(log_above == -INF, end, lowest)
         amount = amend(amount, apart, search, self, log_below, log_above, *bracket)
         # The level of a gap between two curves belongs to its lower end.
+        odds = least_odds(log_below, log_above, len(self.terms))
         for high in (t.curve.high for t in self.terms if not t.pooled):
-            if np.any(high < amount):
-                tails = self.log_masses(high)
-                odds = log_below - log_above
-                level = tails.below - tails.above >= odds - 4 * ROUNDING * (1 + abs(odds))
-                amount = np.where(level & (high < amount) & (odds > -INF), high, amount)
+            if anywhere(short := (high < amount) & (odds > -INF)):
+                reached = np.subtract(*self.log_masses(high)) >= odds
+                amount = np.where(short & reached, high, amount)
         return amount
