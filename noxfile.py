@@ -16,6 +16,7 @@ OLDEST_PYTHON, NEWEST_PYTHON = "3.11", "3.13"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 BENCHMARKS = [
     "coverage",
+    "atoms",
     "fitting",
     "scaling",
     "resampling",

@@ -191,3 +191,12 @@ def test_a_function_that_mixes_rows_gets_no_interval(base):
     fit = gb.regression.fit(gb.lognorm, rng.lognormal(size=100), {"x": rng.normal(size=100)})
     with pytest.raises(ValueError, match=r"changes with the law of another.*bootstrap"):
         fit.predict_conf_int({"x": [0, 1, 2]}, lambda law: law.mean() / base(law.mean()))
+
+
+def test_the_default_interval_follows_a_figure_that_curves_with_the_tail():
+    size = 40
+    y = stats.lomax.ppf((np.arange(size) + 0.5) / size, 1.7)
+    result = gb.mle(gb.lomax, y, fixed={"scale": 1})
+    # The index is the only parameter, and the mean falls steeply with it.
+    indices = np.array(result.predict_conf_int(which="tail_index"))
+    assert_allclose(result.predict_conf_int(which="mean"), 1 / (indices[::-1] - 1), rtol=1e-3)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from gbiidist._atoms.choice import DISTORTING_SHARE, listed
 from gbiidist._atoms.heaps import find_heaps
+from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.observations import WHOLE
 from gbiidist._results.fit import Fit
 
@@ -21,10 +22,10 @@ def atom_notes(fit: Fit) -> Iterator[str]:
         yield f"The other losses are still heaped at {listed(left)}, which distorts their fit."
     if fit.rows.odds is not None:
         yield "The odds are those of each atom against a loss that is none of them."
-    if fit.dataset.odds_range is None:
+    if fit.dataset.odds_range != Atoms.of(fit.dataset.atoms, fit.rows).odds_range:
         yield (
-            "This fit was stored by a version that gave all truncation ranges the same "
-            "probabilities of atoms, which biases its prices. Fit it again."
+            "This fit was stored by a version that did not allow for truncation hiding more of "
+            "some rows' losses than of others', which biases its atoms. Fit it again."
         )
     elif fit.dataset.odds_range != WHOLE:
         yield "The atoms' probabilities are those of a recorded loss, not of a whole one."
