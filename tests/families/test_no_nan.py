@@ -74,6 +74,45 @@ def test_a_portfolio_of_any_stretches_has_prices(family):
     assert_no_nan(family(*shapes, spread, tail, scale=scale), calls)
 
 
+def cover(law, kind):
+    """Return a payment or a truncation, or the law itself if it leaves no loss in the range."""
+    if kind == "per loss":
+        return law.payment(500, 1e5, coinsurance=0.8, per="loss")
+    if kind == "truncated":
+        return gb.ModifiedDistribution(law, atoms={1000: 0.2}, trunc_lower=500, trunc_upper=1e4)
+    return law.payment(500) if law.logsf(500) > -np.inf else law
+
+
+@pytest.mark.parametrize("kind", ["per loss", "per payment", "truncated"])
+@each(EVERY if THOROUGH else EVERY[::12])
+def test_a_payment_or_a_truncation_has_prices(family, kind):
+    for law in laws(family):
+        assert_no_nan(cover(law, kind), CALLS | {"limited_moment": (AMOUNTS, 2)})
+
+
+@each(EVERY if THOROUGH else EVERY[5::24])
+def test_a_mixture_and_its_payment_have_prices(family):
+    other = EVERY[generator(family).integers(len(EVERY))]
+    for components in zip(laws(family), laws(other), strict=True):
+        mixture = gb.MixtureDistribution(components, weights=[0.3, 0.7])
+        for law in mixture, cover(mixture, "per payment"):
+            assert_no_nan(law, CALLS)
+
+
+def test_a_part_of_a_law_that_is_too_remote_for_doubles_costs_nothing():
+    nearly_certain = gb.lognorm(3.5e-13, scale=2160).payment(500)
+    assert_allclose(nearly_certain.limited_moment([1e-3, 1, 2000], 2), [1e-6, 1, 1660**2])
+    light = gb.stretched(gb.weibull_min)(56.7, 3.14, 3.96, scale=1010).payment(500)
+    assert light.layer_mean(1e9, 1) == 0
+
+
+def test_the_variance_of_a_mixture_whose_mean_is_beyond_a_component():
+    mixture = gb.MixtureDistribution(
+        [gb.gamma(1e8, scale=1e-5), gb.gamma(4, scale=260)], weights=[0.5, 0.5]
+    )
+    assert mixture.var() == pytest.approx((1e-2 + 4 * 260**2) / 2 + 20**2, rel=1e-12)
+
+
 def test_a_layer_above_a_vanishing_tail_is_free():
     law = gb.stretched(gb.gengamma)(2.146, 0.845, 1.75, 1e-28, scale=917.6)
     assert law.layer_mean(1e5, 1e5) == 0

@@ -33,6 +33,8 @@ KNOT_LEVELS = np.array([-30.0, -6.0, 0.0, 6.0, 30.0])[:, None]
 #: An endless range is integrated up to these log odds. What lies beyond matters only in a heavy
 #: tail, where the losses there are so large that a deductible is lost in rounding.
 LAST_LEVEL = 200.0
+#: If the log of its integral is this far from 0, a density is too narrow or remote for doubles.
+LOST_MASS = 5.0
 #: Knots stay where doubles have all their digits.
 LEAST_KNOT, LAST_KNOT = 1e-290, 1e300
 
@@ -172,7 +174,15 @@ def _integral(order: float, curve: Curve, centre: Array) -> Array:
     at_pole = (log_density == INF) & (order > 0)
     # Elsewhere, dividing by the mass cancels the rounding of a remote density.
     result = np.where(at_pole, total + (1 - mass) * lead**order, total / mass)
+    unresolved = ~(abs(np.log(mass)) < LOST_MASS) & ~at_pole & (order > 0)
+    result = amend(result, unresolved, partial(_at_one_point, order), curve, centre)
     return np.where((lead == 0) & (order <= -1) & (log_density > -INF), INF, result)
+
+
+def _at_one_point(order: float, curve: Curve, centre: Array) -> Array:
+    """Return the moment of a curve whose mass lies within a few doubles of its mean."""
+    loss = curve.law.conditional_moment(1, curve.start_loss, curve.loss(curve.high))
+    return (np.fmin(np.fmax(curve.amount(loss), curve.start), curve.high) - centre) ** order
 
 
 def _knots(curve: Curve, start: Array, centre: Array, *, has_root: bool) -> Array:
@@ -197,4 +207,7 @@ def _rest(order: float, curve: Curve, centre: Array, offset: Array) -> Array:
     rest = curve.within(curve.start + offset, INF)
     typical = curve.law.conditional_moment(order, curve.loss(rest.low), INF) ** (1 / order)
     typical = np.where(typical < INF, curve.amount(typical), rest.low)
-    return np.exp(rest.log_mass - curve.log_mass + order * np.log(typical - centre))
+    # In a mixture the centre can lie beyond all of a light tail.
+    distance = typical - centre
+    size = np.exp(rest.log_mass - curve.log_mass + order * np.log(abs(distance)))
+    return np.sign(distance) ** order * size
