@@ -38,7 +38,7 @@ def of_parameters(
     fit: Fit, alpha: float, method: str = "wald", names: Iterable[str] | None = None
 ) -> Mapping[str, tuple[float, float]]:
     """Return what `FitResult.conf_int` does."""
-    _check_method(fit, method)
+    check_method(fit, method)
     z = intervals.critical_value(alpha)
     engine = {public: name for name, public in fit.names.public.items()}
     wanted = list(fit.params if names is None else [names] if isinstance(names, str) else names)
@@ -59,12 +59,6 @@ def of_parameters(
     return ByName({public: ends[public] for public in wanted})
 
 
-def distribution(fit: Fit, rows: NewRows) -> Any:
-    """Return what `FitResult.distribution` does."""
-    warn_if_whole(fit.unseen_notes, rows.trunc_lower, rows.trunc_upper)
-    return fit.distribution(rows)
-
-
 def predict(fit: Fit, rows: NewRows, which: Any, q: Any) -> Any:
     """Return what `FitResult.predict` does."""
     measure = prediction.amount(fit.family, which, q)
@@ -77,13 +71,13 @@ def _estimate(fit: Fit, measure: prediction.Measure, rows: NewRows) -> Any:
     """Return a figure of each row, with the warnings that it calls for."""
     if not measure.of_family:
         warn_if_whole(fit.unseen_notes, rows.trunc_lower, rows.trunc_upper)
-    values = _figure(fit, measure, rows)
+    values = figure(fit, measure, rows)
     if fit.layout.rows_stretch:
         prediction.warn_of_no_mean(fit.law(rows), measure, values)
     return values
 
 
-def _figure(fit: Fit, measure: prediction.Measure, rows: NewRows) -> Any:
+def figure(fit: Fit, measure: prediction.Measure, rows: NewRows) -> Any:
     return measure(fit.law(rows) if measure.of_family else fit.distribution(rows))
 
 
@@ -91,43 +85,51 @@ def of_prediction(
     fit: Fit, rows: NewRows, which: Any, q: Any, alpha: float, method: str
 ) -> tuple[Any, Any]:
     """Return what `FitResult.predict_conf_int` does."""
-    _check_method(fit, method)
+    check_method(fit, method)
     z, measure = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
     estimate = _estimate(fit, measure, rows)
-    if fit.dataset.coding is not None and callable(which):
-        own = fit.at_estimated_effects
-        _check_by_row(own, measure, rows, estimate if own is fit else _figure(own, measure, rows))
+    return interval(fit, as_function_of(fit, measure, rows, which), rows, z, method, estimate)
+
+
+def as_function_of(
+    fit: Fit, measure: prediction.Measure, rows: NewRows, which: Any
+) -> prediction.Measure:
+    """Return the measure, marked if a row's value changes with the law of another."""
+    if fit.dataset.coding is None or not callable(which):
+        return measure
+    fit, count = fit.at_estimated_effects, len(rows.X)
+    estimate, is_first = np.asarray(figure(fit, measure, rows)), np.arange(count) == 0
+
+    def leaves_others(moved: Any) -> bool:
+        offset = _TRIAL_SHIFT * moved + (0.0 if rows.offset is None else rows.offset)
+        with np.errstate(all="ignore"):
+            values = np.asarray(figure(fit, measure, replace(rows, offset=offset)))
+        before, after = estimate[..., ~moved], values[..., ~moved]
+        return np.allclose(before, after, rtol=_UNCHANGED, atol=0, equal_nan=True)
+
+    by_row = estimate.shape[-1:] == (count,) and all(map(leaves_others, (is_first, ~is_first)))
+    return replace(measure, mixes_rows=not by_row)
+
+
+def interval(
+    fit: Fit, measure: prediction.Measure, rows: NewRows, z: float, method: str, estimate: Any
+) -> tuple[Any, Any]:
+    """Return the ends for a figure whose estimate is known."""
+    if measure.mixes_rows and method == "profile":
+        raise ValueError(
+            'method="profile" needs a function that gives each row a value from that row\'s law '
+            "alone. For a figure of several rows together, use the default method or bootstrap."
+        )
     ends = _ends(fit, measure, rows, z, method)
     if fit.at_estimated_effects is not fit:
-        # These ends are for the level's own figure, whose average over the effect may lie beyond.
+        # A row's ends are for its level's own figure, whose average over the effect may lie beyond.
         ends = np.minimum(ends[0], estimate), np.maximum(ends[1], estimate)
     if method == "profile" or measure.is_tail_index:
         return ends
-    if not (unbounded := warn_of_unbounded(fit, rows)).any():
+    if not (unbounded := warn_of_unbounded(fit, rows)).any() or measure.mixes_rows:
         return ends
     least = 0.0 if measure.is_amount else -np.inf
     return np.where(unbounded, least, ends[0]), np.where(unbounded, np.inf, ends[1])
-
-
-def _check_by_row(fit: Fit, measure: prediction.Measure, rows: NewRows, estimate: Any) -> None:
-    """Refuse a function that mixes rows: an interval follows each value through its own row."""
-    count, remedy = len(rows.X), "For a figure of several rows together, use bootstrap."
-    if np.shape(estimate)[-1:] != (count,):
-        raise ValueError(
-            f"which must give a value for each of the {count} rows, but its result has the "
-            f"shape {np.shape(estimate)}. {remedy}"
-        )
-    is_first = np.arange(count) == 0
-    for moved in (is_first, ~is_first) if count > 1 else ():
-        offset = _TRIAL_SHIFT * moved + (0.0 if rows.offset is None else rows.offset)
-        with np.errstate(all="ignore"):
-            values = np.asarray(_figure(fit, measure, replace(rows, offset=offset)))
-        before, after = np.asarray(estimate)[..., ~moved], values[..., ~moved]
-        if not np.allclose(before, after, rtol=_UNCHANGED, atol=0, equal_nan=True):
-            raise ValueError(
-                "which must give each row a value from that row's law alone, but its value for "
-                f"one row changes with the law of another. {remedy}"
-            )
 
 
 def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
@@ -169,14 +171,16 @@ def _ends(
     fit: Fit, measure: prediction.Measure, rows: NewRows, z: float, method: str = "wald"
 ) -> tuple[Any, Any]:
     with np.errstate(all="ignore"):
-        surface = Surface(fit.region.optimum, fit.loss_model, measure, fit.vector, rows)
+        # Many rows together average over their levels' effects, where one row has its own.
+        variances = fit.variances(rows) if measure.mixes_rows else {}
+        surface = Surface(fit.region.optimum, fit.loss_model, measure, fit.vector, rows, variances)
         if fit.solution.collapsed:
             return (np.full_like(surface.centre, np.nan)[()],) * 2
         # Only the profile follows a generalized gamma's power to its other sign.
         crosses = method == "profile" and fit.model.sides[-1].signed
         if measure.is_tail_index and _tail_is_known(fit) and not crosses:
             return (surface.original(surface.centre),) * 2
-        deviations, others = directions.of_unseen_levels(fit, rows), list[Direction]()
+        deviations, others = directions.of_unseen_levels(fit, surface), list[Direction]()
         if method == "profile":
             low, high = measures.ends(fit, surface, z)
         else:
@@ -212,7 +216,7 @@ def _tail_is_at_edge(fit: Fit) -> bool:
     return tail is not None and bool(fit.curvature.edges.running[tail])
 
 
-def _check_method(fit: Fit, method: str) -> None:
+def check_method(fit: Fit, method: str) -> None:
     check_choice("method", method, ("wald", "profile"))
     if method == "profile" and fit.settings.cov_type != "observed":
         kind = "clustered" if fit.settings.cov_type == "cluster" else "robust"

@@ -15,7 +15,6 @@ from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
 from gbiidist._families.hooks import model_of
-from gbiidist._families.integrated import integrated
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._likelihood.chart import signs_of
@@ -23,7 +22,6 @@ from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.atoms import Split
 from gbiidist._optimize.problem import Problem
-from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import prediction, storage
 from gbiidist._results.covariance import Covariance, Curvature
 from gbiidist._results.edges import Edges
@@ -32,12 +30,13 @@ from gbiidist._results.effects.posterior import Posterior
 from gbiidist._results.intervals.region import Region
 from gbiidist._results.model import LossModel
 from gbiidist._results.names import ByName, Names
+from gbiidist._results.record import Reader, Record, Rows
 from gbiidist._results.solution import Solution
 from gbiidist._results.tails.unseen import unseen_notes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Record):
     """A family fitted to a dataset. Users see it as a `FitResult`, which documents its figures."""
 
     family: Any
@@ -51,6 +50,17 @@ class Fit:
     edges: Edges | None = None
     #: Whether a row's law is averaged over the effects of its levels, or takes them as estimated.
     integrates: bool = True
+
+    @property
+    def name(self) -> str:
+        return str(self.family.name)
+
+    @property
+    def leader(self) -> "Fit":
+        return self
+
+    def coded(self, read: Reader[Rows], predictors: Mapping[str, Any]) -> Rows:
+        return read(self.dataset, predictors)
 
     @property
     def rows(self) -> Observations:
@@ -155,21 +165,17 @@ class Fit:
         return self.posterior.variances(rows) if self.integrates and self.has_levels else {}
 
     def distribution(self, rows: Any) -> Any:
-        """Return the law of each row's loss, given that it was recorded."""
         linear = self.layout.linear(self.vector, rows) if self.layout.odds else {}
-        rest = integrated(self.law(rows), self.variances(rows))
-        return self.loss_model.recorded(rest, linear, rows)
+        return self.loss_model.recorded(self.law(rows), linear, rows, self.variances(rows))
 
-    def recorded_law(self, rows: Observations) -> ModifiedDistribution:
-        """Return `distribution` with the methods of a law that may have atoms."""
-        return ModifiedDistribution(self.distribution(rows))
+    def tail_indices(self, rows: Any) -> Any:
+        return prediction.tail_indices(self.law(rows))
 
     @cached_property
     def unseen_notes(self) -> tuple[str, ...]:
         return unseen_notes(self.rows, self.law)
 
     def varying_parameters(self, rows: Observations) -> list[Array]:
-        """Return the parameters of `distribution` that have a value for each row; none negative."""
         frozen, linear = self.law(rows), self.layout.linear(self.vector, rows)
         shares = np.exp(log_probabilities(self.loss_model.log_odds(linear))).T
         values = *frozen.args, *frozen.kwds.values(), *shares, *self.variances(rows).values()
@@ -231,11 +237,6 @@ class Fit:
     @property
     def bic(self) -> float:
         return math.log(self.nobs) * self.df_model - 2 * self.solution.llf
-
-    @property
-    def nobs(self) -> float:
-        total = float(self.rows.nobs)
-        return int(total) if total.is_integer() else total
 
     @property
     def at_boundary(self) -> tuple[str, ...]:

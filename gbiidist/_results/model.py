@@ -8,6 +8,7 @@ import numpy as np
 
 from gbiidist._atoms.mixing import Atoms
 from gbiidist._families.family import stretched
+from gbiidist._families.integrated import integrated
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.layout import Layout
 
@@ -34,10 +35,13 @@ class LossModel:
         each = np.broadcast_arrays(*(linear[name] for name in self.layout.odds))
         return np.stack(each, axis=-1) if each else np.zeros(0)
 
-    def recorded(self, rest: Any, linear: Mapping[str, Any], rows: Any) -> Any:
-        """Return the law with the atoms, within the rows' truncation ranges."""
+    def recorded(
+        self, frozen: Any, linear: Mapping[str, Any], rows: Any, variances: Mapping[str, Any]
+    ) -> Any:
+        """Return the law of a recorded loss, averaged over effects that have these variances."""
+        rest = integrated(frozen, variances)
         return self.atoms.law(rest, self.log_odds(linear), rows.trunc_lower, rows.trunc_upper)
 
     def is_family_alone(self, rows: Any) -> bool:
-        """Whether `recorded` leaves the law of these rows as it is."""
+        """Whether these rows have neither atoms nor truncation."""
         return not self.atoms.amounts and rows.trunc_lower is None and rows.trunc_upper is None

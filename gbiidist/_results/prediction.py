@@ -27,7 +27,7 @@ OF_FAMILY = ("threshold", "tail_index")
 
 @dataclass(frozen=True)
 class Measure:
-    """A function of a law, with a value for each of its rows."""
+    """A function of the rows' law."""
 
     function: Callable[[Any], Any]
     #: Whether it is proportional to the scale of a law, or is the tail index.
@@ -35,6 +35,8 @@ class Measure:
     is_tail_index: bool = False
     #: Whether it describes the frozen family, whatever atoms or truncation the rows' law has.
     of_family: bool = False
+    #: Whether it is a function of several rows together, such as their total.
+    mixes_rows: bool = False
 
     def __call__(self, frozen: Any) -> Any:
         return self.function(frozen)

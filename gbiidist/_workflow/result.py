@@ -14,6 +14,7 @@ from gbiidist._results import confidence, residuals
 from gbiidist._results.effects.credibility import CredibilityTable, credibility_table
 from gbiidist._results.fit import Fit, restore
 from gbiidist._results.tails.report import TailCheck, tail_check
+from gbiidist._results.tails.unseen import warn_if_whole
 from gbiidist._results.terms import TermTests, wald_tests
 from gbiidist._results.text.estimates import estimates_frame
 from gbiidist._results.text.summary import summarise
@@ -296,7 +297,8 @@ class FitResult:
             effect may be, which gives an `IntegratedDistribution`, or takes the estimate as known.
         """
         rows = self._new_rows(X, offset, spread, tail, odds, trunc_lower, trunc_upper)
-        return confidence.distribution(record_of(self, effects), rows)
+        warn_if_whole(self._fit.unseen_notes, rows.trunc_lower, rows.trunc_upper)
+        return record_of(self, effects).distribution(rows)
 
     def _new_rows(
         self, X: Any, offset: Any, spread: Any, tail: Any, odds: Any, *bounds: Any
@@ -370,7 +372,8 @@ class FitResult:
         Parameters
         ----------
         X, which, q, offset, spread, tail, odds, trunc_lower, trunc_upper, effects
-            As for `predict`. A function must give a value for each row, from that row's law alone.
+            As for `predict`. A function may also be one of several rows, such as their total or
+            the ratio of two. It then takes the variance between levels as known.
         alpha : float
             One minus the confidence level.
         method : {"wald", "profile"}

@@ -55,9 +55,11 @@ def combined(
     return np.where(finite, low, first[0])[()], np.where(finite, high, first[1])[()]
 
 
-def of_unseen_levels(fit: Fit, rows: Any) -> list[Shifts]:
+def of_unseen_levels(fit: Fit, surface: Surface) -> list[Shifts]:
     """Return a standard deviation of the effects that are known only by their variance."""
-    variances = fit.posterior.unseen_variances(rows) if fit.has_levels else {}
+    if surface.measure.mixes_rows or not fit.has_levels:
+        return []
+    variances = fit.posterior.unseen_variances(surface.rows)
     return [{name: np.sqrt(each)} for name, each in variances.items() if np.any(each)]
 
 
@@ -67,7 +69,7 @@ def of_odds(surface: Surface, locations: Array) -> list[Shifts]:
     The other predictors follow each, as far as they are correlated with it.
     """
     layout, rows = surface.layout, surface.rows
-    if surface.of_family or not layout.odds:
+    if surface.of_family or surface.measure.mixes_rows or not layout.odds:
         return []
     # Only as many directions move the odds as these have coefficients.
     few = locations @ np.linalg.qr(locations[layout.odds_places].T)[0]

@@ -35,13 +35,22 @@ class Surface:
     """
 
     def __init__(
-        self, optimum: Optimum, model: LossModel, measure: Measure, estimate: Array, rows: Any
+        self,
+        optimum: Optimum,
+        model: LossModel,
+        measure: Measure,
+        estimate: Array,
+        rows: Any,
+        variances: Shifts | None = None,
     ) -> None:
-        """`estimate` has the shapes and then the coefficients."""
+        """`estimate` has the shapes and then the coefficients.
+
+        The laws are averaged over effects with the `variances`, which no parameter moves.
+        """
         self.optimum, self.model, self.measure, self.rows = optimum, model, measure, rows
-        self.estimate, self.layout = estimate, model.layout
+        self.estimate, self.layout, self._variances = estimate, model.layout, variances or {}
         #: Whether the values depend on the frozen family alone, and are proportional to its scale.
-        self.of_family = measure.of_family or model.is_family_alone(rows)
+        self.of_family = measure.of_family or (model.is_family_alone(rows) and not variances)
         self._scales = measure.is_amount and self.of_family
         #: Which values are taken as logs.
         self.logged: Any = self._scales
@@ -92,7 +101,9 @@ class Surface:
 
     def _of_law(self, vector: Array, linear: Shifts, log_scale: Any) -> Any:
         law = self.model.frozen(vector, linear, np.exp(log_scale))
-        law = law if self.of_family else self.model.recorded(law, linear, self.rows)
+        law = (
+            law if self.of_family else self.model.recorded(law, linear, self.rows, self._variances)
+        )
         return np.asarray(self.measure(law), float)[()]
 
     def at(self, z: Array) -> Any:
