@@ -14,6 +14,8 @@ from gbiidist._payments.mixture import MixtureDistribution
 
 if _typing.TYPE_CHECKING:
     from gbiidist import metrics, plots, regression
+    from gbiidist._averaging.average import average
+    from gbiidist._averaging.result import ModelAverage
     from gbiidist._resampling.bootstrap import BootstrapResult
     from gbiidist._resampling.goodness import GoodnessOfFit
     from gbiidist._results.effects.credibility import CredibilityTable
@@ -81,9 +83,11 @@ __all__ = [
     "GoodnessOfFit",
     "IntegratedDistribution",
     "MixtureDistribution",
+    "ModelAverage",
     "ModifiedDistribution",
     "TailCheck",
     "TermTests",
+    "average",
     "betaprime",
     "bg",
     "biig",
@@ -135,6 +139,8 @@ _MODULES = ("estimator", "metrics", "plots", "reference", "regression", "strateg
 _HOMES = {
     "BootstrapResult": "_resampling.bootstrap",
     "Comparison": "_workflow.ranking",
+    "ModelAverage": "_averaging.result",
+    "average": "_averaging.average",
     "CredibilityTable": "_results.effects.credibility",
     "FitResult": "_workflow.result",
     "GoodnessOfFit": "_resampling.goodness",

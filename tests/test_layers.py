@@ -22,7 +22,7 @@ LAYERS = [
     {"_atoms"},
     {"_results"},
     {"_resampling"},
-    {"_workflow", "regression"},
+    {"_workflow", "_averaging", "regression"},
     {"estimator", "metrics", "plots"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}

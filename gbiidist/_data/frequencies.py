@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gbiidist._data.design import Design
-from gbiidist._data.observations import Observations
+from gbiidist._data.observations import Observations, Range
 from gbiidist._data.sizes import refuse_bytes
 from gbiidist._numerics.arrays import Array
 
@@ -34,6 +34,22 @@ def truncation_range(observations: Observations) -> tuple[Array, Array]:
     highest = np.inf if observations.trunc_upper is None else observations.trunc_upper
     size = len(observations.y)
     return np.broadcast_to(lowest, size), np.broadcast_to(highest, size)
+
+
+def widest_range(observations: Observations) -> Range:
+    """Return the least and the largest loss that any row of positive weight could have recorded."""
+    lower, upper = truncation_range(counted(observations))
+    return float(lower.min()), float(upper.max())
+
+
+def same_losses(first: Observations, second: Observations) -> bool:
+    """Whether rows have the same losses in the same order, recorded and weighted alike."""
+
+    def columns(rows: Observations) -> list[Array]:
+        upper = np.full(len(rows.y), np.nan) if rows.upper is None else rows.upper
+        return [rows.y, upper, weights_of(rows), *truncation_range(rows)]
+
+    return first is second or np.array_equal(columns(first), columns(second), equal_nan=True)
 
 
 def are_frequencies(rows: Observations) -> bool:

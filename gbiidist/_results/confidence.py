@@ -88,6 +88,8 @@ def of_prediction(
     check_method(fit, method)
     z, measure = intervals.critical_value(alpha), prediction.amount(fit.family, which, q)
     estimate = _estimate(fit, measure, rows)
+    if method != "profile" and not measure.is_tail_index:
+        warn_of_unbounded(fit, rows)
     return interval(fit, as_function_of(fit, measure, rows, which), rows, z, method, estimate)
 
 
@@ -126,7 +128,7 @@ def interval(
         ends = np.minimum(ends[0], estimate), np.maximum(ends[1], estimate)
     if method == "profile" or measure.is_tail_index:
         return ends
-    if not (unbounded := warn_of_unbounded(fit, rows)).any() or measure.mixes_rows:
+    if not (unbounded := _unbounded(fit, rows)).any() or measure.mixes_rows:
         return ends
     least = 0.0 if measure.is_amount else -np.inf
     return np.where(unbounded, least, ends[0]), np.where(unbounded, np.inf, ends[1])
@@ -152,8 +154,15 @@ def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
     return derived
 
 
-def warn_of_unbounded(fit: Fit, rows: NewRows) -> Any:
-    """Return which rows move with a coefficient that runs to infinity, and warn if any does."""
+def warn_of_unbounded(fit: Fit, rows: NewRows) -> bool:
+    """Warn if any row is unbounded, and return whether one is."""
+    if (unbounded := _unbounded(fit, rows)).any():
+        warn(limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax())), RuntimeWarning)
+    return bool(unbounded.any())
+
+
+def _unbounded(fit: Fit, rows: NewRows) -> Any:
+    """Return which rows move with a coefficient that runs to infinity."""
     if not fit.solution.runaway.size:
         return np.False_
     # The directions have errors of their own, which the rows of the fit keep under NO_PART.
@@ -161,10 +170,7 @@ def warn_of_unbounded(fit: Fit, rows: NewRows) -> Any:
     units = dict.fromkeys(moves, 1.0) | {"scale": fit.curvature.optimum.chart.spread}
     squares = sum(moves[name].squares() / units[name] ** 2 for name in moves)
     unbounded = np.sqrt(squares) > 10 * NO_PART
-    unbounded = unbounded if fit.dataset.coding else unbounded[0]
-    if unbounded.any():
-        warn(limits.unbounded_rows(int(unbounded.sum()), int(unbounded.argmax())), RuntimeWarning)
-    return unbounded
+    return unbounded if fit.dataset.coding else unbounded[0]
 
 
 def _ends(

@@ -59,8 +59,8 @@ class Fit(Record):
     def leader(self) -> "Fit":
         return self
 
-    def coded(self, read: Reader[Rows], predictors: Mapping[str, Any]) -> Rows:
-        return read(self.dataset, predictors)
+    def coded(self, read: Reader[Rows], options: Mapping[str, Any]) -> Rows:
+        return read(self.dataset, options)
 
     @property
     def rows(self) -> Observations:

@@ -54,7 +54,7 @@ class Record(ABC):
         """The same, but with the effects of levels taken as known."""
 
     @abstractmethod
-    def coded(self, read: Reader[Rows], predictors: Mapping[str, Any]) -> Rows:
+    def coded(self, read: Reader[Rows], options: Mapping[str, Any]) -> Rows:
         """Return new rows as its methods take them."""
 
     @abstractmethod

@@ -12,13 +12,13 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._payments.parts import ROUNDING
 from gbiidist._payments.probabilities import LogTails, off_zero
-from gbiidist._results.fit import Fit
+from gbiidist._results.record import Record
 
 #: A loss lies on the start of its support if it is this near, and has no more than this level.
 _ROUNDING, _TINY_LEVEL = 1e-12, 1e-8
 
 
-def quantile_residuals(fit: Fit, rng: Any = None) -> Array:
+def quantile_residuals(fit: Record, rng: Any = None) -> Array:
     """Return one residual a row, standard normal if the model is right."""
     return normal_scores(log_levels(fit.rows, fit.recorded_law(fit.rows), rng))
 

@@ -1,7 +1,7 @@
 """Fit many families to the same losses, and rank them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import groupby, islice
 from typing import Any
 
@@ -19,6 +19,8 @@ from gbiidist._workflow.request import Request, prepare
 from gbiidist._workflow.result import result_of
 
 Starts = list[dict[str, float]]
+#: A family, and what it is to be fitted to.
+Job = tuple[Request, Family]
 
 
 def compare(
@@ -80,53 +82,68 @@ def compare(
     True
     """
     check_choice("criterion", criterion, ("bic", "aic"))
-    if (
-        families is None
-        and isinstance(X, list | tuple)
-        and any(isinstance(item, Family | str) for item in X)
-    ):
-        raise TypeError("The second argument is X, the covariates. Pass these as families=[...].")
+    refuse_families_as_X(X, families)
     chosen = candidates(families, truncated=options.get("trunc_lower") is not None)
     request = prepare(y, X, **options)
+    fits, failures = fit_all(
+        [(request, family) for family in chosen], workers, progress, "Comparing"
+    )
+    by_name = {family.name: reason for (_, family), reason in failures}
+    return Comparison(map(result_of, fits), criterion, by_name)
+
+
+def refuse_families_as_X(X: Any, families: Any) -> None:
+    is_list = families is None and isinstance(X, list | tuple)
+    if is_list and any(isinstance(item, Family | str) for item in X):
+        raise TypeError("The second argument is X, the covariates. Pass these as families=[...].")
+
+
+def fit_all(
+    jobs: Sequence[Job], workers: Workers, progress: bool | None, label: str
+) -> tuple[list[Fit], list[tuple[Job, str]]]:
+    """Return the fits, of which there is at least one, and why each other job has none."""
     # Constant data would fail all but a few families, one by one.
-    if not request.settings.fixed:
-        shapeless = not any(model_of(family).shapes for family in chosen)
+    if not (request := jobs[0][0]).settings.fixed:
+        shapeless = not any(model_of(family).shapes for _, family in jobs)
         check_estimable(request.dataset.observations, 1, shapeless)
-    fits: list[Fit] = []
-    failures = {}
-    with Runner(workers, progress, len(chosen), "Comparing") as runner:
+    done: list[tuple[Request, Fit]] = []
+    failures = []
+    with Runner(workers, progress, len(jobs), label) as runner:
         # A nested family has fewer shapes, so each wave needs only the earlier ones.
-        for _, group in groupby(sorted(chosen, key=_size), key=_size):
-            wave = [(family, _nested_starts(family, fits)) for family in group]
-            outcomes = runner.map(partial(_try_fit, request), wave)
-            for (family, _), outcome in zip(wave, outcomes, strict=True):
+        for _, group in groupby(sorted(jobs, key=_size), key=_size):
+            wave = [(job, _nested_starts(job, done)) for job in group]
+            for (job, _), outcome in zip(wave, runner.map(_try_fit, wave), strict=True):
                 if isinstance(outcome, str):
-                    failures[family.name] = outcome
+                    failures.append((job, outcome))
                 else:
                     # A fit from another process need not keep its own copy of the data.
-                    shared = request.dataset.with_smoothing(outcome.rows.smoothing)
-                    fits.append(replace(outcome, dataset=shared))
-    if not fits:
-        name, reason = next(iter(failures.items()))
-        alike = len(set(failures.values())) == 1
-        raise ValueError(reason if alike else f"No family can be fitted. For {name}: {reason}")
-    return Comparison(map(result_of, fits), criterion, failures)
+                    shared = job[0].dataset.with_smoothing(outcome.rows.smoothing)
+                    done.append((job[0], replace(outcome, dataset=shared)))
+    if not done:
+        (_, family), reason = failures[0]
+        alike = len({reason for _, reason in failures}) == 1
+        raise ValueError(
+            reason if alike else f"No family can be fitted. For {family.name}: {reason}"
+        )
+    return [fit for _, fit in done], failures
 
 
-def _size(family: Family) -> int:
-    return len(model_of(family).shapes)
+def _size(job: Job) -> int:
+    return len(model_of(job[1]).shapes)
 
 
-def _nested_starts(family: Family, fits: list[Fit]) -> Starts:
+def _nested_starts(job: Job, done: list[tuple[Request, Fit]]) -> Starts:
     """Return the best fit nested in the family, if there is one, as its parameters."""
-    regular = [fit for fit in fits if not fit.solution.collapsed]
+    request, family = job
+    regular = [fit for own, fit in done if own is request and not fit.solution.collapsed]
     ranked = sorted(regular, key=lambda fit: -fit.solution.llf)
     starts = (carry(fit.model, fit.solution.params, model_of(family)) for fit in ranked)
     return list(islice(filter(None, starts), 1))
 
 
-def _try_fit(request: Request, job: tuple[Family, Starts]) -> Fit | str:
+def _try_fit(task: tuple[Job, Starts]) -> Fit | str:
+    (request, family), starts = task
     try:
-        return request.fit(*job)
+        return request.fit(family, starts)
     except FIT_ERRORS as error:
         return str(error)

@@ -22,8 +22,9 @@ from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._payments.mixture import Pooled
-from gbiidist._results.fit import Fit
-from gbiidist._workflow.result import FitResult, record_for, rows_for
+from gbiidist._results.record import Record
+from gbiidist._workflow.model import record_for, rows_for
+from gbiidist._workflow.result import FitResult
 
 _USE_RESIDUALS = "plots.residual_qq and metrics.log_likelihood take such rows."
 
@@ -144,7 +145,7 @@ class Mixture(Pooled):
     drawing a curve.
     """
 
-    def __init__(self, fit: Fit, rows: Observations, resolution: float = 0.0) -> None:
+    def __init__(self, fit: Record, rows: Observations, resolution: float = 0.0) -> None:
         weights, (lower, upper) = weights_of(rows), truncation_range(rows)
         if is_censored(rows).any() and np.ptp(lower):
             # Each row also stands for those of its kind that its own deductible kept out.

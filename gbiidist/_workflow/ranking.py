@@ -6,6 +6,9 @@ from functools import cached_property, partial
 from typing import Any
 
 from gbiidist._atoms.choice import listed
+from gbiidist._averaging.result import ModelAverage, average_of
+from gbiidist._data.frequencies import same_losses
+from gbiidist._data.settings import check_choice
 from gbiidist._families.family import Family
 from gbiidist._families.names import ALIASES
 from gbiidist._families.synonyms import our_name_for
@@ -13,7 +16,8 @@ from gbiidist._laws.forms import FORMS
 from gbiidist._results.tails.report import TailCheck, ratio
 from gbiidist._results.text.reports import Column, Report, magnitude
 from gbiidist._results.text.weights import weight_notes
-from gbiidist._workflow.result import FitResult, record_of
+from gbiidist._workflow.model import record_of
+from gbiidist._workflow.result import FitResult, fit_of
 
 #: A table of up to the first number of rows is printed whole, and a longer one cut to the second.
 _WHOLE, _BEST = 12, 10
@@ -23,7 +27,8 @@ class Comparison(Report, Sequence[FitResult]):
     """The fits of `compare`, best first. It prints its best rows, and `to_frame` has them all.
 
     It is a sequence of `FitResult`, and also takes a family or its name as an index. The first
-    fit describes the body of the losses best. To price, take `recommended`.
+    fit describes the body of the losses best. To price, take `average`, or `recommended` for one
+    fit. ``Comparison(fits)`` ranks your own fits of the same losses.
 
     Attributes
     ----------
@@ -37,8 +42,19 @@ class Comparison(Report, Sequence[FitResult]):
     __module__ = "gbiidist"
 
     def __init__(
-        self, fits: Iterable[FitResult], criterion: str, failures: Mapping[str, str]
+        self,
+        fits: Iterable[FitResult],
+        criterion: str = "bic",
+        failures: Mapping[str, str] | None = None,
     ) -> None:
+        check_choice("criterion", criterion, ("bic", "aic"))
+        fits = list(fits)
+        rows = [fit_of(fit, "Comparison").rows for fit in fits]
+        if not all(same_losses(rows[0], other) for other in rows[1:]):
+            raise ValueError(
+                "The fits are of different losses, or their weights, censoring or truncation "
+                'differ, so they cannot be ranked. With missing="drop", drop the same rows for all.'
+            )
         self._fits = tuple(sorted(fits, key=lambda fit: (_collapsed(fit), getattr(fit, criterion))))
         if len(kinds := {fit.atoms for fit in self._fits}) > 1:
             shown = " and ".join(f"[{listed(atoms)}]" for atoms in sorted(kinds))
@@ -47,7 +63,7 @@ class Comparison(Report, Sequence[FitResult]):
                 "ranked together: give all the same atoms=."
             )
         self.criterion = criterion
-        self.failures = dict(failures)
+        self.failures = dict(failures or {})
         self._checks: dict[FitResult, TailCheck] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -86,6 +102,10 @@ class Comparison(Report, Sequence[FitResult]):
         if not self._check(fit).passed:
             warnings.warn(self._none_passes(fit), UserWarning, stacklevel=2)
         return fit
+
+    def average(self) -> ModelAverage:
+        """Return the average of these fits, weighted as `gbiidist.average` weighs its own."""
+        return average_of([record_of(fit) for fit in self._fits], list(self.failures))
 
     @cached_property
     def _choice(self) -> FitResult | None:

@@ -10,7 +10,8 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._results.prediction import as_levels
 from gbiidist._results.text.reports import Column, Report
 from gbiidist._workflow.empirical import Empirical, Mixture, losses_of, refuse_censored
-from gbiidist._workflow.result import FitResult, record_for
+from gbiidist._workflow.model import record_for
+from gbiidist._workflow.result import FitResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,7 +113,15 @@ def risk_table(
     if data.survival[-1]:
         notes.append("The largest loss is censored, so the data do not show the whole tail.")
     tvar = var + model.layer_mean(var, np.inf) / (1 - levels)
-    return RiskTable(fit.family.name, levels, empirical_var, var, empirical_tvar, tvar, (*notes,))
+    return RiskTable(
+        record_for(fit, row_options).name,
+        levels,
+        empirical_var,
+        var,
+        empirical_tvar,
+        tvar,
+        (*notes,),
+    )
 
 
 def _empirical_measures(data: Empirical, levels: Array) -> tuple[Array, Array]:

@@ -18,8 +18,8 @@ from gbiidist._workflow.empirical import (
     losses_of,
     refuse_censored,
 )
+from gbiidist._workflow.model import record_for, record_of
 from gbiidist._workflow.request import prepare
-from gbiidist._workflow.result import record_for, record_of
 from gbiidist.plots._axes import DOTS, axes_or_new, finish
 from gbiidist.plots._fits import common_rows, is_model, left_out, named_fits
 
@@ -107,7 +107,7 @@ class _Scene:
     def mark_threshold(self, ax: Any, name: str, color: Any) -> None:
         """Mark the threshold or, if the rows have their own, its median and range."""
         fit, rows = self.fits[name], self._rows_of[name]
-        if not hasattr(fit.family, "threshold"):
+        if not hasattr(getattr(fit, "family", None), "threshold"):
             return
         view = ax.get_xlim()
         thresholds = np.broadcast_to(record_of(fit).law(rows).threshold(), len(rows.y))

@@ -8,8 +8,8 @@ import numpy as np
 from gbiidist._data.frequencies import truncation_range, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
+from gbiidist._workflow.model import FittedModel, record_of
 from gbiidist._workflow.ranking import Comparison
-from gbiidist._workflow.result import FitResult, record_of
 from gbiidist.plots._axes import literal
 
 #: Matplotlib has so many colours, and more curves could not be told apart.
@@ -20,15 +20,15 @@ def is_model(first: Any, y: Any, X: Any) -> bool:
     """Whether a plot's first argument is meant as one fit or several, and not as losses."""
     if isinstance(first, Comparison) or y is not None or X is not None:
         return True
-    return any(isinstance(each, FitResult) or hasattr(each, "cdf") for each in _members(first))
+    return any(isinstance(each, FittedModel) or hasattr(each, "cdf") for each in _members(first))
 
 
-def named_fits(first: Any) -> dict[str, FitResult]:
+def named_fits(first: Any) -> dict[str, Any]:
     """Return the fits to draw, each under a label of its own."""
     fits = _members(first)
     if not fits:
         raise ValueError(f"There is no fit to draw: the {type(first).__name__} is empty.")
-    names = [record_of(fit).family.name for fit in fits]
+    names = [record_of(fit).name for fit in fits]
     if isinstance(first, Mapping):
         names = [literal(str(name)) for name in first]
     return {

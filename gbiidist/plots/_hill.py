@@ -13,7 +13,7 @@ from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.text.reports import magnitude
 from gbiidist._workflow.empirical import UnsupportedRows, refuse_censored
-from gbiidist._workflow.result import record_of, rows_for
+from gbiidist._workflow.model import record_of, rows_for
 from gbiidist.plots._axes import axes_or_new, finish
 from gbiidist.plots._distribution import bare_losses
 from gbiidist.plots._fits import common_rows, is_model, left_out, named_fits
@@ -46,7 +46,7 @@ def hill(fit: Any, y: Any = None, X: Any = None, *, ax: Any = None, **row_option
     rows_of = {name: counted(rows_for(one, y, X, row_options)) for name, one in records.items()}
     if fits:
         common_rows("plots.hill", rows_of)
-        curves = [_estimates_under(records[name], rows) for name, rows in rows_of.items()]
+        curves = [_estimates_under(records[name].leader, rows) for name, rows in rows_of.items()]
     else:
         curves = [_estimates(without_atoms(*bare_losses(fit, row_options)), 1.0)]
     counts, indexes = curves[0]

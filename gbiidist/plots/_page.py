@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._workflow.empirical import UnsupportedRows, losses_of
-from gbiidist._workflow.result import record_of
+from gbiidist._workflow.model import record_of
 from gbiidist.plots._axes import pyplot
 from gbiidist.plots._distribution import density, mean_excess, survival
 from gbiidist.plots._fits import named_fits

@@ -9,7 +9,7 @@ import numpy as np
 from gbiidist._data.table import few
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.terms import Term, terms_of
-from gbiidist._workflow.result import record_of
+from gbiidist._workflow.model import record_of
 from gbiidist.plots._axes import finish, literal, pyplot
 from gbiidist.plots._fits import left_out, named_fits
 

@@ -11,7 +11,7 @@ from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.terms import Term, terms_of
-from gbiidist._workflow.result import record_of
+from gbiidist._workflow.result import fit_of
 from gbiidist.plots._axes import finish, literal, pyplot
 from gbiidist.plots._fits import left_out, named_fits
 
@@ -46,7 +46,7 @@ def smooths(
         One for each term.
     """
     records, z = (
-        {name: record_of(one) for name, one in named_fits(fit).items()},
+        {name: fit_of(one, "plots.smooths") for name, one in named_fits(fit).items()},
         critical_value(alpha),
     )
     every = {name: terms_of(record, "plots.smooths") for name, record in records.items()}

@@ -143,8 +143,6 @@ def test_the_tail_index_has_a_value_for_each_row(y, X):
     result = fit(gb.burr12, y, X)
     assert_array_equal(result.predict(X[:3], "tail_index"), [result.tail_index] * 3)
     assert np.shape(result.predict_conf_int(X[:3], "tail_index")) == (2, 3)
-    with pytest.raises(ValueError, match="a value for each of the 3 rows"):
-        result.predict_conf_int(X[:3], lambda law: law.mean().sum())
     with pytest.raises(ValueError, match="q is only for"):
         result.predict(X[:3], "tail_index", q=0.5)
 
@@ -186,11 +184,39 @@ def test_fits_that_end_at_an_edge_mostly_cover_the_tvar():
 
 
 @pytest.mark.parametrize("base", [np.sum, lambda means: means[0], lambda means: means[-1]])
-def test_a_function_that_mixes_rows_gets_no_interval(base):
+def test_a_function_of_several_rows_has_the_delta_method(base):
     rng = np.random.default_rng(0)
-    fit = gb.regression.fit(gb.lognorm, rng.lognormal(size=100), {"x": rng.normal(size=100)})
-    with pytest.raises(ValueError, match=r"changes with the law of another.*bootstrap"):
-        fit.predict_conf_int({"x": [0, 1, 2]}, lambda law: law.mean() / base(law.mean()))
+    x, new = rng.normal(size=100), np.array([0.0, 1.0, 2.0])
+    fit = gb.regression.fit(gb.lognorm, rng.lognormal(0.5 * x), {"x": x})
+
+    def shares(law):
+        return law.mean() / base(law.mean())
+
+    def logs(slope):
+        return np.log(np.exp(slope * new) / base(np.exp(slope * new)))
+
+    slope = fit.params["x"]
+    errors = abs(logs(slope + 1e-6) - logs(slope - 1e-6)) / 2e-6 * fit.bse["x"]
+    ends = np.log(fit.predict_conf_int({"x": new}, shares))
+    assert_allclose(ends, logs(slope) + np.outer([-Z, Z], errors), atol=1e-5)
+    with pytest.raises(ValueError, match="several rows together"):
+        fit.predict_conf_int({"x": new}, shares, method="profile")
+
+
+@pytest.mark.parametrize("most", [2**22, 1])
+def test_the_interval_of_a_total_has_every_parameter(most, monkeypatch):
+    monkeypatch.setattr("gbiidist._results.intervals.approximate._MOST_LAWS", most)
+    rng = np.random.default_rng(0)
+    level = np.arange(6000) % 300
+    y = rng.exponential(np.exp(rng.normal(size=300))[level]) * (rng.random(6000) < 0.7)
+    result = fit(gb.expon, y, {"g": [f"g{each}" for each in level]}, atoms=[0])
+    # The total is the share of losses that are paid, times the sum of the levels' averages.
+    counts = np.bincount(level, y > 0)
+    means, share = np.bincount(level, y) / counts, np.mean(y > 0)
+    error = np.sqrt(np.sum(means**2 / counts) / means.sum() ** 2 + (1 - share) / counts.sum())
+    low, high = result.predict_conf_int(which=lambda law: law.mean().sum())
+    assert_allclose(np.sqrt(low * high), 20 * share * means.sum())
+    assert_allclose(np.log(high / low), 2 * Z * error, rtol=1e-4 if most > 1 else 0.08)
 
 
 def test_the_default_interval_follows_a_figure_that_curves_with_the_tail():

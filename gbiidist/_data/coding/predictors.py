@@ -110,8 +110,9 @@ def code_rows(
         if predictor.columns:
             centre = None if in_fit is None else getattr(in_fit, name).centre
             parts[name] = replace(predictor.named(design), centre=centre)
-        if in_formula is not None:
-            parts[f"{name}_offset"] = in_formula
+        # A spread or a tail may share the scale's formula, but not its offset.
+        if in_formula is not None and name == "odds":
+            parts["odds_offset"] = in_formula
     return parts
 
 

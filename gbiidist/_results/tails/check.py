@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from gbiidist._data.observations import Observations
-from gbiidist._results.fit import Fit
+from gbiidist._results.record import Record
 from gbiidist._results.tails import chances
 from gbiidist._results.tails.recorded import Recorded
 
@@ -70,7 +70,7 @@ class Line:
         return self.unfounded or not (self.gap <= 1 or self.chance >= least)
 
 
-def compare_tails(fit: Fit, rows: Observations) -> list[Line]:
+def compare_tails(fit: Record, rows: Observations) -> list[Line]:
     """Return the total, the layers, the counts and the largest loss, in this order."""
     losses = Recorded(fit, rows, list(_LEVELS.values()))
     if not losses.total(losses.cap):
@@ -111,7 +111,7 @@ def _amounts(losses: Recorded) -> Iterator[Line]:
             yield Line("layer", *ends, float(paid), max(float(due), 0.0), bool(due > paid))
 
 
-def _is_unfounded(fit: Fit, total: Line, losses: Recorded) -> bool:
+def _is_unfounded(fit: Record, total: Line, losses: Recorded) -> bool:
     """Whether a log-t lacks a mean only through what it does far beyond the losses.
 
     It has none whatever its parameters, so no sample can be unlikely for that. The data support
@@ -165,7 +165,7 @@ def _quantile_gap(losses: Recorded, line: Line, rank: int) -> float:
         return float(np.nan_to_num(abs(needed / gained), nan=np.inf, posinf=np.inf))
 
 
-def _inflation(fit: Fit, rows: Observations, losses: Recorded) -> float:
+def _inflation(fit: Record, rows: Observations, losses: Recorded) -> float:
     """Return the factor by which differences vary more than for independent rows of a known law."""
     if rows is not fit.rows:
         # The estimates err too. More new rows than the fit had can show that error for what it is.

@@ -9,7 +9,7 @@ from gbiidist._data.frequencies import counted, effective_weights, is_censored, 
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
-from gbiidist._results.fit import Fit
+from gbiidist._results.record import Record
 from gbiidist._results.tails.pool import Pool
 
 #: So many strata give the expected sums of any number of rows to a few thousandths, and far
@@ -24,7 +24,7 @@ class Recorded:
     leaves the mean of every sum as it is and lowers its variance, whatever decided the limits.
     """
 
-    def __init__(self, fit: Fit, rows: Observations, levels: list[float]) -> None:
+    def __init__(self, fit: Record, rows: Observations, levels: list[float]) -> None:
         self._counted = weights_of(rows) > 0
         rows = counted(rows)
         self._fit, self._rows, self._weights = fit, rows, effective_weights(rows)

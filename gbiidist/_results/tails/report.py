@@ -7,8 +7,7 @@ import numpy as np
 
 from gbiidist._data.frequencies import are_frequencies, counted, is_censored
 from gbiidist._data.observations import Observations
-from gbiidist._results.fit import Fit
-from gbiidist._results.prediction import tail_indices
+from gbiidist._results.record import Record
 from gbiidist._results.tails.check import QUANTILES, Line, compare_tails
 from gbiidist._results.text.reports import Column, Report, magnitude, money, p_value
 
@@ -85,19 +84,19 @@ class TailCheck(Report):
         return [*verdict, *self.cautions, *self.notes]
 
 
-def tail_check(fit: Fit, rows: Observations) -> TailCheck:
+def tail_check(fit: Record, rows: Observations) -> TailCheck:
     """Check a fit against these rows, which are its own if they are `fit.rows` itself."""
-    if fit.solution.collapsed:
+    if fit.leader.solution.collapsed:
         # Its parameters only mark where the search stopped, so there is nothing to tabulate.
         reason = "it has collapsed on single losses, and its likelihood has no maximum"
-        return TailCheck(fit.family.name, reason, math.nan, math.inf, failures=("collapsed",))
+        return TailCheck(fit.name, reason, math.nan, math.inf, failures=("collapsed",))
     with np.errstate(all="ignore"):
         found = compare_tails(fit, rows)
     total, lines = found[0], {_label(line): line for line in found}
     failures = {label: line for label, line in lines.items() if line.fails}
     gaps = [line.gap for line in found if line.kind in ("total", *QUANTILES)]
     return TailCheck(
-        fit.family.name,
+        fit.name,
         _reason(total, list(failures.values())),
         total.expected / total.actual,
         float(np.nan_to_num(np.max(gaps), nan=np.inf, posinf=np.inf)),
@@ -150,18 +149,18 @@ def _reason(total: Line, failures: list[Line]) -> str:
     return ", and ".join(clauses)
 
 
-def _cautions(fit: Fit, total: Line, passed: bool) -> list[str]:
+def _cautions(fit: Record, total: Line, passed: bool) -> list[str]:
     """Say what a pass leaves open."""
     notes = []
     if passed and total.gap > 1:
         advice = " Its prices may be too low."
         if total.too_high:
             advice = " A price with a limit is safer than one without." * (total.upper == math.inf)
-        name = fit.family.name
+        name = fit.name
         notes.append(f"The data cannot rule {name} out, but {_mean_clause(total)}.{advice}")
     if total.upper < math.inf:
         no_mean = ", and there the model has no mean" * bool(
-            np.any(tail_indices(fit.law(fit.rows)) <= 1)
+            np.any(fit.tail_indices(fit.rows) <= 1)
         )
         notes.append(f"Censoring hides the sizes of losses above {money(total.upper)}{no_mean}.")
     return notes
@@ -178,9 +177,9 @@ def _on_rows(rows: Observations) -> list[str]:
     return notes
 
 
-def check_notes(fit: Fit) -> list[str]:
+def check_notes(fit: Record) -> list[str]:
     """Return what a summary says of the check of the fit's own rows."""
-    if fit.solution.collapsed:
+    if fit.leader.solution.collapsed:
         return []  # the note on its limit says enough
     check = tail_check(fit, fit.rows)
     if not check.passed:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._data.checks import warn
-from gbiidist._data.frequencies import counted, truncation_range
+from gbiidist._data.frequencies import counted, widest_range
 from gbiidist._data.observations import WHOLE, Observations
 from gbiidist._results.text.reports import money
 
@@ -17,11 +17,10 @@ _LITTLE_SEEN = 0.1
 
 def unseen_notes(rows: Observations, family_of: Callable[[Observations], Any]) -> tuple[str, ...]:
     """`family_of` gives the frozen family of the fitted rows."""
-    rows = counted(rows)
-    lowest, highest = truncation_range(rows)
-    lower, upper = float(lowest.min()), float(highest.max())
+    lower, upper = widest_range(rows)
     if (lower, upper) == WHOLE:
         return ()
+    rows = counted(rows)
     law = family_of(rows)
     inside = np.broadcast_to(law.sf(lower) - law.sf(upper), len(rows.y))
     if not (seen := np.average(inside, weights=rows.weights)) < _LITTLE_SEEN:
