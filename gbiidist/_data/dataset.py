@@ -14,11 +14,12 @@ from gbiidist._data.coding.layout import refuse_too_large
 from gbiidist._data.coding.penalised import smooth_columns
 from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.coding.predictors import CENTRED, Coding, Predictor, code_rows
-from gbiidist._data.columns import as_categories
+from gbiidist._data.columns import Column, as_categories
 from gbiidist._data.design import Design
 from gbiidist._data.frequencies import weights_of
 from gbiidist._data.matching import BLAMELESS, Source, complete_rows, observe_rows
 from gbiidist._data.observations import WHOLE, Observations, Range, Smoothing, observe
+from gbiidist._data.rating.kept import keep
 from gbiidist._data.table import Mask, Table, few
 from gbiidist._numerics.arrays import Array
 
@@ -47,6 +48,8 @@ class Dataset:
     atoms: tuple[float, ...] = ()
     #: Their odds are those of a loss that is recorded in this range.
     odds_range: Range | None = WHOLE
+    #: The user's columns that cannot be read back from a design, on the rows in use.
+    covariates: dict[str, Column] = field(default_factory=dict)
 
     def with_smoothing(self, smoothing: Smoothing | None) -> "Dataset":
         """Return the dataset with weights for its penalties, which every later fit then holds."""
@@ -160,7 +163,8 @@ def read_dataset(
     groups = _group_codes(arrays.pop("groups")) if "groups" in arrays else None
     if isinstance(coding, FormulaCoding):
         arrays["y"] = coding.losses(tables["X"], learn=True)
-    coded = code_rows(coding, further, tables, arrays.pop("offset", None)) if coding else {}
+    offset = arrays.pop("offset", None)
+    coded = code_rows(coding, further, tables, offset) if coding else {}
     if coding and not coding.columns:
         raise ValueError("The model has no columns. Add a covariate, or keep the intercept.")
     observations = observe_rows(arrays, coded, label, rows, zeros)
@@ -173,9 +177,10 @@ def read_dataset(
     if further:
         _check_together(observations.columns)
     has_offset = "offset" in options
-    return Dataset(
+    dataset = Dataset(
         read_only(observations), coding, has_offset, groups, rows.dropped, named, rows.kept, further
     )
+    return replace(dataset, covariates=keep(coding, further, tables, offset))
 
 
 def _check_together(columns: tuple[str, ...]) -> None:

@@ -10,10 +10,12 @@ from scipy.stats import CensoredData
 from gbiidist._data.checks import refuse
 from gbiidist._data.coding.formula import FormulaCoding
 from gbiidist._data.coding.predictors import CENTRED, Coding, code_rows
+from gbiidist._data.columns import Categories, Column, as_categories, read_column
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_censored_data, refuse_unknown
 from gbiidist._data.design import Design
 from gbiidist._data.matching import Source, complete_rows, observe_rows, per_row
 from gbiidist._data.observations import Observations
+from gbiidist._data.rating.kept import keep
 from gbiidist._data.recording import as_recorded, recording_of
 from gbiidist._data.settings import check_choice
 from gbiidist._data.table import Table, index_of, is_frame, is_scalar, match_rows
@@ -101,7 +103,7 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     An option that named a column in the fit names it here too, if `X` has it. A truncation that
     all the fit's rows had is inherited. An option that is given as None is not used.
     """
-    refuse_unknown(options, (*ROW_OPTIONS, "missing", *dataset.predictors))
+    refuse_unknown(options, (*ROW_OPTIONS, "groups", "missing", *dataset.predictors))
     options, coding = dict(options), dataset.coding
     check_choice("missing", missing := options.pop("missing", "raise"), ("raise", "drop"))
     predictors = {name: options.pop(name) for name in CENTRED if name in options}
@@ -114,6 +116,8 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
         raise TypeError("The fit has no formula that names the losses, so pass them as y.")
     _refuse_unused(dataset, X, {"offset": options.get("offset")})
     table = Table({}, 0) if coding is None else _read(X, dataset)
+    named = dataset.named.get("groups")
+    groups = options.pop("groups", named if named in table.sources else None)
     values = _row_values(dataset, table, {"y": y, **options})
     given = {*options, *values}
     if isinstance(y, CensoredData):
@@ -126,8 +130,26 @@ def held_out(dataset: Dataset, y: Any, X: Any, options: Mapping[str, Any]) -> Da
     used, tables, arrays = complete_rows(sources, values, "y", missing == "drop")
     if formula:
         arrays["y"] = formula.losses(tables["X"], learn=False)
-    coded = _code(dataset, tables, arrays.pop("offset", None))
-    return _with_losses(dataset, observe_rows(arrays, coded, "y", used, zeros=True), given, used)
+    offset = arrays.pop("offset", None)
+    found = observe_rows(arrays, _code(dataset, tables, offset), "y", used, zeros=True)
+    data = _with_losses(dataset, found, given, used)
+    if groups is not None:
+        groups = table.column(groups) if isinstance(groups, str) else groups
+        codes = as_categories(on_rows_used(data, groups, "groups")).codes
+        data = replace(data, groups=np.unique(codes, return_inverse=True)[1])
+    return replace(data, covariates=keep(coding, dataset.predictors, tables, offset))
+
+
+def on_rows_used(dataset: Dataset, values: Any, name: str) -> Column:
+    """Return a column that has a value for each row that was passed, or for each that was kept."""
+    column = values if isinstance(values, Categories) else read_column(values, name)
+    if dataset.kept is not None and len(column) == len(dataset.kept):
+        return column[dataset.kept]
+    if len(column) != (count := len(dataset.observations.y)):
+        raise ValueError(
+            f"{name} has length {len(column)}, but there are {count} losses. Pass one value a row."
+        )
+    return column
 
 
 def _with_losses(dataset: Dataset, found: Observations, given: set[str], used: Table) -> Dataset:

@@ -14,6 +14,7 @@ from gbiidist._data.coding.factors import Factors
 from gbiidist._data.coding.formula import FormulaCoding
 from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.coding.predictors import Coding, Predictor
+from gbiidist._data.columns import Categories
 from gbiidist._data.dataset import Dataset, read_only
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.observations import Observations, Smoothing
@@ -34,6 +35,10 @@ def pack_dataset(dataset: Dataset) -> State:
         "observations": observations | {"smoothing": smoothing and _fields(smoothing)},
         "coding": coding,
         "predictors": predictors,
+        "covariates": {
+            name: _fields(column) if isinstance(column, Categories) else column
+            for name, column in dataset.covariates.items()
+        },
     }
 
 
@@ -49,6 +54,11 @@ def unpack_dataset(state: State) -> Dataset:
         "predictors": {
             name: replace(Predictor(**stored), coding=_unpack_coding(stored["coding"]))
             for name, stored in state["predictors"].items()
+        },
+        # Formats 1 and 2 kept none.
+        "covariates": {
+            name: Categories(**column) if isinstance(column, dict) else column
+            for name, column in state.get("covariates", {}).items()
         },
     }
     return Dataset(**(state | rebuilt))

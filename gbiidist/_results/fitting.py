@@ -56,13 +56,15 @@ def refit(
 ) -> Fit:
     """Fit other losses or weights, starting from a fit, unless the family's maximum is known.
 
-    Only the same rows keep their groups.
+    Only the same rows keep their groups and their covariates as given.
     """
     settings = replace(fit.settings, start={}, solver="newton")
     groups = fit.dataset.groups if rows.X is fit.rows.X else None
     if groups is None and settings.cov_type == "cluster":
         settings = replace(settings, cov_type="robust")
     dataset = replace(fit.dataset, observations=rows, groups=groups, dropped=0)
+    if rows.X is not fit.rows.X:
+        dataset = replace(dataset, covariates={})
     split = fit.loss_model.atoms.split(rows)
     if not (maximum := of_family and split.completed(of_family)):
         return fit_family(fit.family, dataset, settings, split, [fit.solution.params], search)
