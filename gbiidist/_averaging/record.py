@@ -162,7 +162,11 @@ class Average(Record):
             parts.append(np.broadcast_arrays(estimate, *ends))
         estimates, lows, highs = np.swapaxes(parts, 0, 1)
         with np.errstate(all="ignore"):
-            low, high = mixed_ends(self.weights, estimates, lows, highs, z)
+            if measure.is_tail_index:  # Its reciprocal is 0 for a light tail, and nearly normal.
+                ends = mixed_ends(self.weights, 1 / estimates, 1 / highs, 1 / lows, z)
+                high, low = (1 / np.maximum(end, 0.0) for end in ends)
+            else:
+                low, high = mixed_ends(self.weights, estimates, lows, highs, z)
         return low[()], high[()]
 
     def _with_rows(self, rows: Any) -> Iterator[tuple[Fit, Any]]:
