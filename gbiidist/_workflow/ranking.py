@@ -16,6 +16,7 @@ from gbiidist._laws.forms import FORMS
 from gbiidist._results.tails.report import TailCheck, ratio
 from gbiidist._results.text.reports import Column, Report, magnitude
 from gbiidist._results.text.weights import weight_notes
+from gbiidist._workflow.choice import Choice
 from gbiidist._workflow.model import record_of
 from gbiidist._workflow.result import FitResult, fit_of
 
@@ -94,26 +95,34 @@ class Comparison(Report, Sequence[FitResult]):
     def recommended(self) -> FitResult:
         """The best fit that passes its `~FitResult.tail_check`.
 
-        If none does, it is the one whose mean and high quantiles are nearest to the data's, and
-        comes with a ``UserWarning``. A fit that has collapsed is never recommended.
+        A fit without a mean gives way to one with a mean that is less than 2 behind it. A pass
+        does not count if a fit that is more than 10 ahead is clearly nearer to the losses, layer
+        by layer. If no fit is left, it is the best of those that are nearest in that sense. A fit
+        that has collapsed is never recommended.
+
+        Warns
+        -----
+        UserWarning
+            If the fit fails the check, has no mean, or is more than 10 behind the first.
         """
-        if (fit := self._choice) is None:
+        if self._chooser is None:
             raise ValueError("No fit here has a maximum, so none can be recommended.")
-        if not self._check(fit).passed:
-            warnings.warn(self._none_passes(fit), UserWarning, stacklevel=2)
-        return fit
+        if doubts := self._chooser.warnings():
+            warnings.warn(" ".join(doubts), UserWarning, stacklevel=2)
+        return self._chooser.fit
 
     def average(self) -> ModelAverage:
         """Return the average of these fits, weighted as `gbiidist.average` weighs its own."""
         return average_of([record_of(fit) for fit in self._fits], list(self.failures))
 
     @cached_property
+    def _chooser(self) -> Choice | None:
+        scores = {fit: getattr(fit, self.criterion) for fit in self._fits if not _collapsed(fit)}
+        return Choice(scores, self._check) if scores else None
+
+    @property
     def _choice(self) -> FitResult | None:
-        regular = [fit for fit in self._fits if not _collapsed(fit)]
-        for fit in regular:
-            if self._check(fit).passed:
-                return fit
-        return min(regular, key=lambda fit: self._check(fit).distance, default=None)
+        return self._chooser.fit if self._chooser else None
 
     def _check(self, fit: FitResult) -> TailCheck:
         if fit not in self._checks:
@@ -214,25 +223,10 @@ class Comparison(Report, Sequence[FitResult]):
         return [f"... and {rest} more{among}. to_frame() has them all."]
 
     def _on_the_choice(self) -> list[str]:
-        if (fit := self._choice) is None:
+        if (choice := self._chooser) is None:
             return []
-        check, first = self._check(fit), self._fits[0]
-        notes = []
-        if not check.passed:
-            notes.append(self._none_passes(fit))
-        if fit is not first:
-            reason = self._check(first).reason
-            notes.append(f"{first.family.name} ranks first but is passed over, because {reason}.")
-        if check.passed and fit is not first:
-            notes.append(f"{fit.family.name} is recommended: the best that passes the tail check.")
-        return [*notes, *check.cautions, *record_of(fit).unseen_notes]
-
-    def _none_passes(self, nearest: FitResult) -> str:
-        return (
-            f"No fit passes the tail check. The nearest is {nearest.family.name}, but "
-            f"{self._check(nearest).reason}. Look at its tail_check() and plots.survival, and for "
-            "heaps, a limit or a deductible in the data that the fit was not told of."
-        )
+        cautions = *self._check(choice.fit).cautions, *record_of(choice.fit).unseen_notes
+        return [*choice.reasons(), *choice.warnings(), *cautions]
 
 
 def _name(family: Family | str) -> str:

@@ -235,5 +235,6 @@ def test_a_long_table_prints_its_best_rows_and_the_frame_has_all():
     assert f"and {len(ranking) - 10} more" in str(ranking)
     frame = ranking.to_frame()
     assert len(frame) == len(ranking)
-    assert list(frame.index[frame.recommended]) == [ranking.recommended.family.name]
+    with pytest.warns(UserWarning, match="has no mean"):
+        assert list(frame.index[frame.recommended]) == [ranking.recommended.family.name]
     assert frame["mean/data"]["expon"] == pytest.approx(1)
