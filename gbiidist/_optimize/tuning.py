@@ -42,9 +42,8 @@ RECENT_STEPS, OPTIMISM = 4, 2.0
 #: A minimum's model explains a point this near if its relative error is this small. Further away,
 #: a model may be right by chance.
 BASIN_RADIUS, BASIN_ERROR = 0.3, 0.3
-#: A run must gain `LEAST_PROGRESS` edge tolerances in this many steps: with its promise, and
-#: without.
-PATIENCE, LONG_PATIENCE, LEAST_PROGRESS = 10, 40, 5.0
+#: With its promise, a run must gain `LEAST_PROGRESS` edge tolerances in `PATIENCE` steps.
+PATIENCE, LEAST_PROGRESS = 10, 5.0
 
 # The descent on all the data. Gains are in log-likelihood.
 

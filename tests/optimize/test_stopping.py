@@ -72,12 +72,6 @@ def test_stalled_needs_neither_progress_nor_promise():
     assert stopping.stalled(runs, STOP).tolist() == [True, False, False]
 
 
-@pytest.mark.parametrize(("taken", "ends"), [(39, False), (40, True)])
-def test_crawling_ignores_the_promise(taken, ends):
-    runs = on_a_parabola([1, 1], [[1.001, 1.1]] * taken)
-    assert stopping.crawling(runs, STOP).tolist() == [ends, False]
-
-
 def two_wells(z):
     x = z[:, 0]
     return (x**2 - 1) ** 2 + x / 10, 4 * z * (z**2 - 1) + 0.1, (12 * z**2 - 4)[:, None]

@@ -116,11 +116,4 @@ def stalled(runs: Progress, stop: Stop) -> Mask:
     return runs.gained(tuning.PATIENCE) + runs.gain <= tuning.LEAST_PROGRESS * stop.edge
 
 
-def crawling(runs: Progress, stop: Stop) -> Mask:
-    """The run has gained next to nothing for far longer, whatever it promises."""
-    if len(runs.history) < tuning.LONG_PATIENCE:
-        return runs.none
-    return runs.gained(tuning.LONG_PATIENCE) <= tuning.LEAST_PROGRESS * stop.edge
-
-
-RULES = (converged, at_a_kink, out_of_steps, outrun, duplicate, stalled, crawling)
+RULES = (converged, at_a_kink, out_of_steps, outrun, duplicate, stalled)
