@@ -4,14 +4,15 @@ Only the full run writes the manual's table. Others print it, with the cases at 
 """
 
 import argparse
+from pathlib import Path
 
 from benchmarks.common import report, table
 from benchmarks.robustness import properties
 from benchmarks.robustness.properties import SERIOUS, TOLERANCE
 from benchmarks.robustness.runs import Outcome, run_all
 
-#: The seeds of the manual's table. The search is developed on others, from 10,000 up.
-SEEDS = range(5000)
+#: The seeds of the manual's table. The search is developed on others: below 5,000 and from 10,000.
+SEEDS = range(5000, 7000)
 
 
 def summarise(outcomes: list[Outcome]) -> str:
@@ -42,9 +43,10 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", help="the arguments of a range")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--multistart-only", action="store_true", help="skip the other properties")
+    parser.add_argument("--log", type=Path, help="a file of outcomes, from which a run resumes")
     arguments = parser.parse_args()
     seeds = range(*arguments.seeds) if arguments.seeds else SEEDS
-    outcomes = run_all(seeds, arguments.workers, not arguments.multistart_only)
+    outcomes = run_all(seeds, arguments.workers, not arguments.multistart_only, arguments.log)
     for outcome in outcomes:
         if found := faults(outcome):
             print(f"{outcome.seed} {outcome.description}: {', '.join(found)}")

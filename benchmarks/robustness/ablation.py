@@ -26,6 +26,7 @@ from gbiidist._optimize.newton import stopping
 
 #: About what a call and each of its points cost, in rows.
 _CALL, _POINT = 10_000, 300
+_COMGBII = "gbii", "gbii", "mode"
 
 #: A case and the parameters to hold.
 Trial = tuple[Case, dict[str, float]]
@@ -77,13 +78,30 @@ def large_truncated(seeds: range) -> Iterator[Trial]:
     return ((_truncated_regression(seed, 100_000), {}) for seed in seeds if seed % 50 == 0)
 
 
+def large(seeds: range) -> Iterator[Trial]:
+    for rng in map(np.random.default_rng, seeds[::200]):
+        y = _comgbii(rng, 1.0).rvs(400_000, random_state=rng)
+        yield Case(_COMGBII, y), {}
+
+
+def large_with_spreads(seeds: range) -> Iterator[Trial]:
+    for (case, _), seed in zip(large(seeds), seeds, strict=False):
+        X = np.random.default_rng(seed).normal(size=(len(case.y), 2))
+        y = case.y ** np.exp(X[:, 0] / 10) * np.exp(X[:, 1] / 3)
+        yield Case(_COMGBII, y, X, {"spread": X}), {}
+
+
+def _comgbii(rng: np.random.Generator, scale: Any) -> Any:
+    return gb.comgbii(*rng.uniform([2, 0.6, 0.5] * 2, [6, 2, 2] * 2), scale=scale)
+
+
 def _truncated_regression(seed: int, size: int) -> Case:
     rng = np.random.default_rng(seed)
-    X, shapes = rng.normal(size=(size, 3)), rng.uniform([2, 0.6, 0.5] * 2, [6, 2, 2] * 2)
-    law = gb.comgbii(*shapes, scale=np.exp(X @ rng.normal(size=3) / 2))
+    X = rng.normal(size=(size, 3))
+    law = _comgbii(rng, np.exp(X @ rng.normal(size=3) / 2))
     lowest = rng.uniform(0.2, 1.5, size)
     y = law.isf(law.sf(lowest) * rng.random(size))
-    return Case(("gbii", "gbii", "mode"), y, X, {"trunc_lower": lowest})
+    return Case(_COMGBII, y, X, {"trunc_lower": lowest})
 
 
 class Switch(NamedTuple):
@@ -109,10 +127,12 @@ SWITCHES = {
     "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),
     "second-round": Switch(large_truncated, {"SECOND_ROUND_ROWS": np.inf}),
     "pilot": Switch(large_truncated, {"PILOT_ROWS": np.inf}),
+    "early-finish": Switch(large, {"LARGE_SAMPLE": np.inf}),
+    "surrogate-and-pilot": Switch(large_with_spreads, {"LARGE_SAMPLE": np.inf}),
     "log-steps": Switch(free, {"LOG_STEPS_WITHIN": 0.0}),
     "hessian-correction": Switch(free, {"LARGEST_MISS": 0.0}),
 } | {
-    rule.__name__: Switch(free, {}, rule)
+    rule.__name__: Switch(large if rule is stopping.duplicate else free, {}, rule)
     for rule in stopping.RULES
     if rule not in (stopping.converged, stopping.out_of_steps)
 }

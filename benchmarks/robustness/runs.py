@@ -1,9 +1,10 @@
 """Run cases, and keep the optima of the multi-start between runs."""
 
 import hashlib
+import json
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +33,19 @@ class Outcome:
     seconds: float = 0.0
 
 
-def run_all(seeds: Iterable[int], workers: int, properties: bool = True) -> list[Outcome]:
-    return Parallel(workers)(delayed(run)(seed, properties) for seed in seeds)
+def run_all(
+    seeds: Sequence[int], workers: int, properties: bool = True, log: Path | None = None
+) -> list[Outcome]:
+    """Run the seeds that are not in the `log` yet, and add each outcome to it as a line."""
+    lines = log.read_text().splitlines() if log and log.exists() else []
+    done = {fields["seed"]: Outcome(**fields) for fields in map(json.loads, lines)}
+    jobs = [delayed(run)(seed, properties) for seed in seeds if seed not in done]
+    for outcome in Parallel(workers, return_as="generator")(jobs):
+        done[outcome.seed] = outcome
+        if log:
+            with log.open("a") as file:
+                print(json.dumps(asdict(outcome)), file=file)
+    return [done[seed] for seed in seeds]
 
 
 def run(seed: int, properties: bool = True) -> Outcome:
