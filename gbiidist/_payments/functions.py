@@ -35,7 +35,7 @@ def numeric(method: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
 
 
 class Functions(ABC):
-    """A kind of law gives the three abstract members, and has all else from its parts."""
+    """A kind of law gives the abstract members and `_source`, and has all else from its parts."""
 
     @property
     @abstractmethod

@@ -17,6 +17,7 @@ from gbiidist._payments.curves.quadrature import integrate
 from gbiidist._payments.curves.quantiles import quantile
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Shape
+from gbiidist._payments.probabilities import ROUNDING
 
 #: The log odds of a curve's landmarks. The mass beyond the last finite ones is lost in rounding.
 LEVELS = np.array([-INF, -40, -12, -5, -2.5, -1.2, -0.4, 0.4, 1.2, 2.5, 5, 12, 40])[:, None]
@@ -100,5 +101,8 @@ def mode(parts: Parts, marks: Array) -> Array:
         return parts.take(tries % count, (count,)).log_density(x)
 
     found, top, _ = climb(height, left.ravel(), best.ravel(), right.ravel(), flat=0.0)
-    highest = np.argmax(top.reshape(best.shape), axis=0)
-    return found.reshape(best.shape)[highest, np.arange(count)]
+    found, top = found.reshape(best.shape), top.reshape(best.shape)
+    # Where the density only falls, rounding may favour a point just beside the start.
+    highest = top.max(axis=0)
+    at_start = heights[0] >= highest - ROUNDING * (1 + abs(highest))
+    return np.where(at_start, marks[0], found[np.argmax(top, axis=0), np.arange(count)])

@@ -12,7 +12,7 @@ import numpy as np
 
 from gbiidist._data.checks import as_numbers, refuse
 from gbiidist._data.sizes import MOST_ATOMS, refuse_count
-from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere
+from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere, is_constant, where
 from gbiidist._payments.curves.curve import Curve
 from gbiidist._payments.curves.moments import mean_layer
 from gbiidist._payments.parts import ROUNDING, Atom, Parts
@@ -185,7 +185,7 @@ class Payment(Modification):
 
     @property
     def _deducted(self) -> Values:
-        return np.where(self.franchise, 0.0, self.deductible)
+        return where(self.franchise, 0.0, self.deductible)
 
     def _paid(self, inflated_loss: Values, doubt: Values = 0.0) -> tuple[Values, Values]:
         """Return the payment of a loss that exceeds the deductible, and the doubt of its rounding.
@@ -231,11 +231,8 @@ class Payment(Modification):
         It is nan where the probability of a payment is too small for that.
         """
         curves, growth = parts.curves, self._growth
-        attachment, refund = self.deductible / growth, self.deductible - self._deducted
-        per_payment, unlimited = (
-            self.per == "payment",
-            np.ndim(self.limit) == 0 and self.limit == INF,
-        )
+        attachment, refund = self.deductible / growth, where(self.franchise, self.deductible, 0.0)
+        per_payment, unlimited = self.per == "payment", is_constant(self.limit, INF)
         if per_payment and unlimited and not parts.atoms and (law := curves.whole_law):
             return self.coinsurance * (growth * law.mean_excess(attachment) + refund)
 

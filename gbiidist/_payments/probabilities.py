@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbiidist._numerics.elementwise import INF, Values, anywhere
+from gbiidist._numerics.elementwise import INF, Values, anywhere, is_constant
 
 #: Below this log a probability is too near underflow to be handled outside log space.
 LOG_SMALL = -600.0
@@ -54,6 +54,8 @@ def off_zero(levels: Values) -> Values:
 
 def weighted(log_p: Values, values: Values) -> Values:
     """Return ``p * values``, where p may underflow, and is 0 only for an impossible event."""
+    if is_constant(log_p, 0):
+        return values
     if not anywhere(log_p < LOG_SMALL):
         return np.exp(log_p) * values
     in_logs = np.sign(values) * np.exp(log_p + np.log(abs(values)))

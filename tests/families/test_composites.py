@@ -117,6 +117,7 @@ def test_importing_loads_no_more_than_the_distributions():
         "gbiidist",
         "gbiidist._data",
         "gbiidist._data.checks",
+        "gbiidist._data.sizes",
         "gbiidist.composites",
     }
     assert all(hasattr(gb, name) and name in dir(gb) for name in gb.__all__)

@@ -202,6 +202,7 @@ def test_the_mode_is_the_highest_peak_however_narrow():
     assert_allclose(law.entropy()[1], expected, rtol=1e-10)
     peak = optimize.minimize_scalar(lambda x: -LAW.pdf(x), bracket=(50, 70, 100)).x
     assert_allclose(LAW.mode(), peak, rtol=1e-6)
+    assert MixtureDistribution([gb.lomax(2), gb.expon()]).mode() == 0
     assert ModifiedDistribution(SMALL, trunc_upper=[40, 50]).mode().tolist() == [40, 50]
 
 
