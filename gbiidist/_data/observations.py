@@ -30,6 +30,10 @@ class Smoothing:
     degrees: dict[str, float]
     #: The degrees of freedom of the log scale in all, which the restricted likelihood gives up.
     restricted: float
+    #: The term whose thin levels are integrated out, and the number of losses that they are under.
+    thin: tuple[str, float] | None = None
+    #: For each of those levels, the middle of its nodes and their distance.
+    nodes: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True)

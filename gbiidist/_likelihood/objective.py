@@ -34,6 +34,8 @@ _MANY_ROWS = 20_000
 
 #: The objective, its gradient and its Hessian at each of some points.
 Totals = tuple[Array, Array, Array]
+#: Blocks, in groups that are summed apart.
+Stripes = list[Iterable[Block]]
 
 
 class Likelihood:
@@ -88,7 +90,10 @@ class Likelihood:
             value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
             return value, gradient, hessian
         at, slopes = self.split(z)
-        totals = self.totals(at, slopes, self._stripes(samples))
+        taken: Stripes | None = None
+        if samples is not None:
+            taken = [(block.take(samples) for block in self.blocks)]
+        totals = self.totals(at, slopes, taken)
         self.add_penalties(z, at, totals)
         return refuse_undefined(*totals)
 
@@ -96,8 +101,10 @@ class Likelihood:
         """Return the chart at some points, and their slopes."""
         return self.chart.expand(z[:, : self.chart.size]), z[:, self.chart.size :]
 
-    def totals(self, at: Expansion, slopes: Array, stripes: list[Iterable[Block]]) -> Totals:
-        """Return those of some groups of blocks, without the penalties."""
+    def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
+        """Return those of some blocks, or else of all the rows, without the penalties."""
+        if stripes is None:
+            stripes = self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
         totals = in_order(partial(self._evaluate, at, slopes), stripes)
         value, gradient, hessian = next(totals)
         for more in totals:
@@ -105,11 +112,6 @@ class Likelihood:
             gradient += more[1]
             hessian += more[2]
         return value, gradient, hessian
-
-    def _stripes(self, samples: Index | None) -> list[Iterable[Block]]:
-        if samples is not None:
-            return [(block.take(samples) for block in self.blocks)]
-        return self.blocks.stripes() if isinstance(self.blocks, Sample) else [self.blocks]
 
     def add_penalties(self, z: Array, at: Expansion, totals: Totals, sign: float = 1.0) -> None:
         """Add the penalties to a value, gradient and Hessian, or with a `sign` take them off."""
@@ -139,8 +141,18 @@ class Likelihood:
             yield from penalty(self.chart, at)
 
     def _evaluate(self, at: Expansion, slopes: Array, blocks: Iterable[Block]) -> Totals:
+        return self.gather(at, slopes, blocks).assemble(self.intercepts(at))
+
+    def intercepts(self, at: Expansion) -> Jet:
+        """Return those of the predictors, which the chart sets: (point, predictor, jet)."""
+        return -at.level[:, None]
+
+    def gather(
+        self, at: Expansion, slopes: Array, blocks: Iterable[Block], kind: type[Sums] = Sums
+    ) -> Sums:
+        """Return what a pass over some blocks adds up."""
         kernel = self.chart.kernel(at)
-        sums = Sums(kernel, self.predictors)
+        sums = kind(kernel, self.predictors)
         untruncated, tables = np.zeros(len(slopes)), Tables(kernel)
         for block in blocks:
             untruncated += block.whole
@@ -152,7 +164,7 @@ class Likelihood:
             weight = untruncated[:, None, None]
             sums.features -= weight * features
             sums.covariance -= weight * covariance
-        return sums.assemble(-at.level[:, None])
+        return sums
 
     def _location(self, at: Expansion, slopes: Array, block: Block) -> Array:
         """Return (point, row), with one column for all rows where there are no covariates."""
@@ -188,9 +200,9 @@ class Likelihood:
             log[terms.rows] += terms.sign * masses.log
             slope[terms.rows] += terms.sign * masses.derivatives[0]
             shapes[:, terms.rows] += terms.sign * masses.scores
-        return RowScores(-at.level[:, None], slope[None], shapes, log)
+        return RowScores(self.intercepts(at), slope[None], shapes, log)
 
-    def row_gradients(self, z: Array) -> Iterator[tuple[slice, Array, Gradients]]:
+    def row_gradients(self, z: Array) -> Iterator[tuple[slice | Index, Array, Gradients]]:
         """Yield the positions of some rows, their weights, and their gradients at one point."""
         assert isinstance(self.blocks, Sample)
         at, slopes = self.split(z[None])

@@ -19,6 +19,9 @@ PenalisedTerms = Mapping[str, tuple[Index, Array]]
 _HARD_LIMIT = 0.3
 #: The weight of the squared excess. It grows with the sample, as the likelihood's pull does.
 _STIFFNESS, _STIFFNESS_A_ROW = 10.0, 0.01
+#: Nodes resolve a bend up to this curvature and this p, in units of their distance. The penalty is
+#: 1 there, and grows like this power of the curvature.
+_MOST_CURVED, _NARROWEST, _STEEPNESS = 8.0, 8.0, 4
 
 
 def ridge_of(terms: PenalisedTerms, weights: Mapping[str, float], size: int) -> Array:
@@ -64,5 +67,22 @@ def restriction(degrees: float, weight: float, order: int) -> Penalty:
             bend = side.log_curvature(rates) + np.log(share / len(chart.sides)) * at.one
             mean = jets.logaddexp(mean, bend)
         yield degrees / 2 * mean
+
+    return penalty
+
+
+def resolution(step: float) -> Penalty:
+    """Keep the bends of the log density wide enough for nodes that lie this far apart.
+
+    A narrower bend is all but hidden by the effects that the nodes integrate over, and would make
+    the integrals rough. The penalty is next to nothing up to there, and then steep.
+    """
+
+    def penalty(chart: Chart, at: Expansion) -> Iterator[Jet]:
+        for side, rates in zip(chart.sides, at.rates, strict=True):
+            if side.p is None:
+                by_curvature = side.log_curvature(rates) + np.log(step**2 / _MOST_CURVED) * at.one
+                by_width = 2 * (rates.p + np.log(step / _NARROWEST) * at.one)
+                yield jets.exp(_STEEPNESS * jets.logaddexp(by_curvature, by_width))
 
     return penalty

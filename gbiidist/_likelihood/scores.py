@@ -72,7 +72,7 @@ class RowScores(NamedTuple):
 
 
 def score_products(
-    parts: Iterable[tuple[slice, Array, Gradients]], groups: Index | None = None
+    parts: Iterable[tuple[slice | Index, Array, Gradients]], groups: Index | None = None
 ) -> tuple[Array, Array]:
     """Return the sum of the scores' outer products by row, and by group if there are groups.
 

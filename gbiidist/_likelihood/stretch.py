@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.integrals import integral_between
-from gbiidist._likelihood.objective import Likelihood, Totals
+from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.scores import RowScores
 from gbiidist._likelihood.sums import BlockSums, Sums
 from gbiidist._likelihood.tail_tables import Masses, OutOfReach, Tables
@@ -55,14 +55,19 @@ class StretchedLikelihood(Likelihood):
 
     points_at_once = 1
 
-    def _evaluate(self, at: Expansion, slopes: Array, blocks: Iterable[Block]) -> Totals:
-        one_pass = self._begin(at)
+    def intercepts(self, at: Expansion) -> Jet:
+        return _intercepts(at, self.chart.kernel(at).mode())
+
+    def gather(
+        self, at: Expansion, slopes: Array, blocks: Iterable[Block], kind: type[Sums] = Sums
+    ) -> Sums:
+        one_pass = self._begin(at, kind)
         try:
             for block in blocks:
                 one_pass.add(block, self._rows(one_pass, slopes, block), False)
         except OutOfReach:
             one_pass.sums.value[:] = -np.inf
-        return one_pass.finish().assemble(one_pass.intercepts)
+        return one_pass.finish()
 
     def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
         one_pass = self._begin(at)
@@ -71,10 +76,9 @@ class StretchedLikelihood(Likelihood):
         by_predictor = by_row.rows[0, :, 0] / weight
         return RowScores(one_pass.intercepts, by_predictor, one_pass.scores, one_pass.logs)
 
-    def _begin(self, at: Expansion) -> "_Pass":
+    def _begin(self, at: Expansion, kind: type[Sums] = Sums) -> "_Pass":
         kernel, mode = self.chart.kernel(at).about_mode()
-        intercepts = np.stack([-(at.level + mode), 0 * mode, 0 * mode], axis=1)
-        return _Pass(Sums(kernel, self.predictors), mode[0, 0], intercepts, self.order)
+        return _Pass(kind(kernel, self.predictors), mode[0, 0], _intercepts(at, mode), self.order)
 
     def _rows(self, one_pass: "_Pass", slopes: Array, block: Block) -> _Rows:
         shift, log_spread, log_tail = (
@@ -84,6 +88,10 @@ class StretchedLikelihood(Likelihood):
             )
         )
         return _Rows(-shift - one_pass.intercepts[0, 0, 0], log_spread, log_tail)
+
+
+def _intercepts(at: Expansion, mode: Jet) -> Jet:
+    return np.stack([-(at.level + mode), 0 * mode, 0 * mode], axis=1)
 
 
 class _Pass:

@@ -151,7 +151,7 @@ def conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
             "fixed parameters and the offset suit the losses, or pass start values."
         )
     optimum = Optimum(problem, runs)
-    params, value = optimum.params, runs.value[0] - problem.likelihood.penalty(optimum.z)
+    params, value = optimum.params, runs.value[0] - problem.penalty(optimum.z)
     if optimum.rounding_moves_threshold:
         params, value = optimum.best_rounding()
     converged = bool(runs.gain[0] < tuning.CONVERGED * problem.unit)

@@ -14,8 +14,9 @@ from gbiidist._likelihood.atoms.joint import JointLikelihood
 from gbiidist._likelihood.atoms.odds import Odds
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
+from gbiidist._likelihood.levels.integrated import IntegratedLikelihood, ThinLevels
 from gbiidist._likelihood.objective import Likelihood
-from gbiidist._likelihood.penalties import PenalisedTerms, restriction, ridge_of
+from gbiidist._likelihood.penalties import PenalisedTerms, resolution, restriction, ridge_of
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Rows, Sample
 from gbiidist._likelihood.wide_basis import basis_of, first_penalty
@@ -40,6 +41,8 @@ class Problem:
 
     #: The odds of the atoms, which `with_odds` adds once the family has been searched.
     odds: Odds | None = None
+    #: The levels whose effects are integrated out, once `integrate` has been called.
+    thin_levels: ThinLevels | None = None
 
     def __init__(
         self,
@@ -77,7 +80,7 @@ class Problem:
         self.likelihood = self.likelihood_in(self.chart)
         self.smoothing: Smoothing | None = None
         if self.is_wide and self.penalised:
-            self.penalise(observations.smoothing or self._first_smoothing())
+            self.penalise(observations.smoothing or self.first_smoothing())
 
     def with_odds(self, odds: Odds | None) -> "Problem":
         """Return the problem that has the coefficients of these odds as its last parameters."""
@@ -92,11 +95,33 @@ class Problem:
 
     def likelihood_in(self, chart: Chart) -> Likelihood:
         """Return the likelihood of the sample in a chart, without the penalties of its terms."""
-        kind = StretchedLikelihood if self.sample.stretches else Likelihood
-        family = kind(chart, self.sample, self.weight, self.sample.size)
-        return family if self.odds is None else JointLikelihood(family, self.odds, self._sample_of)
+        family = self.family_in(chart)
+        if self.thin_levels:
+            family = IntegratedLikelihood(family, self.thin_levels)
+        return family if self.odds is None else JointLikelihood(family, self.odds, self.sample_of)
 
-    def _sample_of(self, rows: Observations) -> Sample:
+    def family_in(self, chart: Chart) -> Likelihood:
+        """Return the likelihood of the family's own rows, given the effects of their levels."""
+        kind = StretchedLikelihood if self.sample.stretches else Likelihood
+        return kind(chart, self.sample, self.weight, self.sample.size)
+
+    def integrate(self, thin_levels: ThinLevels | None, smoothing: Smoothing) -> None:
+        """Take these nodes and these weights for the penalties from now on."""
+        self.thin_levels = thin_levels
+        self.likelihood = self.likelihood_in(self.chart)
+        self.penalise(smoothing)
+
+    def penalty(self, z: Array) -> float:
+        """Return by how much the objective exceeds minus the log-likelihood, given the effects."""
+        penalty = self.likelihood.penalty(z)
+        if self.thin_levels:
+            family = self.family_in(self.chart)
+            at, slopes = family.split(z[None, : self.odds_coordinates.start])
+            integrated = IntegratedLikelihood(family, self.thin_levels)
+            penalty += (integrated.totals(at, slopes)[0] - family.totals(at, slopes)[0])[0]
+        return penalty
+
+    def sample_of(self, rows: Observations) -> Sample:
         """Return other rows in the bases of the sample."""
         own, designs = self.sample, _stretch_designs(rows, self.model.stretched)
         return Sample(rows, own.basis, own.centre, list(zip(designs, own.bases[1:], strict=True)))
@@ -193,16 +218,18 @@ class Problem:
         """Take these weights for the penalties from now on."""
         likelihood, self.smoothing = self.likelihood, smoothing
         likelihood.ridge = ridge_of(self.penalised, smoothing.weights, self.size - self.chart.size)
-        likelihood.penalties["restriction"] = restriction(
-            smoothing.restricted, self.weight, likelihood.order
-        )
+        thin = self.thin_levels
+        restricted = thin.restricted(smoothing) if thin else smoothing.restricted
+        likelihood.penalties["restriction"] = restriction(restricted, self.weight, likelihood.order)
+        if thin and thin.predictor == 0:
+            likelihood.penalties["resolution"] = resolution(thin.typical_step)
         if self.model.stretched:
             # The family's own stretch divides the information by about L R, as wider shapes would.
             spread, tail = (basis.rotation[0] for _, basis in self.sample.stretches)
             first = self.chart.size + self.sample.slopes
             widening = np.zeros(self.size)
             widening[first : self.odds_coordinates.start] = np.append(spread, tail / 2)
-            likelihood.incline = -smoothing.restricted * widening
+            likelihood.incline = -restricted * widening
 
     def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
         """Take other weights, and change the runs' objective to match without a pass."""
@@ -215,7 +242,7 @@ class Problem:
         self.likelihood.add_penalties(runs.z, at, totals)
         return runs
 
-    def _first_smoothing(self) -> Smoothing:
+    def first_smoothing(self) -> Smoothing:
         terms = self.penalised.items()
         weights = {
             term: first_penalty(self.weight, self.sample.size) * self.weight / predictor.factor**2

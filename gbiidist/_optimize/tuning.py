@@ -211,3 +211,23 @@ SAME_RESIDUALS = 0.03
 TAILS = (1.0, 0.5, 2.0)
 #: From this many residuals on, their screening gives shapes that need no descent of their own.
 SCREENED_ROWS = 20_000
+
+# Thin levels
+
+#: A level is thin if each of its losses has more than one part in this many in its effect. The
+#: joint mode then understates a gamma's mean by more than about 1%.
+THIN_LOSSES = 40
+#: Thin levels are integrated out if they have this many degrees of freedom, and this share of their
+#: term's. With less, the bias is lost in the sampling error.
+THIN_DEGREES, THIN_SHARE = 10.0, 0.1
+#: The rounds in which a level's nodes find the width of its posterior.
+NODE_ROUNDS = 2
+#: In each round a level bears this much more error in the log of their distance, and a round
+#: changes that distance by at most this factor.
+SAME_STEP, STEP_CHANGE = 0.15, 5.0
+#: A descent that gains less has not moved far enough to need new nodes.
+SAME_NODES = 0.5
+#: A term that was shrunk away gets another try if its variance would grow by this factor.
+REGROWTH = 1.05
+#: The most that the log of a weight changes in one round, while thin levels are integrated out.
+INTEGRATED_WEIGHT_STEP = 1.0

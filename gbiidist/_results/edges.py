@@ -10,6 +10,7 @@ from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import LEAST_P
 from gbiidist._likelihood.terms import Rows
 from gbiidist._numerics.arrays import Array, Mask, spans
+from gbiidist._optimize.effects.thin import integrate_at
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._optimize.problem import Problem
@@ -86,6 +87,7 @@ class Edges:
 
     @classmethod
     def at(cls, problem: Problem, z: Array) -> "Edges":
+        integrate_at(problem, z)
         runs = Runs(z[None], *problem.likelihood(z[None]), np.zeros(1), np.zeros(1, int))
         return cls(Optimum(problem, runs))
 

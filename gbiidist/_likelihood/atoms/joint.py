@@ -6,7 +6,7 @@ of its mass in each row's range. That is the log-likelihood of a loss that is ce
 so the family's own passes give it with its derivatives.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from gbiidist._data.frequencies import truncation_range
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.atoms.odds import Odds, Outcomes
 from gbiidist._likelihood.chart import Expansion
-from gbiidist._likelihood.objective import Likelihood, Totals
+from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
 from gbiidist._likelihood.scores import Gradients, RowScores
 from gbiidist._likelihood.tail_tables import OutOfReach
 from gbiidist._likelihood.terms import Block, Sample
@@ -36,7 +36,7 @@ class JointLikelihood(Likelihood):
     def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
         return self._family.row_scores(at, slopes, block)
 
-    def totals(self, at: Expansion, slopes: Array, stripes: list[Iterable[Block]]) -> Totals:
+    def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         own = self.chart.size + self._slopes
         size = own + self._odds.size
         value, *of_family = self._family.totals(at, slopes[:, : self._slopes], stripes)

@@ -1,5 +1,7 @@
 """Descents on all the data and all the coefficients, which also settle the penalties' weights."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gbiidist._data.observations import Smoothing
@@ -38,24 +40,39 @@ class Descent:
         for _ in range(tuning.WEIGHT_ROUNDS):
             if not runs.value[0] < np.inf:
                 return runs
-            # The shapes are held, and the level counts as a coefficient with no penalty.
-            linear = problem.linear_coordinates
-            weights, degrees, settled = update_weights(
-                problem.penalised,
-                problem.smoothing.weights,
-                runs.z[0, linear],
-                runs.gradient[0, linear],
-                runs.hessian[0][np.ix_(linear, linear)],
-            )
-            before = problem.smoothing.restricted
-            restricted = problem.degrees_of_scale(degrees)
-            if settled and abs(restricted - before) < tuning.SAME_DEGREES * problem.weight:
-                problem.penalise(Smoothing(weights, degrees, before))
+            smoothing, settled = self.better_weights(runs)
+            if settled:
+                problem.penalise(smoothing)
                 return runs
-            runs = self._continue(
-                problem.repenalised(runs, Smoothing(weights, degrees, restricted))
-            )
+            runs = self.proceed(problem.repenalised(runs, smoothing))
         return runs._replace(gain=np.full(1, np.inf))
+
+    def better_weights(self, runs: Runs) -> tuple[Smoothing, bool]:
+        """Return the weights that suit the end of a run, and whether the problem has them."""
+        problem, before = self.problem, self.problem.smoothing
+        assert before
+        # The shapes are held, and the level counts as a coefficient with no penalty.
+        linear = problem.linear_coordinates
+        hessian = runs.hessian[0][np.ix_(linear, linear)]
+        if problem.thin_levels and problem.model.stretched:
+            # Its own spread and tail are shapes too, which the integrals tie to the weights.
+            is_stretch = linear >= problem.chart.size + problem.sample.slopes
+            held = np.flatnonzero(is_stretch & (problem.ridge[linear] == 0))
+            hessian[held] = hessian[:, held] = 0.0
+            hessian[held, held] = problem.weight
+        weights, degrees, settled = update_weights(
+            problem.penalised,
+            before.weights,
+            runs.z[0, linear],
+            runs.gradient[0, linear],
+            hessian,
+            problem.thin_levels is not None,
+        )
+        found = replace(before, weights=weights, degrees=degrees)
+        restricted = problem.degrees_of_scale(degrees)
+        if settled and abs(restricted - before.restricted) < tuning.SAME_DEGREES * problem.weight:
+            return found, True
+        return replace(found, restricted=restricted), False
 
     def _from(self, z: Array, to_beat: float) -> Runs:
         problem = self.problem
@@ -68,7 +85,8 @@ class Descent:
         self.steps += int(runs.steps[0])
         return runs
 
-    def _continue(self, start: Runs) -> Runs:
+    def proceed(self, start: Runs) -> Runs:
+        """Continue a run whose value and derivatives are known."""
         problem = self.problem
         box, reach = problem.chart.box(), problem.reach
         runs = minimize_wide(problem.likelihood, start, box, reach, self._stop, np.inf)

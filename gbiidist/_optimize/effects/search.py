@@ -4,7 +4,7 @@ It alternates. The ordinary search finds the shapes that suit the standardised r
 Newton's method then moves the shapes and all the coefficients together.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.effects.surrogate import as_losses
+from gbiidist._optimize.effects.thin import integrated_descent
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum, parameter_values
 from gbiidist._optimize.problem import Problem
@@ -37,14 +38,44 @@ class EffectsSearch:
 
     def resume(self, z: Array) -> Runs:
         """Descend from points that are thought to be good."""
-        return self._descent.with_best_weights(self._descent.best_of(z))
+        return self._integrating(z, self._descend)
 
     def explore(self, given: Array | None = None) -> Runs:
         """Return the best run from a simpler fit and from the given points."""
         first = self._first_points()
-        best = self.resume(first if given is None else np.vstack([first, given]))
+        return self._integrating(first if given is None else np.vstack([first, given]), self._mode)
+
+    def _integrating(self, points: Array, to_mode: Callable[[Array], Runs]) -> Runs:
+        """Return the best run with thin levels integrated out, as a rule by way of the joint mode.
+
+        That is cheap to find. But under truncation it may lie at infinite width, and a variance can
+        be lost on the way to it.
+        """
+        problem, descent, rows = self.problem, self._descent, self.problem.sample.observations
+        if problem.smoothing is None:
+            return to_mode(points)
+        is_truncated = rows.trunc_lower is not None or rows.trunc_upper is not None
+        if is_truncated or rows.smoothing or problem.thin_levels:
+            return integrated_descent(descent, points) or self._from_mode(to_mode(points))
+        best = self._from_mode(to_mode(points))
+        if not problem.thin_levels and (found := problem.smoothing) and _was_lost(problem, best):
+            problem.penalise(problem.first_smoothing())
+            if again := integrated_descent(descent, points):
+                return again
+            problem.penalise(found)
+        return best
+
+    def _from_mode(self, mode: Runs) -> Runs:
+        return integrated_descent(self._descent, mode.z) or mode
+
+    def _descend(self, z: Array) -> Runs:
+        return self._descent.with_best_weights(self._descent.best_of(z))
+
+    def _mode(self, points: Array) -> Runs:
+        """Return the best joint mode, from points of which the first has searched shapes."""
+        best = self._descend(points)
         for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
-            if not best.value[0] < np.inf or self._has_same_residuals(best.z[0], first[0]):
+            if not best.value[0] < np.inf or self._has_same_residuals(best.z[0], points[0]):
                 break
             z = self._refit_shapes(best.z[0], self.problem.standardised(slice(None), best.z[0]))
             if abs(z - best.z[0]).max() < tuning.SAME_SHAPES:
@@ -121,3 +152,13 @@ class EffectsSearch:
         else:
             z = Screening(problem, residuals).candidates()
         return dict(zip(problem.names, parameter_values(problem, z[:1])[0].tolist(), strict=True))
+
+
+def _was_lost(problem: Problem, runs: Runs) -> bool:
+    """Whether some term has been shrunk away, though its variance would now grow again."""
+    assert problem.smoothing
+    squares, degrees = problem.ridge * runs.z[0] ** 2, problem.smoothing.degrees
+    return any(
+        degrees[term] < min(1.0, squares[places].sum() / tuning.REGROWTH)
+        for term, (places, _) in problem.penalised.items()
+    )

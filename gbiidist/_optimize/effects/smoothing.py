@@ -23,29 +23,40 @@ def update_weights(
     slopes: Array,
     gradient: Array,
     hessian: Array,
+    is_integrated: bool,
 ) -> tuple[dict[str, float], dict[str, float], bool]:
     """Return better weights, their degrees of freedom, and whether the given ones were as good.
 
-    The gradient and Hessian are those of the objective with the given weights.
+    The gradient and Hessian are those of the objective with the given weights. If thin levels are
+    integrated out of it, its curvature depends on the weights, which therefore move only so far. A
+    level may then be less certain than a new one, and has negative degrees of freedom.
     """
     given = ridge_of(terms, weights, len(slopes))
     logs, last = np.log([weights[term] for term in terms]), None
+    reach, least, kept = np.inf, 0.0, np.ones(len(given))
+    if is_integrated:
+        reach, least = tuning.INTEGRATED_WEIGHT_STEP, -np.inf
+        # Such a level's curvature shrinks with the weight, and stays positive.
+        kept = np.where(given > 0, hessian.diagonal() / given, 1.0).clip(0, 1)
+    lowest, highest = logs - reach, logs + reach
     for _ in range(tuning.WEIGHT_UPDATES):
         found = dict(zip(terms, np.exp(logs).tolist(), strict=True))
         ridge = ridge_of(terms, found, len(slopes))
-        root = dtrtri(definite_factor(hessian, ridge - given), overwrite_c=True)[0]
+        root = dtrtri(definite_factor(hessian, kept * (ridge - given)), overwrite_c=True)[0]
         moved = slopes - root @ ((gradient + (ridge - given) * slopes) @ root)
-        shares = (1 - ridge * np.einsum("ij,ij->i", root, root)).clip(0, 1)
-        degrees = np.array([shares[places].sum() for places, _ in terms.values()])
+        shares = (1 - ridge * np.einsum("ij,ij->i", root, root)).clip(least, 1)
+        degrees = np.array([shares[places].sum() for places, _ in terms.values()]).clip(0)
         penalties = np.array([ridge[places] @ moved[places] ** 2 for places, _ in terms.values()])
         step = np.log(np.maximum(degrees, tuning.LEAST_DEGREES) / np.maximum(penalties, 1e-300))
         step[(degrees < tuning.LEAST_DEGREES) & (step > 0)] = 0.0
+        step[np.where(step > 0, logs >= highest, logs <= lowest)] = 0.0
         # Half the gap is the slope of the criterion in the log weight.
         if abs(degrees - penalties) @ _lengthened(abs(step), degrees) < tuning.WEIGHT_TOLERANCE:
             break
         move = step * _acceleration(logs, step, last)
         last = logs, step
         logs = logs + move.clip(-tuning.LONGEST_WEIGHT_STEP, tuning.LONGEST_WEIGHT_STEP)
+        logs = logs.clip(lowest, highest)
     return found, dict(zip(terms, degrees.tolist(), strict=True)), last is None
 
 

@@ -54,7 +54,7 @@ def branches(fit: Fit, z: float) -> Iterator[tuple[Optimum, float]]:
                 start = params | {power: -params[power]}
                 other = fit.split.estimate(fit.model, [start], fixed=fit.fixed, search=False)
                 found.append((other.optimum, other.llf))
-    heights = [llf - optimum.problem.likelihood.penalty(optimum.z) for optimum, llf in found]
+    heights = [llf - optimum.problem.penalty(optimum.z) for optimum, llf in found]
     for (optimum, _), height in zip(found, heights, strict=True):
         if (shortfall := heights[0] - height) < z**2 / 2:
             yield optimum, optimum.problem.likelihood(optimum.z[None])[0][0] - shortfall

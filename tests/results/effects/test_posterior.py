@@ -77,3 +77,10 @@ def test_a_level_of_the_spread_has_the_information_of_its_losses():
     assert list(found) == ["spread"]
     # Each normal loss has the information 2 about the log of its standard deviation.
     assert_allclose(found["spread"], 1 / (2 * 200 + fit.credibility().std ** -2), rtol=0.06)
+
+
+def test_rows_with_their_own_spread_tell_as_much_as_they_are_narrow(claims):
+    fit = gb.regression.fit(gb.lognorm, "y ~ x + credibility(g)", claims, spread="~ x")
+    s, spread, _ = fit.distribution(effects="estimated").args
+    information = np.bincount(claims.g, (s * spread) ** -2) + fit.credibility().std ** -2
+    assert_allclose(variances(fit)["scale"], 1 / information[claims.g], rtol=1e-4)

@@ -1,0 +1,84 @@
+"""What each row tells of the effects of its levels, by expectation propagation (Minka, 2001)."""
+
+from typing import Any
+
+import numpy as np
+
+from gbiidist._data.frequencies import weights_of
+from gbiidist._likelihood.levels.factors import LevelCovariance, factors_of
+from gbiidist._likelihood.levels.integrated import ThinLevels
+from gbiidist._likelihood.levels.nodes import STEP, Nodes, Tilted, lattice
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize.optimum import Optimum
+from gbiidist._results.effects.layout import PREDICTORS, design_of
+
+#: The half width of the first secant of a row's score.
+_FIRST_SECANT = 1e-3
+#: The rounds in which the secants, and then the integrals, settle. Each gains about a digit.
+_ROUNDS = 3
+
+
+class Sites:
+    """The normal laws that stand for the likelihoods of the rows' losses, in one predictor.
+
+    A site is for one loss of a row, or for all of a row that weighs less. It comes from a secant of
+    the score across the predictor's own range, which a kink does not upset, or in a thin level from
+    an integral.
+    """
+
+    def __init__(self, optimum: Optimum, name: str) -> None:
+        problem, rows = optimum.problem, optimum.problem.sample.observations
+        assert problem.smoothing
+        self.factors = factors_of(design_of(rows, name), problem.fixed)
+        self._codes = [factor.codes(design_of(rows, name)) for factor in self.factors]
+        self._predictor, self._priors = PREDICTORS.index(name), problem.smoothing.weights
+        self._sample, self._family = problem.sample, problem.family_in(problem.chart)
+        self._point = self._family.split(optimum.z[None])
+        weights = weights_of(rows)
+        self._shares, self._copies = np.minimum(weights, 1.0), np.maximum(weights, 1.0)
+        self._slopes, self._information, self._variances = np.zeros((3, len(weights)))
+        with np.errstate(all="ignore"):
+            for _ in range(_ROUNDS):
+                self._by_secants()
+            if (levels := problem.thin_levels) and levels.predictor == self._predictor:
+                for _ in range(_ROUNDS):
+                    self._by_integrals(levels)
+
+    def without_own_loss(self) -> tuple[Array, Array]:
+        """Return the change of each row's predictor if its loss is left out, and its variance."""
+        kept = 1 - self._information * self._variances
+        variances = self._variances / np.maximum(kept, np.finfo(float).eps)
+        # The likelihood's first predictor is added to the log loss, so it is minus the log scale.
+        return (-1 if self._predictor else 1) * self._slopes * variances, variances
+
+    def _by_secants(self) -> None:
+        # At this width they are the means under a normal law, to the second order.
+        widths = np.sqrt(3 * self._variances).clip(_FIRST_SECANT)
+        for span in self._sample.spans():
+            nodes = Nodes(self._family, self._sample, span, *self._point, self._predictor)
+            scores = nodes.scores(np.outer([-1, 0, 1], widths[span])).by_predictor[self._predictor]
+            below, middle, above = self._shares[span] * scores
+            self._keep(span, (below + 4 * middle + above) / 6, (below - above) / (2 * widths[span]))
+        self._propagate()
+
+    def _by_integrals(self, levels: ThinLevels) -> None:
+        (sample, positions), cavities = levels.thin, self.without_own_loss()[1]
+        for chunk in levels.chunks:
+            nodes = Nodes(self._family, sample, chunk.rows, *self._point, self._predictor)
+            rows = positions[chunk.rows]
+            offsets = lattice(np.zeros(len(rows)), STEP * np.sqrt(self._variances[rows]))
+            tilted = Tilted.of(
+                self._shares[rows] * nodes.scores(offsets).log, offsets, cavities[rows]
+            )
+            self._keep(rows, tilted.slope, 1 / tilted.variance - 1 / cavities[rows])
+        self._propagate()
+
+    def _keep(self, rows: Any, slopes: Array, information: Array) -> None:
+        """A loss that would add to the variance of its effects counts as telling nothing."""
+        self._slopes[rows] = np.nan_to_num(slopes, posinf=0, neginf=0)
+        self._information[rows] = np.nan_to_num(information, posinf=0).clip(0)
+
+    def _propagate(self) -> None:
+        information = self._copies * self._information
+        self.covariance = LevelCovariance(self.factors, self._codes, self._priors, information)
+        self._variances = self.covariance.of_sums(self._codes)
