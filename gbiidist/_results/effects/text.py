@@ -6,6 +6,7 @@ import numpy as np
 
 from gbiidist._data.frequencies import counted, weights_of
 from gbiidist._laws.forms import STRETCH_SHAPES
+from gbiidist._results.effects.stiffness import too_stiff
 from gbiidist._results.fit import Fit
 from gbiidist._results.prediction import tail_indices
 from gbiidist._results.text.reports import magnitude, significant, spaced
@@ -93,4 +94,10 @@ def effect_notes(fit: Fit) -> Iterator[str]:
         yield (
             "A penalised term counts with its effective degrees of freedom (df), and all errors "
             "take the weights of the penalties as known."
+        )
+    for term in too_stiff(fit):
+        size = fit.dataset.splines[term]["size"]
+        yield (
+            f"{term} uses {fit.edf[term]:.2f} of its {size - 1} degrees of freedom, and the losses "
+            f"bend more than it can follow. Raise k, as with k={2 * size}."
         )

@@ -197,3 +197,16 @@ def test_a_smooth_is_drawn_with_the_band_of_its_predictions(claims):
     assert band.min() < curve.min() < curve.max() < band.max()
     with pytest.raises(ValueError, match=r"has 'smooth\(x\)', 'spread:smooth\(x\)'"):
         gb.plots.smooths(fit, "x")
+
+
+@pytest.mark.parametrize(
+    ("waves", "term", "is_deserved"),
+    [(5, "smooth(x)", True), (5, "smooth(x, k=30)", False), (1.5, "smooth(x)", False)],
+)
+def test_a_smooth_that_uses_up_its_basis_asks_for_a_larger_one(waves, term, is_deserved):
+    rng = np.random.default_rng(0)
+    x = rng.random(25_000)
+    y = np.exp(np.sin(2 * np.pi * waves * x) + rng.normal(0, 0.5, len(x)))
+    fit = gb.regression.fit(gb.lognorm, f"y ~ {term}", {"y": y, "x": x})
+    assert fit.edf[term] > 8.5
+    assert ("Raise k, as with k=" in " ".join(fit.summary().split())) == is_deserved
