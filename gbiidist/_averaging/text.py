@@ -9,6 +9,7 @@ from gbiidist._atoms.choice import listed
 from gbiidist._averaging.record import Average
 from gbiidist._data.frequencies import counted, weights_of
 from gbiidist._numerics.arrays import Array
+from gbiidist._results.effects.marginal import marginal_criterion
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.tails.report import tail_check
@@ -39,11 +40,12 @@ def means_of(average: Average) -> Array:
 
 def columns(average: Average, means: Array) -> list[Column]:
     fits = average.members
+    heading = "marginal_aic" if any(fit.edf for fit in fits) else "aic"
     return [
         Column("member", list(map(label, fits))),
         Column("weight", average.weights.tolist(), ".3f"),
         Column("df", [fit.df_model for fit in fits], ".4g"),
-        Column("aic", [fit.aic for fit in fits], ".1f"),
+        Column(heading, [marginal_criterion(fit, "aic") for fit in fits], ".1f"),
         Column("tail_index", [fit.tail_index for fit in fits], partial(magnitude, digits=3)),
         Column("mean", means.tolist(), lambda mean: money(mean) if mean < np.inf else "inf"),
     ]

@@ -51,7 +51,8 @@ def compare(
         `betaprime` and `gamma` with other parameters, and have `pareto` only with
         ``trunc_lower``.
     criterion : {"bic", "aic"}
-        What to rank by.
+        What to rank by. The coefficients of ``smooth`` and ``credibility`` terms are integrated
+        out of the likelihood for it.
     workers : int or map-like callable
         The number of processes (-1 for all cores), or a ``map`` to run the fits with. The result
         does not depend on it.

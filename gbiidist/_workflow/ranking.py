@@ -13,6 +13,7 @@ from gbiidist._families.family import Family
 from gbiidist._families.names import ALIASES
 from gbiidist._families.synonyms import our_name_for
 from gbiidist._laws.forms import FORMS
+from gbiidist._results.effects.marginal import marginal_criterion
 from gbiidist._results.tails.report import TailCheck, ratio
 from gbiidist._results.text.reports import Column, Report, magnitude
 from gbiidist._results.text.weights import weight_notes
@@ -34,7 +35,9 @@ class Comparison(Report, Sequence[FitResult]):
     Attributes
     ----------
     criterion : {"bic", "aic"}
-        What the fits are ranked by.
+        What the fits are ranked by. With ``smooth`` or ``credibility`` terms it is the *marginal*
+        one: their coefficients are integrated out of the likelihood, and each term counts as one
+        parameter, its variance. Its column is ``marginal_bic`` or ``marginal_aic``.
     failures : dict
         The reason for each family that could not be fitted, by name. Those have a row in the
         table, but are not in the sequence.
@@ -56,7 +59,8 @@ class Comparison(Report, Sequence[FitResult]):
                 "The fits are of different losses, or their weights, censoring or truncation "
                 'differ, so they cannot be ranked. With missing="drop", drop the same rows for all.'
             )
-        self._fits = tuple(sorted(fits, key=lambda fit: (_collapsed(fit), getattr(fit, criterion))))
+        self._scores = {fit: marginal_criterion(record_of(fit), criterion) for fit in fits}
+        self._fits = tuple(sorted(fits, key=lambda fit: (_collapsed(fit), self._scores[fit])))
         if len(kinds := {fit.atoms for fit in self._fits}) > 1:
             shown = " and ".join(f"[{listed(atoms)}]" for atoms in sorted(kinds))
             raise ValueError(
@@ -117,7 +121,7 @@ class Comparison(Report, Sequence[FitResult]):
 
     @cached_property
     def _chooser(self) -> Choice | None:
-        scores = {fit: getattr(fit, self.criterion) for fit in self._fits if not _collapsed(fit)}
+        scores = {fit: self._scores[fit] for fit in self._fits if not _collapsed(fit)}
         return Choice(scores, self._check) if scores else None
 
     @property
@@ -131,7 +135,11 @@ class Comparison(Report, Sequence[FitResult]):
 
     def _title(self) -> str:
         losses = f" to {self._fits[0].nobs:,.10g} losses" if self._fits else ""
-        return f"Fits{losses}, best {self.criterion.upper()} first"
+        return f"Fits{losses}, best {'marginal ' * self._is_marginal}{self.criterion.upper()} first"
+
+    @property
+    def _is_marginal(self) -> bool:
+        return any(record_of(fit).edf for fit in self._fits)
 
     def _shown(self) -> tuple[list[FitResult], dict[str, str]]:
         """Return the fits and the failures that are printed."""
@@ -145,13 +153,15 @@ class Comparison(Report, Sequence[FitResult]):
             return [None if _collapsed(fit) else function(fit) for fit in fits]
 
         def delta(fit: FitResult) -> float:
-            return getattr(fit, self.criterion) - getattr(self._fits[0], self.criterion)
+            return self._scores[fit] - self._scores[self._fits[0]]
 
+        marginal = {f"marginal_{self.criterion}": ([self._scores[fit] for fit in fits], ".2f")}
         numbers: dict[str, tuple[list[Any], Any]] = {
             "df": ([fit.df_model for fit in fits], ".4g"),
             "nll": ([-fit.llf for fit in fits], ".2f"),
             "aic": ([fit.aic for fit in fits], ".2f"),
             "bic": ([fit.bic for fit in fits], ".2f"),
+            **(marginal if self._is_marginal else {}),
             "delta": (unless_collapsed(delta), ".2f"),
             "tail_index": ([fit.tail_index for fit in fits], partial(magnitude, digits=3)),
             "mean/data": (unless_collapsed(lambda fit: self._check(fit).mean_ratio), ratio),
@@ -164,8 +174,10 @@ class Comparison(Report, Sequence[FitResult]):
 
     def _columns(self) -> list[Column]:
         fits, failures = self._shown()
+        # Taken at the estimated effects, these would seem to contradict the order.
+        hidden = ("nll", "aic", "bic") if self._is_marginal else ()
         return [
-            *self._numbers(fits, failures),
+            *(column for column in self._numbers(fits, failures) if column.heading not in hidden),
             Column("tail_check", [*map(self._verdict, fits)] + [""] * len(failures)),
             Column(
                 "status", [*map(_status, fits), *(f"failed: {why}" for why in failures.values())]
