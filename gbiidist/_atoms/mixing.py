@@ -22,6 +22,9 @@ from gbiidist._payments.distribution import ModifiedDistribution
 
 #: The odds keep about this many dense arrays as large as their design.
 _COPIES = 3
+#: The rest keeps these odds. With less it would be lost in the rounding of the atoms' total, and a
+#: payment above them would have no law.
+_LEAST_REST = 1e-12
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,9 @@ class Atoms:
         if self.odds_range is not None and not (is_whole and self.odds_range == WHOLE):
             log_mass = ModifiedDistribution(rest).log_probability
             log_gain = log_mass(lower, upper) - log_mass(*self.odds_range)
-        p = np.exp(log_probabilities(np.where(inside, log_odds, -np.inf), log_gain))
+        log_odds = np.where(inside, log_odds, -np.inf)
+        log_gain = np.maximum(log_gain, log_odds.max(axis=-1) + np.log(_LEAST_REST))
+        p = np.exp(log_probabilities(log_odds, log_gain))
         atoms = {amount: p[..., j] for j, amount in enumerate(self.amounts)}
         return ModifiedDistribution(recorded, atoms=atoms)
 

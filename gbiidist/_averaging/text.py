@@ -7,7 +7,8 @@ import numpy as np
 
 from gbiidist._atoms.choice import listed
 from gbiidist._averaging.record import Average
-from gbiidist._data.frequencies import counted, weights_of
+from gbiidist._data.frequencies import counted, weights_of, widest_range
+from gbiidist._data.observations import WHOLE
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.marginal import marginal_criterion
 from gbiidist._results.fit import Fit
@@ -59,6 +60,8 @@ def notes(average: Average, means: Array) -> Iterator[str]:
     else:
         yield f"The average fails the tail check: {check.reason}. See tail_check() before pricing."
     yield from (*check.cautions, *average.unseen_notes, *weight_notes(average.dataset))
+    if widest_range(average.rows) != WHOLE:
+        yield "The weights are those of a recorded loss, so pass the truncation range to predict."
     if average.dataset.atoms:
         yield f"Every member has atoms at {listed(average.dataset.atoms)}."
     if average.dataset.dropped:

@@ -157,9 +157,10 @@ class Parts:
             at_atom, *passed = self._place_among_atoms(level, upper)
             # What the atoms leave of the level is the curves'.
             left = (
-                np.where(at_atom < INF, NAN, _log_less(*x)) for x in zip(level, passed, strict=True)
+                np.where(at_atom != INF, NAN, _log_less(*x))
+                for x in zip(level, passed, strict=True)
             )
-            amount = np.where(at_atom < INF, at_atom, self.curves.quantile(*left))
+            amount = np.where(at_atom != INF, at_atom, self.curves.quantile(*left))
         else:
             amount = self.curves.quantile(*level)
         if anywhere(np.minimum(*level) == -INF):
@@ -198,7 +199,8 @@ class Parts:
             trial = first + stride
             first = np.where((trial <= count) & (at(after, trial - 1) < odds), trial, first)
         hit = (first < count) & (at(before, first) < odds)
-        return np.where(hit, at(amounts, first), INF), at(passed, first), at(ahead, first)
+        missed = np.where(np.isnan(below[0]), NAN, INF)  # Invalid parameters give no quantile.
+        return np.where(hit, at(amounts, first), missed), at(passed, first), at(ahead, first)
 
     def _with_atoms(self, total: Values, function: Callable[[Values], Values]) -> Values:
         for amount, log_p, _ in self.atoms:

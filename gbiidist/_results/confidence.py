@@ -13,7 +13,7 @@ from gbiidist._data.settings import check_choice
 from gbiidist._data.table import few
 from gbiidist._results import intervals, prediction
 from gbiidist._results.fit import Fit
-from gbiidist._results.intervals import approximate, directions, measures, parameters
+from gbiidist._results.intervals import approximate, directions, measures, parameters, several
 from gbiidist._results.intervals.directions import Direction
 from gbiidist._results.intervals.region import tail_coordinate
 from gbiidist._results.intervals.surface import Surface
@@ -21,9 +21,6 @@ from gbiidist._results.names import ByName
 from gbiidist._results.separation import NO_PART
 from gbiidist._results.tails.unseen import warn_if_whole
 from gbiidist._results.text import limits
-
-#: A change of some rows' log scale, and the relative change in the others' values that is rounding.
-_TRIAL_SHIFT, _UNCHANGED = 0.1, 1e-6
 
 
 class Derived(NamedTuple):
@@ -99,18 +96,9 @@ def as_function_of(
     """Return the measure, marked if a row's value changes with the law of another."""
     if fit.dataset.coding is None or not callable(which):
         return measure
-    fit, count = fit.at_estimated_effects, len(rows.X)
-    estimate, is_first = np.asarray(figure(fit, measure, rows)), np.arange(count) == 0
-
-    def leaves_others(moved: Any) -> bool:
-        offset = _TRIAL_SHIFT * moved + (0.0 if rows.offset is None else rows.offset)
-        with np.errstate(all="ignore"):
-            values = np.asarray(figure(fit, measure, replace(rows, offset=offset)))
-        before, after = estimate[..., ~moved], values[..., ~moved]
-        return np.allclose(before, after, rtol=_UNCHANGED, atol=0, equal_nan=True)
-
-    by_row = estimate.shape[-1:] == (count,) and all(map(leaves_others, (is_first, ~is_first)))
-    return replace(measure, mixes_rows=not by_row)
+    with np.errstate(all="ignore"):
+        surface = Surface(fit.region.optimum, fit.loss_model, measure, fit.vector, rows)
+        return replace(measure, mixes_rows=several.mixes_rows(surface))
 
 
 def interval(
@@ -186,19 +174,28 @@ def _ends(
         crosses = method == "profile" and fit.model.sides[-1].signed
         if measure.is_tail_index and _tail_is_known(fit) and not crosses:
             return (surface.original(surface.centre),) * 2
-        deviations, others = directions.of_unseen_levels(fit, surface), list[Direction]()
+        deviations = directions.of_unseen_levels(fit, surface)
+        running = list(directions.of_running_odds(fit, surface, z))
         if method == "profile":
             low, high = measures.ends(fit, surface, z)
+        elif measure.mixes_rows:
+            surface, variance = several.linearised(surface, fit.region.locations, z)
+            low, high = approximate.ends(fit.region, surface, z, variance)
         else:
             of_odds = directions.of_odds(surface, fit.region.locations)
-            low, high = approximate.ends(fit.region, surface, z, apart=of_odds)
+            variance = approximate.variance_by_row(fit.region, surface, apart=of_odds)
+            low, high = approximate.ends(fit.region, surface, z, variance)
             deviations += of_odds
-            others += directions.of_running_odds(fit, surface, z)
         if fit.layout.rows_stretch and not measure.is_tail_index:
             high = np.where(_may_be_infinite(fit, surface, z, method), np.inf, high)
-        first = surface.original(low), surface.original(high)
-        others += [Direction.along(deviation, z) for deviation in deviations]
-        return directions.combined(surface, first[::-1] if measure.is_tail_index else first, others)
+        low, high = surface.original(low), surface.original(high)
+        ends = (high, low) if measure.is_tail_index else (low, high)
+        if method == "profile" and running:
+            # A figure may be too flat at such odds for its profile to find the way back.
+            back = directions.combined(surface, (surface.original(surface.centre),) * 2, running)
+            ends, running = (np.minimum(ends[0], back[0]), np.maximum(ends[1], back[1])), []
+        others = [Direction.along(deviation, z) for deviation in deviations]
+        return directions.combined(surface, ends, [*others, *running])
 
 
 def _tail_is_known(fit: Fit) -> bool:

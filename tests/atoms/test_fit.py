@@ -190,6 +190,24 @@ def test_classes_that_never_or_always_have_an_atom_are_bounded_each_by_its_own_s
     assert_allclose(of_rest[1][2], most[2], rtol=0.01)
 
 
+@pytest.mark.parametrize("method", ["wald", "profile"])
+def test_a_class_with_nothing_but_the_atom_may_still_have_other_losses(method):
+    y, is_flat = np.append(Y[Y > 0][:300], [500] * 300), np.arange(600) >= 300
+    fit = gb.regression.fit(gb.lognorm, y, np.empty((600, 0)), atoms=[500], odds={"flat": is_flat})
+    new = {"X": np.empty((1, 0)), "odds": {"flat": [True]}, "method": method}
+    ends = np.ravel(fit.predict_conf_int(which=lambda law: law.pmf(500), **new))
+    assert_allclose(ends, [np.exp(-(Z**2) / 2 / 300), 1], rtol=1e-5)
+    assert np.isfinite(fit.predict_conf_int(which=lambda law: law.payment(600).mean(), **new)).all()
+
+
+def test_intervals_pass_over_laws_whose_scale_no_double_holds():
+    rng = np.random.default_rng(1)
+    y = np.where(rng.random(1000) < 0.3, 0, rng.lognormal(7, 1, 1000))
+    near, limit = gb.mle(gb.gengamma, y, atoms=[0]), gb.mle(gb.lognorm, y, atoms=[0])
+    for options in {"which": "quantile", "q": 0.9}, {"trunc_lower": 100}:
+        assert_allclose(*(fit.predict_conf_int(**options) for fit in (near, limit)), rtol=0.05)
+
+
 def test_an_offset_of_the_odds_agrees_with_statsmodels(formulaic):
     sm = pytest.importorskip("statsmodels.api")
     data = DATA | {"exposure": np.random.default_rng(2).uniform(0.1, 1, len(Y))}

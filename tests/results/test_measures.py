@@ -183,7 +183,7 @@ def test_fits_that_end_at_an_edge_mostly_cover_the_tvar():
     assert np.mean(covered) > 0.75
 
 
-@pytest.mark.parametrize("base", [np.sum, lambda means: means[0], lambda means: means[-1]])
+@pytest.mark.parametrize("base", [np.sum, lambda x: x[0], lambda x: x[-1], lambda x: x[[0, 1, 1]]])
 def test_a_function_of_several_rows_has_the_delta_method(base):
     rng = np.random.default_rng(0)
     x, new = rng.normal(size=100), np.array([0.0, 1.0, 2.0])
@@ -198,14 +198,36 @@ def test_a_function_of_several_rows_has_the_delta_method(base):
     slope = fit.params["x"]
     errors = abs(logs(slope + 1e-6) - logs(slope - 1e-6)) / 2e-6 * fit.bse["x"]
     ends = np.log(fit.predict_conf_int({"x": new}, shares))
-    assert_allclose(ends, logs(slope) + np.outer([-Z, Z], errors), atol=1e-5)
+    # Each value is taken as linear in itself or in its log, whichever is nearer.
+    reach = np.outer([-Z, Z], errors)
+    misses = [abs(ends - logs(slope) - each).max(axis=0) for each in (reach, np.log1p(reach))]
+    assert_allclose(np.min(misses, axis=0), 0, atol=1e-5)
     with pytest.raises(ValueError, match="several rows together"):
         fit.predict_conf_int({"x": new}, shares, method="profile")
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_difference_of_two_classes_may_have_either_sign(sign):
+    y, second = np.random.default_rng(0).exponential(size=600), np.arange(600) % 2
+    result, means = fit(gb.expon, y, {"second": second}), y.reshape(-1, 2).mean(axis=0)
+    ends = result.predict_conf_int({"second": [0, 1]}, lambda law: sign * np.diff(law.mean())[0])
+    reach = Z * np.sqrt(np.sum(means**2) / 300)
+    assert_allclose(ends, sign * np.diff(means) + [-reach, reach], atol=1e-4)
+
+
+def test_a_ratio_of_two_probabilities_is_seen_to_mix_rows():
+    rng, second = np.random.default_rng(0), np.arange(600) % 2
+    y = rng.exponential(size=600) * (rng.random(600) < 0.7)
+    result = fit(gb.expon, y, {"second": second}, atoms=[0], odds=["second"])
+    low, high = result.predict_conf_int({"second": [0, 1]}, lambda law: law.pmf(0) / law.pmf(0)[0])
+    shares = np.mean(y.reshape(-1, 2) == 0, axis=0)
+    error = np.sqrt(np.sum((1 - shares) / shares) / 300)
+    assert_allclose(np.log(high / low), [0, 2 * Z * error], atol=1e-4)
+
+
 @pytest.mark.parametrize("most", [2**22, 1])
 def test_the_interval_of_a_total_has_every_parameter(most, monkeypatch):
-    monkeypatch.setattr("gbiidist._results.intervals.approximate._MOST_LAWS", most)
+    monkeypatch.setattr("gbiidist._results.intervals.several._MOST_LAWS", most)
     rng = np.random.default_rng(0)
     level = np.arange(6000) % 300
     y = rng.exponential(np.exp(rng.normal(size=300))[level]) * (rng.random(6000) < 0.7)
@@ -226,3 +248,19 @@ def test_the_default_interval_follows_a_figure_that_curves_with_the_tail():
     # The index is the only parameter, and the mean falls steeply with it.
     indices = np.array(result.predict_conf_int(which="tail_index"))
     assert_allclose(result.predict_conf_int(which="mean"), 1 / (indices[::-1] - 1), rtol=1e-3)
+
+
+def test_a_total_averages_over_the_effects_of_its_levels(formulaic):
+    rng, level = np.random.default_rng(0), np.arange(4000) % 200
+    y = rng.lognormal(0.5 * rng.normal(size=200)[level], 0.8)
+    data = {"y": y, "g": level}
+    result, new = fit(gb.lognorm, "y ~ credibility(g)", data), {"g": np.arange(200, 3200)}
+
+    def layer(law):
+        return law.layer_mean(2, 10)
+
+    # New levels are all alike, so their total has the relative error of one's expected price.
+    ends = result.predict_conf_int(new, lambda law: layer(law).sum())
+    one = result.predict_conf_int({"g": [200]}, lambda law: layer(law).sum())
+    assert_allclose(ends, np.multiply(one, 3000), rtol=1e-3)
+    assert ends[0] < result.predict(new, layer).sum() < ends[1] < 1.5 * ends[0]

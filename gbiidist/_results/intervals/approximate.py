@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.moves import variance_of
 from gbiidist._results.intervals.region import Region
 from gbiidist._results.intervals.surface import Shifts, Surface
@@ -22,22 +21,14 @@ _KNOTS = np.array([0.5, 1.0])
 _LIGHTEST, _HEAVIEST = 1e-8, 1e-3
 #: A measure keeps all its curvature if it keeps this share of its slope as the others follow.
 _KEPT = 0.5
-#: A measure of several rows is evaluated along each direction, while that takes no more laws of
-#: rows than the first number. Otherwise random sums of them stand in, at least the second number,
-#: which gives its error to within about 4%.
-_MOST_LAWS, _LEAST_PROBES = 2**22, 256
-#: The share of a standard deviation that such a difference takes.
-_STEP = 1e-4
 
 
-def ends(
-    region: Region, surface: Surface, z: float, apart: Sequence[Shifts] = ()
-) -> tuple[Any, Any]:
+def ends(region: Region, surface: Surface, z: float, variance: Any = None) -> tuple[Any, Any]:
     """Return the lowest and highest value within `z` standard deviations, as `surface` has them.
 
-    The region's directions that move the odds are left out: they are `apart`, for the caller.
+    `variance` is what the locations add to the measure, if that is not all of `variance_by_row`.
     """
-    centre, error = surface.centre, _error_at_known_tail(region, surface, apart)
+    centre, error = surface.centre, _error_at_known_tail(region, surface, variance)
     below = above = z * error
     if region.tail is not None:
         knots = _along_tail(region, surface, z)
@@ -55,45 +46,25 @@ def standard_error(region: Region, surface: Surface) -> Any:
     return np.hypot(error, surface.slope(region.optimum.z, region.axes[:, 0]))
 
 
-def _error_at_known_tail(region: Region, surface: Surface, apart: Sequence[Shifts] = ()) -> Any:
+def _error_at_known_tail(region: Region, surface: Surface, variance: Any = None) -> Any:
     optimum = region.optimum
-    if surface.measure.mixes_rows:
-        steps = _STEP * _probes(region, surface).T
-        changes = (
-            surface.at_parameters(surface.estimate + step) - surface.centre for step in steps
-        )
-        variance = sum(((change / _STEP) ** 2 for change in changes), np.zeros_like(surface.centre))
-    else:
-        variance = _variance_by_row(region, surface, apart)
+    variance = variance_by_row(region, surface) if variance is None else variance
     for axis in region.axes.T[int(region.tail is not None) :]:
         variance = variance + surface.slope(optimum.z, axis) ** 2
     return np.sqrt(variance)
 
 
-def _variance_by_row(region: Region, surface: Surface, apart: Sequence[Shifts]) -> Any:
-    """Return what the locations add to a measure that has one value for each row's law."""
+def variance_by_row(region: Region, surface: Surface, apart: Sequence[Shifts] = ()) -> Any:
+    """Return what the locations add to a measure that has one value for each row's law.
+
+    The directions that move the odds are left out: they are `apart`, for the caller to evaluate.
+    """
     vector = region.optimum.values
     slopes = {name: surface.row_slope(vector, name) for name in surface.layout.predictors}
     variance = surface.shaped(variance_of(surface.moves(region.locations), slopes))
     for shifts in apart:
         variance = variance - sum(slopes[name] * shifts[name] for name in slopes) ** 2
     return np.maximum(variance, 0.0)
-
-
-def _probes(region: Region, surface: Surface) -> Array:
-    """Return the directions of the locations, or fewer that have their covariance on average."""
-    locations, rows = region.locations, len(surface.rows.X)
-    most = max(_MOST_LAWS // max(rows, 1), _LEAST_PROBES)
-    if locations.shape[1] <= most:
-        return locations
-    # The direction that moves all the scales together is most of a total's error, so it is kept.
-    moves = surface.moves(locations)["scale"]
-    together = moves.matrix.sums(np.ones(rows)) @ moves.directions + rows * moves.shared
-    together /= np.linalg.norm(together) or 1.0
-    first = locations @ together
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (locations.shape[1], most))
-    others = (locations - np.outer(first, together)) @ signs / np.sqrt(most)
-    return np.column_stack([first, others])
 
 
 def _along_tail(region: Region, surface: Surface, z: float) -> list[tuple[float, Any]]:

@@ -69,7 +69,7 @@ def of_odds(surface: Surface, locations: Array) -> list[Shifts]:
     The other predictors follow each, as far as they are correlated with it.
     """
     layout, rows = surface.layout, surface.rows
-    if surface.of_family or surface.measure.mixes_rows or not layout.odds:
+    if surface.of_family or not layout.odds:
         return []
     # Only as many directions move the odds as these have coefficients.
     few = locations @ np.linalg.qr(locations[layout.odds_places].T)[0]

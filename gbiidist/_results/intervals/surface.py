@@ -48,7 +48,7 @@ class Surface:
         The laws are averaged over effects with the `variances`, which no parameter moves.
         """
         self.optimum, self.model, self.measure, self.rows = optimum, model, measure, rows
-        self.estimate, self.layout, self._variances = estimate, model.layout, variances or {}
+        self.estimate, self.layout, self.variances = estimate, model.layout, variances or {}
         #: Whether the values depend on the frozen family alone, and are proportional to its scale.
         self.of_family = measure.of_family or (model.is_family_alone(rows) and not variances)
         self._scales = measure.is_amount and self.of_family
@@ -67,6 +67,13 @@ class Surface:
         other = copy(self)
         other.optimum = optimum
         vars(other).pop("moves_by_slope", None)
+        return other
+
+    def with_logs(self, logged: Any) -> "Surface":
+        """Return the surface that takes only these values as logs."""
+        other = copy(self)
+        other.logged = logged
+        other.centre = other.at_parameters(self.estimate)
         return other
 
     def values(self, vector: Array, shifts: Shifts | None = None) -> Any:
@@ -101,9 +108,10 @@ class Surface:
 
     def _of_law(self, vector: Array, linear: Shifts, log_scale: Any) -> Any:
         law = self.model.frozen(vector, linear, np.exp(log_scale))
-        law = (
-            law if self.of_family else self.model.recorded(law, linear, self.rows, self._variances)
-        )
+        if not self.of_family:
+            if np.isnan(log_scale).any():
+                return np.float64(np.nan)
+            law = self.model.recorded(law, linear, self.rows, self.variances)
         return np.asarray(self.measure(law), float)[()]
 
     def at(self, z: Array) -> Any:
