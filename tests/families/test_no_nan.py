@@ -5,11 +5,12 @@ import zlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import gbiidist as gb
 from gbiidist._laws.tabulated import LONG
 from tests.families.catalogue import FAMILIES, STRETCHED, THOROUGH, each
-from tests.families.reachable import reachable
+from tests.families.reachable import log_uniform, reachable
 
 AMOUNTS = np.array([1e-3, 1.0, 500, 1000, 2000, 1e5, 1e9])
 LEVELS = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
@@ -97,6 +98,23 @@ def test_a_mixture_and_its_payment_have_prices(family):
         mixture = gb.MixtureDistribution(components, weights=[0.3, 0.7])
         for law in mixture, cover(mixture, "per payment"):
             assert_no_nan(law, CALLS)
+
+
+@each(EVERY if THOROUGH else EVERY[2::8])
+def test_a_law_averaged_over_an_effect_has_prices(family):
+    variance = log_uniform(generator(family), (1e-6, 4.0))
+    calls = {method: CALLS[method] for method in ("logpdf", "logsf", "mean", "limited_moment")}
+    for law in laws(family):
+        assert_no_nan(gb.IntegratedDistribution(law, {"scale": variance}), calls)
+
+
+def test_an_effect_reaches_the_edge_of_a_law_whose_median_is_no_double():
+    # The density of log Y is flat below 0 and nil above, so only the effect lifts a loss beyond 1.
+    law = gb.IntegratedDistribution(gb.stretched(gb.lognorm)(1, 1e8, 1e-20), {"scale": 0.01**2})
+    z = 100.0
+    log_excess = np.log(0.01 * (1 / z**2 - 3 / z**4)) + stats.norm.logpdf(z)
+    expected = log_excess + np.log(2e-8 * stats.norm.pdf(0))
+    assert law.logsf(np.exp(0.01 * z)) == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_part_of_a_law_that_is_too_remote_for_doubles_costs_nothing():

@@ -92,7 +92,8 @@ class Blurred:
             def hint(rows: Index) -> Array:
                 """Return the effect that moves the median to the unit amount."""
                 some = law.take(rows, shape)
-                z = -np.log(some.estimated.ppf(0.5)) / some.deviation
+                # A lopsided law can have its median beyond the doubles.
+                z = -np.log(np.clip(some.estimated.ppf(0.5), *SCALES)) / some.deviation
                 return np.where(np.isfinite(z), z, np.zeros(len(rows)))
 
             shape = np.broadcast_shapes(law.batch_shape, *map(np.shape, args))
