@@ -151,6 +151,12 @@ class Pooled(Distribution):
     def _source(self) -> Distribution:
         return self._law
 
+    def sf(self, x: Any) -> Any:
+        if np.ndim(x):
+            return super().sf(x)
+        # One amount needs no blocks, and a family's own sf costs less than its log.
+        return np.sum(self._law.sf(x) * self._weights, axis=-1) / self._weights.sum(axis=-1)
+
     def take(self, rows: Any, shape: Shape | None = None) -> Self:
         if not self.batch_shape:
             return self

@@ -54,9 +54,12 @@ class Surface:
         self._scales = measure.is_amount and self.of_family
         #: Which values are taken as logs.
         self.logged: Any = self._scales
-        if not (self._scales or measure.is_tail_index):
-            self.logged = self.values(estimate) > 0
-        self.centre = self.at_parameters(estimate)
+        if self._scales or measure.is_tail_index:
+            self.centre = self.at_parameters(estimate)
+        else:
+            values = self.values(estimate)
+            self.logged = values > 0
+            self.centre = np.where(self.logged, np.log(values), values)
 
     @property
     def _fitted_rows(self) -> Observations:
