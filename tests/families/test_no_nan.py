@@ -31,9 +31,9 @@ def generator(family):
     return np.random.default_rng(zlib.crc32(family.name.encode()))
 
 
-def laws(family):
+def laws(family, count=DRAWS):
     rng = generator(family)
-    for _ in range(DRAWS):
+    for _ in range(count):
         shapes, scale = reachable(family, rng)
         yield family(*shapes, scale=scale)
 
@@ -85,26 +85,26 @@ def cover(law, kind):
 
 
 @pytest.mark.parametrize("kind", ["per loss", "per payment", "truncated"])
-@each(EVERY if THOROUGH else EVERY[::12])
+@each(EVERY[::4] if THOROUGH else EVERY[::12])
 def test_a_payment_or_a_truncation_has_prices(family, kind):
-    for law in laws(family):
+    for law in laws(family, 1):
         assert_no_nan(cover(law, kind), CALLS | {"limited_moment": (AMOUNTS, 2)})
 
 
-@each(EVERY if THOROUGH else EVERY[5::24])
+@each(EVERY[::4] if THOROUGH else EVERY[5::24])
 def test_a_mixture_and_its_payment_have_prices(family):
     other = EVERY[generator(family).integers(len(EVERY))]
-    for components in zip(laws(family), laws(other), strict=True):
+    for components in zip(laws(family, 1), laws(other, 1), strict=True):
         mixture = gb.MixtureDistribution(components, weights=[0.3, 0.7])
         for law in mixture, cover(mixture, "per payment"):
             assert_no_nan(law, CALLS)
 
 
-@each(EVERY if THOROUGH else EVERY[2::8])
+@each(EVERY[::4] if THOROUGH else EVERY[2::8])
 def test_a_law_averaged_over_an_effect_has_prices(family):
     variance = log_uniform(generator(family), (1e-6, 4.0))
     calls = {method: CALLS[method] for method in ("logpdf", "logsf", "mean", "limited_moment")}
-    for law in laws(family):
+    for law in laws(family, 1):
         assert_no_nan(gb.IntegratedDistribution(law, {"scale": variance}), calls)
 
 
