@@ -19,6 +19,7 @@ if _typing.TYPE_CHECKING:
     from gbiidist._resampling.bootstrap import BootstrapResult
     from gbiidist._resampling.goodness import GoodnessOfFit
     from gbiidist._results.effects.credibility import CredibilityTable
+    from gbiidist._results.rating.relativities import Relativities
     from gbiidist._results.tails.report import TailCheck
     from gbiidist._results.terms import TermTests
     from gbiidist._workflow.comparison import compare
@@ -85,6 +86,7 @@ __all__ = [
     "MixtureDistribution",
     "ModelAverage",
     "ModifiedDistribution",
+    "Relativities",
     "TailCheck",
     "TermTests",
     "average",
@@ -144,6 +146,7 @@ _HOMES = {
     "CredibilityTable": "_results.effects.credibility",
     "FitResult": "_workflow.result",
     "GoodnessOfFit": "_resampling.goodness",
+    "Relativities": "_results.rating.relativities",
     "TailCheck": "_results.tails.report",
     "TermTests": "_results.terms",
     "compare": "_workflow.comparison",

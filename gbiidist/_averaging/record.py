@@ -63,6 +63,10 @@ class Average(Record):
     def dataset(self) -> Dataset:  # type: ignore[override]
         return self.leader.dataset
 
+    @property
+    def datasets(self) -> list[Dataset]:
+        return list({_designs(fit): fit.dataset for fit in self.members}.values())
+
     @cached_property
     def rows(self) -> Observations:
         return _joined([fit.rows for fit in self.members])

@@ -54,7 +54,7 @@ def columns(average: Average, means: Array) -> list[Column]:
 
 def notes(average: Average, means: Array) -> Iterator[str]:
     yield from _on_the_mean(average, means)
-    check = tail_check(average, average.rows)
+    check = tail_check(average)
     if check.passed:
         yield "The average passes the tail check."
     else:

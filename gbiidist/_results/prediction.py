@@ -44,6 +44,8 @@ class Measure:
 
 def amount(family: Any, which: Any, q: Any) -> Measure:
     """Return the measure that `which` and `q` of `predict` ask for."""
+    if isinstance(which, Measure):  # as a rating table passes it
+        return which
     if not callable(which):
         check_choice("which", which, (*_AMOUNTS, "tail_index"))
     if callable(which) or which == "tail_index":

@@ -68,6 +68,11 @@ class Record(ABC):
     def varying_parameters(self, rows: Observations) -> list[Array]:
         """Return the parameters of `distribution` that have a value for each row; none negative."""
 
+    @property
+    def datasets(self) -> list[Dataset]:
+        """Those of all its fits, which may read different columns of the same rows."""
+        return [self.dataset]
+
     def recorded_law(self, rows: Observations) -> ModifiedDistribution:
         """Return `distribution` with the methods of a law that may have atoms."""
         return ModifiedDistribution(self.distribution(rows))

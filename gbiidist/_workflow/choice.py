@@ -33,6 +33,8 @@ class Choice:
     @cached_property
     def fit(self) -> FitResult:
         best = next(filter(self._is_sound, self._fits), None)
+        # A level that all misprice is a fault of the formula, which the family cannot mend.
+        best = best or next(filter(self._is_sound_but_for_levels, self._fits), None)
         if best is None:
             errors = {fit: self._layer_errors(fit).sum() for fit in self._fits}
             near = min(errors.values()) + TOTAL_TOLERANCE
@@ -49,6 +51,10 @@ class Choice:
 
     def _is_sound(self, fit: FitResult) -> bool:
         return self._check(fit).passed and not self._passes_by_luck(fit)
+
+    def _is_sound_but_for_levels(self, fit: FitResult) -> bool:
+        check = self._check(fit)
+        return check.failures == check.mispriced and not self._passes_by_luck(fit)
 
     def _passes_by_luck(self, fit: FitResult) -> bool:
         """Whether a fit is far behind one that is also clearly nearer, layer by layer.
@@ -87,10 +93,15 @@ class Choice:
         if not self._check(fit).passed:
             lucky = [other.family.name for other in self._fits if self._check(other).passed]
             but = f", except {' and '.join(lucky)}, whose errors only cancel" if lucky else ""
+            advice = (
+                "plots.survival, and for heaps, a limit or a deductible in the data that the fit "
+                "was not told of"
+            )
+            if self._is_sound_but_for_levels(fit):
+                advice = "metrics.actual_vs_expected, and try more terms or spread="
             found.append(
                 f"No fit passes the tail check{but}. The nearest is {name}, but "
-                f"{self._check(fit).reason}. Look at its tail_check() and plots.survival, and for "
-                "heaps, a limit or a deductible in the data that the fit was not told of."
+                f"{self._check(fit).reason}. Look at its tail_check() and {advice}."
             )
         if self._lead(first, fit) > FAR:
             found.append(

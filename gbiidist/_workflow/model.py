@@ -1,12 +1,16 @@
 """What a fit and an average of fits have in common for their users."""
 
+from collections.abc import Mapping
 from typing import Any, Generic, NoReturn, Self, TypeVar
 
 from gbiidist._data import new_rows
+from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import check_choice
 from gbiidist._numerics.arrays import Array
 from gbiidist._results import residuals
+from gbiidist._results.rating.experience import Portfolio
+from gbiidist._results.rating.relativities import Relativities, relativities
 from gbiidist._results.record import Record
 from gbiidist._results.tails.report import TailCheck, tail_check
 from gbiidist._results.tails.unseen import warn_if_whole
@@ -48,7 +52,8 @@ class FittedModel(Generic[Kind]):
 
         It compares the total, three layers, the counts above high quantiles and the largest loss.
         A difference fails if it is beyond chance and also matters: over 7% of the total, or over
-        15% in the 90% or 99% quantile. A true model fails less than one sample in 20, except a
+        15% in the 90% or 99% quantile. A regression also fails if a level or band of a rating
+        factor is off by a factor of 1.25. A true model fails less than one sample in 20, except a
         `logt` whose infinite mean is made only far beyond the losses, which always fails.
 
         Parameters
@@ -73,7 +78,53 @@ class FittedModel(Generic[Kind]):
         >>> gb.mle(gb.fisk, losses).tail_check().passed
         False
         """
-        return tail_check(record_for(self, row_options), rows_for(self._fit, y, X, row_options))
+        return tail_check(
+            record_for(self, row_options), portfolio_for(self._fit, y, X, row_options)
+        )
+
+    def relativities(
+        self,
+        which: Any = "mean",
+        *,
+        q: Any = None,
+        base: Mapping[str, Any] | None = None,
+        trunc_lower: float | None = None,
+        trunc_upper: float | None = None,
+        effects: str = "integrated",
+        alpha: float = 0.05,
+    ) -> Relativities:
+        """Return the rating table: a base rate, and the ratio to it of each level's price.
+
+        Each column of the regression, and any offset, is moved in turn while the others stay at the
+        base. A number is cut into ten bands, unless it has few values. With atoms, a spread, a
+        tail, a limit or an interaction the price is no product, and the table says how far off the
+        product is.
+
+        Parameters
+        ----------
+        which, q, trunc_lower, trunc_upper, effects
+            The price, as for `predict`. The bounds are one amount for all rows.
+        base : mapping, optional
+            Values of the base row, by column. By default it has each factor's commonest level and
+            each number's middle band.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        Relativities
+            It prints as a table, and ``to_frame()`` gives it to pandas.
+
+        Examples
+        --------
+        >>> import gbiidist as gb
+        >>> claims = {"paid": [100, 300, 200, 500, 700], "cover": ["a", "a", "a", "b", "b"]}
+        >>> table = gb.regression.fit(gb.expon, "paid ~ cover", claims).relativities()
+        >>> round(table.base_rate), table.relativity.round(3)
+        (200, array([1., 3.]))
+        """
+        options = {"trunc_lower": trunc_lower, "trunc_upper": trunc_upper, "effects": effects}
+        return relativities(self, self._fit, which, q, base, alpha, options)
 
     def distribution(
         self,
@@ -169,13 +220,23 @@ def record_for(fit: FittedModel[Kind], options: dict[str, Any]) -> Kind:
 
 
 def rows_for(fit: Record, y: Any, X: Any, options: dict[str, Any]) -> Observations:
+    return portfolio_for(fit, y, X, options).rows
+
+
+def portfolio_for(fit: Record, y: Any, X: Any, options: dict[str, Any]) -> Portfolio:
     """Return the rows that a check, a metric or a plot is given: by default the fit's own."""
     options = {name: value for name, value in options.items() if name != "effects"}
+    datasets: list[Dataset] = []
+
+    def read(dataset: Dataset, own: Mapping[str, Any]) -> Observations:
+        datasets.append(new_rows.held_out(dataset, y, X, own))
+        return datasets[-1].observations
+
     if y is not None or X is not None:
-        return fit.coded(lambda dataset, own: new_rows.observations(dataset, y, X, own), options)
+        return Portfolio(fit.coded(read, options), datasets)
     if options.keys() - {"missing"}:
         raise TypeError(
             f"Got {', '.join(options)} without losses. Row options describe new losses, given as "
             "y and X; the fit's own rows keep the options that they were fitted with."
         )
-    return fit.rows
+    return Portfolio(fit.rows, fit.datasets)

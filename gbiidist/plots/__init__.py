@@ -7,12 +7,14 @@ the same losses, pass a list of them, a dictionary by name, or the result of `gb
 
 from gbiidist.plots._distribution import density, mean_excess, pareto_qq, survival
 from gbiidist.plots._hill import hill
+from gbiidist.plots._levels import actual_vs_expected
 from gbiidist.plots._page import diagnostics
 from gbiidist.plots._relativities import relativities
 from gbiidist.plots._rows import lorenz, quantile_bands, residual_qq
 from gbiidist.plots._smooths import smooths
 
 __all__ = [
+    "actual_vs_expected",
     "density",
     "diagnostics",
     "hill",

@@ -212,6 +212,21 @@ def test_relativities_are_the_exponentials_of_the_coefficients_and_their_interva
     assert_allclose(ends[1:], np.exp([*map(fit.conf_int(0.1).get, names)]))
     with pytest.raises(ValueError, match="'g', 'x'"):
         plots.relativities(fit, terms="h")
+    assert "not the relativity of a price" in ax.get_xlabel()
+
+
+def test_the_plots_by_level_draw_their_tables():
+    rows = {"g": np.array(["a", "b"] * 200), "x": X[:, 0]}
+    fit = gb.regression.fit(gb.lognorm, Y, rows, spread="~ g")
+    ax, table = plots.relativities(fit, "g", which="mean"), fit.relativities()
+    assert_allclose(ax.lines[1].get_xdata(), table.relativity[:2])
+    assert_allclose(ax.collections[0].get_segments()[1][:, 0], [table.low[1], table.high[1]])
+    assert ax.get_xlabel() == "relativity of the mean"
+    doubled = Y * np.tile([1, 3], 200), rows
+    ax = plots.actual_vs_expected(fit, *doubled, by="g")
+    table = gb.metrics.actual_vs_expected(fit, *doubled, by="g")
+    assert_allclose(ax.lines[1].get_xdata(), table.actual / table.expected)
+    assert line(ax, "beyond chance")[1].tolist() == [1]
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._data.columns import Categories, Column, missing_rows, plain_levels
-from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.arrays import Array, Index, Mask
 
 BANDS = 10
 #: A number with up to so many values, such as a month, has a level for each.
@@ -69,10 +69,21 @@ class RatingFactor:
             return [MISSING if value is None or value != value else level for value, level in pairs]
         for digits in range(3, 18):
             ends = [[written(end, digits) for end in band] for band in self.ends]
-            if len({end for band in ends for end in band}) == len(np.unique(self.ends)):
+            if all(len(set(side)) == len(ends) for side in zip(*ends, strict=True)):
                 break
         labels = [" to ".join(dict.fromkeys(band)) for band in ends]
         return labels + [MISSING] * (len(self.values) - len(labels))
+
+    def holds(self, level: int, column: Column) -> Mask:
+        """Return which rows of a longer column have the level or band at this position."""
+        if isinstance(column, Categories):
+            return (column.recode([self.values[level]]) == 0) | (
+                (column.codes < 0) & (self.values[level] is None)
+            )
+        if self.values[level] != self.values[level]:
+            return missing_rows(column)
+        low, high = self.values[[level, level]] if self.ends is None else self.ends[level]
+        return (low <= column) & (column <= high)
 
     def sums(self, values: Array) -> Any:
         return np.bincount(self.codes, values, len(self.values))
@@ -85,6 +96,10 @@ def _with_gaps(column: Any) -> Any:
 def _passed(column: Any, tops: Any) -> Index:
     """Return how many of a few `tops` each value exceeds, several times faster than a search."""
     return (column > tops[:, None]).sum(axis=0, dtype=np.int8).astype(np.intp)
+
+
+def printed(level: Any) -> str:
+    return f"{level:.6g}" if isinstance(level, float) else str(level)
 
 
 def written(value: Any, digits: int = 4) -> str:

@@ -33,21 +33,25 @@ def at_least(count: float, expected: float, size: float) -> float:
 
 
 def total_at_most(
-    total: float, limited_means: Callable[[Array], Array], size: float, cap: float
+    total: float,
+    limited_means: Callable[[Array], Array],
+    size: float,
+    cap: float,
+    steps: int = _STEPS,
 ) -> float:
     """Return the probability that `size` losses, each up to `cap`, add up to at most `total`.
 
     Only the law below `total` matters, so it need have no mean. It is put on a lattice that keeps
     its limited means, and the sum's law is a power of its Fourier transform.
     """
-    step = total / _STEPS
-    lattice = step * np.arange(_STEPS + 2)
+    step = total / steps
+    lattice = step * np.arange(steps + 2)
     knots = np.append(np.geomspace(step, lattice[-3], _KNOTS), lattice[-2:])
     means = np.interp(lattice, [0, *knots], [0, *limited_means(np.minimum(knots, cap))])
     survival = np.diff(means) / step
     masses = -np.diff(survival, prepend=1.0)
 
-    tilt = np.exp(-_TILT * np.arange(_STEPS + 1) / (2 * _STEPS))
-    transform = fft.rfft(masses * tilt, 2 * _STEPS) ** max(round(size), 1)
-    of_sum = fft.irfft(transform)[: _STEPS + 1] / tilt
+    tilt = np.exp(-_TILT * np.arange(steps + 1) / (2 * steps))
+    transform = fft.rfft(masses * tilt, 2 * steps) ** max(round(size), 1)
+    of_sum = fft.irfft(transform)[: steps + 1] / tilt
     return float(np.clip(of_sum[:-1].sum() + of_sum[-1] / 2, 0.0, 1.0))

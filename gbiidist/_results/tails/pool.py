@@ -28,28 +28,31 @@ class Pool:
         self._rows, self._weights = rows, weights
         law = law_of(rows)
         if len(weights) > most and law.batch_shape:
-            chosen, self._weights = _strata([law.logsf(probe) for probe in probes], weights, most)
+            chosen, self._weights = strata([law.logsf(probe) for probe in probes], weights, most)
             self._rows = rows.take(chosen)
             law = law_of(self._rows)
-        self._law, self._size = Pooled(law, self._weights), self._weights.sum()
+        self._each, self._law = law, Pooled(law, self._weights)
+        self._counts: dict[float, float] = {}
 
     def thinned(self, most: int) -> "Pool":
         return Pool(self._law_of, self._rows, self._weights, self._probes, most)
 
     def count(self, amount: float) -> float:
         """Return the expected number of losses above an amount."""
-        return float(self._size * self._law.sf(amount))
+        if amount not in self._counts:
+            self._counts[amount] = float(np.sum(self._weights * self._each.sf(amount)))
+        return self._counts[amount]
 
     def total(self, cap: float) -> float:
         """Return the expected sum of the losses, each up to a cap."""
-        return float(self._size * self._law.limited_moment(cap))
+        return float(np.sum(self._weights * self._each.limited_moment(cap)))
 
     def limited_means(self, caps: Array) -> Array:
         """Return E[min(Y, cap)] for a row picked at random."""
         return self._law.limited_moment(caps)
 
 
-def _strata(log_chances: list[Array], weights: Array, count: int) -> tuple[Any, Array]:
+def strata(log_chances: list[Array], weights: Array, count: int) -> tuple[Any, Array]:
     """Return the middle row and the weight of each stratum."""
     order = np.argsort(np.sum(log_chances, axis=0))
     weights = weights[order]

@@ -1,6 +1,7 @@
 """Sums over recorded losses: what they came to, and what a fit expects of them."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Recorded:
         self.size = float(self._weights.sum())
         #: The rank from the top of the quantile at each level, and the loss of that rank.
         self.ranks = [max(math.ceil(round(self.size * (1 - level), 6)), 1) for level in levels]
-        self.quantiles = _ranked(rows, self._weights, self.ranks)
+        self.quantiles = ranked(rows, self._weights, self.ranks)
 
         ends = np.empty(0) if rows.upper is None else rows.upper
         #: The largest amount that the rows name, as a loss or as an end of its range.
@@ -47,16 +48,12 @@ class Recorded:
         self._censored = None
         if censored.any():
             hidden, weights = rows.take(censored), self._weights[censored]
-            self._censored = Pool(self._law_given_range, hidden, weights, probes, _MOST_ROWS)
+            law = partial(_law_given_range, fit)
+            self._censored = Pool(law, hidden, weights, probes, _MOST_ROWS)
 
     def _law(self, rows: Observations) -> Any:
         # Where nothing modifies it, this stays a frozen family, whose limited means are fast.
         return self._fit.distribution(rows)
-
-    def _law_given_range(self, rows: Observations) -> ModifiedDistribution:
-        """Return the laws of censored rows, given their ranges (y, upper]."""
-        lower = np.nextafter(rows.y, np.inf)
-        return ModifiedDistribution(self._law(rows), trunc_lower=lower, trunc_upper=rows.upper)
 
     def count(self, amount: float) -> float:
         """Return the number of losses above an amount."""
@@ -78,7 +75,21 @@ class Recorded:
         return float(max(together / apart, 1.0)) if apart else 1.0
 
 
-def _ranked(rows: Observations, weights: Array, ranks: list[int]) -> list[float]:
+def _law_given_range(fit: Record, rows: Observations) -> ModifiedDistribution:
+    """Return the laws of censored rows, given their ranges (y, upper]."""
+    lower = np.nextafter(rows.y, np.inf)
+    return ModifiedDistribution(fit.distribution(rows), trunc_lower=lower, trunc_upper=rows.upper)
+
+
+def limited_by_row(fit: Record, rows: Observations, cap: float) -> Array:
+    """Return each loss up to a cap, and a censored one as `Recorded` counts it."""
+    amounts = np.minimum(rows.y, cap)
+    if (hidden := is_censored(rows) & (rows.y < cap)).any():
+        amounts[hidden] = _law_given_range(fit, rows.take(hidden)).limited_moment(cap)
+    return amounts
+
+
+def ranked(rows: Observations, weights: Array, ranks: list[int]) -> list[float]:
     """Return the losses at these ranks from the top, a censored one at its lower end."""
     if rows.weights is None:
         return np.sort(rows.y)[np.negative(ranks)].tolist()

@@ -2,17 +2,26 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
 from gbiidist._data.frequencies import are_frequencies, counted, is_censored
 from gbiidist._data.observations import Observations
+from gbiidist._results.rating.experience import Portfolio
+from gbiidist._results.rating.mispriced import Mispriced, mispriced_levels
 from gbiidist._results.record import Record
 from gbiidist._results.tails.check import QUANTILES, Line, compare_tails
 from gbiidist._results.text.reports import Column, Report, magnitude, money, p_value
 
 #: A summary speaks of a mean this many times the data's, even if chance can explain it.
 _FAR_TOO_HIGH = 1.25
+#: Judging a level takes a tenth as long as the rest of the check, so only so many are named.
+_MOST_LEVELS = 2
+_ON_LEVELS = (
+    "The mean of a level is that of its losses up to {}. metrics.actual_vs_expected shows every "
+    "level. A term, an interaction or spread= may mend it."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,6 +48,8 @@ class TailCheck(Report):
         The rows that failed. A fit that has collapsed fails without a table.
     cautions, notes : tuple of str
         What the check leaves open, and how it counted incomplete or weighted rows.
+    mispriced : tuple of str
+        Those of the failures that are levels or bands of a rating factor: at most the worst two.
     """
 
     __module__ = "gbiidist"
@@ -53,6 +64,7 @@ class TailCheck(Report):
     failures: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    mispriced: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -84,28 +96,35 @@ class TailCheck(Report):
         return [*verdict, *self.cautions, *self.notes]
 
 
-def tail_check(fit: Record, rows: Observations) -> TailCheck:
-    """Check a fit against these rows, which are its own if they are `fit.rows` itself."""
+def tail_check(fit: Record, data: Portfolio | None = None) -> TailCheck:
+    """Check a fit against its own rows, or against others."""
+    data = data or Portfolio(fit.rows, fit.datasets)
     if fit.leader.solution.collapsed:
         # Its parameters only mark where the search stopped, so there is nothing to tabulate.
         reason = "it has collapsed on single losses, and its likelihood has no maximum"
         return TailCheck(fit.name, reason, math.nan, math.inf, failures=("collapsed",))
     with np.errstate(all="ignore"):
-        found = compare_tails(fit, rows)
+        found = compare_tails(fit, data.rows)
+        worst = islice(mispriced_levels(fit, data), _MOST_LEVELS)
+        levels = {f"mean of {level.name}": level for level in worst}
     total, lines = found[0], {_label(line): line for line in found}
     failures = {label: line for label, line in lines.items() if line.fails}
     gaps = [line.gap for line in found if line.kind in ("total", *QUANTILES)]
+    reasons = _reason(total, list(failures.values())), _on_levels(list(levels.values()))
+    table: dict[str, Line | Mispriced] = {**lines, **levels}
+    limits = {money(level.limit) for level in levels.values()}
     return TailCheck(
         fit.name,
-        _reason(total, list(failures.values())),
+        "; and ".join(filter(None, reasons)),
         total.expected / total.actual,
         float(np.nan_to_num(np.max(gaps), nan=np.inf, posinf=np.inf)),
-        {label: line.actual for label, line in lines.items()},
-        {label: line.expected for label, line in lines.items()},
-        {label: line.chance for label, line in lines.items()},
-        tuple(failures),
+        {label: line.actual for label, line in table.items()},
+        {label: line.expected for label, line in table.items()},
+        {label: line.chance for label, line in table.items()},
+        (*failures, *levels),
         tuple(_cautions(fit, total, passed=not failures)),
-        tuple(_on_rows(counted(rows))),
+        (*(_ON_LEVELS.format(limit) for limit in limits), *on_rows(counted(data.rows))),
+        tuple(levels),
     )
 
 
@@ -149,6 +168,16 @@ def _reason(total: Line, failures: list[Line]) -> str:
     return ", and ".join(clauses)
 
 
+def _on_levels(levels: list[Mispriced]) -> str:
+    clauses = [
+        f"{level.name} at {money(level.expected)} a loss where {money(level.actual)} was paid"
+        for level in levels
+    ]
+    if not levels:
+        return ""
+    return f"with each loss up to {money(levels[0].limit)}, it prices {', and '.join(clauses)}"
+
+
 def _cautions(fit: Record, total: Line, passed: bool) -> list[str]:
     """Say what a pass leaves open."""
     notes = []
@@ -166,7 +195,7 @@ def _cautions(fit: Record, total: Line, passed: bool) -> list[str]:
     return notes
 
 
-def _on_rows(rows: Observations) -> list[str]:
+def on_rows(rows: Observations) -> list[str]:
     notes = []
     if is_censored(rows).any():
         notes.append("A censored loss counts with what the model expects of it, given its range.")
@@ -181,7 +210,7 @@ def check_notes(fit: Record) -> list[str]:
     """Return what a summary says of the check of the fit's own rows."""
     if fit.leader.solution.collapsed:
         return []  # the note on its limit says enough
-    check = tail_check(fit, fit.rows)
+    check = tail_check(fit)
     if not check.passed:
         return [f"The fit fails the tail check: {check.reason}. See tail_check() before pricing."]
     # The summary says in its own words that a mean is infinite.
