@@ -104,6 +104,10 @@ class Average(Record):
         laws = [fit.distribution(own) for fit, own in self._with_rows(rows)]
         return MixtureDistribution(laws, self._weights_within(rows))
 
+    def left_out(self, chosen: Any) -> MixtureDistribution:
+        laws = [fit.left_out(chosen) for fit in self.members]
+        return MixtureDistribution(laws, self._weights_within(self.rows.take(chosen)))
+
     def _weights_within(self, rows: Any) -> Any:
         """Return each member's share of the losses that are recorded in the rows' ranges.
 

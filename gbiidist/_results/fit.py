@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gbiidist._atoms.choice import without_atoms
+from gbiidist._atoms.choice import outcomes_of, without_atoms
 from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
@@ -141,7 +141,7 @@ class Fit(Record):
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.curvature.optimum, self.dataset)
+        return Posterior(self.curvature.optimum)
 
     @cached_property
     def loss_model(self) -> LossModel:
@@ -165,8 +165,23 @@ class Fit(Record):
         return self.posterior.variances(rows) if self.integrates and self.has_levels else {}
 
     def distribution(self, rows: Any) -> Any:
-        linear = self.layout.linear(self.vector, rows) if self.layout.odds else {}
-        return self.loss_model.recorded(self.law(rows), linear, rows, self.variances(rows))
+        frozen, variances = self.law(rows), self.variances(rows)
+        linear = self.layout.linear(self.vector, rows) if self.layout.odds or variances else {}
+        if variances and isinstance(rows, Observations):
+            return self.loss_model.of_losses(self.vector, linear, rows, variances)
+        return self.loss_model.recorded(frozen, linear, rows, variances)
+
+    def left_out(self, chosen: Any) -> Any:
+        rows = self.rows.take(chosen)
+        if not (variances := self.variances(self.rows)):
+            return self.distribution(rows)
+        linear, atoms = self.layout.linear(self.vector, rows), self.dataset.atoms
+        is_rest = outcomes_of(self.rows, atoms) == len(atoms)
+        for name, (of_rest, wider) in self.posterior.without_own_loss().items():
+            shifts = np.zeros(len(is_rest))
+            shifts[is_rest], variances[name][is_rest] = of_rest, wider
+            linear[name], variances[name] = linear[name] + shifts[chosen], variances[name][chosen]
+        return self.loss_model.of_losses(self.vector, linear, rows, variances)
 
     def tail_indices(self, rows: Any) -> Any:
         return prediction.tail_indices(self.law(rows))

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from gbiidist._atoms.mixing import Atoms
+from gbiidist._data.observations import Observations
 from gbiidist._families.family import stretched
 from gbiidist._families.integrated import integrated
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.layout import Layout
+from gbiidist._results.effects.recorded import tilted_back
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,24 @@ class LossModel:
         """Return the law of a recorded loss, averaged over effects that have these variances."""
         rest = integrated(frozen, variances)
         return self.atoms.law(rest, self.log_odds(linear), rows.trunc_lower, rows.trunc_upper)
+
+    def of_losses(
+        self,
+        vector: Array,
+        linear: Mapping[str, Any],
+        rows: Observations,
+        variances: Mapping[str, Any],
+    ) -> Any:
+        """Return `recorded` for losses that are given, as the likelihood takes them."""
+
+        def frozen(shifts: Any) -> Any:
+            return self.frozen(vector, linear, np.exp(linear["scale"] + shifts))
+
+        shifts: Any = 0.0
+        if "scale" in variances and not (rows.trunc_lower is None and rows.trunc_upper is None):
+            shifts, tilted = tilted_back(frozen, variances["scale"], rows)
+            variances = {**variances, "scale": tilted}
+        return self.recorded(frozen(shifts), linear, rows, variances)
 
     def is_family_alone(self, rows: Any) -> bool:
         """Whether these rows have neither atoms nor truncation."""

@@ -62,6 +62,13 @@ class Record(ABC):
         """Return the law of each row's loss, given that it was recorded."""
 
     @abstractmethod
+    def left_out(self, chosen: Any) -> Any:
+        """Return `distribution` for some of its own rows, each given only the other losses.
+
+        A loss draws the effects of its levels towards itself, which would shrink its residual.
+        """
+
+    @abstractmethod
     def tail_indices(self, rows: Any) -> Any: ...
 
     @abstractmethod

@@ -20,7 +20,7 @@ _ROUNDING, _TINY_LEVEL = 1e-12, 1e-8
 
 def quantile_residuals(fit: Record, rng: Any = None) -> Array:
     """Return one residual a row, standard normal if the model is right."""
-    return normal_scores(log_levels(fit.rows, fit.recorded_law(fit.rows), rng))
+    return normal_scores(log_levels(fit.rows, ModifiedDistribution(fit.left_out(slice(None))), rng))
 
 
 def log_levels(

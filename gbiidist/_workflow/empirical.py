@@ -34,11 +34,16 @@ class UnsupportedRows(ValueError):
 
 
 def losses_of(
-    fit: FitResult, y: Any, X: Any, options: dict[str, Any]
+    fit: FitResult, y: Any, X: Any, options: dict[str, Any], *, as_new: bool = False
 ) -> tuple[Observations, ModifiedDistribution]:
-    """Return the rows of positive weight and their laws: the fit's own, unless others are given."""
+    """Return the rows of positive weight and their laws: the fit's own, unless others are given.
+
+    With `as_new`, none of its own losses counts in the effects of that loss's law.
+    """
     record = record_for(fit, options)
     rows = counted(rows_for(record, y, X, options))
+    if as_new and y is None and X is None:
+        return rows, ModifiedDistribution(record.left_out(weights_of(record.rows) > 0))
     return rows, record.recorded_law(rows)
 
 

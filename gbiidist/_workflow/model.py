@@ -179,7 +179,7 @@ class FittedModel(Generic[Kind]):
         """Return each row's normal score, which is standard normal under the model.
 
         Truncation is allowed for. A censored row gets a random score within its range, and a loss
-        at an atom one within the jump of the cdf.
+        at an atom one within the jump of the cdf. A level's effect is taken from its other losses.
 
         Parameters
         ----------

@@ -81,7 +81,7 @@ def qq_correlation(
     >>> gb.metrics.qq_correlation(gb.mle(gb.lomax, y)) > 0.99
     True
     """
-    rows, law = losses_of(fit, y, X, row_options)
+    rows, law = losses_of(fit, y, X, row_options, as_new=True)
     return residuals.qq_correlation(*residuals.ranked_levels(rows, law, rng))
 
 

@@ -44,7 +44,10 @@ def residual_qq(
     -------
     matplotlib.axes.Axes
     """
-    losses = {name: losses_of(one, y, X, row_options) for name, one in named_fits(fit).items()}
+    losses = {
+        name: losses_of(one, y, X, row_options, as_new=True)
+        for name, one in named_fits(fit).items()
+    }
     rows = common_rows("plots.residual_qq", {name: rows for name, (rows, _) in losses.items()})
     ranked = {
         name: ranked_levels(replace(own, weights=effective_weights(own)), law, rng)
@@ -100,7 +103,7 @@ def quantile_bands(
             "plots.quantile_bands draws one fit, since each puts the rows in an order of its own. "
             "Pass one, such as ranking.recommended; plots.residual_qq draws several."
         )
-    rows, law = losses_of(fit, y, X, row_options)
+    rows, law = losses_of(fit, y, X, row_options, as_new=True)
     levels, size = np.sort(np.atleast_1d(as_levels(q))), len(rows.y)
     # Equal medians are shuffled, or a file sorted by loss would show a trend that is not there.
     keys = [np.broadcast_to(law.ppf(level), size) for level in (levels[-1], 0.5)]

@@ -69,7 +69,7 @@ def _alternate(descent: Descent, runs: Runs, smoothing: Smoothing, is_given: boo
             problem.integrate(None, smoothing)
             if degrees > tuning.THIN_DEGREES:
                 integrate_at(problem, runs.z[0])
-        runs = _at(problem, runs.z[0])
+        runs = _at(problem, runs.z[0])  # Unless a descent follows, it has not converged.
     # The last derivatives are those that a stored fit finds again.
     if levels := problem.thin_levels:
         problem.integrate(None, replace(smoothing, nodes=(levels.anchors, levels.steps)))

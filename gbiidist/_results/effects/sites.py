@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gbiidist._data.frequencies import weights_of
-from gbiidist._likelihood.levels.factors import LevelCovariance, factors_of
+from gbiidist._likelihood.levels.factors import Factor, LevelCovariance
 from gbiidist._likelihood.levels.integrated import ThinLevels
 from gbiidist._likelihood.levels.nodes import STEP, Nodes, Tilted, lattice
 from gbiidist._numerics.arrays import Array
@@ -26,10 +26,10 @@ class Sites:
     an integral.
     """
 
-    def __init__(self, optimum: Optimum, name: str) -> None:
+    def __init__(self, optimum: Optimum, name: str, factors: list[Factor]) -> None:
         problem, rows = optimum.problem, optimum.problem.sample.observations
         assert problem.smoothing
-        self.factors = factors_of(design_of(rows, name), problem.fixed)
+        self.factors = factors
         self._codes = [factor.codes(design_of(rows, name)) for factor in self.factors]
         self._predictor, self._priors = PREDICTORS.index(name), problem.smoothing.weights
         self._sample, self._family = problem.sample, problem.family_in(problem.chart)

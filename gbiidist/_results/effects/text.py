@@ -13,6 +13,9 @@ from gbiidist._results.text.reports import magnitude, significant, spaced
 
 #: A term with more coefficients gets one line, and no predictor gets more lines than the second.
 _LONGEST_TERM, _LONGEST_SECTION = 40, 60
+#: The penalty on a sharp bend is so steep that from here on it has about as much curvature as the
+#: likelihood does.
+_FELT = 0.05
 
 #: The name of a coefficient, or a label with a remark that stands for many.
 Line = str | tuple[str, str]
@@ -84,6 +87,14 @@ def moment_notes(fit: Fit) -> Iterator[str]:
         )
 
 
+def _is_rounded_off(fit: Fit) -> bool:
+    if not (fit.rows.smoothing and fit.rows.smoothing.thin):
+        return False
+    optimum = fit.curvature.optimum
+    penalty = optimum.problem.likelihood.penalties.get("resolution")
+    return bool(penalty and sum(jet[0, 0] for jet in penalty(optimum.chart, optimum.at)) > _FELT)
+
+
 def effect_notes(fit: Fit) -> Iterator[str]:
     if fit.layout.rows_stretch:
         yield "The shapes and the derived quantities are those of the average spread and tail."
@@ -94,6 +105,11 @@ def effect_notes(fit: Fit) -> Iterator[str]:
         yield (
             "A penalised term counts with its effective degrees of freedom (df), and all errors "
             "take the weights of the penalties as known."
+        )
+    if _is_rounded_off(fit):
+        yield (
+            "The law bends as sharply as such thin levels can show. The shapes that set the bend "
+            "are less certain than their errors say."
         )
     for term in too_stiff(fit):
         size = fit.dataset.splines[term]["size"]

@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 
 import gbiidist as gb
 from gbiidist._data import new_rows
-from gbiidist._results.effects.posterior import Posterior
-from gbiidist._workflow.result import record_of
+from gbiidist._workflow.model import record_of
 
 pd = pytest.importorskip("pandas")
 pytest.importorskip("formulaic")
@@ -28,8 +27,7 @@ def claims():
 
 def variances(fit, X=None, method="variances"):
     record = record_of(fit)
-    posterior = Posterior(record.curvature.optimum, record.dataset)
-    return getattr(posterior, method)(new_rows.read(record.dataset, X))
+    return getattr(record.posterior, method)(new_rows.read(record.dataset, X))
 
 
 def test_one_factor_has_the_conditional_variances_of_mixedlm(claims):
