@@ -25,6 +25,7 @@ BENCHMARKS = [
     "payments",
     "workflow",
     "pricing",
+    "rating",
     "effects.levels",
     "effects.stretching",
     "effects.inference",

@@ -74,11 +74,12 @@ class ActualVsExpected(ByLevel):
             Column("actual", self.actual.tolist(), money),
             Column("expected", self.expected.tolist(), money),
             Column("actual/expected", ratios.tolist(), ratio),
-            Column("z", scores.tolist(), "+.1f"),
+            Column("z", scores.tolist(), lambda z: "" if math.isnan(z) else f"{z:+.1f}"),
         ]
 
     def _scores(self) -> Array:
-        return np.where(self.std_err > 0, (self.actual - self.expected) / self.std_err, 0.0)
+        scores = np.where(self.std_err > 0, (self.actual - self.expected) / self.std_err, 0.0)
+        return np.where(self.std_err < np.inf, scores, np.nan)
 
     def _printed(self) -> list[Column]:
         sides = np.where(self.actual > self.expected, "underpriced", "overpriced")

@@ -1,6 +1,8 @@
 """A figure for each level of each rating factor, with its interval."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from gbiidist._data.rating.bands import printed
 from gbiidist._results.rating.tables import shown_rows
 from gbiidist._results.text.reports import money
 from gbiidist.metrics import actual_vs_expected as table_of
+from gbiidist.metrics._experience import PREDICTION
 from gbiidist.plots._axes import finish, literal, pyplot
 from gbiidist.plots._fits import left_out, named_fits
 
@@ -61,6 +64,10 @@ def actual_vs_expected(
     fits, lines = named_fits(fit), Lines()
     for name, one in fits.items():
         table = table_of(one, y, X, by=by, limit=limit, **row_options)
+        if len(fits) > 1:  # each has its own predictions, so only their ranks line up
+            ranks = count(1)
+            index = [(f, f"band {next(ranks)}" if f == PREDICTION else x) for f, x in table.index]
+            table = replace(table, index=tuple(index))
         with np.errstate(all="ignore"):
             values, reach = table.actual / table.expected, 2 * table.std_err / table.expected
         add_lines(

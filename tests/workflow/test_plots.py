@@ -227,6 +227,8 @@ def test_the_plots_by_level_draw_their_tables():
     table = gb.metrics.actual_vs_expected(fit, *doubled, by="g")
     assert_allclose(ax.lines[1].get_xdata(), table.actual / table.expected)
     assert line(ax, "beyond chance")[1].tolist() == [1]
+    pair = [fit, gb.regression.fit(gb.gamma, Y, rows)]
+    assert len(plots.actual_vs_expected(pair, by="prediction").get_yticks()) == 10
 
 
 @pytest.fixture(scope="module")

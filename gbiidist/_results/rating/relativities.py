@@ -9,7 +9,7 @@ import numpy as np
 
 from gbiidist._data.columns import Categories, Column
 from gbiidist._data.frequencies import weights_of
-from gbiidist._data.rating.bands import RatingFactor, written
+from gbiidist._data.rating.bands import MISSING, RatingFactor, written
 from gbiidist._data.rating.columns import RatingColumns
 from gbiidist._data.table import few
 from gbiidist._numerics.arrays import Array
@@ -212,7 +212,7 @@ def _base_row(
         raise ValueError(f"base must map some of {few(factors, 30)} to values; got {given!r:.80}.")
     row = {}
     for name, factor in factors.items():
-        own = losses[name]
+        own = losses[name] * [label != MISSING for label in factor.labels]
         middle = np.searchsorted(np.cumsum(own), own.sum() / 2)
         is_even = factor.ends is not None and own.max() < 2 * own.sum() / len(own)
         row[name] = factor.values[[middle if is_even else own.argmax()]]

@@ -126,6 +126,15 @@ def test_the_summary_names_a_level_whose_spread_the_model_lacks(size):
     assert gb.regression.fit(gb.lognorm, "y ~ g", rows, spread="~ g").tail_check().passed
 
 
+def test_a_fault_of_the_formula_leaves_the_best_family_recommended_with_a_warning():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=3000)
+    rows = {"x": x, "y": rng.gamma(4, np.where(abs(x - 0.45) < 0.05, 1.5, 1))}
+    ranking = gb.compare("y ~ x", rows, ["gengamma", "gamma", "lognorm"])
+    with pytest.warns(UserWarning, match=r"prices x = 0.395 to 0.492 at.*actual_vs_expected"):
+        assert ranking.recommended is ranking[0]
+
+
 @pytest.mark.parametrize("case", ["few losses", "clusters", "weights"])
 def test_a_true_model_is_rarely_flagged(case):
     flags = []

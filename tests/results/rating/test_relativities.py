@@ -77,6 +77,12 @@ def test_arrays_a_spread_of_its_own_and_an_offset_are_priced_at_the_medians_of_b
     assert "not in bands, it is the model's own price" in table.notes[-1]
 
 
+def test_an_offset_beside_the_formulas_own_is_counted_once():
+    fit = gb.regression.fit(gb.gamma, "y ~ g + offset(log(k))", ROWS, offset=ROWS.x > 2.5)
+    ratios = fit.relativities().to_frame().relativity
+    assert_allclose([*ratios["k"], *ratios["offset"]], [0.5, 1, 1.5, 1, np.e])
+
+
 @pytest.mark.parametrize(
     ("family", "terms", "options"),
     [
