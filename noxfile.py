@@ -26,6 +26,7 @@ BENCHMARKS = [
     "workflow",
     "pricing",
     "rating",
+    "trials.tariffs",
     "effects.levels",
     "effects.stretching",
     "effects.inference",
