@@ -49,6 +49,7 @@ def average(
     """
     refuse_families_as_X(X, families)
     named = None if families is None else candidates(families)
-    jobs = members_for(prepare(y, X, **options), named)
+    given = {name for name, value in options.items() if value is not None}
+    jobs = members_for(prepare(y, X, **options), named, given)
     fits, failures = fit_all(jobs, workers, progress, "Averaging")
     return average_of(fits, list(dict.fromkeys(family.name for (_, family), _ in failures)))

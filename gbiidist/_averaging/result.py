@@ -8,6 +8,7 @@ import numpy as np
 
 from gbiidist._averaging import text
 from gbiidist._averaging.record import Average
+from gbiidist._averaging.tariffs import has_covariates, tariff_weights
 from gbiidist._averaging.weights import weights_of_fits
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import check_format
@@ -142,7 +143,7 @@ def average_of(fits: Sequence[Fit], failed: Sequence[str] = ()) -> ModelAverage:
     """Weigh fits of the same losses. `failed` names the candidates that have no fit."""
     if not (regular := [fit for fit in fits if not fit.solution.collapsed]):
         raise ValueError("No fit here has a maximum, so there is nothing to average.")
-    weights = weights_of_fits(regular)
+    weights = (tariff_weights if has_covariates(fits[0].rows) else weights_of_fits)(regular)
     order = [at for at in np.argsort(-weights, kind="stable") if weights[at] > 0]
     others = {
         "Without weight": [text.label(regular[at]) for at in np.flatnonzero(weights == 0)],

@@ -133,7 +133,7 @@ class Fit(Record):
     @property
     def has_levels(self) -> bool:
         """Whether there is a ``credibility`` term."""
-        return bool(self.edf.keys() - self.dataset.splines.keys())
+        return bool(self.edf.keys() & self.dataset.levels.keys())
 
     @cached_property
     def at_estimated_effects(self) -> "Fit":

@@ -32,7 +32,7 @@ class Term:
 
     @property
     def is_credibility(self) -> bool:
-        return bool(self.penalty.all())
+        return bool(self.levels and self.penalty.all())
 
     @property
     def std(self) -> float:

@@ -14,13 +14,16 @@ from gbiidist._data.coding.plain import ColumnCoding
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.observations import Observations
 from gbiidist._data.table import Table, few
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.matrix import Matrix
 
 Coding = ColumnCoding | FormulaCoding
 
 #: Whether each predictor is centred. One that is has no intercept, because the family's own
 #: shapes describe the average row.
 CENTRED = {"spread": True, "tail": True, "odds": False}
+#: The one term of a predictor that blends the scale's columns.
+_BLENDED = "shrunk"
 
 
 @dataclass
@@ -31,6 +34,13 @@ class Predictor:
     coding: Coding
     #: Whether its columns can be read from the X of new rows, under the names that X's have.
     follows_x: bool
+    #: For one that reads no columns itself: the positions of some of the scale's, their origin,
+    #: and the matrix that turns them into this predictor's, which all share one penalty.
+    blend: tuple[Index, Array, Array] | None = None
+
+    @classmethod
+    def of_blend(cls, name: str, blend: tuple[Index, Array, Array]) -> "Predictor":
+        return cls(name, ColumnCoding([], True, True), True, blend)
 
     @classmethod
     def of(
@@ -55,16 +65,22 @@ class Predictor:
 
     @property
     def columns(self) -> list[str]:
+        if self.blend:
+            return [f"{self.name}:{_BLENDED}[{j + 1}]" for j in range(self.blend[2].shape[1])]
         return [f"{self.name}:{column}" for column in self.coding.columns[self._skipped :]]
 
     @property
     def terms(self) -> dict[str, list[int]]:
+        if self.blend:
+            return {f"{self.name}:{_BLENDED}": list(range(len(self.columns)))}
         terms = list(self.coding.terms.items())[self._skipped :]
         return {f"{self.name}:{term}": [j - self._skipped for j in at] for term, at in terms}
 
     def table_for(self, given: Any, X: Table) -> Table:
         """Return the columns of new rows: those `given` for this predictor, or X's."""
         if given is not None:
+            if self.blend:
+                raise ValueError(f"{self.name}= cannot be used here: the fit was not given one.")
             return self.coding.match(Table.read(given, self.name))
         if not (self.follows_x and set(self.coding.inputs) <= set(X.sources)):
             missing = [name for name in self.coding.inputs if name not in X.sources]
@@ -82,6 +98,13 @@ class Predictor:
         design = without_intercept(design) if self._skipped else design
         penalties = {f"{self.name}:{term}": at for term, at in design.penalties.items()}
         return replace(design, columns=tuple(self.columns), penalties=penalties)
+
+    def blended(self, scale: Design) -> Design:
+        """Return the design of a predictor that has a `blend`, from that of the scale."""
+        assert self.blend is not None
+        positions, origin, matrix = self.blend
+        columns = (scale.toarray(positions) - origin) @ matrix
+        return Design(tuple(self.columns), Matrix(columns), penalties=self.terms)
 
 
 def code_rows(
@@ -106,10 +129,14 @@ def code_rows(
     columns = tuple(engine_columns(coding.columns)) if in_fit is None else in_fit.X.columns
     parts: dict[str, Any] = {"X": replace(design, columns=columns), "offset": offset}
     for name, predictor in predictors.items():
-        design, in_formula = code(predictor.coding, tables[name])
+        if predictor.blend:
+            design, in_formula = predictor.blended(parts["X"]), None
+        else:
+            design, in_formula = code(predictor.coding, tables[name])
+            design = predictor.named(design)
         if predictor.columns:
             centre = None if in_fit is None else getattr(in_fit, name).centre
-            parts[name] = replace(predictor.named(design), centre=centre)
+            parts[name] = replace(design, centre=centre)
         # A spread or a tail may share the scale's formula, but not its offset.
         if in_formula is not None and name == "odds":
             parts["odds_offset"] = in_formula

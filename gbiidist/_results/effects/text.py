@@ -40,7 +40,7 @@ def sections(fit: Fit) -> dict[str, list[Line]]:
 
 def _remark(fit: Fit, term: str, names: list[str]) -> str | None:
     if (smoothing := fit.rows.smoothing) and term in smoothing.weights:
-        if term in fit.dataset.splines:
+        if term not in fit.dataset.levels:
             return f"{fit.edf[term]:.1f} effective df"
         std = smoothing.weights[term] ** -0.5
         return f"std {std:.3f} between {len(names):,} levels, {fit.edf[term]:,.1f} effective df"
