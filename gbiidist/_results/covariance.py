@@ -37,7 +37,7 @@ class Curvature:
         self.edges, self.optimum, self._groups = edges, edges.optimum, groups
         self.is_sandwich = cov_type != "observed"
         self.kink = "scores" if self._has_kink() else None
-        self.information = self.score_products[0] if self.kink else edges.hessian
+        self.information = self._at_kink() if self.kink else edges.hessian
         known = None if self.kink else edges.locations
         self.directions = directions(self.optimum, self.information, edges.held, known)
         if self.kink and self.is_sandwich:
@@ -91,6 +91,17 @@ class Curvature:
             if chart.sides[side].can_kink and sharpness > _NARROW and rows < _FEW:
                 return True
         return False
+
+    def _at_kink(self) -> Array:
+        """Return the scores' products, and what they miss of a threshold that rests on a loss.
+
+        The other losses pull it there with a slope g, which is 0 at a smooth maximum. That is worth
+        an information of g squared, as at a face. Without it a hard upper bound seems unknown.
+        """
+        information, chart = self.score_products[0].copy(), self.optimum.chart
+        if chart.model.join and chart.free_level and not self.edges.held[0]:
+            information[0, 0] += self.optimum.gradient[0] ** 2
+        return information
 
     def _across_kink(self) -> Array | None:
         """Return the Hessian with secants for the coordinates that move the rows past the kink.
