@@ -7,9 +7,10 @@ from gbiidist._families.family import Family
 from gbiidist._workflow.candidates import as_family
 from gbiidist._workflow.request import Request
 
+#: Light, lognormal and power tails, and splices whose tail can taper. From the layer trial.
 _FAMILIES = (
-    *("lognorm", "gamma", "weibull_min", "gengamma", "burr12", "gbii"),
-    *("gbii_gbii_smooth", "fisk_weibull_min_smooth"),
+    *("lognorm", "gamma", "weibull_min", "fisk", "lomax", "gengamma", "burr12", "gbii"),
+    *("gbii_gbii_smooth", "fisk_weibull_min_smooth", "lognorm_weibull_min_smooth"),
 )
 
 
