@@ -7,7 +7,8 @@ import numpy as np
 
 from gbiidist._atoms.choice import listed
 from gbiidist._averaging.record import Average
-from gbiidist._data.frequencies import counted, weights_of, widest_range
+from gbiidist._averaging.weights import recorded_mean
+from gbiidist._data.frequencies import counted, widest_range
 from gbiidist._data.observations import WHOLE
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.marginal import marginal_criterion
@@ -31,12 +32,7 @@ def label(fit: Fit) -> str:
 
 def means_of(average: Average) -> Array:
     """Return each member's mean of a recorded loss, over the fitted rows."""
-    means = []
-    for fit in average.members:
-        rows = counted(fit.rows)
-        own = np.broadcast_to(fit.distribution(rows).mean(), len(rows.y))
-        means.append(np.average(own, weights=weights_of(rows)))
-    return np.array(means)
+    return np.array([recorded_mean(fit) for fit in average.members])
 
 
 def columns(average: Average, means: Array) -> list[Column]:

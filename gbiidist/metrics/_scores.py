@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._data.frequencies import is_censored, weights_of
+from gbiidist._data.frequencies import weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results import residuals
+from gbiidist._results.evidence import log_likelihoods
 from gbiidist._results.prediction import as_levels
 from gbiidist._workflow.empirical import losses_of, refuse_censored
 from gbiidist._workflow.result import FitResult
@@ -48,13 +49,7 @@ def log_likelihood(fit: FitResult, y: Any = None, X: Any = None, **row_options: 
 
 
 def total_log_likelihood(rows: Observations, law: ModifiedDistribution) -> float:
-    log_pmf = law.logpmf(rows.y)
-    terms = np.where(log_pmf > -np.inf, log_pmf, law.logpdf(rows.y))
-    if rows.upper is not None:
-        censored = is_censored(rows)
-        inside = law.log_probability(rows.y, np.where(censored, rows.upper, rows.y))
-        terms = np.where(censored, inside, terms)
-    return float(np.sum(weights_of(rows) * terms))
+    return float(np.sum(weights_of(rows) * log_likelihoods(rows, law)))
 
 
 def qq_correlation(

@@ -1,0 +1,94 @@
+"""The weights of an average without covariates."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import softmax
+
+import gbiidist as gb
+from gbiidist._averaging.weights import weights_of_fits
+from gbiidist._workflow.model import record_of
+
+Y = gb.gengamma.rvs(3, 0.6, scale=100, size=400, random_state=3)
+FAMILIES = ["lognorm", "gamma", "weibull_min"]
+
+
+def weights(y=Y, families=FAMILIES, **options):
+    return weights_of_fits([record_of(gb.mle(name, y, **options)) for name in families])
+
+
+def typical(law, size):
+    return law.ppf((np.arange(size) + 0.5) / size)
+
+
+def test_they_are_the_mean_over_ever_fewer_large_losses():
+    fits = [gb.mle(name, Y) for name in [*FAMILIES, "gengamma"]]
+    laws = [getattr(stats, fit.family.name)(**fit.params) for fit in fits]
+    ranked, charges = np.sort(Y)[::-1], np.array([1, 1, 1, 1.5])
+    scores = [[law.logpdf(Y).sum() for law in laws]]
+    for k in 80, 20, 4:
+        scores.append([f.logpdf(ranked[:k]).sum() + (400 - k) * f.logcdf(ranked[k]) for f in laws])
+    expected = softmax(scores - charges, axis=1).mean(axis=0)
+    assert_allclose(weights_of_fits(list(map(record_of, fits))), expected, rtol=1e-6)
+
+
+def test_they_ignore_the_unit():
+    assert_allclose(weights(Y * 1e6), weights(), rtol=1e-4)
+
+
+def test_policies_without_a_claim_do_not_move_the_thresholds():
+    # They only join the small losses that are counted, which changes little.
+    assert_allclose(weights(np.append(Y, np.zeros(4000)), atoms=[0]), weights(), atol=0.002)
+
+
+def test_counts_are_repeated_rows():
+    counts = np.arange(400) % 3
+    assert_allclose(weights(weights=counts), weights(np.repeat(Y, counts)), rtol=1e-4)
+
+
+def test_survey_weights_and_clusters_add_no_evidence():
+    clusters = {"cov_type": "cluster", "groups": np.repeat(np.arange(400), 5)}
+    assert_allclose(weights(weights=np.full(400, 312.5)), weights(), rtol=1e-4)
+    assert_allclose(weights(np.repeat(Y, 5), **clusters), weights(), rtol=1e-4)
+
+
+def test_narrow_ranges_weigh_as_the_losses_do():
+    assert_allclose(weights(Y / 1.0001, upper=Y * 1.0001), weights(), atol=0.02)
+
+
+def test_limits_and_deductibles_leave_the_true_family_ahead():
+    rng, law = np.random.default_rng(0), gb.lognorm(1.2, scale=1000)
+    floor, limit = rng.choice([0, 300], 6000), rng.choice([1500, 10_000, 50_000], 6000)
+    y = law.isf(law.sf(floor) * rng.random(6000))
+    assert weights(np.minimum(y, limit), censored=y > limit, trunc_lower=floor)[0] > 0.75
+
+
+def test_a_few_losses_are_weighed_only_as_a_whole():
+    expected = softmax([gb.mle(name, Y[:8]).llf for name in FAMILIES])
+    assert_allclose(weights(Y[:8]), expected)
+
+
+def test_a_slight_weight_does_not_take_the_mean_away():
+    truth = gb.lognorm(1.8)
+    y, families = typical(truth, 200), ["lognorm", "gengamma", "weibull_min", "fisk"]
+    fits = [gb.mle(name, y) for name in families]
+    assert fits[-1].tail_index < 1
+    assert fits[-1].aic - fits[0].aic < 6
+    assert gb.average(y, families=families).predict() == pytest.approx(truth.mean(), rel=0.2)
+
+
+def test_nor_does_it_multiply_the_mean():
+    truth = gb.lognorm(1.7)
+    y, families = typical(truth, 200), ["lognorm", "gengamma", "fisk"]
+    assert 3 * truth.mean() < gb.mle("fisk", y).predict(which="mean") < np.inf
+    assert gb.average(y, families=families).predict() == pytest.approx(truth.mean(), rel=0.2)
+
+
+def test_fits_without_a_mean_stay_where_the_data_favour_them():
+    truth = gb.lomax(0.9)
+    model = gb.average(typical(truth, 1000))
+    assert model.weights @ [fit.tail_index <= 1 for fit in model.fits] > 0.5
+    bounds = truth.ppf([0.9, 0.99, 0.999])
+    prices = [law.layer_mean(bounds[:-1], np.diff(bounds)) for law in (model.distribution(), truth)]
+    assert_allclose(*prices, rtol=0.12)
