@@ -26,6 +26,7 @@ BENCHMARKS = [
     "workflow",
     "pricing",
     "rating",
+    "trials.layers",
     "trials.tariffs",
     "effects.levels",
     "effects.stretching",
