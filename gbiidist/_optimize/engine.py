@@ -138,9 +138,12 @@ def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool
         runs = searcher.explore(whole if len(whole) else None)
     if partial:
         found = Optimum(problem, runs).params
+        thin_levels, smoothing = problem.thin_levels, problem.smoothing
         more = searcher.resume(np.array([problem.coordinates(found | start) for start in partial]))
         if more.value[0] < runs.value[0] - 10 * tuning.GAIN * problem.unit:
             runs = more
+        elif smoothing:
+            problem.integrate(thin_levels, smoothing)
     return runs
 
 

@@ -210,3 +210,9 @@ def test_a_smooth_that_uses_up_its_basis_asks_for_a_larger_one(waves, term, is_d
     fit = gb.regression.fit(gb.lognorm, f"y ~ {term}", {"y": y, "x": x})
     assert fit.edf[term] > 8.5
     assert ("Raise k, as with k=" in " ".join(fit.summary().split())) == is_deserved
+
+
+def test_a_start_that_leads_nowhere_leaves_the_weights_of_the_best_run():
+    claims = simulate(300, 100, std=0.7, law=gb.burr12(4, 0.7))
+    fit = gb.regression.fit(gb.burr12, MIXED, claims, start={"c": 30, "d": 0.05})
+    assert fit.llf == pytest.approx(gb.metrics.log_likelihood(fit, effects="estimated"), abs=1e-6)
