@@ -31,6 +31,7 @@ BENCHMARKS = [
     "effects.levels",
     "effects.stretching",
     "effects.inference",
+    "effects.thin",
     "effects.forecasts",
     "peers",
     "accuracy",
