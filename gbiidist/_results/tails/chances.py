@@ -14,6 +14,8 @@ _STEPS = 8192
 _KNOTS = 64
 #: Exponential tilting shrinks the probability that wraps around the transform by exp(-this).
 _TILT = 16.0
+#: A term of the sum's transform under this is far below the rounding of the rest.
+_NEGLIGIBLE = 1e-40
 
 
 def at_most(count: float, expected: float, size: float) -> float:
@@ -52,6 +54,9 @@ def total_at_most(
     masses = -np.diff(survival, prepend=1.0)
 
     tilt = np.exp(-_TILT * np.arange(steps + 1) / (2 * steps))
-    transform = fft.rfft(masses * tilt, 2 * steps) ** max(round(size), 1)
+    transform, power = fft.rfft(masses * tilt, 2 * steps), max(round(size), 1)
+    # Of a long sum only a few terms are left, and the powers take most of the time.
+    is_left = abs(transform) > _NEGLIGIBLE ** (1 / power)
+    transform = np.power(transform, power, out=np.zeros_like(transform), where=is_left)
     of_sum = fft.irfft(transform)[: steps + 1] / tilt
     return float(np.clip(of_sum[:-1].sum() + of_sum[-1] / 2, 0.0, 1.0))

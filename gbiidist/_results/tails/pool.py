@@ -32,16 +32,22 @@ class Pool:
             self._rows = rows.take(chosen)
             law = law_of(self._rows)
         self._each, self._law = law, Pooled(law, self._weights)
-        self._counts: dict[float, float] = {}
+        self._logs: dict[float, Array] = {}
 
     def thinned(self, most: int) -> "Pool":
-        return Pool(self._law_of, self._rows, self._weights, self._probes, most)
+        if len(self._weights) <= most or not self._each.batch_shape:
+            return self
+        chosen, weights = strata([*map(self._log_chances, self._probes)], self._weights, most)
+        return Pool(self._law_of, self._rows.take(chosen), weights, self._probes, len(weights))
+
+    def _log_chances(self, amount: float) -> Array:
+        if amount not in self._logs:
+            self._logs[amount] = self._each.logsf(amount)
+        return self._logs[amount]
 
     def count(self, amount: float) -> float:
         """Return the expected number of losses above an amount."""
-        if amount not in self._counts:
-            self._counts[amount] = float(np.sum(self._weights * self._each.sf(amount)))
-        return self._counts[amount]
+        return float(np.sum(self._weights * np.exp(self._log_chances(amount))))
 
     def total(self, cap: float) -> float:
         """Return the expected sum of the losses, each up to a cap."""
