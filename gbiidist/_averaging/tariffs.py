@@ -1,8 +1,9 @@
 """The members of an average with covariates, and their weights.
 
 No regression is true, and the one with the best likelihood can price a class badly. Members that
-err in different ways price better together than any of them alone. So they are few and unlike, and
-a lead in likelihood counts for much less than it does without covariates.
+err in different ways price better together than any of them alone. So they are few and unlike, a
+lead in likelihood counts for little, and half of the weight goes by how well each prices the rows.
+The constants come from the choosing half of ``benchmarks.trials.tariffs``.
 """
 
 from collections.abc import Collection, Sequence
@@ -16,7 +17,10 @@ from gbiidist._data.observations import Observations
 from gbiidist._families.family import Family
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.marginal import marginal_criterion
+from gbiidist._results.evidence import design_effect
 from gbiidist._results.fit import Fit
+from gbiidist._results.rating.experience import high_loss
+from gbiidist._results.tails.recorded import limited_by_row
 from gbiidist._workflow.candidates import as_family
 from gbiidist._workflow.request import Request
 
@@ -28,8 +32,10 @@ _MEMBERS = {
     ("spread", "tail"): ("gbii", "fisk_weibull_min_smooth"),
 }
 #: A difference in AIC is divided by this times the root of the number of losses, as its noise
-#: grows. A wrong family still loses all its weight in the end. From the tariff trial.
-_TEMPERATURE = 6.0
+#: grows. A wrong family still loses all its weight in the end.
+_AIC_TEMPERATURE = 6.0
+#: The same for a difference in the prices' scaled deviance, which is far smaller.
+_DEVIANCE_TEMPERATURE = 10.0
 #: A fit with less weight is left out. The lognormal keeps this much, so that no new loss has a
 #: log density more than 7 below its own, wherever the other members have put a bound.
 _LEAST_WEIGHT = 1e-3
@@ -61,18 +67,43 @@ def tariff_members(
 
 def tariff_weights(fits: Sequence[Fit]) -> Array:
     """Return the weight of each of some regressions on the same rows."""
-    temperature = _TEMPERATURE * np.sqrt(fits[0].rest.nobs)
-    logs = np.array([-marginal_criterion(fit, "aic") / temperature for fit in fits])
+    criteria = np.array([marginal_criterion(fit, "aic") for fit in fits])
+    best = fits[int(np.argmin(criteria))]
+    inflation = design_effect(best)
+    logs = -np.array(
+        [
+            criteria / (_AIC_TEMPERATURE * np.sqrt(best.rest.nobs * inflation)),
+            _deviances(fits, best) / (_DEVIANCE_TEMPERATURE * inflation),
+        ]
+    )
     lacking = np.array([_share_without_mean(fit) for fit in fits])
     # One fit's extrapolation to a few rows must not take their mean from the whole average.
-    against_mean, with_mean = np.array([lacking > _TELLING_ROWS, lacking == 0]) @ softmax(logs)
+    against_mean, with_mean = np.array([lacking > _TELLING_ROWS, lacking == 0]) @ softmax(logs[0])
     if against_mean < _TELLING_WEIGHT <= with_mean:
-        logs[lacking > 0] = -np.inf
-    weights = softmax(logs)
+        logs[:, lacking > 0] = -np.inf
+    weights = softmax(logs, axis=1).mean(axis=0)
     is_lognormal = np.array([fit.family.name == "lognorm" for fit in fits])
     slight = weights < _LEAST_WEIGHT
     weights[slight] = _LEAST_WEIGHT * is_lognormal[slight]
     return weights / weights.sum()
+
+
+def _deviances(fits: Sequence[Fit], best: Fit) -> Array:
+    """Return the scaled Gamma deviance of each fit's prices of capped losses, up to a constant.
+
+    It is what a GLM minimises, and asks only that the price be right, whatever the law. The best
+    fit says what a censored loss comes to.
+    """
+    rows = counted(best.rows)
+    limit, weights = high_loss(rows), weights_of(rows)
+    laws = (fit.distribution(counted(fit.rows)) for fit in fits)
+    prices = np.array([np.broadcast_to(law.limited_moment(limit), len(weights)) for law in laws])
+    with np.errstate(all="ignore"):
+        ratios = limited_by_row(best, rows, limit) / prices
+        dispersion = np.fmin.reduce((ratios - 1) ** 2 @ weights) / weights.sum()
+        deviances = 2 * (ratios + np.log(prices / limit)) @ weights / dispersion
+    is_finite = np.isfinite(deviances)
+    return np.where(is_finite, deviances, np.inf) if is_finite.any() else np.zeros(len(fits))
 
 
 def _share_without_mean(fit: Fit) -> float:

@@ -95,8 +95,35 @@ def test_a_loss_beyond_the_members_bounds_keeps_a_density():
     fits = [gb.regression.fit(family, y, AGE) for family in ("gengamma", "lognorm")]
     bounded, lognormal = (fit.distribution([0.0]).logpdf(1.5) for fit in fits)
     assert bounded < lognormal - 50
-    heavier = [gb.regression.fit(fit.family, y, AGE, weights=np.full(SIZE, 100)) for fit in fits]
-    assert gb.Comparison(heavier).average().distribution([0.0]).logpdf(1.5) > lognormal - 7
+    assert gb.Comparison(fits).average().distribution([0.0]).logpdf(1.5) > lognormal - 7
+
+
+def test_the_lognormal_keeps_a_weight_however_badly_it_fits():
+    y = np.exp(AGE + 0.01 * np.random.default_rng(1).normal(size=SIZE))
+    fits = [gb.regression.fit(name, y, x) for name, x in [("gamma", AGE), ("lognorm", WIDTH)]]
+    assert_allclose(gb.Comparison(fits).average().weights, [0.999, 0.001], rtol=0.01)
+
+
+def test_a_fit_that_prices_well_counts_though_its_likelihood_is_far_behind():
+    # Most losses are near one amount in every class, and only the others grow with age.
+    rng = np.random.default_rng(3)
+    others = rng.gamma(2, 2 * np.exp(0.7 * AGE))
+    y = np.where(rng.random(SIZE) < 0.6, rng.lognormal(0, 0.02, SIZE), others)
+    gamma, peaked = (gb.regression.fit(family, y, AGE) for family in ("gamma", "gbii"))
+    assert gamma.aic > peaked.aic + 1000
+    model = gb.Comparison([gamma, peaked]).average()
+    assert model.weights[[fit.family.name for fit in model.fits].index("gamma")] > 0.4
+
+
+def test_the_unit_of_survey_weights_does_not_matter():
+    weights = np.random.default_rng(4).uniform(1, 3, SIZE)
+    first, second = (
+        gb.Comparison(
+            [gb.regression.fit(name, Y, X, weights=unit * weights) for name in ("gamma", "lognorm")]
+        ).average()
+        for unit in (1, 1000)
+    )
+    assert_allclose(first.weights, second.weights, rtol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["spread", "tail"])

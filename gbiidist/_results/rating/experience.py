@@ -52,7 +52,7 @@ class Experience:
         self.rows = data.rows if len(at) == len(data.rows.y) else data.rows.take(at)
         self.columns = RatingColumns(data.datasets, self._at)
         self.weights = weights_of(self.rows)
-        self.limit = _high_loss(self.rows) if limit is None else limit
+        self.limit = high_loss(self.rows) if limit is None else limit
         self._law = fit.distribution(self.rows)
         self.expected = self._by_row(self._law.limited_moment(self.limit))
         self.actual = limited_by_row(fit, self.rows, self.limit)
@@ -167,7 +167,7 @@ class Experience:
         return at_most if actual < expected else 1 - at_most
 
 
-def _high_loss(rows: Observations) -> float:
+def high_loss(rows: Observations) -> float:
     weights = effective_weights(rows)
     rank = math.ceil(round((1 - CAPPED_AT) * weights[rows.y > 0].sum(), 6))
     return ranked(rows, weights, [max(rank, 1)])[0] or math.inf
