@@ -61,6 +61,16 @@ def examples():
             spread="~ power",
             tail="~ index",
         ),
+        "mixture": gb.MixtureDistribution([gb.gamma(2, scale=80), gb.lomax(2.5)], [0.3, 0.7]),
+        "integrated": gb.IntegratedDistribution(gb.fisk(3, scale=900), {"scale": 0.2}),
+        "deductibles": gb.regression.fit(
+            gb.fisk,
+            "paid ~ log(age) + credibility(region)",
+            claims | {"paid": np.where(y < 500, 500, y)},
+            trunc_lower=np.resize([0, 300], 80),
+            atoms=[500],
+        ),
+        "average": gb.average("paid ~ age + region", claims, ["lognorm", "gamma"]),
     }
 
 
@@ -68,13 +78,15 @@ def behaviour(name, stored, **options):
     """Return numbers that depend on every stored part."""
     if name == "family":
         return stored.cdf([0.5, 2.0], 2.0, 1.5, 3.0, -0.5).tolist()
-    if name in ("frozen", "stretched", "payment"):
+    if name in ("frozen", "stretched", "payment", "mixture", "integrated"):
         return [*stored.ppf([0.1, 0.9]).tolist(), float(stored.tail_value_at_risk(0.99))]
     X = None if name in ("mle", "pareto") else NEW_ROWS
-    parts = [
-        list(stored.params.values()),
-        stored.cov_params(),
-        [stored.llf, stored.bic, stored.tail_index],
+    if name == "average":
+        parts = [stored.weights]
+    else:
+        parts = [list(stored.params.values()), stored.cov_params()]
+        parts.append([stored.llf, stored.bic, stored.tail_index])
+    parts += [
         stored.predict(X, **options),
         stored.predict_conf_int(X, "quantile", q=0.99, **options),
         np.mean(stored.predict(**options)),
