@@ -19,6 +19,8 @@ from gbiidist.plots._fits import left_out, named_fits
 _LINE = 0.22
 #: Several fits share this much of a line's height, which grows if there are more than so many.
 _BAND, _FITS_A_LINE = 0.7, 2
+#: Ratios are cut off here, so that a level that expects next to nothing does not set the scale.
+_MOST_RATIO = 4.0
 
 
 class Line(NamedTuple):
@@ -61,7 +63,7 @@ def actual_vs_expected(
     -------
     matplotlib.axes.Axes
     """
-    fits, lines = named_fits(fit), Lines()
+    fits, lines, is_cut = named_fits(fit), Lines(), False
     for name, one in fits.items():
         table = table_of(one, y, X, by=by, limit=limit, **row_options)
         if len(fits) > 1:  # each has its own predictions, so only their ranks line up
@@ -70,15 +72,16 @@ def actual_vs_expected(
             table = replace(table, index=tuple(index))
         with np.errstate(all="ignore"):
             values, reach = table.actual / table.expected, 2 * table.std_err / table.expected
-        add_lines(
-            lines, name, table, values, (values - reach).clip(0), values + reach, table.flagged
-        )
+        ends = np.array([values, values - reach, values + reach])
+        is_cut |= bool((ends > _MOST_RATIO).any())
+        add_lines(lines, name, table, *ends.clip(0, _MOST_RATIO), table.flagged)
     hidden = len(table.index) - len(shown_rows(table))
     ax = draw(lines, {name: f"{name}, ± 2 std err" for name in fits}, "linear", ax)
     if hidden:
         ax.set_title(f"Not shown: {hidden:,} smaller levels", fontsize="small")
     capped = f", each loss up to {money(table.limit)}" * (table.limit < np.inf)
-    return finish(ax, "upper right", left_out(fit), xlabel=f"actual / expected{capped}")
+    cut = f" (cut off at {_MOST_RATIO:g})" * is_cut
+    return finish(ax, "upper right", left_out(fit), xlabel=f"actual / expected{cut}{capped}")
 
 
 def add_lines(lines: Lines, name: str, table: Any, *columns: Any) -> None:

@@ -227,6 +227,9 @@ def test_the_plots_by_level_draw_their_tables():
     table = gb.metrics.actual_vs_expected(fit, *doubled, by="g")
     assert_allclose(ax.lines[1].get_xdata(), table.actual / table.expected)
     assert line(ax, "beyond chance")[1].tolist() == [1]
+    ax = plots.actual_vs_expected(fit, Y * np.tile([1, 1000], 200), rows, by="g", limit=np.inf)
+    assert ax.get_xlim()[1] < 5
+    assert "cut off at 4" in ax.get_xlabel()
     pair = [fit, gb.regression.fit(gb.gamma, Y, rows)]
     assert len(plots.actual_vs_expected(pair, by="prediction").get_yticks()) == 10
 
