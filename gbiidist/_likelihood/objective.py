@@ -15,7 +15,7 @@ from gbiidist._likelihood.integrals import interval_sums, normaliser
 from gbiidist._likelihood.penalties import shape_penalties
 from gbiidist._likelihood.scores import Gradients, RowScores
 from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
-from gbiidist._likelihood.tail_tables import OutOfReach, Tables
+from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample, Terms
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Index, inner_products, reuse_memory, spans
@@ -185,9 +185,11 @@ class Likelihood:
                     _add_intervals(by_row, tables, point, own, location[point])
         by_row.close()
 
-    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
+    def row_scores(
+        self, at: Expansion, slopes: Array, block: Block, deepest: float = DEEPEST
+    ) -> RowScores:
         kernel, location = self.chart.kernel(at), self._location(at, slopes, block)[0]
-        tables, whole = Tables(kernel), normaliser(kernel, self.order)
+        tables, whole = Tables(kernel, deepest), normaliser(kernel, self.order)
         log, slope = -whole.log[0] * block.untruncated, np.zeros(len(block.weight))
         shapes = -np.outer(whole.scores[0], block.untruncated)
         if exact := block.exact:
@@ -208,7 +210,8 @@ class Likelihood:
         at, slopes = self.split(z[None])
         for span in self.blocks.spans():
             block = self.blocks.block(span)
-            scores = self.row_scores(at, slopes, block)
+            # These steer no search. A hidden head can put its peak any height above the losses.
+            scores = self.row_scores(at, slopes, block, deepest=np.inf)
             yield span, block.weight, scores.gradients(block, self.predictors)
 
 

@@ -203,8 +203,8 @@ class Masses:
 class Tables:
     """Evaluates intervals at the points of a kernel, and keeps the tables that they needed."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
+    def __init__(self, kernel: Kernel, deepest: float = DEEPEST) -> None:
+        self._kernel, self._deepest = kernel, deepest
         self._peaks: dict[int, tuple[Kernel, float, float]] = {}
         self._tables: dict[tuple[int, bytes], tuple[_Table, _Usage]] = {}
 
@@ -246,7 +246,7 @@ class Tables:
 
     def _table(self, point: int, depth: Array) -> tuple[_Table, _Usage]:
         deepest = depth.max()
-        if not deepest < DEEPEST:
+        if not deepest < self._deepest:
             raise OutOfReach
         bands = np.zeros(1)
         if deepest > _BAND:

@@ -50,3 +50,12 @@ def test_a_splice_that_ends_at_the_largest_loss_has_the_errors_of_its_head():
     assert splice.predict(which="threshold") == pytest.approx(y.max(), rel=1e-3)
     found, own = (fit.predict_conf_int(which="quantile", q=0.95) for fit in (splice, head))
     assert_allclose(found, own, rtol=0.05)
+
+
+def test_a_truncated_splice_whose_head_is_a_power_law_has_an_interval():
+    y = gb.pareto.ppf(0.995 * (np.arange(200) + 0.5) / 200, 2.0) ** np.linspace(0.9, 1, 200)
+    fit = gb.mle("lognorm_weibull_min_smooth", y, trunc_lower=1)
+    assert "s1" in fit.at_boundary
+    options = {"which": "quantile", "q": 0.9, "trunc_lower": 1}
+    own = gb.mle("pareto", y, trunc_lower=1).predict_conf_int(**options)
+    assert_allclose(fit.predict_conf_int(**options), own, rtol=0.15)
