@@ -197,5 +197,5 @@ def size(samples: int = 300) -> None:
 
 if __name__ == "__main__":
     # The tables count the cases in which no fit passes.
-    warnings.filterwarnings("ignore", "No fit passes")
+    warnings.filterwarnings("ignore", "No fit passes|The recommended")
     run_parts(recommended, regressions, size)
