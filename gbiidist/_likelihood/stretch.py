@@ -17,7 +17,7 @@ from gbiidist._likelihood.integrals import integral_between
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.scores import RowScores
 from gbiidist._likelihood.sums import BlockSums, Sums
-from gbiidist._likelihood.tail_tables import Masses, OutOfReach, Tables
+from gbiidist._likelihood.tail_tables import DEEPEST, Masses, OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Terms
 from gbiidist._numerics.arrays import Array, Index, Mask
 from gbiidist._numerics.jets import Jet
@@ -69,8 +69,11 @@ class StretchedLikelihood(Likelihood):
             one_pass.sums.value[:] = -np.inf
         return one_pass.finish()
 
-    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
+    def row_scores(
+        self, at: Expansion, slopes: Array, block: Block, deepest: float = DEEPEST
+    ) -> RowScores:
         one_pass = self._begin(at)
+        one_pass.tables = Tables(one_pass.kernel, deepest)
         by_row = one_pass.add(block, self._rows(one_pass, slopes, block), True)
         weight = np.where(block.weight > 0, block.weight, 1.0)
         by_predictor = by_row.rows[0, :, 0] / weight

@@ -18,7 +18,7 @@ from gbiidist._likelihood.atoms.odds import Odds, Outcomes
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
 from gbiidist._likelihood.scores import Gradients, RowScores
-from gbiidist._likelihood.tail_tables import OutOfReach
+from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
 from gbiidist._likelihood.terms import Block, Sample
 from gbiidist._numerics.arrays import Array, spans
 
@@ -33,8 +33,10 @@ class JointLikelihood(Likelihood):
         self._slopes = family.predictors[-1].columns.stop
         self.points_at_once = 1 if odds.tied else family.points_at_once
 
-    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
-        return self._family.row_scores(at, slopes, block)
+    def row_scores(
+        self, at: Expansion, slopes: Array, block: Block, deepest: float = DEEPEST
+    ) -> RowScores:
+        return self._family.row_scores(at, slopes, block, deepest)
 
     def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         own = self.chart.size + self._slopes
@@ -96,7 +98,7 @@ class JointLikelihood(Likelihood):
         rest = self._sample_of(replace(odds.rows, weights=weights))
         for span in rest.spans():
             block = rest.block(span)
-            own = self.row_scores(at, slopes, block)
+            own = self.row_scores(at, slopes, block, deepest=np.inf)
             _, masses, rows = self._outcomes(at, slopes, span)
             both = own.plus(masses, rows.residuals[:, -1]).gradients(block, self.predictors)
             yield span, rows.weights, both.with_coordinates(rows.by_coordinate(rows.residuals))

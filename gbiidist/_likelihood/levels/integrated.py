@@ -25,7 +25,7 @@ from gbiidist._likelihood.levels.nodes import Nodes, Tilted, lattice
 from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
 from gbiidist._likelihood.scores import Gradients, RowScores
 from gbiidist._likelihood.sums import Sums
-from gbiidist._likelihood.tail_tables import OutOfReach
+from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
 from gbiidist._likelihood.terms import Block, Sample
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.matrix import Matrix
@@ -129,9 +129,11 @@ class IntegratedLikelihood(Likelihood):
         self._family, self._levels = family, levels
         self._thick = levels.thick and type(family)(self.chart, levels.thick.sample, self.weight, 0)
 
-    def row_scores(self, at: Expansion, slopes: Array, block: Block) -> RowScores:
+    def row_scores(
+        self, at: Expansion, slopes: Array, block: Block, deepest: float = DEEPEST
+    ) -> RowScores:
         """Return those of any rows, at the estimated effects."""
-        return self._family.row_scores(at, slopes, block)
+        return self._family.row_scores(at, slopes, block, deepest)
 
     def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         """Blocks that are given are taken at the estimated effects."""
