@@ -20,9 +20,9 @@ from benchmarks.trials.populations import Population, Sources
 SIZES = 200, 1000
 HEADERS = [f"{layer}, {size:,}" for layer in ("working", "high") for size in SIZES]
 #: The samples of each size from a source of each kind. There are half as many sources of claims.
-SAMPLES = {"claims": 14, "money columns": 7, "simulated": 10}
+SAMPLES = {"claims": 24, "money columns": 12, "simulated": 18}
 #: A default comparison takes the longest, so it gets only the first of them.
-COMPARED = {"claims": 2, "money columns": 1}
+COMPARED = {"claims": 4, "money columns": 2}
 ALPHA = 0.05
 #: No error counts for more than this, so that one wild sample does not decide a mean.
 WORST = 3.0
