@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from gbiidist._averaging.stretches import with_stretches
+from gbiidist._averaging.weights import scores_of_large_losses
 from gbiidist._data.frequencies import counted, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._families.family import Family
@@ -36,6 +37,9 @@ _MEMBERS = {
 _AIC_TEMPERATURE = 6.0
 #: The same for a difference in the prices' scaled deviance, which is far smaller.
 _DEVIANCE_TEMPERATURE = 10.0
+#: On the largest losses a fit may lag the best by the first log-likelihood, as a true one does by
+#: chance. Beyond that, each lag of the second divides its weight by e.
+_CHANCE_LAG, _TAIL_TEMPERATURE = 2.0, 2.0
 #: A fit with less weight is left out. The lognormal keeps this much, so that no new loss has a
 #: log density more than 7 below its own, wherever the other members have put a bound.
 _LEAST_WEIGHT = 1e-3
@@ -68,7 +72,8 @@ def tariff_members(
 def tariff_weights(fits: Sequence[Fit]) -> Array:
     """Return the weight of each of some regressions on the same rows."""
     criteria = np.array([marginal_criterion(fit, "aic") for fit in fits])
-    best = fits[int(np.argmin(criteria))]
+    leader = int(np.argmin(criteria))
+    best = fits[leader]
     inflation = design_effect(best)
     logs = -np.array(
         [
@@ -82,6 +87,13 @@ def tariff_weights(fits: Sequence[Fit]) -> Array:
     if against_mean < _TELLING_WEIGHT <= with_mean:
         logs[:, lacking > 0] = -np.inf
     weights = softmax(logs, axis=1).mean(axis=0)
+    # A wrong tail hardly shows in capped prices, and would bias every high layer.
+    with np.errstate(all="ignore"):
+        scores = next(scores_of_large_losses(fits, leader, inflation), np.zeros(len(fits)))
+    if np.isfinite(highest := scores[weights > 0].max()):
+        lags = (highest - scores) / inflation
+        weights *= np.exp(-np.maximum(lags - _CHANCE_LAG, 0.0) / _TAIL_TEMPERATURE)
+        weights /= weights.sum()
     is_lognormal = np.array([fit.family.name == "lognorm" for fit in fits])
     slight = weights < _LEAST_WEIGHT
     weights[slight] = _LEAST_WEIGHT * is_lognormal[slight]

@@ -38,7 +38,7 @@ def weights_of_fits(fits: Sequence[Fit]) -> Array:
     best = int(np.argmax(whole))
     inflation = design_effect(fits[best])
     with np.errstate(all="ignore"):
-        scores = np.array([whole, *_scores_of_large_losses(fits, best, inflation)])
+        scores = np.array([whole, *scores_of_large_losses(fits, best, inflation)])
         weights = softmax(scores / inflation - charges, axis=1).mean(axis=0)
         weights[weights < _LEAST_WEIGHT] = 0.0
         weights[_has_wild_mean(fits, weights)] = 0.0
@@ -52,11 +52,14 @@ def recorded_mean(fit: Fit) -> float:
     return float(np.average(own, weights=weights_of(rows)))
 
 
-def _scores_of_large_losses(fits: Sequence[Fit], best: int, inflation: float) -> Iterator[Array]:
-    """Yield the fits' log-likelihoods, with the losses up to each threshold only counted."""
+def scores_of_large_losses(fits: Sequence[Fit], best: int, inflation: float) -> Iterator[Array]:
+    """Yield the fits' log-likelihoods, with the losses up to each threshold only counted.
+
+    The highest threshold comes first.
+    """
     rows = counted(fits[best].rows)
     laws = [fit.recorded_law(counted(fit.rows)) for fit in fits]
-    for threshold in _thresholds(rows, inflation):
+    for threshold in _thresholds(rows, inflation)[::-1]:
         small = _chance_of_at_most(threshold, rows, laws[best])
         large = replace(rows, y=np.maximum(rows.y, threshold))
         shares = weights_of(rows) * np.array([small, 1 - small])
