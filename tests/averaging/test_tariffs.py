@@ -39,9 +39,17 @@ def test_a_class_with_a_wider_spread_gets_its_price(model):
     assert gb.regression.fit("lognorm", Y, X).predict(new, capped)[1] < 0.8 * truth[1]
 
 
+def test_light_tails_do_not_lower_a_high_layer_of_heavy_losses():
+    truth, x = gb.burr12(2, 1.2), np.resize([-1.0, 0.0, 1.0], 3000)
+    y = truth.ppf((np.arange(3000) + 0.5) / 3000) * np.exp(0.4 * x)
+    start, end = truth.ppf([0.99, 0.999])
+    price = gb.average(y, {"x": x}).distribution({"x": [0]}).layer_mean(start, end - start)
+    assert_allclose(price, truth.layer_mean(start, end - start), rtol=0.1)
+
+
 def test_unlike_members_share_the_weight(model):
     assert model.weights[0] < 0.4
-    assert {"gamma", "lognorm", "gbii"} <= {fit.family.name for fit in model.fits}
+    assert {"weibull_min", "lognorm", "gbii"} <= {fit.family.name for fit in model.fits}
 
 
 def test_a_shrunk_term_is_no_credibility_term(model):
