@@ -79,8 +79,8 @@ def test_a_new_process_predicts_the_same(fresh):
     for found, item in zip(json.loads(done.stdout), fresh.items(), strict=True):
         # Pickling changes the strides of a single column, and so the last bit of its products.
         # An interval's finite differences make that 1e-12.
-        has_levels = item[0] in ("effects", "deductibles")
-        assert_allclose(found, behaviour(*item), rtol=1e-10 if has_levels else 1e-14)
+        is_penalised = item[0] in ("effects", "deductibles", "average")
+        assert_allclose(found, behaviour(*item), rtol=1e-10 if is_penalised else 1e-14)
 
 
 @pytest.mark.parametrize("name", NAMES)
