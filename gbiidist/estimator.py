@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gbiidist import _optional
-from gbiidist._atoms.choice import allows_zeros, choose_atoms, outcomes_of
+from gbiidist._atoms.choice import allows_zeros, choose_atoms, is_rest
 from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.checks import as_numbers, warn
 from gbiidist._data.components import Components, as_design, components
@@ -193,8 +193,7 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
         rows = merged(counted(rows))
         shapes = model_of(family).shapes
         # The components of the family are those of the rows that are no atoms.
-        is_rest = outcomes_of(rows, self.atoms_) == len(self.atoms_)
-        rest = replace(rows, weights=weights_of(rows) * is_rest)
+        rest = replace(rows, weights=weights_of(rows) * is_rest(rows, self.atoms_))
         design, directions, centre = self._scale_components(rest, held == 0, len(shapes))
         slopes = design.columns
         # The scale's design is not centred on use, so the intercept takes what is left of that.

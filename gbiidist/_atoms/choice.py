@@ -14,7 +14,7 @@ from gbiidist._data.checks import as_numbers, refuse, warn
 from gbiidist._data.frequencies import counted, is_censored, truncation_range
 from gbiidist._data.observations import ZERO_REMEDY, Observations
 from gbiidist._data.sizes import MOST_FITTED_ATOMS, refuse_count
-from gbiidist._numerics.arrays import Index
+from gbiidist._numerics.arrays import Index, Mask
 from gbiidist._payments.parts import coincide
 
 Amounts = tuple[float, ...]
@@ -77,8 +77,13 @@ def outcomes_of(rows: Observations, amounts: Amounts) -> Index:
     return np.where(_has(ordered[nearest], rows), nearest, len(amounts))
 
 
+def is_rest(rows: Observations, amounts: Amounts) -> Mask:
+    """Return which rows are none of the atoms."""
+    return outcomes_of(rows, amounts) == len(amounts)
+
+
 def without_atoms(rows: Observations, amounts: Amounts) -> Observations:
-    return rows.take(outcomes_of(rows, amounts) == len(amounts)) if amounts else rows
+    return rows.take(is_rest(rows, amounts)) if amounts else rows
 
 
 def _has(amount: Any, rows: Observations) -> Any:

@@ -15,11 +15,13 @@ from gbiidist._payments.distribution import check_format
 from gbiidist._results import confidence
 from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
-from gbiidist._results.storage import FORMAT
 from gbiidist._results.text.limits import listed
 from gbiidist._results.text.reports import Column, Report
 from gbiidist._workflow.model import FittedModel, record_of
 from gbiidist._workflow.result import FitResult, result_of
+
+#: The stored format in which an average first appeared. Its members carry their own.
+FORMAT = 3
 
 
 class ModelAverage(FittedModel[Average], Report):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._atoms.choice import outcomes_of
+from gbiidist._atoms.choice import is_rest
 from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.coding.predictors import Predictor
 from gbiidist._data.dataset import read_only
@@ -30,7 +30,7 @@ def with_stretches(request: Request, names: Collection[str]) -> Request:
     """Return the request with these predictors too, or itself if no column can serve them."""
     dataset, rows = request.dataset, request.dataset.observations
     # The family describes the losses that are no atoms.
-    weights = weights_of(rows) * (outcomes_of(rows, dataset.atoms) == len(dataset.atoms))
+    weights = weights_of(rows) * is_rest(rows, dataset.atoms)
     positions = _positions(request)
     if not (names and len(positions) and weights.any()):
         return request

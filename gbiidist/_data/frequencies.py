@@ -42,14 +42,15 @@ def widest_range(observations: Observations) -> Range:
     return float(lower.min()), float(upper.max())
 
 
+def loss_table(rows: Observations) -> Array:
+    """Return a column for each row: its loss, how that was recorded, and its weight."""
+    upper = np.full(len(rows.y), np.nan) if rows.upper is None else rows.upper
+    return np.array([rows.y, upper, weights_of(rows), *truncation_range(rows)])
+
+
 def same_losses(first: Observations, second: Observations) -> bool:
     """Whether rows have the same losses in the same order, recorded and weighted alike."""
-
-    def columns(rows: Observations) -> list[Array]:
-        upper = np.full(len(rows.y), np.nan) if rows.upper is None else rows.upper
-        return [rows.y, upper, weights_of(rows), *truncation_range(rows)]
-
-    return first is second or np.array_equal(columns(first), columns(second), equal_nan=True)
+    return first is second or np.array_equal(loss_table(first), loss_table(second), equal_nan=True)
 
 
 def are_frequencies(rows: Observations) -> bool:

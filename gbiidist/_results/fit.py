@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gbiidist._atoms.choice import outcomes_of, without_atoms
+from gbiidist._atoms.choice import is_rest, without_atoms
 from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
@@ -175,11 +175,11 @@ class Fit(Record):
         rows = self.rows.take(chosen)
         if not (variances := self.variances(self.rows)):
             return self.distribution(rows)
-        linear, atoms = self.layout.linear(self.vector, rows), self.dataset.atoms
-        is_rest = outcomes_of(self.rows, atoms) == len(atoms)
+        linear = self.layout.linear(self.vector, rows)
+        fitted = is_rest(self.rows, self.dataset.atoms)
         for name, (of_rest, wider) in self.posterior.without_own_loss().items():
-            shifts = np.zeros(len(is_rest))
-            shifts[is_rest], variances[name][is_rest] = of_rest, wider
+            shifts = np.zeros(len(fitted))
+            shifts[fitted], variances[name][fitted] = of_rest, wider
             linear[name], variances[name] = linear[name] + shifts[chosen], variances[name][chosen]
         return self.loss_model.of_losses(self.vector, linear, rows, variances)
 

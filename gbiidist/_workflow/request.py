@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gbiidist._atoms.choice import Amounts, allows_zeros, choose_atoms, outcomes_of
+from gbiidist._atoms.choice import Amounts, allows_zeros, choose_atoms, is_rest
 from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.dataset import ROW_OPTIONS, Dataset, read_dataset, refuse_unknown
 from gbiidist._data.design import Design
@@ -68,7 +68,7 @@ def _with_atoms(dataset: Dataset, amounts: Amounts) -> Dataset:
         return dataset
     rows = dataset.observations
     centred: dict[str, Any] = {}
-    weights = weights_of(rows) * (outcomes_of(rows, amounts) == len(amounts))
+    weights = weights_of(rows) * is_rest(rows, amounts)
     for name, design in rows.parts().items():
         if isinstance(design, Design) and design.centre is not None:
             centred[name] = design.centred(weights)

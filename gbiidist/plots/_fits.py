@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gbiidist._data.frequencies import truncation_range, weights_of
+from gbiidist._data.frequencies import loss_table
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._workflow.model import FittedModel, record_of
@@ -51,8 +51,7 @@ def common_rows(purpose: str, rows_of: Mapping[str, Observations]) -> Observatio
 
 
 def _losses(rows: Observations) -> Array:
-    upper = np.full(len(rows.y), np.nan) if rows.upper is None else rows.upper
-    columns = np.array([rows.y, upper, weights_of(rows), *truncation_range(rows)])
+    columns = loss_table(rows)
     return columns[:, np.lexsort(columns)]
 
 
