@@ -15,9 +15,9 @@ both infinite       standard normal
 ==================  ===========================
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from math import inf, log
 from typing import Any, Literal
 
@@ -105,23 +105,57 @@ class Form:
         p, nu, tau = terms.values()
         return replace(self, shapes=tuple(names.values()), p=p, nu=nu, tau=tau, unit_means=False)
 
+    def as_component(self, suffix: str) -> "Form":
+        """Return the form with the shapes that it has in a mixture: its own, with the suffix."""
+        terms: dict[str, Any] = {
+            role: replace(term, shape=term.shape + suffix)
+            for role in ("p", "nu", "tau", "df")
+            if (term := getattr(self, role)) and term.shape
+        }
+        return replace(self, shapes=tuple(shape + suffix for shape in self.shapes), **terms)
+
 
 @dataclass(frozen=True)
 class Model:
-    """A plain family (one side, no join), or the splice of a head and a tail."""
+    """A plain family (one side, no join), the splice of a head and a tail, or a mixture."""
 
     sides: tuple[Form, ...]
     join: Join | None = None
     #: The law of log Y is widened about its mode: by `spread` below, by `spread * tail` above.
     stretched: bool = False
+    #: The sides are the components of a mixture, whose scale is the first one's.
+    mixed: bool = False
 
     @classmethod
     def splice(cls, head: Form, tail: Form, join: Join) -> "Model":
         return cls((head.as_side("1"), tail.as_side("2")), join)
 
+    @classmethod
+    def mixture(cls, forms: Sequence[Form]) -> "Model":
+        components = (form.as_component(str(number)) for number, form in enumerate(forms, 1))
+        return cls(tuple(components), mixed=True)
+
+    @cached_property
+    def ratios(self) -> tuple[str, ...]:
+        """The shapes that are a later component's scale over the first one's."""
+        return tuple(f"ratio{number}" for number in range(2, len(self.sides) + 1) if self.mixed)
+
+    @cached_property
+    def weights(self) -> tuple[str, ...]:
+        """The shapes that are a later component's probability. The first has what they leave."""
+        return tuple(f"weight{number}" for number in range(2, len(self.sides) + 1) if self.mixed)
+
+    def weights_at(self, shapes: Mapping[str, Any]) -> list[Any]:
+        """Return the probability of every component of a mixture."""
+        later = [shapes[name] for name in self.weights]
+        return [np.maximum(1 - sum(later), 0.0), *later]
+
     @cached_property
     def shapes(self) -> tuple[str, ...]:
         names = tuple(shape for side in self.sides for shape in side.shapes)
+        names += tuple(
+            name for pair in zip(self.ratios, self.weights, strict=True) for name in pair
+        )
         if self.join == "smooth":
             names += ("slope",)
         return names + STRETCH_SHAPES if self.stretched else names
@@ -144,10 +178,14 @@ class Model:
         p, nu = self.sides[0].p, self.sides[0].nu
         known = all(term.shape is None or term.shape in held for term in (p, nu))
         spread = held.get("spread") if self.stretched else 1
-        return known and p.value(held) * nu.value(held) == spread
+        return known and not self.mixed and p.value(held) * nu.value(held) == spread
 
     def tail_index(self, shapes: Mapping[str, Any]) -> Any:
         """Return the order from which moments are infinite, for scalar or array shapes."""
+        if self.mixed:
+            pairs = zip(self.sides, self.weights_at(shapes), strict=True)
+            indices = (np.where(weight > 0, form.tail_index(shapes), inf) for form, weight in pairs)
+            return reduce(np.minimum, indices)
         index = self.sides[-1].tail_index(shapes)
         return index / (shapes["spread"] * shapes["tail"]) if self.stretched else index
 
