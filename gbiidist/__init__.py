@@ -8,6 +8,7 @@ from gbiidist._families.family import PLAIN as _PLAIN
 from gbiidist._families.family import Composite, Family, composite, stretched
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.integrated import IntegratedDistribution
+from gbiidist._families.mixtures import FrozenMixture, Mixture, mixture
 from gbiidist._families.synonyms import our_name_for as _our_name_for
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._payments.mixture import MixtureDistribution
@@ -81,8 +82,10 @@ __all__ = [
     "FitResult",
     "FrozenComposite",
     "FrozenFamily",
+    "FrozenMixture",
     "GoodnessOfFit",
     "IntegratedDistribution",
+    "Mixture",
     "MixtureDistribution",
     "ModelAverage",
     "ModifiedDistribution",
@@ -125,6 +128,7 @@ __all__ = [
     "logt",
     "lomax",
     "metrics",
+    "mixture",
     "mle",
     "paralogistic",
     "pareto",

@@ -2,7 +2,7 @@
 
 from textwrap import fill
 
-from gbiidist._laws.forms import STRETCH_SHAPES, Form, Model
+from gbiidist._laws.forms import STRETCH_SHAPES, Model
 
 #: Title, density at scale 1, and relatives.
 _PLAIN = {
@@ -188,8 +188,10 @@ def _shapes(names: tuple[str, ...], meaning: str) -> str:
 
 def of(model: Model, expression: str) -> str:
     """Return the docstring of the family that this expression gives."""
-    title, definition, shapes = _composite(model) if model.join else _plain(model.sides[0])
-    examples = dict.fromkeys(model.shapes, "3")
+    kind = "Mixture" if model.mixed else "Composite" if model.join else "Family"
+    describe = {"Mixture": _mixture, "Composite": _composite, "Family": _plain}[kind]
+    title, definition, shapes = describe(model)
+    examples = dict.fromkeys(model.shapes, "3") | dict.fromkeys(model.weights, "0.2")
     if model.join == "smooth":
         examples["slope"] = "-0.5"
     if model.stretched:
@@ -201,7 +203,7 @@ def of(model: Model, expression: str) -> str:
     return _TEMPLATE.format(
         title=title,
         definition=definition,
-        kind="Composite" if model.join else "Family",
+        kind=kind,
         methods=_METHODS + last,
         shapes=shapes,
         expression=expression,
@@ -209,8 +211,9 @@ def of(model: Model, expression: str) -> str:
     )
 
 
-def _plain(form: Form) -> tuple[str, str, str]:
+def _plain(model: Model) -> tuple[str, str, str]:
     """Return the title, the definition and the description of the shapes."""
+    (form,) = model.sides
     title, density, relatives = _PLAIN[form.name]
     meaning = "Positive, except that c may have either sign." if form.signed else "Positive."
     support = "x >= 1" if form.bounded else "x > 0"
@@ -235,3 +238,19 @@ def _composite(model: Model) -> tuple[str, str, str]:
     )
     title = f"The composite with head {head.name} and tail {tail.name}"
     return title, _paragraph(definition), shapes
+
+
+def _mixture(model: Model) -> tuple[str, str, str]:
+    *others, last = (side.name for side in model.sides)
+    shapes = "".join(
+        _shapes(side.shapes, f"The shapes of component {number}, as in `{side.name}`.")
+        for number, side in enumerate(model.sides, 1)
+    )
+    for number, (ratio, weight) in enumerate(zip(model.ratios, model.weights, strict=True), 2):
+        shapes += _shapes((ratio,), f"The scale of component {number} over that of the first.")
+        shapes += _shapes((weight,), f"The probability of component {number}, from 0 to 1.")
+    definition = (
+        "The density is the weighted sum of the components'. `scale` is the first one's, and its "
+        "weight is what the others leave of 1. A component without weight counts for nothing."
+    )
+    return f"The mixture of {', '.join(others)} and {last}", _paragraph(definition), shapes

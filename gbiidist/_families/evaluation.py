@@ -111,13 +111,8 @@ class Evaluator:
             return compute(loc, scale, *rest)
         return patch(NAN, valid, compute, loc, scale, *rest)
 
-    def loss(self, parameters: Any) -> Loss | None:
+    def loss(self, loc: Values, scale: Values, *shapes: Values) -> Loss | None:
         """Return the distribution at scalar parameters, or None if they are invalid."""
-        shapes, loc, scale = parameters
-        inputs = [as_float(value) for value in (loc, scale, *shapes)]
-        if any(value.size != 1 for value in inputs):
-            raise ValueError("expect takes scalar parameters; loop over them, or use moment.")
-        loc, scale, *shapes = (np.float64(value.item()) for value in inputs)
         placed = self._remembered(*shapes)
         return Loss.place(placed, loc, scale, None) if placed and scale > 0 else None
 

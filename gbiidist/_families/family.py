@@ -7,7 +7,14 @@ from typing import Any, Self
 from gbiidist._families import descriptions
 from gbiidist._families.frozen import FrozenComposite, FrozenFamily
 from gbiidist._families.measures import Measures
-from gbiidist._families.names import PAPER, STRETCHED, composite_name, form_of, splice_model
+from gbiidist._families.names import (
+    MIXTURE,
+    PAPER,
+    STRETCHED,
+    composite_name,
+    form_of,
+    splice_model,
+)
 from gbiidist._laws.forms import FORMS, Join, Model
 from gbiidist._losses.loss import Loss
 
@@ -157,7 +164,7 @@ class Composite(Family):
         seed: Any = None,
         stretched: bool = False,
     ) -> None:
-        self.head, self.tail, self.join = _plain(head), _plain(tail), join
+        self.head, self.tail, self.join = as_plain(head), as_plain(tail), join
         names = self.head.name, self.tail.name, join
         model = replace(splice_model(*names), stretched=stretched)
         self._declare(model, composite_name(*names), seed)
@@ -220,14 +227,14 @@ _COMPOSITES: dict[tuple[str, str, str], Composite] = {}
 _STRETCHED: dict[str, Family] = {}
 
 
-def _plain(side: Family | str) -> Family:
-    if isinstance(side, str):
-        return PLAIN[form_of(side).name]
-    if isinstance(side, Family) and side.name in PLAIN:
-        return PLAIN[side.name]
+def as_plain(family: Family | str, role: str = "A side of a composite") -> Family:
+    if isinstance(family, str):
+        return PLAIN[form_of(family).name]
+    if isinstance(family, Family) and family.name in PLAIN:
+        return PLAIN[family.name]
     raise TypeError(
-        "A side of a composite must be a plain gbiidist family, such as gbiidist.burr12, or its "
-        f"name, but got {side!r}."
+        f"{role} must be a plain gbiidist family, such as gbiidist.burr12, or its name, but got "
+        f"{family!r:.80}."
     )
 
 
@@ -259,7 +266,7 @@ def composite(head: Family | str, tail: Family | str, join: Join = "mode") -> Co
     >>> gb.composite(gb.lognorm, gb.lomax, join="smooth").shapes
     's1, tau2, slope'
     """
-    key = _plain(head).name, _plain(tail).name, join
+    key = as_plain(head).name, as_plain(tail).name, join
     # Of two threads that both build it, the first to store it wins.
     return _COMPOSITES.get(key) or _COMPOSITES.setdefault(key, Composite(*key))
 
@@ -275,8 +282,8 @@ def stretched(family: Family | str) -> Family:
     Parameters
     ----------
     family : Family or str
-        Any family, or the name of a plain one or of one of the paper's composites. Two stretches
-        make one, so a stretched family gives itself.
+        Any family but a mixture, or the name of a plain one or of one of the paper's composites.
+        Two stretches make one, so a stretched family gives itself.
 
     Returns
     -------
@@ -293,8 +300,14 @@ def stretched(family: Family | str) -> Family:
     >>> print(f"{wider.sf(1, 0.5, spread=1, tail=3):.2f}")
     0.75
     """
+    name = family.name if isinstance(family, Family) else family
+    if isinstance(name, str) and name.endswith(MIXTURE):
+        raise ValueError(
+            f"{name} is a mixture, which has no one mode to be stretched about. Stretch a plain "
+            "family or a composite."
+        )
     if isinstance(family, str):
-        family = composite(*PAPER[family]) if family in PAPER else _plain(family)
+        family = composite(*PAPER[family]) if family in PAPER else as_plain(family)
     if not isinstance(family, Family):
         raise TypeError(
             "Only a gbiidist family that is not frozen, such as gbiidist.gbii, can be stretched, "

@@ -80,7 +80,7 @@ class Functions(Hooks):
         inputs = [as_float(value) for value in (loc, scale, *shapes)]
         rng = self.random_state if seed is None else self._generator(seed)
         if size is None and length(*inputs) is None:
-            variate = self._evaluate(partial(Loss.rvs, rng=rng, size=None), (), parameters)
+            variate = self._variate(parameters, rng)
             if variate == variate:
                 return variate
         self._check_parameters(shapes, inputs[1])
@@ -93,10 +93,14 @@ class Functions(Hooks):
             standard = self.rvs(*shapes, size=shape, random_state=rng)
             return inputs[0] + inputs[1] * np.minimum(standard, 1e308)
         with np.errstate(all="ignore"):
-            variates = self._evaluate.fill(
-                lambda n: partial(Loss.rvs, rng=rng, size=n), shape, inputs
-            )
-        return variates[()]
+            return self._variates(inputs, shape, rng)[()]
+
+    def _variate(self, parameters: Any, rng: Any) -> Any:
+        """Return one variate at scalar parameters, or nan to have it drawn as an array is."""
+        return self._evaluate(partial(Loss.rvs, rng=rng, size=None), (), parameters)
+
+    def _variates(self, inputs: list[Any], shape: tuple[int, ...], rng: Any) -> Any:
+        return self._evaluate.fill(lambda n: partial(Loss.rvs, rng=rng, size=n), shape, inputs)
 
     def _check_parameters(self, shapes: Any, scale: Any) -> None:
         valid = self._evaluate.is_valid(shapes)
@@ -134,10 +138,17 @@ class Functions(Hooks):
         if upper < lower:
             flipped = self.expect(func, args, loc, scale, ub, lb, conditional, **kwds)
             return flipped if conditional else -flipped
+        shapes, loc, scale = self._parameters(args, {"loc": loc, "scale": scale})
+        inputs = [as_float(value) for value in (loc, scale, *shapes)]
+        if any(value.size != 1 for value in inputs):
+            raise ValueError("expect takes scalar parameters; loop over them, or use moment.")
+        inputs = [np.float64(value.item()) for value in inputs]
         with np.errstate(all="ignore"):
-            loss = self._evaluate.loss(self._parameters(args, {"loc": loc, "scale": scale}))
-            if loss is None:
-                return NAN
-            if func is None:
-                return risk.mean_between(loss, lower, upper, conditional=conditional)
-            return expectation(loss, func, lower, upper, conditional=conditional, **kwds)
+            return self._expect(func, inputs, lower, upper, conditional=conditional, **kwds)
+
+    def _expect(self, func: Any, inputs: list[Any], lower: Any, upper: Any, **kwds: Any) -> Any:
+        if (loss := self._evaluate.loss(*inputs)) is None:
+            return NAN
+        if func is None:
+            return risk.mean_between(loss, lower, upper, conditional=kwds["conditional"])
+        return expectation(loss, func, lower, upper, **kwds)

@@ -31,7 +31,7 @@ class ShapeInfo:
     @property
     def domain(self) -> list[float]:
         lower, upper = self.endpoints
-        return [np.nextafter(0.0, 1.0) if lower == 0 else lower, upper]
+        return [np.nextafter(0.0, 1.0) if lower == 0 and not self.inclusive[0] else lower, upper]
 
 
 class Hooks(stats.rv_continuous):
@@ -40,7 +40,7 @@ class Hooks(stats.rv_continuous):
     def __init__(self, model: Model, name: str, seed: Any) -> None:
         self._model = model
         self._evaluate = Evaluator(model)
-        start = 1.0 if model.sides[0].bounded else 0.0
+        start = 1.0 if model.sides[0].bounded and not model.mixed else 0.0
         # Given no shapes, SciPy would look for them in the signatures of the hooks.
         super().__init__(a=start, name=name, shapes=", ".join(model.shapes) or " ", seed=seed)
 
@@ -65,7 +65,9 @@ class Hooks(stats.rv_continuous):
     def _shape_info(self) -> list[ShapeInfo]:
         signed = signed_shapes(self._model)
         return [
-            ShapeInfo(name, (-np.inf if name in signed else 0.0, np.inf))
+            ShapeInfo(name, (0.0, 1.0), (True, True))
+            if name in self._model.weights
+            else ShapeInfo(name, (-np.inf if name in signed else 0.0, np.inf))
             for name in self._model.shapes
         ]
 

@@ -51,10 +51,13 @@ def is_valid(model: Model, *values: Values) -> Values:
     """Return whether the shapes define a distribution, as one scalar if they all do."""
     shapes = dict(zip(model.shapes, values, strict=True))
     signed = signed_shapes(model)
-    valid = np.True_
+    valid: Values = np.True_
     for name, value in shapes.items():
         size = abs(value) if name in signed else value
-        valid = valid & between(size, -inf if name == "slope" else 0.0, inf)
+        least = -inf if name == "slope" else 0.0
+        valid = valid & (value >= 0 if name in model.weights else between(size, least, inf))
+    if model.mixed:
+        valid = valid & (sum(shapes[name] for name in model.weights) <= 1 + model.weight_rounding)
     if model.join:
         for side in model.sides:
             valid = valid & between(_joint(side, shapes), -inf, inf)
@@ -62,7 +65,7 @@ def is_valid(model: Model, *values: Values) -> Values:
 
 
 def build(model: Model, *values: Values) -> Placed:
-    """Return the law of a model at valid shapes."""
+    """Return the law of a model, other than a mixture, at valid shapes."""
     if model.stretched:
         *base_values, spread, tail = values
         return stretch(build(model.base, *base_values), spread, tail)

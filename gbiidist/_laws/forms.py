@@ -145,10 +145,16 @@ class Model:
         """The shapes that are a later component's probability. The first has what they leave."""
         return tuple(f"weight{number}" for number in range(2, len(self.sides) + 1) if self.mixed)
 
+    @property
+    def weight_rounding(self) -> float:
+        """By how much rounding can move the sum of the later weights from 1."""
+        return (len(self.weights) - 1) * 2.0**-52
+
     def weights_at(self, shapes: Mapping[str, Any]) -> list[Any]:
         """Return the probability of every component of a mixture."""
         later = [shapes[name] for name in self.weights]
-        return [np.maximum(1 - sum(later), 0.0), *later]
+        rest = 1 - sum(later)
+        return [np.where(rest <= self.weight_rounding, 0.0, rest)[()], *later]
 
     @cached_property
     def shapes(self) -> tuple[str, ...]:

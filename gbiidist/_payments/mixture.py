@@ -78,10 +78,10 @@ class MixtureDistribution(Distribution):
     def _source(self) -> Distribution:
         return self._components[0]
 
-    def take(self, rows: Any, shape: Shape | None = None) -> Self:
+    def take(self, rows: Any, shape: Shape | None = None) -> "MixtureDistribution":
         shape = self.batch_shape if shape is None else shape
         laws = [law.take(rows, shape) for law in self._components]
-        return type(self)(laws, [pick(weight, rows, shape) for weight in self._weights])
+        return weighted_sum(laws, [pick(weight, rows, shape) for weight in self._weights])
 
     def _variates(self, levels: Any, source: Any) -> Any:
         shape, totals = np.shape(levels) or (1,), np.cumsum(self._weights, axis=0)
@@ -102,6 +102,13 @@ class MixtureDistribution(Distribution):
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, FORMAT)
         self._components, self._weights = state["components"], state["weights"]
+
+
+def weighted_sum(laws: Iterable[Distribution], weights: Iterable[Any]) -> MixtureDistribution:
+    """Return a mixture whose weights need no check."""
+    law = object.__new__(MixtureDistribution)
+    law._components, law._weights = tuple(laws), np.array(np.broadcast_arrays(*weights))
+    return law
 
 
 def _checked(weights: Any, laws: tuple[Distribution, ...]) -> Array:

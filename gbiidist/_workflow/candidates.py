@@ -6,7 +6,16 @@ from typing import Any
 
 from gbiidist import composites
 from gbiidist._families.family import PLAIN, Family, composite, stretched
-from gbiidist._families.names import ALIASES, PAPER, STRETCHED, composite_name, sides
+from gbiidist._families.mixtures import mixture
+from gbiidist._families.names import (
+    ALIASES,
+    MIXTURE,
+    PAPER,
+    STRETCHED,
+    components_in,
+    composite_name,
+    sides,
+)
 from gbiidist._families.synonyms import our_name_for, suggestion
 from gbiidist._laws.forms import FORMS
 
@@ -29,6 +38,8 @@ def as_family(family: Any) -> Family:
         )
     if family.startswith(STRETCHED):
         return stretched(as_family(family.removeprefix(STRETCHED)))
+    if family.endswith(MIXTURE):
+        return mixture(*components_in(family))
     if family in PAPER:
         return composite(*PAPER[family])
     if (plain := ALIASES.get(family, family)) in PLAIN:

@@ -34,6 +34,9 @@ _TO_STRETCH = [
 if THOROUGH:
     _TO_STRETCH += [*PLAIN.values(), *COMPOSITES[:20]]
 STRETCHED = list(dict.fromkeys(map(gb.stretched, _TO_STRETCH)))
+MIXTURES = [gb.mixture("burr12", "burr12"), gb.mixture("pareto", "lognorm", "gengamma")]
+if THOROUGH:
+    MIXTURES += [gb.mixture("pareto", "pareto"), gb.mixture("expon", "gbii", "logt", "invgamma")]
 FAMILIES = [*PLAIN.values(), *STRETCHED, *COMPOSITES]
 
 #: Each method with one set of its own arguments.
@@ -56,6 +59,6 @@ def each(families):
 def shapes_of(family):
     """Return valid shapes, all different, whose tail index is not close to a whole number."""
     usual = {"slope": -0.6, "s": 0.6, "sigma": 0.2, "p": 2.9, "nu": 2.4, "df": 13.0, "dfd": 13.0}
-    usual |= {"spread": 0.8, "tail": 1.3}
-    names = [name.rstrip("12") for name in model_of(family).shapes]
+    usual |= {"spread": 0.8, "tail": 1.3, "ratio": 1.7, "weight": 0.15}
+    names = [name.rstrip("1234") for name in model_of(family).shapes]
     return tuple(usual.get(name, 6.4) * (1 + i / 100) for i, name in enumerate(names))

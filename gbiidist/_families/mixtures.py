@@ -1,0 +1,242 @@
+"""Finite mixtures as families. At any parameters one is a weighted sum of frozen families."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gbiidist._families.evaluation import as_float
+from gbiidist._families.family import Family, as_plain
+from gbiidist._families.frozen import FrozenFamily
+from gbiidist._families.hooks import parameters_of
+from gbiidist._families.names import mixture_model, mixture_name
+from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values, anywhere, between, everywhere
+from gbiidist._payments.mixture import MixtureDistribution, weighted_sum
+from gbiidist._payments.parts import Parts
+from gbiidist._payments.policies import Shape, pick
+
+#: The formulas of a plain family that a law has under another name.
+_RENAMED: dict[str, Callable[[MixtureDistribution], Values]] = {
+    "variance": lambda law: law.var(),
+    "standard_deviation": lambda law: law.std(),
+    "skewness": lambda law: law.stats("s"),
+    "kurtosis": lambda law: law.stats("k"),
+}
+#: Amounts that move with `loc` and `scale`, and other figures with their power of the scale. Each
+#: takes a search or an integral, which is done once for all the scales.
+_AMOUNTS = ("ppf", "isf", "mode", "tail_value_at_risk")
+_POWERS = {"variance": 2, "standard_deviation": 1, "skewness": 0, "kurtosis": 0}
+_SHARES = ("gini", "lorenz")
+
+
+class Mixture(Family):
+    """A loss from one of two to four plain families; get one from `mixture`.
+
+    Parameters
+    ----------
+    components : sequence of Family or str
+        Plain families, or their names.
+    seed : None, int, numpy.random.Generator or numpy.random.RandomState, optional
+        The source of variates when `rvs` is given none.
+
+    Attributes
+    ----------
+    components : tuple of Family
+        The plain families that are mixed.
+    """
+
+    __module__ = "gbiidist"
+
+    def __init__(self, components: Sequence[Family | str], seed: Any = None) -> None:
+        self.components = tuple(as_plain(each, "A component of a mixture") for each in components)
+        self._names = tuple(family.name for family in self.components)
+        self._declare(mixture_model(self._names), mixture_name(self._names), seed)
+
+    def _base_repr(self) -> str:
+        return f"gbiidist.mixture({', '.join(map(repr, self._names))})"
+
+    @property
+    def base(self) -> "Mixture":
+        return mixture(*self._names)
+
+    def _updated_ctor_param(self) -> dict[str, Any]:
+        return {"components": self._names}
+
+    def __reduce__(self) -> Any:
+        if self.random_state is self._generator(None):
+            return mixture, self._names
+        return type(self), (self._names, self.random_state)
+
+    def freeze(self, *args: Any, **kwds: Any) -> "FrozenMixture":
+        return FrozenMixture(self, *args, **kwds)
+
+    def __call__(self, *args: Any, **kwds: Any) -> "FrozenMixture":
+        return self.freeze(*args, **kwds)
+
+    def _law(self, shapes: Sequence[Values], loc: Values, scale: Values) -> MixtureDistribution:
+        model = self._model
+        named = dict(zip(model.shapes, shapes, strict=True))
+        scales = [scale, *(scale * named[ratio] for ratio in model.ratios)]
+        laws = [
+            family(*(named[shape] for shape in form.shapes), loc=loc, scale=own)
+            for family, form, own in zip(self.components, model.sides, scales, strict=True)
+        ]
+        return weighted_sum(laws, model.weights_at(named))
+
+    def _is_valid(self, shapes: Sequence[Values], loc: Values, scale: Values) -> Values:
+        return self._evaluate.is_valid(shapes) & between(scale, 0.0, INF) & (loc == loc)
+
+    def _run(self, formula: Callable[..., Any], args: Any, kwds: Any, *values: Any) -> Any:
+        shapes, loc, scale = self._parameters(args, kwds)
+        inputs, count = _doubles(loc, scale, *shapes, *values), 2 + len(shapes)
+
+        def figure(inputs: list[Values]) -> Values:
+            return self._figure(formula.__name__, inputs[count:], inputs[2:count], *inputs[:2])
+
+        result = np.full(np.broadcast_shapes(*(x.shape for x in inputs)), NAN)
+        valid = self._is_valid(inputs[2:count], *inputs[:2])
+        with np.errstate(all="ignore"):
+            if result.size and everywhere(valid):
+                result[...] = figure(inputs)
+            elif result.size and anywhere(valid):
+                rows = np.broadcast_to(valid, result.shape)
+                result[rows] = figure([pick(x, rows, result.shape) for x in inputs])
+        return result[()]
+
+    def _figure(
+        self, name: str, values: list[Values], shapes: list[Values], loc: Values, scale: Values
+    ) -> Values:
+        """Return what the formula of this name gives for a plain family, at valid parameters."""
+
+        def at(loc: Values, scale: Values) -> Values:
+            law = self._law(shapes, loc, scale)
+            return _RENAMED[name](law) if name in _RENAMED else getattr(law, name)(*values)
+
+        if name not in (*_AMOUNTS, *_POWERS, *_SHARES, "entropy"):
+            return at(loc, scale)
+        if name in _SHARES and anywhere(loc != 0):
+            return at(loc, scale)
+        unit = _middle(scale, np.broadcast_shapes(*(x.shape for x in shapes)))
+        found, factor = at(ZERO, unit), scale / unit
+        if name in _AMOUNTS:
+            return loc + factor * found
+        return (
+            found + np.log(factor) if name == "entropy" else found * factor ** _POWERS.get(name, 0)
+        )
+
+    def _get_support(self, *args: Any, **kwds: Any) -> tuple[Any, Any]:
+        if not any(form.bounded for form in self._model.sides):
+            return self.a, self.b
+        with np.errstate(all="ignore"):
+            return self._law(_doubles(*self._parameters(args, kwds)[0]), ZERO, 1.0).support()
+
+    def _variate(self, parameters: Any, rng: Any) -> Any:
+        return NAN
+
+    def _variates(self, inputs: list[Values], shape: Shape, rng: Any) -> Any:
+        loc, scale, *shapes = _doubles(*inputs)
+        return self._law(shapes, loc, scale).rvs(shape, rng)
+
+    def _expect(self, func: Any, inputs: list[Any], lower: Any, upper: Any, **kwds: Any) -> Any:
+        loc, scale, *shapes = inputs
+        if not self._is_valid(shapes, loc, scale):
+            return NAN
+        return self._law(shapes, loc, scale).expect(func, lower, upper, **kwds)
+
+
+def _doubles(*values: Any) -> list[Values]:
+    return [np.asarray(as_float(value), dtype=float)[()] for value in values]
+
+
+def _middle(scale: Values, kept: Shape) -> Values:
+    """Return one scale for all those that share their shapes, which have this array shape.
+
+    A scale of 1 would not do, since the scale may offset extreme shapes.
+    """
+    if not scale.ndim:
+        return scale
+    axes = tuple(-i for i in range(1, scale.ndim + 1) if i > len(kept) or kept[-i] == 1)
+    least, most = (end(axes, keepdims=bool(kept)) for end in (scale.min, scale.max))
+    return least * (np.sqrt(most) / np.sqrt(least))
+
+
+class FrozenMixture(FrozenFamily):
+    """A mixture with its parameters fixed: a `FrozenFamily` that has components and weights.
+
+    Examples
+    --------
+    >>> import gbiidist as gb
+    >>> claims = gb.mixture("expon", "lomax")(2.5, ratio2=10, weight2=0.25, scale=100)
+    >>> claims.components[1]
+    gbiidist.lomax(2.5, loc=0.0, scale=1000.0)
+    >>> print(claims.weights)
+    [0.75 0.25]
+    """
+
+    __module__ = "gbiidist"
+
+    def __init__(self, dist: Mixture, *args: Any, **kwds: Any) -> None:
+        super().__init__(dist, *args, **kwds)
+        self.a, self.b = dist._get_support(*args, **kwds)
+
+    @property
+    def _law(self) -> MixtureDistribution:
+        shapes, loc, scale = parameters_of(self)
+        loc, scale, *shapes = _doubles(loc, scale, *shapes)
+        # A component without weight has no say, so all must show what is invalid in any.
+        if not everywhere(valid := self.dist._is_valid(shapes, loc, scale)):
+            scale, *shapes = (np.where(valid, x, NAN)[()] for x in (scale, *shapes))
+        with np.errstate(all="ignore"):
+            return self.dist._law(shapes, loc, scale)
+
+    @property
+    def components(self) -> tuple[Any, ...]:
+        """The frozen families that are mixed, each with its own scale."""
+        return self._law.components
+
+    @property
+    def weights(self) -> Array:
+        """Their probabilities, along a first axis. Any further axes are the policies'."""
+        return self._law.weights
+
+    @property
+    def _parts(self) -> Parts:
+        return self._law._parts
+
+
+_MIXTURES: dict[tuple[str, ...], Mixture] = {}
+
+
+def mixture(*families: Family | str) -> Mixture:
+    """Return the family of a loss that comes from one of several, each with some probability.
+
+    The shapes are the components', with the suffixes 1, 2 and so on. Then come `ratio2`, the second
+    component's scale over the first's, and `weight2`, its probability, and the same for any further
+    ones. `scale` is the first component's, which has the probability that the others leave.
+
+    Parameters
+    ----------
+    *families : Family or str
+        Two to four plain families, or their names.
+
+    Returns
+    -------
+    Mixture
+        The same object for the same arguments.
+
+    Examples
+    --------
+    >>> import gbiidist as gb
+    >>> perils = gb.mixture(gb.gamma, gb.lomax)
+    >>> perils.name, perils.shapes
+    ('gamma_lomax_mixture', 'a1, c2, ratio2, weight2')
+    >>> print(f"{perils.mean(3, 2, ratio2=50, weight2=0.1, scale=100):.0f}")
+    770
+    """
+    key = tuple(as_plain(family, "A component of a mixture").name for family in families)
+    # Of two threads that both build it, the first to store it wins.
+    return _MIXTURES.get(key) or _MIXTURES.setdefault(key, Mixture(key))
+
+
+mixture.__module__ = "gbiidist"
