@@ -6,9 +6,8 @@ import numpy as np
 
 from gbiidist._laws.kernels.base import Kernel, without_spare_knots
 from gbiidist._likelihood.tail_tables import DEEPEST
-from gbiidist._likelihood.terms import Terms
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array, Mask, spans
+from gbiidist._numerics.arrays import Array, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import LEVELS, panel_rule
 
@@ -74,63 +73,84 @@ def log_information(kernel: Kernel, order: int) -> Jet:
     return jet
 
 
-def interval_sums(kernel: Kernel, terms: Terms, location: Array, order: int) -> IntervalSums:
-    """Integrate over a few intervals, with one rule for all of them as far as that reaches."""
-    lower, upper, weight = np.broadcast_arrays(
-        -np.inf if terms.lower is None else terms.lower - location,
-        np.inf if terms.upper is None else terms.upper - location,
-        terms.weight,
-    )
-    if len(terms) == 1:
-        return _with_own_rules(kernel, lower, upper, weight, order)
-    sums, missed = _with_shared_rule(kernel, lower, upper, weight, order)
-    points, intervals = np.nonzero(missed)
-    for span in spans(len(points), _OWN_RULES_AT_ONCE):
-        own, pairs = points[span], (points[span], intervals[span], None)
-        more = _with_own_rules(kernel.at(own), lower[pairs], upper[pairs], weight[pairs], order)
-        np.add.at(sums.log, own, more.log)
-        np.add.at(sums.features.swapaxes(0, 1), own, more.features.swapaxes(0, 1))
-        np.add.at(sums.covariance, own, more.covariance)
-    return sums
+class Intervals:
+    """A few intervals, with one rule for all of them as far as that reaches.
 
-
-def _with_own_rules(
-    kernel: Kernel, lower: Array, upper: Array, weight: Array, order: int
-) -> IntervalSums:
-    """Integrate over one interval at each point. The arrays have the axes (point, 1)."""
-    knots = kernel.knots(LEVELS, between=(lower, upper))[1]
-    log_total, features, _, covariance = _cumulants(kernel, _slope_and_scores(kernel), knots, order)
-    logs, weight = weight[:, 0] * _in_reach(log_total), weight[..., None]
-    return IntervalSums(logs, weight * features, weight * covariance)
-
-
-def _with_shared_rule(
-    kernel: Kernel, lower: Array, upper: Array, weight: Array, order: int
-) -> tuple[IntervalSums, Mask]:
-    """Integrate with a knot at each end. The arrays have the axes (point, interval).
-
-    The mask has the intervals that are left out of the sums, as they hold too little of the mass.
+    The ends have the axes (point, interval).
     """
-    hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
-    ends = (None if np.isinf(end[0, 0]) else kernel.unwarp(end[None]) for end in (lower, upper))
-    knots, members = _split(kernel.knots(_LEVELS, between=hull)[1], *ends)
-    log_total, features, probabilities = _rule(kernel, knots, order)
-    scores = _slope_and_scores(kernel) @ features
-    # Centred scores keep the differences of moments from cancelling.
-    scores -= (scores @ probabilities[..., None]).sum(axis=0)
-    values = np.insert(scores, 0, 1.0, axis=2) * probabilities[:, :, None]
-    panels = values.reshape(*values.shape[:3], -1, order) @ np.ones(order)
-    totals = (panels @ members).sum(axis=0)
-    small = totals[:, 0] < _LEAST_SHARE
-    mass, counted = np.where(small, 1.0, totals[:, 0]), np.where(small, 0.0, weight)
-    means = totals[:, 1:] / mass[:, None]
 
-    logs = ((_in_reach(log_total)[:, None] + np.log(mass)) * counted).sum(axis=1)
-    by_panel = (members @ (counted / mass)[..., None])[..., 0]
-    weights = probabilities * by_panel.repeat(order, axis=-1)
-    squared_means = (means * counted[:, None]) @ means.swapaxes(1, 2)
-    covariance = _second_moments(scores, weights) - squared_means
-    return IntervalSums(logs, features @ weights[..., None], covariance), small & (weight != 0)
+    def __init__(self, kernel: Kernel, lower: Array, upper: Array, order: int) -> None:
+        self._rule = (_OwnRules if lower.shape[1] == 1 else _SharedRule)(
+            kernel, lower, upper, order
+        )
+        #: The log of each integral, and the means in it of the kernel's slope and scores.
+        self.log, self.means = self._rule.log, self._rule.means
+        self._others = []
+        points, intervals = np.nonzero(self._rule.missed)
+        for span in spans(len(points), _OWN_RULES_AT_ONCE):
+            own, places = points[span], intervals[span]
+            ends = lower[own, places, None], upper[own, places, None]
+            rules = _OwnRules(kernel.at(own), *ends, order)
+            self.log[own, places], self.means[own, :, places] = rules.log[:, 0], rules.means[..., 0]
+            self._others.append((own, places, rules))
+
+    def sums(self, weight: Array) -> IntervalSums:
+        weight = np.broadcast_to(weight, self.log.shape)
+        features, covariance = self._rule.moments(weight)
+        for own, places, rules in self._others:
+            more = rules.moments(weight[own, places, None])
+            np.add.at(features.swapaxes(0, 1), own, more[0].swapaxes(0, 1))
+            np.add.at(covariance, own, more[1])
+        logs = np.sum(self.log * weight, axis=1, where=weight != 0)
+        return IntervalSums(logs, features, covariance)
+
+
+class _OwnRules:
+    """One interval at each point."""
+
+    missed = np.zeros((0, 0), bool)
+
+    def __init__(self, kernel: Kernel, lower: Array, upper: Array, order: int) -> None:
+        knots = kernel.knots(LEVELS, between=(lower, upper))[1]
+        self._integral = integral = _cumulants(kernel, _slope_and_scores(kernel), knots, order)
+        self.log, self.means = _in_reach(integral.log)[:, None], integral.scores[..., None]
+
+    def moments(self, weight: Array) -> tuple[Array, Array]:
+        """Return the weighted mean features and covariance. Padding may have neither."""
+        weight = weight[..., None]
+        features, covariance = self._integral.features, self._integral.covariance
+        return np.where(weight, weight * features, 0.0), np.where(weight, weight * covariance, 0.0)
+
+
+class _SharedRule:
+    """Several intervals, with a knot at each end."""
+
+    def __init__(self, kernel: Kernel, lower: Array, upper: Array, order: int) -> None:
+        hull = lower.min(axis=1, keepdims=True), upper.max(axis=1, keepdims=True)
+        ends = (None if np.isinf(end[0, 0]) else kernel.unwarp(end[None]) for end in (lower, upper))
+        knots, self._members = _split(kernel.knots(_LEVELS, between=hull)[1], *ends)
+        log_total, self._features, self._probabilities = _rule(kernel, knots, order)
+        self._scores, self._order = _slope_and_scores(kernel) @ self._features, order
+        # Centred scores keep the differences of moments from cancelling.
+        centre = (self._scores @ self._probabilities[..., None]).sum(axis=0)
+        self._scores -= centre
+        values = np.insert(self._scores, 0, 1.0, axis=2) * self._probabilities[:, :, None]
+        panels = values.reshape(*values.shape[:3], -1, order) @ np.ones(order)
+        totals = (panels @ self._members).sum(axis=0)
+        #: The intervals that are left out, as they hold too little of the mass.
+        self.missed = totals[:, 0] < _LEAST_SHARE
+        self._mass = np.where(self.missed, 1.0, totals[:, 0])
+        self._offsets = totals[:, 1:] / self._mass[:, None]
+        self.log = _in_reach(log_total)[:, None] + np.log(self._mass)
+        self.means = centre + self._offsets
+
+    def moments(self, weight: Array) -> tuple[Array, Array]:
+        counted = np.where(self.missed, 0.0, weight)
+        by_panel = (self._members @ (counted / self._mass)[..., None])[..., 0]
+        weights = self._probabilities * by_panel.repeat(self._order, axis=-1)
+        squared_means = (self._offsets * counted[:, None]) @ self._offsets.swapaxes(1, 2)
+        covariance = _second_moments(self._scores, weights) - squared_means
+        return self._features @ weights[..., None], covariance
 
 
 def _slope_and_scores(kernel: Kernel) -> Array:

@@ -11,19 +11,18 @@ import numpy as np
 
 from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
-from gbiidist._likelihood.integrals import interval_sums, normaliser
+from gbiidist._likelihood.evaluated import Densities, FewIntervals, ManyIntervals, are_few
+from gbiidist._likelihood.integrals import normaliser
 from gbiidist._likelihood.penalties import shape_penalties
 from gbiidist._likelihood.scores import Gradients, RowScores
 from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
 from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach, Tables
-from gbiidist._likelihood.terms import Block, Sample, Terms
+from gbiidist._likelihood.terms import Block, Sample
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array, Index, inner_products, reuse_memory, spans
+from gbiidist._numerics.arrays import Array, Index, reuse_memory, spans
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.threads import in_order
 
-#: Up to this many intervals share one quadrature rule, which is cheaper than a table a point.
-_FEW = 256
 #: A call takes as many points as have this many exact losses in all, which bounds its memory.
 _MOST_LOSSES = 2**18
 #: The memory, in exact losses, that is taken by the normalising constant, by a row with covariates
@@ -74,7 +73,7 @@ class Likelihood:
         load = _NORMALISER
         for block in self.blocks:
             load += block.size * (_WITH_COVARIATES if block.designs else 1)
-            load += sum(_SHARED_INTERVAL * len(t) for t in block.intervals if len(t) <= _FEW)
+            load += sum(_SHARED_INTERVAL * len(t) for t in block.intervals if are_few(t, block))
         return max(_MOST_LOSSES // load, 1)
 
     def __call__(self, z: Array, samples: Index | None = None) -> Totals:
@@ -174,15 +173,18 @@ class Likelihood:
 
     def _add_block(self, sums: Sums, tables: Tables, block: Block, location: Array) -> None:
         by_row = BlockSums(sums, block)
-        if block.exact:
-            _add_densities(by_row, block.exact, location)
+        if exact := block.exact:
+            Densities(sums.kernel, exact.position - exact.select(location)).add_to(by_row, exact)
         for terms in block.intervals:
-            if not block.designs and len(terms) <= _FEW:
-                _add_integrals(sums, terms, location, self.order)
+            if are_few(terms, block):
+                FewIntervals(sums.kernel, *terms.ends(location), self.order).add_to(by_row, terms)
                 continue
             for point in np.flatnonzero(np.isfinite(sums.value)).tolist():
-                if own := terms.of_point(point):
-                    _add_intervals(by_row, tables, point, own, location[point])
+                try:
+                    if own := terms.of_point(point):
+                        ManyIntervals(tables, point, *own.ends(location[point])).add_to(by_row, own)
+                except OutOfReach:
+                    sums.value[point] = -np.inf
         by_row.close()
 
     def row_scores(
@@ -190,19 +192,14 @@ class Likelihood:
     ) -> RowScores:
         kernel, location = self.chart.kernel(at), self._location(at, slopes, block)[0]
         tables, whole = Tables(kernel, deepest), normaliser(kernel, self.order)
-        log, slope = -whole.log[0] * block.untruncated, np.zeros(len(block.weight))
+        log, slope = -whole.log[0] * block.untruncated, np.zeros((1, len(block.weight)))
         shapes = -np.outer(whole.scores[0], block.untruncated)
+        scores = RowScores(self.intercepts(at), slope, shapes, log)
         if exact := block.exact:
-            features = kernel.own_features(exact.position - exact.select(location))[:, 0]
-            log[exact.rows] += features[:, 0].sum(axis=0)
-            slope[exact.rows] += (kernel.table[:, 0, :1] @ features).sum(axis=(0, 1))
-            shapes[:, exact.rows] += (kernel.scores[:, 0] @ features).sum(axis=0)
+            scores.add(exact, Densities(kernel, exact.position - exact.select(location)).each())
         for terms in block.intervals:
-            masses = tables.masses(0, *terms.ends(location))
-            log[terms.rows] += terms.sign * masses.log
-            slope[terms.rows] += terms.sign * masses.derivatives[0]
-            shapes[:, terms.rows] += terms.sign * masses.scores
-        return RowScores(self.intercepts(at), slope[None], shapes, log)
+            scores.add(terms, ManyIntervals(tables, 0, *terms.ends(location)).each())
+        return scores
 
     def row_gradients(self, z: Array) -> Iterator[tuple[slice | Index, Array, Gradients]]:
         """Yield the positions of some rows, their weights, and their gradients at one point."""
@@ -228,42 +225,3 @@ def _predictors(bases: Sequence[Basis], spread: float) -> list[Predictor]:
         predictors.append(Predictor(slice(start, start + basis.width), factor, basis.means))
         start += basis.width
     return predictors or [Predictor(slice(0, 0))]
-
-
-def _add_densities(by_row: BlockSums, terms: Terms, location: Array) -> None:
-    sums, kernel = by_row.sums, by_row.sums.kernel
-    t = terms.position - terms.select(location)
-    if by_row.block.designs:
-        features = kernel.own_features(t)
-        totals = features @ terms.weight[..., None]
-        by_row.add(slice(None), terms, kernel.by_shift(features)[:, None])
-    else:
-        totals = kernel.feature_sums(t, terms.weight)
-        sums.by_intercept += kernel.by_shift(totals).swapaxes(1, 2)
-    sums.value += totals[:, :, 0, 0].sum(axis=0)
-    sums.features += totals
-
-
-def _add_integrals(sums: Sums, terms: Terms, location: Array, order: int) -> None:
-    """Add a few intervals that have no covariates."""
-    logs, features, covariance = interval_sums(sums.kernel, terms, location, order)
-    sums.value += logs
-    sums.features += features
-    sums.by_intercept += sums.kernel.by_shift(features).swapaxes(1, 2)
-    sums.by_intercept[:, 0, 1:] += covariance[:, 0]
-    sums.covariance += covariance[:, 1:, 1:]
-
-
-def _add_intervals(
-    by_row: BlockSums, tables: Tables, point: int, terms: Terms, location: Array
-) -> None:
-    sums = by_row.sums
-    try:
-        masses = tables.masses(point, *terms.ends(location))
-    except OutOfReach:
-        sums.value[point] = -np.inf
-        return
-    masses.count(terms.weight)
-    sums.value[point] += masses.log @ terms.weight
-    sums.covariance[point] -= inner_products(masses.scores * terms.weight, masses.scores.T)
-    by_row.add(point, terms, masses.derivatives[None])

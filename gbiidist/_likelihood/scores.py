@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gbiidist._likelihood.evaluated import Each
 from gbiidist._likelihood.sums import Predictor, intercept_gradients
-from gbiidist._likelihood.terms import Block
+from gbiidist._likelihood.terms import Block, Terms
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.matrix import Matrix, scale_rows
@@ -48,6 +49,12 @@ class RowScores(NamedTuple):
     by_predictor: Array
     by_chart: Array
     log: Array
+
+    def add(self, terms: Terms, each: Each) -> None:
+        """Add some terms to their rows, where there is one predictor."""
+        self.log[terms.rows] += terms.sign * each.log[0]
+        self.by_predictor[0, terms.rows] += terms.sign * each.slope[0]
+        self.by_chart[:, terms.rows] += terms.sign * each.scores[0]
 
     def plus(self, other: "RowScores", factors: Array) -> "RowScores":
         """Return them with a multiple of other terms of the same rows added."""

@@ -1,0 +1,110 @@
+"""One kernel on terms of one kind: the log of each with its slopes, and their weighted sums.
+
+The ends are the kernel's own argument, with the axes (point, term). An infinite one is None.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gbiidist._laws.kernels.base import Kernel
+from gbiidist._likelihood.integrals import Intervals
+from gbiidist._likelihood.sums import BlockSums, Sums
+from gbiidist._likelihood.tail_tables import Tables
+from gbiidist._likelihood.terms import Block, Terms
+from gbiidist._numerics.arrays import Array, inner_products
+
+#: Up to this many intervals share one quadrature rule, which is cheaper than a table a point.
+_FEW = 256
+
+
+class Each(NamedTuple):
+    """The terms' logs without the normalising constant, and their slopes in a shift and the chart.
+
+    The first axis is the points, and the last the terms.
+    """
+
+    log: Array
+    slope: Array
+    scores: Array
+
+
+def are_few(terms: Terms, block: Block) -> bool:
+    """Return whether some intervals are `FewIntervals`."""
+    return not block.designs and len(terms) <= _FEW
+
+
+class Densities:
+    def __init__(self, kernel: Kernel, t: Array) -> None:
+        self._kernel, self._t = kernel, t
+        self._features: Array | None = None
+
+    def each(self) -> Each:
+        kernel = self._kernel
+        self._features = features = kernel.own_features(self._t)
+        linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
+        slopes = reduce(np.add, linear @ features)
+        return Each(features[:, :, 0].sum(axis=0), slopes[:, 0], slopes[:, 1:])
+
+    def add_to(self, by_row: BlockSums, terms: Terms) -> None:
+        """Add them with the weights of these terms."""
+        sums, kernel, features = by_row.sums, self._kernel, self._features
+        if features is None and not by_row.block.designs:
+            totals = kernel.feature_sums(self._t, terms.weight)
+        else:
+            features = kernel.own_features(self._t) if features is None else features
+            totals = features @ terms.weight[..., None]
+        if features is not None and by_row.block.designs:
+            by_row.add(slice(None), terms, kernel.by_shift(features)[:, None])
+        else:
+            sums.by_intercept += kernel.by_shift(totals).swapaxes(1, 2)
+        sums.value += totals[:, :, 0, 0].sum(axis=0)
+        sums.features += totals
+
+
+class FewIntervals:
+    """Intervals without covariates, at many points at once."""
+
+    def __init__(
+        self, kernel: Kernel, lower: Array | None, upper: Array | None, order: int
+    ) -> None:
+        low, high = np.broadcast_arrays(
+            -np.inf if lower is None else lower, np.inf if upper is None else upper
+        )
+        self._intervals = Intervals(kernel, low, high, order)
+
+    def each(self) -> Each:
+        means = self._intervals.means
+        return Each(self._intervals.log, means[:, 0], means[:, 1:])
+
+    def add_to(self, by_row: BlockSums, terms: Terms) -> None:
+        self.add_weighted(by_row.sums, terms.weight)
+
+    def add_weighted(self, sums: Sums, weight: Array) -> None:
+        logs, features, covariance = self._intervals.sums(weight)
+        sums.value += logs
+        sums.features += features
+        sums.by_intercept += sums.kernel.by_shift(features).swapaxes(1, 2)
+        sums.by_intercept[:, 0, 1:] += covariance[:, 0]
+        sums.covariance += covariance[:, 1:, 1:]
+
+
+class ManyIntervals:
+    """Intervals at one point, whose ends have no axis for it. It may raise `OutOfReach`."""
+
+    def __init__(
+        self, tables: Tables, point: int, lower: Array | None, upper: Array | None
+    ) -> None:
+        self._point, self._masses = point, tables.masses(point, lower, upper)
+
+    def each(self) -> Each:
+        masses = self._masses
+        return Each(masses.log[None], masses.derivatives[:1].copy(), masses.scores[None])
+
+    def add_to(self, by_row: BlockSums, terms: Terms) -> None:
+        sums, point, masses = by_row.sums, self._point, self._masses
+        masses.count(terms.weight)
+        sums.value[point] += masses.log @ terms.weight
+        sums.covariance[point] -= inner_products(masses.scores * terms.weight, masses.scores.T)
+        by_row.add(point, terms, masses.derivatives[None])
