@@ -21,7 +21,7 @@ from gbiidist._likelihood.objective import Totals
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
-from gbiidist._optimize.engine import Params, conclude, estimate, llf_of
+from gbiidist._optimize.engine import Params, conclude, descend_from, estimate, llf_of
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.optimum import Estimate, Maximum, Optimum
 
@@ -37,11 +37,19 @@ class Split:
         self, model: Model, starts: Iterable[Mapping[str, float]] = (), **options: Any
     ) -> Estimate:
         """Return what the engine's `estimate` does, with the odds as the last parameters."""
-        if self.odds is None:
-            return estimate(model, self.rest, starts=starts, **options)
         if options.get("free"):
             options["free"] = self.of_family(options["free"])
         found = estimate(model, self.rest, starts=map(self.of_family, starts), **options)
+        return self._whole(found)
+
+    def descend_from(self, model: Model, fixed: Params, start: Params) -> Estimate | None:
+        """Return what the engine's `descend_from` does, with the odds as the last parameters."""
+        found = descend_from(model, self.rest, fixed, self.of_family(start))
+        return found and self._whole(found)
+
+    def _whole(self, found: Estimate) -> Estimate:
+        if self.odds is None:
+            return found
         with np.errstate(all="ignore"):
             return _together(found, self.odds) if self.odds.tied else self._beside(found)
 

@@ -16,9 +16,11 @@ from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import spans
 from gbiidist._optimize import lagrangian, tuning
+from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.effects.search import EffectsSearch
+from gbiidist._optimize.effects.thin import integrated_descent
 from gbiidist._optimize.hard_bound import BoundProblem
-from gbiidist._optimize.newton import Runs
+from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.optimum import Estimate, Optimum
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.requests import check_fixed
@@ -51,6 +53,31 @@ def estimate(
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed, free)
     return _maximise(model, observations, fixed, starts, search, solver)
+
+
+def descend_from(
+    model: Model, observations: Observations, fixed: Params, start: Params
+) -> Estimate | None:
+    """Return the maximum next to the estimate for a similar sample, or None if that will not do.
+
+    The rows bring the weights of their penalties with them.
+    """
+    residuals = Residuals.for_model(model, observations, fixed)
+    with np.errstate(all="ignore"):
+        problem = Problem(model, fixed, signs_of(model, start), residuals)
+        if not _keeps_its_maximum(problem):
+            return None
+        tolerance = tuning.REFIT_GAIN * problem.unit
+        descent = Descent(problem, Stop(tolerance, tolerance, 0.0, tuning.STEPS))
+        z = problem.coordinates(start)[None]
+        runs = integrated_descent(descent, z) or descent.best_of(z)
+        return conclude(problem, runs, descent.steps) if runs.value[0] < inf else None
+
+
+def _keeps_its_maximum(problem: Problem) -> bool:
+    """Whether the search is dear, and a similar sample seldom has its maximum elsewhere."""
+    has_rivals = problem.chart.has_local_maxima and problem.sample.size < tuning.SMALL_SAMPLE
+    return bool(problem.is_wide or problem.sample.stretches) and not has_rivals
 
 
 def check_sample(model: Model, observations: Observations, fixed: Mapping[str, float]) -> None:

@@ -124,8 +124,11 @@ SECOND_ROUND = Round(gain=1e-3, lag=0.1, steps=100, margin=0.01, kept=4)
 #: Optima are the same if their levels, and their values as a share of the error, are this near.
 SAME_OPTIMUM = 0.01
 
-# Refits in batches
+# Refits
 
+#: A refit from the estimate alone ends when a step is worth less. It is then within about a
+#: twentieth of a standard error of its maximum, which a thousand resamples cannot resolve.
+REFIT_GAIN = 1e-3
 #: The screening of a resample, and its quadrature nodes a panel.
 REFIT_ROUND, REFIT_ORDER = Round(gain=0.01, lag=0.1, steps=25, margin=0.5, kept=3), 4
 

@@ -84,10 +84,12 @@ def replicate(
     refuse_bytes(what, 2 * 8 * width * int(n_resamples), "Take fewer of either.")
     seeds = spawn_seeds(rng, n_resamples)
     # The batches do not depend on the workers, so that not even the rounding does.
-    largest = max(min(_BATCH, _BATCH_ROWS // sampler.size), 1) if _refitter(fit, sampler) else 1
+    batched = _refitter(fit, sampler) is not None
+    largest = max(min(_BATCH, _BATCH_ROWS // sampler.size), 1) if batched else 1
     length = math.ceil(n_resamples / math.ceil(n_resamples / largest))
     with Runner(workers, progress, n_resamples, f"Refitting {fit.family.name}") as runner:
-        outcomes = runner.map_batches(partial(_one_batch, fit, sampler, measure), seeds, length)
+        work = partial(_one_batch, fit, sampler, measure, batched)
+        outcomes = runner.map_batches(work, seeds, length)
     failures = dict(Counter(outcome for outcome in outcomes if isinstance(outcome, str)))
     values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     for note in _failure_notes(failures, n_resamples):
@@ -107,7 +109,11 @@ def _refitter(fit: Fit, sampler: Sampler) -> Refitter | None:
 
 
 def _one_batch(
-    fit: Fit, sampler: Sampler, measure: Measure, seeds: Sequence[np.random.SeedSequence]
+    fit: Fit,
+    sampler: Sampler,
+    measure: Measure,
+    batched: bool,
+    seeds: Sequence[np.random.SeedSequence],
 ) -> list[Array | str]:
     """Return the measure of each refit, or why there is none. The measure's own errors pass."""
     rngs = [np.random.default_rng(seed) for seed in seeds]
@@ -122,11 +128,11 @@ def _one_batch(
             outcomes[i] = str(error)
 
     maxima: Sequence[Maximum | None] = [None] * len(samples)
-    if samples and (refitter := _refitter(fit, sampler)):
+    if batched and samples and (refitter := _refitter(fit, sampler)):
         maxima = refitter([without_atoms(sample, atoms) for sample in samples.values()])
     for (i, sample), maximum in zip(samples.items(), maxima, strict=True):
         try:
-            found = refit(fit, sample, search=True, of_family=maximum)
+            found = refit(fit, sample, of_family=maximum)
         except FIT_ERRORS as error:
             outcomes[i] = str(error)
         else:

@@ -24,13 +24,12 @@ def fit_family(
     settings: Settings,
     split: Split,
     extra_starts: Iterable[Mapping[str, float]] = (),
-    search: bool = True,
 ) -> Fit:
     """`split` has the dataset's rows. The extra starts are named as ``solution.params`` is."""
     names = names_of(family, dataset)
     given = [names.to_engine(settings.start, "start")] if settings.start else []
     fixed = names.to_engine(settings.fixed, "fixed")
-    options = {"fixed": fixed, "search": search, "solver": settings.solver}
+    options = {"fixed": fixed, "solver": settings.solver}
     try:
         found = split.estimate(names.model, [*given, *extra_starts], **options)
     except ValueError as error:
@@ -40,6 +39,12 @@ def fit_family(
         if isinstance(error, CollinearError):
             note += " If a level has none of those, merge it with another or use credibility()."
         raise ValueError(f"{error} {note}") from error
+    return _record(family, dataset, settings, found)
+
+
+def _record(family: Any, dataset: Dataset, settings: Settings, found: Estimate) -> Fit:
+    names = names_of(family, dataset)
+    fixed = names.to_engine(settings.fixed, "fixed")
     with np.errstate(all="ignore"):
         edges = Edges(found.optimum)
     solution = Solution.of(found, names, fixed, edges)
@@ -54,8 +59,9 @@ def fit_family(
 def refit(
     fit: Fit, rows: Observations, *, search: bool = False, of_family: Maximum | None = None
 ) -> Fit:
-    """Fit other losses or weights, starting from a fit, unless the family's maximum is known.
+    """Fit other losses or weights, unless the family's maximum is known.
 
+    The refit descends from the fit's estimate, and is searched if that fails or with `search`.
     Only the same rows keep their groups and their covariates as given.
     """
     settings = replace(fit.settings, start={}, solver="newton")
@@ -67,10 +73,27 @@ def refit(
         dataset = replace(dataset, covariates={})
     split = fit.loss_model.atoms.split(rows)
     if not (maximum := of_family and split.completed(of_family)):
-        return fit_family(fit.family, dataset, settings, split, [fit.solution.params], search)
+        near = None if search else _from_estimate(fit, dataset, settings, split)
+        return near or fit_family(fit.family, dataset, settings, split, [fit.solution.params])
 
     def complete() -> Solution:
         edges = edges_at(fit.model, split, fit.fixed, maximum.params)
         return Solution.of(Estimate(*maximum, True, 0, edges.optimum), fit.names, fit.fixed, edges)
 
     return Fit(fit.family, dataset, settings, LazySolution.of_maximum(maximum, complete))
+
+
+def _from_estimate(fit: Fit, dataset: Dataset, settings: Settings, split: Split) -> Fit | None:
+    """Return the refit that one descent from the estimate gives, unless it needs the search."""
+    if fit.solution.bound or fit.solution.collapsed:
+        return None
+    try:
+        found = split.descend_from(fit.model, fit.fixed, fit.solution.params)
+    except CollinearError:  # The search refuses it too, and explains why.
+        return None
+    if found is None:
+        return None
+    near = _record(fit.family, dataset, settings, found)
+    # The two signs of p meet at an edge, which no descent crosses.
+    may_cross = near.solution.at_boundary and any(form.signed for form in fit.model.sides)
+    return near if near.solution.converged and not may_cross else None

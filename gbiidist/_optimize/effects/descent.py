@@ -16,9 +16,9 @@ from gbiidist._optimize.problem import Problem
 
 
 class Descent:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, stop: Stop | None = None) -> None:
         self.problem, self.steps = problem, 0
-        self._stop = problem.final_stop
+        self._stop = stop or problem.final_stop
 
     def best_of(self, z: Array, to_beat: float = np.inf) -> Runs:
         """Return the best run from these points, each moved away from any kink first."""
