@@ -82,7 +82,7 @@ def test_the_shared_rule_equals_the_tables_up_to_the_edges(family, monkeypatch):
     shares = rng.choice([1e-4, 0.2, 0.5, 0.8, 0.999], (24, len(z)))
     z = np.where([side >= 0 for side, _ in problem.chart.roles], shares * problem.chart.upper, z)
     shared = problem.likelihood(z)
-    monkeypatch.setattr("gbiidist._likelihood.objective._FEW", 0)
+    monkeypatch.setattr("gbiidist._likelihood.evaluated._FEW", 0)
     tabled = problem.likelihood(z)
     usable = tabled[0] < 1e5
     assert usable.sum() >= 3
