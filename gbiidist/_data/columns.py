@@ -163,6 +163,8 @@ def plain_levels(levels: Iterable[Any]) -> list[Level]:
     """Return levels as built-in values, which can be stored. 2020.0 and 2020 are one level."""
 
     def plain(level: Any) -> Level:
+        if type(level) is str:
+            return level
         if isinstance(level, bool | np.bool_):
             return bool(level)
         if isinstance(level, Real) and not is_time(level):
@@ -185,4 +187,5 @@ def as_categories(column: Column) -> Categories:
     if isinstance(column, Categories):
         return column
     levels, codes = np.unique(np.ma.getdata(column), return_inverse=True)
-    return Categories(codes, plain_levels(levels), True)
+    is_plain = levels.dtype.kind in "biu"
+    return Categories(codes, levels.tolist() if is_plain else plain_levels(levels), True)

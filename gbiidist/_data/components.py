@@ -9,11 +9,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from gbiidist._data.checks import warn
-from gbiidist._data.coding.layout import MANY_SPARSE, SPARSE_COST, refuse_too_large
+from gbiidist._data.coding.layout import MANY_SPARSE, refuse_too_large
 from gbiidist._data.collinearity import COLLINEAR
 from gbiidist._data.design import Design
 from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._numerics.matrix import Matrix
+from gbiidist._numerics.structured import SPARSE_COST
 
 #: Cross products square the singular values, so below this share of the largest they are rounding.
 _LEAST_EIGENVALUE = 1e-12

@@ -175,7 +175,7 @@ def read_dataset(
     }
     observations = replace(observations, **centred)
     if further:
-        _check_together(observations.columns)
+        _check_together(observations)
     has_offset = "offset" in options
     dataset = Dataset(
         read_only(observations), coding, has_offset, groups, rows.dropped, named, rows.kept, further
@@ -183,8 +183,10 @@ def read_dataset(
     return replace(dataset, covariates=keep(coding, further, tables, offset))
 
 
-def _check_together(columns: tuple[str, ...]) -> None:
-    refuse_too_large(f"The model has {len(columns):,} coefficients", len(columns))
+def _check_together(rows: Observations) -> None:
+    columns = rows.columns
+    plain = len(columns) - len(rows.penalised)
+    refuse_too_large(f"The model has {len(columns):,} coefficients", plain)
     if repeated := [name for name, count in Counter(columns).items() if count > 1]:
         raise ValueError(f"Two coefficients are named {few(repeated)}. Rename that column of X.")
 

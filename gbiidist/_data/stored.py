@@ -72,20 +72,39 @@ def _pack_rows(part: Any) -> Any:
     """Return an array or a design. Of an array that was broadcast from one row, keep that row."""
     if not isinstance(part, Design):
         return part[:1] if part.strides[0] == 0 else part
-    sparse = part.matrix.sparse
-    if sparse is not None:
-        sparse = (sparse.data, sparse.indices, sparse.indptr), sparse.shape
-    return _fields(part) | {"matrix": (_pack_rows(part.matrix.dense), sparse)}
+    dense, sparse = part.matrix.dense, part.matrix.sparse
+    if sparse is None:
+        return _fields(part) | {"matrix": (_pack_rows(dense), None)}
+    # Beside many levels, their ones and an intercept's would be half of the file.
+    entries = _once(sparse.data), _narrow(sparse.indices), _narrow(np.diff(sparse.indptr))
+    return _fields(part) | {"matrix": (list(map(_once, dense.T)), (*entries, sparse.shape))}
+
+
+def _once(values: Any) -> Any:
+    return values[:1] if (values == values[:1]).all() else values
+
+
+def _narrow(counts: Any) -> Any:
+    return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 
 def _unpack_rows(part: Any, length: int) -> Any:
     if isinstance(part, dict):
-        dense, sparse = part["matrix"]
-        matrix = Matrix(_unpack_rows(dense, length), None if sparse is None else csr_array(*sparse))
-        return replace(Design(**part), matrix=matrix)
+        return replace(Design(**part), matrix=_unpack_matrix(part["matrix"], length))
     if part is None or len(part) == length:
         return part
     return np.broadcast_to(part, (length, *part.shape[1:]))
+
+
+def _unpack_matrix(matrix: tuple[Any, Any], length: int) -> Matrix:
+    dense, sparse = matrix
+    if not isinstance(dense, list):  # Formats 2 and 3 have a sparse block as SciPy takes it.
+        return Matrix(_unpack_rows(dense, length), sparse and csr_array(*sparse))
+    values, indices, counts, shape = sparse
+    pointers = np.append(0, counts.cumsum(dtype=np.intp))
+    entries = np.broadcast_to(values, len(indices)).copy(), indices.astype(np.intp), pointers
+    columns = np.array([_unpack_rows(column, length) for column in dense]).reshape(-1, length)
+    return Matrix(columns.T, csr_array(entries, shape))
 
 
 def _pack_coding(coding: Coding) -> State:

@@ -1,6 +1,6 @@
 """A linear predictor in orthonormal covariates, so that no result depends on a column's unit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -49,9 +49,14 @@ class Basis:
                 return cls(known, column[0], rotation, 1 / column[0])
 
         # Slicing a sparse block takes time, even if none of its columns is wanted.
-        if np.isin(free, X.positions[: X.matrix.dense.shape[1]]).all():
-            X = replace(X, matrix=Matrix(X.matrix.dense))
-        factor = triangular_factor(lambda rows: X[rows].toarray(free), len(X), weights)
+        dense, own = X.positions[: X.matrix.dense.shape[1]], free
+        if X.matrix.sparse is not None and np.isin(free, dense).all():
+            centre = None if X.centre is None else X.centre[dense]
+            own = np.argmax(free[:, None] == dense, axis=1)
+            rows = Design(tuple(X.columns[j] for j in dense), Matrix(X.matrix.dense), centre=centre)
+        else:
+            rows = X
+        factor = triangular_factor(lambda span: rows[span].toarray(own), len(X), weights)
         refuse_collinear(factor[:, 1:], [X.columns[j] for j in free])
         ones = combination(factor[:, 1:], factor[:, 0]) if has_level else None
         constant, varying = None, np.arange(len(free))
@@ -70,6 +75,17 @@ class Basis:
     def width(self) -> int:
         """The number of slopes."""
         return self.rotation.shape[1]
+
+    @property
+    def levels(self) -> int:
+        """The number of slopes whose columns are sparse."""
+        return 0
+
+    @property
+    def entries(self) -> tuple[Index, Index, Array]:
+        """The coefficient, the slope and the value of each entry of `rotate` that is not zero."""
+        coefficients, slopes = np.nonzero(self.rotation)
+        return coefficients, slopes, self.rotation[coefficients, slopes]
 
     @property
     def means(self) -> Array | None:
@@ -110,7 +126,7 @@ class Basis:
         """Return the level and the slopes of the user's coefficients."""
         free, level = coefficients - self.known, 0.0
         if self.constant is not None:
-            left_out = np.argmax((self.constant != 0) & ~self._rotated)
+            left_out = np.argmax((self.constant != 0) & ~self._has_slope)
             level = free[left_out] / self.constant[left_out]
             free = free - level * self.constant
         return float(level + free @ self.origin), self.unrotate(free)
@@ -119,10 +135,18 @@ class Basis:
         """Return the coefficients that slopes give, for a vector or for each row."""
         return slopes @ self.rotation.T
 
+    def by_slope(self, row: Array) -> Array:
+        """Return what a slope of 1 adds to the product of a row and the coefficients."""
+        return row @ self.rotation
+
     def unrotate(self, coefficients: Array) -> Array:
         """Return the slopes whose rotation is these coefficients."""
         slopes = np.linalg.solve(self.rotation[self._rotated], coefficients[self._rotated])
         return slopes.astype(float)
+
+    @property
+    def _has_slope(self) -> Any:
+        return np.bincount(self.entries[0], minlength=len(self.known)) > 0
 
     @cached_property
     def _rotated(self) -> Any:

@@ -11,6 +11,7 @@ from gbiidist._laws.forms import Model
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._likelihood.wide_basis import basis_of
 from gbiidist._numerics.arrays import LONG_BLOCK, Array, cells_of, spans
+from gbiidist._numerics.matrix import block_length
 from gbiidist._numerics.threads import in_order
 
 #: Cells of the sample that ranks the optima, and from which coarser ones are made.
@@ -129,7 +130,7 @@ class Residuals:
         def fill(span: slice) -> None:
             values[span] = self.sample.residuals(span, self.slopes).typical()
 
-        list(in_order(fill, spans(len(values), LONG_BLOCK)))
+        list(in_order(fill, spans(len(values), block_length(self.sample.slopes))))
         return Empirical(values, self.sample.observations.weights)
 
     def compressed(self, cells: int, centre: float, focus: Array | None = None) -> Block:

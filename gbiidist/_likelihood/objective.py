@@ -15,12 +15,13 @@ from gbiidist._likelihood.evaluated import Densities, FewIntervals, ManyInterval
 from gbiidist._likelihood.integrals import normaliser
 from gbiidist._likelihood.penalties import shape_penalties
 from gbiidist._likelihood.scores import Gradients, RowScores
-from gbiidist._likelihood.sums import BlockSums, Predictor, Sums
+from gbiidist._likelihood.sums import BlockSums, Predictor, Sums, has_many_levels
 from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach, Tables
 from gbiidist._likelihood.terms import Block, Sample
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Index, reuse_memory, spans
 from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.structured import add_block, add_diagonal, totals_of
 from gbiidist._numerics.threads import in_order
 
 #: A call takes as many points as have this many exact losses in all, which bounds its memory.
@@ -68,7 +69,7 @@ class Likelihood:
 
     @cached_property
     def points_at_once(self) -> int:
-        if self._rows_in_all > _MOST_LOSSES // _WITH_COVARIATES:
+        if self._rows_in_all > _MOST_LOSSES // _WITH_COVARIATES or has_many_levels(self.predictors):
             return 1
         load = _NORMALISER
         for block in self.blocks:
@@ -118,12 +119,12 @@ class Likelihood:
         for penalty in self._penalties(at):
             value += sign * penalty[:, 0]
             gradient[:, :size] += sign * jets.gradient(penalty)
-            hessian[:, :size, :size] += sign * jets.hessian(penalty)
+            add_block(hessian, 0, 0, sign * jets.hessian(penalty))
         if self.ridge is not None:
-            ridge, slopes, diagonal = sign * self.ridge, z[:, size:], np.arange(size, z.shape[1])
+            ridge, slopes = sign * self.ridge, z[:, size:]
             value += slopes**2 @ ridge / 2
             gradient[:, size:] += slopes * ridge
-            hessian[:, diagonal, diagonal] += ridge
+            add_diagonal(hessian, size, ridge)
         if self.incline is not None:
             value += sign * z @ self.incline
             gradient += sign * self.incline
@@ -214,7 +215,7 @@ class Likelihood:
 
 def refuse_undefined(value: Array, gradient: Array, hessian: Array) -> Totals:
     """Set the value to inf at the points that lack it or its derivatives."""
-    value[~np.isfinite(value + hessian.sum(axis=(1, 2)))] = np.inf
+    value[~np.isfinite(value + totals_of(hessian))] = np.inf
     return value, gradient, hessian
 
 
@@ -222,6 +223,8 @@ def _predictors(bases: Sequence[Basis], spread: float) -> list[Predictor]:
     """Return the predictors. The first is added to log y, to give the kernel's argument t."""
     predictors, start = [], 0
     for basis, factor in zip(bases, (-spread, 1.0, 1.0), strict=False):
-        predictors.append(Predictor(slice(start, start + basis.width), factor, basis.means))
+        predictors.append(
+            Predictor(slice(start, start + basis.width), factor, basis.means, basis.levels)
+        )
         start += basis.width
     return predictors or [Predictor(slice(0, 0))]

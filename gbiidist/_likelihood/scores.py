@@ -7,37 +7,66 @@ import numpy as np
 from scipy import sparse
 
 from gbiidist._likelihood.evaluated import Each
-from gbiidist._likelihood.sums import Predictor, intercept_gradients
+from gbiidist._likelihood.sums import Predictor, has_many_levels, intercept_gradients
 from gbiidist._likelihood.terms import Block, Terms
+from gbiidist._numerics import structured
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.matrix import Matrix, scale_rows
+from gbiidist._numerics.structured import AnyMatrix, Structured
 
 
 class Gradients(NamedTuple):
     """Each row's gradient is ``matrix @ to_coordinates``, so that sparse columns stay sparse."""
 
     matrix: Matrix
-    to_coordinates: Any
+    #: The first columns of the matrix are the slopes in the intercepts, which have these gradients.
+    along: Array
+    #: The coordinate of each other column.
+    places: Index
+    is_large: bool
+
+    @property
+    def to_coordinates(self) -> Any:
+        (count, size), columns = self.along.shape, np.arange(len(self.along), self.matrix.width)
+        shape = self.matrix.width, size
+        own = sparse.csr_array((np.ones(len(columns)), (columns, self.places)), shape)
+        if self.is_large:
+            return Structured(own, np.eye(shape[0], count), None, self.along.T)
+        return sparse.csr_array(sparse.vstack([sparse.csr_array(self.along), own[count:]]))
 
     def sums(self, weights: Array) -> Array:
         """Return the weighted sum of the gradients, for each row of weights."""
-        return self.matrix.sums(weights) @ self.to_coordinates
-
-    def products(self, weights: Array) -> Array:
-        """Return the weighted sum of the gradients' outer products."""
-        gram = np.zeros((1, self.matrix.width, self.matrix.width))
-        self.matrix.add_gram(gram, weights[None], self.matrix)
-        return self.in_coordinates(gram[0])
-
-    def in_coordinates(self, gram: Array) -> Array:
-        return self.to_coordinates.T @ gram @ self.to_coordinates
+        of_intercepts, others = np.split(self.matrix.sums(weights), [len(self.along)], axis=-1)
+        sums = of_intercepts @ self.along
+        sums[..., self.places] += others
+        return sums
 
     def with_coordinates(self, gradients: Array) -> "Gradients":
         """Return them with the rows' gradients in further coordinates, which come last."""
-        matrix = Matrix(np.hstack([gradients, self.matrix.dense]), self.matrix.sparse)
-        blocks = [[None, sparse.identity(gradients.shape[1])], [self.to_coordinates, None]]
-        return Gradients(matrix, sparse.csr_array(sparse.bmat(blocks)))
+        (count, size), added = self.along.shape, gradients.shape[1]
+        dense = np.hstack([self.matrix.dense[:, :count], gradients, self.matrix.dense[:, count:]])
+        along = np.pad(self.along, [(0, 0), (0, added)])
+        places = np.append(size + np.arange(added), self.places)
+        return Gradients(Matrix(dense, self.matrix.sparse), along, places, self.is_large)
+
+
+class Products:
+    """A weighted sum of the outer products of gradients."""
+
+    def __init__(self) -> None:
+        self._gram: Any = None
+
+    def add(self, gradients: Gradients, weights: Array) -> "Products":
+        if self._gram is None:
+            self._gram = structured.zeros(1, gradients.matrix.width, gradients.is_large)
+        gradients.matrix.add_gram(self._gram, weights[None], gradients.matrix)
+        self._last = gradients
+        return self
+
+    def total(self) -> AnyMatrix:
+        mapping = self._last.to_coordinates
+        return mapping.T @ self._gram[0] @ mapping
 
 
 class RowScores(NamedTuple):
@@ -64,46 +93,49 @@ class RowScores(NamedTuple):
     def gradients(self, block: Block, predictors: Sequence[Predictor]) -> Gradients:
         """A predictor's own slope has a column, since its intercept moves with any coordinate."""
         along, size = intercept_gradients(self.intercepts, predictors)[0], len(self.by_chart)
-        dense, dense_places = [self.by_predictor.T, self.by_chart.T], list(range(size))
-        thin, thin_places = [], list[int]()
+        dense, dense_places = [self.by_predictor.T, self.by_chart.T], [np.arange(size)]
+        thin, thin_places = [], []
         for predictor, X, score in zip(predictors, block.designs, self.by_predictor, strict=False):
-            places = range(size, along.shape[1])[predictor.columns]
+            places = np.arange(size, along.shape[1])[predictor.columns]
             dense.append(predictor.factor * score[:, None] * X.dense)
-            dense_places += places[: X.dense.shape[1]]
+            dense_places.append(places[: X.dense.shape[1]])
             if X.sparse is not None:
                 thin.append(scale_rows(X.sparse, predictor.factor * score))
-                thin_places += places[X.dense.shape[1] :]
+                thin_places.append(places[X.dense.shape[1] :])
         matrix = Matrix(np.hstack(dense), sparse.csr_array(sparse.hstack(thin)) if thin else None)
-        own = sparse.identity(along.shape[1], format="csr")[dense_places + thin_places]
-        return Gradients(matrix, sparse.csr_array(sparse.vstack([sparse.csr_array(along), own])))
+        places = np.concatenate(dense_places + thin_places)
+        return Gradients(matrix, along, places, has_many_levels(predictors))
 
 
-def score_products(
-    parts: Iterable[tuple[slice | Index, Array, Gradients]], groups: Index | None = None
-) -> tuple[Array, Array]:
-    """Return the sum of the scores' outer products by row, and by group if there are groups.
+#: The positions of some rows, their weights and their gradients.
+Parts = Iterable[tuple[slice | Index, Array, Gradients]]
 
-    Each part has the positions of some rows, their weights and their gradients.
-    """
-    count = 0 if groups is None else groups.max() + 1
-    gram: Any = None
-    thin: Any = None
+
+def row_products(parts: Parts) -> AnyMatrix:
+    """Return the sum of the scores' outer products."""
+    products = Products()
+    for _, weights, gradients in parts:
+        products.add(gradients, weights)
+    return products.total()
+
+
+def group_sums(parts: Parts, groups: Index) -> Gradients:
+    """Return the sum of the scores of each group."""
+    count = groups.max() + 1
+    dense: Any = None
+    thin = []
     for span, weights, gradients in parts:
-        matrix = gradients.matrix
-        if gram is None:
-            gram = np.zeros((1, matrix.width, matrix.width))
-            dense = np.zeros((count, matrix.dense.shape[1]))
-        matrix.add_gram(gram, weights[None], matrix)
-        if groups is not None:
-            entries = weights, (groups[span], np.arange(len(weights)))
-            adder, present = (
-                sparse.csr_array(entries, (count, len(weights))),
-                np.unique(groups[span]),
-            )
-            dense[present] += adder[present] @ matrix.dense
-            if matrix.sparse is not None:
-                thin = adder @ matrix.sparse if thin is None else thin + adder @ matrix.sparse
-    by_row = gradients.in_coordinates(gram[0])
-    if groups is None:
-        return by_row, by_row
-    return by_row, gradients._replace(matrix=Matrix(dense, thin)).products(np.ones(count))
+        matrix, (present, own) = gradients.matrix, np.unique(groups[span], return_inverse=True)
+        adder = sparse.csr_array((weights, (own, np.arange(len(weights)))))
+        dense = np.zeros((count, matrix.dense.shape[1])) if dense is None else dense
+        dense[present] += adder @ matrix.dense
+        if matrix.sparse is not None:
+            sums = (adder @ matrix.sparse).tocoo()
+            thin.append((sums.data, present[sums.row], sums.col))
+    if not thin:
+        return gradients._replace(matrix=Matrix(dense))
+    values, *places = map(np.concatenate, zip(*thin, strict=True))
+    shape = count, matrix.width - dense.shape[1]
+    return gradients._replace(
+        matrix=Matrix(dense, sparse.csr_array((values, tuple(places)), shape))
+    )

@@ -13,10 +13,11 @@ import numpy as np
 
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.terms import Block, Terms
-from gbiidist._numerics import jets
+from gbiidist._numerics import jets, structured
 from gbiidist._numerics.arrays import Array, inner_products
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.matrix import Matrix
+from gbiidist._numerics.structured import add_block, add_products
 
 
 class Predictor(NamedTuple):
@@ -27,6 +28,8 @@ class Predictor(NamedTuple):
     factor: float = 1.0
     #: What is taken off each column of Z, where centring would fill a sparse one.
     means: Array | None = None
+    #: The number of those sparse columns.
+    levels: int = 0
 
     def values(self, design: Matrix, slopes: Array) -> Array:
         """Return (point, row) but for the intercept, given all the coefficients of each point."""
@@ -35,13 +38,18 @@ class Predictor(NamedTuple):
         return values if self.means is None else values - (own @ self.means)[:, None]
 
 
+def has_many_levels(predictors: Sequence[Predictor]) -> bool:
+    """Whether the matrices of these predictors' coordinates are `Structured`."""
+    return sum(predictor.levels for predictor in predictors) > structured.MANY_LEVELS
+
+
 def intercept_gradients(intercepts: Jet, predictors: Sequence[Predictor]) -> Array:
     """Return those of the intercepts, which the slopes move through the columns' means."""
     by_chart = jets.gradient(intercepts)
     if not (width := predictors[-1].columns.stop):
         return by_chart
     by_slope = np.zeros((*intercepts.shape[:2], width))
-    for index, (columns, factor, means) in enumerate(predictors):
+    for index, (columns, factor, means, _) in enumerate(predictors):
         if means is not None:
             by_slope[:, index, columns] = -factor * means
     return np.concatenate([by_chart, by_slope], axis=2)
@@ -63,13 +71,12 @@ class Sums:
         #: The rows' derivatives, summed alone and against each column of their predictor.
         self.by_intercept = np.zeros((points, count, 1 + count + size))
         self.by_column = np.zeros((points, 1 + count + size, width))
-        #: So far it has only the blocks of the coefficients, on and above the diagonal.
-        self.hessian = np.zeros((points, size + width, size + width))
+        #: So far it has only the blocks of the coefficients.
+        self.hessian = structured.zeros(points, size + width, has_many_levels(predictors))
 
     def add_rows(self, block: Block, derivatives: Array) -> None:
         """Add the weighted derivatives of a block's rows, at each point."""
         self.by_intercept += inner_products(derivatives, np.ones(derivatives.shape[-1]))
-        gram = self.hessian[:, self.size :, self.size :]
         varying = [
             (index, predictor, design)
             for index, (predictor, design) in enumerate(
@@ -81,7 +88,8 @@ class Sums:
             self.by_column[..., one.columns] += one.factor * design.sums(derivatives[:, i])
             for j, other, other_design in varying[place:]:
                 weights = one.factor * other.factor * derivatives[:, i, 1 + j]
-                design.add_gram(gram[:, one.columns, other.columns], weights, other_design)
+                corner = self.size + one.columns.start, self.size + other.columns.start
+                design.add_gram(self.hessian, weights, other_design, *corner)
 
     def assemble(self, intercepts: Jet) -> tuple[Array, Array, Array]:
         """Return minus the value, gradient and Hessian, given the jets (point, predictor, jet)."""
@@ -89,7 +97,7 @@ class Sums:
         first = self.by_intercept[:, None, :, 0]
         jet = self.kernel.jet(self.features) + (first @ intercepts)[:, 0]
         gradient = jets.gradient(jet)
-        hessian[:, :size, :size] = jets.hessian(jet) + self.covariance
+        add_block(hessian, 0, 0, jets.hessian(jet) + self.covariance)
         # With G the gradients of the intercepts, the rest of the Hessian is G' A + A' G.
         along = intercept_gradients(intercepts, self.predictors)
         mixed = self.by_intercept[..., 1 + count :]
@@ -97,20 +105,12 @@ class Sums:
             by_slope = self.by_column[:, 0] + (first @ along[..., size:])[:, 0]
             gradient = np.concatenate([gradient, by_slope], axis=1)
             mixed = np.concatenate([mixed, self.by_column[:, 1 : 1 + count]], axis=2)
-            self._fill_blocks()
+            add_block(hessian, 0, size, self.by_column[:, 1 + count :])
+            add_block(hessian, size, 0, self.by_column[:, 1 + count :].swapaxes(1, 2))
         mixed = mixed + self.by_intercept[..., 1 : 1 + count] @ along / 2
         left, right = np.concatenate([along, mixed], 1), np.concatenate([mixed, along], 1)
-        hessian += left.swapaxes(1, 2) @ right
+        add_products(hessian, left, right)
         return -self.value, -gradient, np.negative(hessian, out=hessian)
-
-    def _fill_blocks(self) -> None:
-        size, hessian = self.size, self.hessian
-        hessian[:, :size, size:] = self.by_column[:, 1 + len(self.predictors) :]
-        hessian[:, size:, :size] = hessian[:, :size, size:].swapaxes(1, 2)
-        gram = hessian[:, size:, size:]
-        for columns, *_ in self.predictors[1:]:
-            earlier = slice(columns.start)
-            gram[:, columns, earlier] = gram[:, earlier, columns].swapaxes(1, 2)
 
 
 class BlockSums:

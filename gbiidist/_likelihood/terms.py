@@ -9,8 +9,8 @@ import numpy as np
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import BLOCK, LONG_BLOCK, STRIPE, Array, Index, spans
-from gbiidist._numerics.matrix import Matrix
+from gbiidist._numerics.arrays import BLOCK, STRIPE, Array, Index, spans
+from gbiidist._numerics.matrix import Matrix, block_length
 from gbiidist._numerics.threads import in_order
 
 #: Samples with up to this many numbers keep their blocks; larger ones rebuild them on each pass.
@@ -207,7 +207,7 @@ class Sample:
         sparse = any(basis.means is not None for basis in self.bases)
         # Threads wait for each other between NumPy's calls, so a large sample makes fewer of them.
         large = self.size >= _LARGE and self._width <= _NARROW
-        return spans(self.size, LONG_BLOCK if sparse or large else BLOCK)
+        return spans(self.size, block_length(self._width) if sparse or large else BLOCK)
 
     def stripes(self) -> list[Iterable[Block]]:
         """Return the blocks, in groups that are summed apart. Each group can be read once."""

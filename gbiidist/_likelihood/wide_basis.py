@@ -8,21 +8,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.sparse import csr_array
 
 from gbiidist._data.collinearity import collinear_error, zero_column_error
 from gbiidist._data.design import Design
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, spans
-from gbiidist._numerics.matrix import Matrix
+from gbiidist._likelihood.levels.elimination import eliminate_levels
+from gbiidist._numerics import structured
+from gbiidist._numerics.arrays import Array, Index, spans
+from gbiidist._numerics.matrix import Matrix, block_length
+from gbiidist._numerics.structured import AnyMatrix, add_block, add_diagonal, plus_product
 
 #: Up to this many sparse columns cost less as dense ones, and then get the wider search.
 _FEW_SPARSE = 40
 #: The share of a column's mean square that the others must leave unexplained. Cross products
 #: square the rounding errors of a QR factorisation, so this is far above its tolerance.
 _COLLINEAR = 1e-11
+#: A column takes no part in a combination if it has under this share of the largest part.
+_NO_PART = 1e-8
 #: A penalty starts at the information of this many rows, as if effects were half a spread in size.
 _FIRST_PENALTY = 4.0
 #: Weights that add up to more are no counts, and would leave the first penalty below rounding.
@@ -33,8 +38,9 @@ def basis_of(
     X: Design, weights: Array | None, fixed: Mapping[str, float], has_level: bool = True
 ) -> Basis:
     """Return the basis of a design, some of whose coefficients may be fixed."""
-    known = np.array([fixed.get(column, 0.0) for column in X.columns])
-    free = np.array([column not in fixed for column in X.columns], bool)
+    known, free = np.zeros(len(X.columns)), np.ones(len(X.columns), bool)
+    for j in [j for j, column in enumerate(X.columns) if column in fixed] if fixed else ():
+        known[j], free[j] = fixed[X.columns[j]], False
     scaled = np.zeros(len(free), bool)
     for positions in X.penalties.values():
         scaled[positions] = True
@@ -52,12 +58,13 @@ def basis_of(
 class WideBasis(Basis):
     """The slopes of the rotated columns, then of scaled dense ones, then of sparse ones."""
 
-    #: The position in the design of each scaled column.
+    #: The position in the design of each scaled column, and its coefficient at a slope of 1.
     scaled: Index
+    factors: Array
     design: Design
-    #: The Cholesky factor of the covariates' mean products, with the first penalties, after a
+    #: A root of the inverse of the covariates' mean products, with the first penalties, after a
     #: column of ones if the level is free.
-    factor: Array
+    root: AnyMatrix = None
 
     is_wide = True
 
@@ -70,27 +77,39 @@ class WideBasis(Basis):
         penalised = np.isin(scaled, [j for term in X.penalties.values() for j in term])
         for j in scaled[(squares[scaled] == 0) & ~penalised]:
             raise zero_column_error(X.columns[j])
-        rotation = np.zeros((len(X.columns), basis.width + len(scaled)))
-        rotation[:, : basis.width] = basis.rotation
-        sizes = np.sqrt(np.where(squares[scaled] > 0, squares[scaled], 1.0))
-        rotation[scaled, basis.width + np.arange(len(scaled))] = 1 / sizes
-        wide = cls(basis.known, basis.origin, rotation, basis.constant, scaled, X, np.empty(0))
+        # A level without rows is scaled as if it had one.
+        factors = np.where(squares[scaled] > 0, squares[scaled], 1 / len(X)) ** -0.5
+        wide = cls(basis.known, basis.origin, basis.rotation, basis.constant, scaled, factors, X)
         if has_level and basis.constant is None:
             wide = wide._with_level(weights)
         if wide.constant is not None:
             wide = replace(wide, origin=means)
-        factor, dependent = wide._factorise(weights, ones_first=wide.constant is not None)
+        root, dependent = wide._factorise(weights, ones_first=wide.constant is not None)
         if dependent is not None:
             raise wide._collinear(dependent[wide.constant is None :], squares)
-        return replace(wide, factor=factor)
+        return replace(wide, root=root)
+
+    @property
+    def width(self) -> int:
+        return self._first + len(self.scaled)
+
+    @cached_property
+    def levels(self) -> int:
+        return int(np.count_nonzero(self._sparse_map[1]))
+
+    @property
+    def entries(self) -> tuple[Index, Index, Array]:
+        coefficients, slopes, values = super().entries
+        slopes = np.append(slopes, np.arange(self._first, self.width))
+        return np.append(coefficients, self.scaled), slopes, np.append(values, self.factors)
 
     @cached_property
     def penalties(self) -> dict[str, tuple[Index, Array]]:
-        first, penalties = self.width - len(self.scaled), {}
+        penalties = {}
         for term, positions in self.design.penalties.items():
             own = np.flatnonzero(np.isin(self.scaled, positions))
             if len(own):
-                penalties[term] = first + own, self.rotation[self.scaled[own], first + own] ** 2
+                penalties[term] = self._first + own, self.factors[own] ** 2
         return penalties
 
     @cached_property
@@ -98,90 +117,101 @@ class WideBasis(Basis):
         reach = np.ones(self.width)
         if (rows := self.design.matrix.sparse) is not None:
             places, factors = self._sparse_map
-            largest = factors * abs(rows).max(axis=0).toarray().ravel()
-            reach[self._dense_width + places[largest > 0]] = 1 / largest[largest > 0]
+            largest = np.zeros(rows.shape[1])
+            np.maximum.at(largest, rows.indices, abs(rows.data))
+            largest = factors * np.where(largest > 0, largest, 1.0)
+            reach[self._dense_width + places[factors > 0]] = 1 / largest[factors > 0]
         return reach
 
     @cached_property
     def means(self) -> Array:
-        means = self._raw_origin @ self.rotation
+        means = self.by_slope(self._raw_origin)
         means[: self._dense_width] = 0.0
         return means
 
     def covariates(self, X: Design) -> Matrix:
-        positions = X.positions[: X.matrix.dense.shape[1]]
-        rotation = self.rotation[positions, : self._dense_width]
-        dense = (rotation.T @ (X.matrix.dense - self._raw_origin[positions]).T).T
-        if (rows := X.matrix.sparse) is None or self._dense_width == self.width:
+        positions = self.design.positions[: X.matrix.dense.shape[1]]
+        dense = (self._dense_rotation.T @ (X.matrix.dense - self._raw_origin[positions]).T).T
+        if (rows := X.matrix.sparse) is None or not self.levels:
             return Matrix(dense)
         places, factors = self._sparse_map
         entries = rows.data * factors[rows.indices], places[rows.indices], rows.indptr
-        return Matrix(dense, csr_array(entries, shape=(len(dense), self.width - dense.shape[1])))
+        return Matrix(dense, csr_array(entries, shape=(len(dense), self.levels)))
 
     def regress(self, products: Array, mean: float) -> Array:
         products = products - mean * self.means
-        if self.constant is None:
-            return cho_solve((self.factor, False), products, check_finite=False)
-        return cho_solve((self.factor, False), np.append(mean, products), check_finite=False)[1:]
+        products = products if self.constant is None else np.append(mean, products)
+        return (self.root @ (products @ self.root))[-self.width :]
 
     def rotate(self, slopes: Array) -> Array:
-        first = self.width - len(self.scaled)
-        coefficients = slopes[..., :first] @ self.rotation[:, :first].T
-        coefficients[..., self.scaled] = slopes[..., first:] * self._factors
+        coefficients = super().rotate(slopes[..., : self._first])
+        coefficients[..., self.scaled] = slopes[..., self._first :] * self.factors
         return coefficients
 
-    def unrotate(self, coefficients: Array) -> Array:
-        first = self.width - len(self.scaled)
-        rotated = self.rotation[:, :first].any(axis=1)
-        slopes = np.linalg.solve(self.rotation[rotated, :first], coefficients[rotated])
-        return np.append(slopes, coefficients[self.scaled] / self._factors)
+    def by_slope(self, row: Array) -> Array:
+        return np.append(super().by_slope(row), row[self.scaled] * self.factors)
 
-    @cached_property
-    def _factors(self) -> Array:
-        """The coefficient of each scaled column at a slope of 1."""
-        return self.rotation[self.scaled, np.arange(self.width - len(self.scaled), self.width)]
+    def unrotate(self, coefficients: Array) -> Array:
+        return np.append(super().unrotate(coefficients), coefficients[self.scaled] / self.factors)
+
+    @property
+    def _first(self) -> int:
+        """The place of the first scaled column among the slopes."""
+        return self.rotation.shape[1]
 
     @cached_property
     def _raw_origin(self) -> Array:
         return self.origin if self.design.centre is None else self.origin + self.design.centre
 
-    @cached_property
+    @property
     def _dense_width(self) -> int:
-        sparse = self.design.positions[self.design.matrix.dense.shape[1] :]
-        return self.width - int(np.isin(self.scaled, sparse).sum())
+        return self.width - self.levels
+
+    @cached_property
+    def _dense_rotation(self) -> Array:
+        """The coefficients of the dense columns at a slope of 1 in each of the dense covariates."""
+        positions = self.design.positions[: self.design.matrix.dense.shape[1]]
+        own = slice(self._dense_width - self._first)
+        scaling = (positions[:, None] == self.scaled[own]) * self.factors[own]
+        return np.hstack([self.rotation[positions], scaling])
 
     @cached_property
     def _sparse_map(self) -> tuple[Index, Array]:
         """For each sparse column its place among the sparse slopes and its factor, or two zeros."""
-        sparse = self.design.positions[self.design.matrix.dense.shape[1] :]
-        block = self.rotation[sparse, self._dense_width :]
-        return block.argmax(axis=1).astype(np.int32), block.max(axis=1)
+        factors = np.zeros(len(self.known))
+        factors[self.scaled] = self.factors
+        factors = factors[self.design.positions[self.design.matrix.dense.shape[1] :]]
+        return np.where(factors > 0, np.cumsum(factors > 0) - 1, 0).astype(np.int32), factors
 
-    def _factorise(self, weights: Array | None, ones_first: bool) -> tuple[Array, Array | None]:
-        """Return a Cholesky factor, or a combination of ones and covariates that vanishes."""
+    def _factorise(self, weights: Array | None, ones_first: bool) -> tuple[AnyMatrix, Array | None]:
+        """Return the `root`, or a combination of ones and covariates that vanishes."""
         products = self._mean_products(weights)
-        factor, dependent = _cholesky(products if ones_first else products[1:, 1:])
-        if dependent is None or ones_first:
-            return factor, dependent
-        return factor, np.append(0.0, dependent)
+        reduced = eliminate_levels(products if ones_first else products[1:, 1:], _COLLINEAR)
+        factor, dependent = _cholesky(reduced.matrix)
+        if dependent is None:
+            return reduced.root(dtrtri(factor)[0]), None
+        dependent = reduced.in_full(dependent)
+        dependent[abs(dependent) < _NO_PART * abs(dependent).max()] = 0.0
+        return None, dependent if ones_first else np.append(0.0, dependent)
 
-    def _mean_products(self, weights: Array | None) -> Array:
+    def _mean_products(self, weights: Array | None) -> AnyMatrix:
         """Return those of a column of ones and the covariates, with the first penalties."""
-        X, products = self.design, np.zeros((1, 1 + self.width, 1 + self.width))
-        total = len(X) if weights is None else weights.sum()
-        for span in spans(len(X), LONG_BLOCK):
+        X, size = self.design, 1 + self.width
+        products = structured.zeros(1, size, self.levels > structured.MANY_LEVELS)
+        total, raw = len(X) if weights is None else weights.sum(), np.zeros(self.width)
+        for span in spans(len(X), block_length(size)):
             covariates = self.covariates(X[span])
             shares = (np.ones(len(covariates)) if weights is None else weights[span]) / total
-            products[0, 0, 1:] += covariates.sums(shares)
-            covariates.add_gram(products[:, 1:, 1:], shares[None], covariates)
-        gram, raw = products[0, 1:, 1:], products[0, 0, 1:].copy()
-        shift = np.outer(raw - self.means / 2, self.means)
-        gram -= shift
-        gram -= shift.T
-        products[0, 0] = products[0, :, 0] = np.append(1.0, raw - self.means)
+            raw += covariates.sums(shares)
+            covariates.add_gram(products, shares[None], covariates, 1, 1)
+        diagonal = np.append(1.0, np.zeros(self.width))
         for slopes, squares in self.penalties.values():
-            gram[slopes, slopes] += first_penalty(total, len(X)) * squares
-        return products[0]
+            diagonal[1 + slopes] = first_penalty(total, len(X)) * squares
+        add_diagonal(products, 0, diagonal)
+        add_block(products, 0, 1, (raw - self.means)[None, None])
+        add_block(products, 1, 0, (raw - self.means)[None, :, None])
+        shift = np.pad(np.column_stack([raw - self.means / 2, self.means]), [(1, 0), (0, 0)])
+        return plus_product(products[0], -shift, shift[:, ::-1])
 
     def _with_level(self, weights: Array | None) -> "WideBasis":
         """Return the basis with a level in place of a sparse column, if those span a constant."""
@@ -189,15 +219,9 @@ class WideBasis(Basis):
         if dependent is None or abs(dependent[0]) < 1e-6 * abs(dependent).max():
             return self
         shares = dependent[1:] / -dependent[0]
-        shares[abs(shares) < 1e-8 * abs(shares).max()] = 0.0
-        first = self.width - len(self.scaled)
-        left_out = int(np.argmax(abs(shares[first:])))
-        return replace(
-            self,
-            constant=self.rotation @ shares,
-            rotation=np.delete(self.rotation, first + left_out, axis=1),
-            scaled=np.delete(self.scaled, left_out),
-        )
+        left_out = int(np.argmax(abs(shares[self._first :])))
+        scaled, factors = np.delete(self.scaled, left_out), np.delete(self.factors, left_out)
+        return replace(self, constant=self.rotate(shares), scaled=scaled, factors=factors)
 
     def _collinear(self, dependent: Array, squares: Array) -> ValueError:
         level, slopes = (0.0, dependent) if self.constant is None else (dependent[0], dependent[1:])
@@ -218,7 +242,7 @@ def _moments(X: Design, weights: Array | None) -> tuple[Array, Array]:
     """Return the weighted mean of each column, and its mean square before any centring."""
     shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
     means, squares = np.zeros((2, len(X.columns)))
-    for span in spans(len(X), LONG_BLOCK):
+    for span in spans(len(X), block_length(len(X.columns))):
         rows = X.matrix[span]
         squared = Matrix(rows.dense**2, None if rows.sparse is None else rows.sparse.power(2))
         means[X.positions] += rows.sums(shares[span])

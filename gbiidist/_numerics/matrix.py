@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gbiidist._numerics.arrays import Array, Index, inner_products
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, inner_products
+from gbiidist._numerics.structured import add_block, add_diagonal
+
+#: A block of rows has a cost for each column too, which stays small up to this many for each row.
+_COLUMNS_A_ROW = 4
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,23 @@ class Matrix:
         by_level = by_level.reshape(*values.shape[:-1], self.sparse.shape[1])
         return np.concatenate([inner_products(values, self.dense), by_level], axis=-1)
 
-    def add_gram(self, total: Array, weights: Array, other: "Matrix") -> None:
+    def add_gram(
+        self, total: Any, weights: Array, other: "Matrix", row: int = 0, column: int = 0
+    ) -> None:
         """Add ``X' diag(w) Y`` to each matrix of a stack, given a row of weights for each.
 
-        It works in place because only a few entries of a categorical block are not zero.
+        Its corner is at the `row` and `column`. Off the diagonal, its mirror image is added too.
         """
+
+        def add(stack: Any, i: int, j: int, blocks: Any) -> None:
+            add_block(stack, row + i, column + j, blocks)
+            if row != column:
+                turned = blocks.swapaxes(1, 2) if blocks.ndim == 3 else blocks.T
+                add_block(stack, column + j, row + i, turned)
+
         rows, columns = self.dense.shape[1], other.dense.shape[1]
         upper = other.sums(weights[:, None] * self.dense.T)
-        total[:, :rows] += upper
+        add(total, 0, 0, upper)
         if self.sparse is None:
             return
         lower = (
@@ -57,10 +70,17 @@ class Matrix:
             if other is self
             else Matrix(self.dense[:, :0], self.sparse).sums(weights[:, None] * other.dense.T)
         )
-        total[:, rows:, :columns] += lower.swapaxes(1, 2)
-        if other.sparse is not None:
-            for matrix, weight in zip(total[:, rows:, columns:], weights, strict=True):
-                _add_sparse_gram(matrix, self.sparse, weight, other.sparse)
+        add(total, rows, 0, lower.swapaxes(1, 2))
+        if other.sparse is None:
+            return
+        for stack, weight in zip(total[:, None], weights, strict=True):
+            left, weighted = self.sparse, scale_rows(other.sparse, weight)
+            if other is self and np.diff(left.indptr).max(initial=0) <= 1:
+                # The levels of one factor share no row, so their block is diagonal.
+                sums = np.bincount(left.indices, left.data * weighted.data, left.shape[1])
+                add_diagonal(stack, row + rows, sums.astype(float))
+            else:
+                add(stack, rows, columns, left.T @ weighted)
 
     def toarray(self, columns: Index | slice = slice(None)) -> Array:
         if self.sparse is None:
@@ -84,17 +104,9 @@ def _rows(matrix: csr_array, rows: Any) -> csr_array:
     return csr_array(parts, shape=(len(pointers) - 1, matrix.shape[1]))
 
 
-def _add_sparse_gram(total: Array, left: csr_array, weights: Array, right: csr_array) -> None:
-    weighted = scale_rows(right, weights)
-    if left is right and np.diff(left.indptr).max(initial=0) <= 1:
-        # The levels of one factor share no row, so their block is diagonal.
-        diagonal = np.arange(len(total))
-        total[diagonal, diagonal] += np.bincount(
-            left.indices, left.data * weighted.data, len(total)
-        )
-    else:
-        block = (left.T @ weighted).tocoo()
-        total[block.row, block.col] += block.data
+def block_length(width: int, least: int = LONG_BLOCK) -> int:
+    """Return the rows to take at once, so that a pass takes time linear in rows and columns."""
+    return max(least, width // _COLUMNS_A_ROW)
 
 
 def scale_rows(matrix: csr_array, factors: Array) -> csr_array:

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Model
@@ -19,6 +18,7 @@ from gbiidist._likelihood.atoms.odds import Odds
 from gbiidist._likelihood.box import Box
 from gbiidist._likelihood.objective import Totals
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import add_block, padded, stacked
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.engine import Params, conclude, descend_from, estimate, llf_of
@@ -81,10 +81,13 @@ class Split:
     def _beside(self, found: Estimate) -> Estimate:
         """Return the family's estimate with the odds that do not depend on it."""
         family, odds = found.optimum, self._alone
+        own = len(family.z)
+        hessian = padded(stacked(family.hessian), own + odds.z.size)
+        add_block(hessian, own, own, odds.hessian)
         both = odds._replace(
             z=np.append(family.z, odds.z)[None],
             gradient=np.append(family.gradient, odds.gradient)[None],
-            hessian=block_diag(family.hessian, odds.hessian[0])[None],
+            hessian=hessian,
         )
         optimum = Optimum(family.problem.with_odds(self.odds), both)
         converged = found.converged and odds.gain[0] < tuning.CONVERGED * family.problem.unit

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,9 +10,11 @@ from scipy.sparse import csr_array
 from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import Expansion, describe, slope_of
+from gbiidist._likelihood.sums import has_many_levels
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.structured import AnyMatrix, Structured, plus_product
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.problem import Problem
 
@@ -69,34 +71,44 @@ def scale_shares(problem: Problem) -> Array:
     return shares
 
 
-def parameter_jacobian(problem: Problem, z: Array) -> Array:
+def parameter_jacobian(problem: Problem, z: Array) -> AnyMatrix:
     """Return the derivatives of the shapes and coefficients at one point, a row for each."""
-    chart, sample = problem.chart, problem.sample
+    chart, sample, predictors = problem.chart, problem.sample, problem.likelihood.predictors
     at, place = chart.expand(z[None, : chart.size]), {n: j for j, n in enumerate(problem.names)}
-    jacobian = np.zeros((len(place), len(z)))
-    for name, shape in chart.shapes(at).items():
-        jacobian[place[name], : chart.size] = jets.gradient(shape)
+    # Each part has rows, columns and values.
+    parts: list[tuple[Any, ...]] = [
+        (np.full(chart.size, place[name]), np.arange(chart.size), jets.gradient(shape)[0])
+        for name, shape in chart.shapes(at).items()
+    ]
     designs = [(sample.observations.X, sample.basis), *sample.stretches]
-    for (X, basis), predictor in zip(designs, problem.likelihood.predictors, strict=True):
-        rows, by_slope = (
-            np.array([place[name] for name in X.columns], int),
-            jacobian[:, chart.size :],
-        )
-        by_slope[rows, predictor.columns] = abs(predictor.factor) * basis.rotation
-        if basis.constant is not None:
-            carriers = np.flatnonzero(basis.constant)
-            shares, mean = basis.constant[carriers, None], basis.origin @ basis.rotation
-            by_slope[rows[carriers], predictor.columns] -= shares * abs(predictor.factor) * mean
-    if len(carriers := np.flatnonzero(shares := scale_shares(problem))):
-        jacobian[carriers, : chart.size] = shares[carriers, None] * jets.gradient(
-            chart.log_scale(at)
-        )
+    for (X, basis), predictor in zip(designs, predictors, strict=True):
+        rows, slopes, values = basis.entries
+        rows = np.array([place[name] for name in X.columns], int)[rows]
+        first = chart.size + predictor.columns.start
+        parts.append((rows, first + slopes, abs(predictor.factor) * values))
+    if odds := problem.odds:
+        rows, columns = np.nonzero(odds.to_coefficients)
+        corner = len(place) - odds.size, len(z) - odds.size
+        parts.append((corner[0] + rows, corner[1] + columns, odds.to_coefficients[rows, columns]))
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     if problem.model.stretched:
-        rows = np.array([place[name] for name in STRETCH_SHAPES])
-        jacobian[rows] *= parameter_values(problem, z[None])[0, rows, None]
-    if problem.odds:
-        jacobian[-problem.odds.size :, problem.odds_coordinates] = problem.odds.to_coefficients
-    return jacobian
+        is_logged = np.isin(rows, [place[name] for name in STRETCH_SHAPES])
+        values[is_logged] *= parameter_values(problem, z[None])[0, rows[is_logged]]
+    if has_many_levels(predictors):
+        jacobian: AnyMatrix = Structured(csr_array((values, (rows, columns)), (len(place), len(z))))
+    else:
+        jacobian = np.zeros((len(place), len(z)))
+        jacobian[rows, columns] = values
+    if not (shares := scale_shares(problem)).any():
+        return jacobian
+    # The intercept is the average row's log scale, less what the slopes add to that row.
+    level = np.zeros(len(z))
+    level[: chart.size] = jets.gradient(chart.log_scale(at))
+    if sample.basis.constant is not None:
+        level[chart.size :][: sample.slopes] = -chart.spread * sample.basis.by_slope(
+            sample.basis.origin
+        )
+    return plus_product(jacobian, shares[:, None], level[:, None])
 
 
 class Optimum:
@@ -110,13 +122,8 @@ class Optimum:
         self.params = dict(zip(self.names, self.values.tolist(), strict=True))
 
     @cached_property
-    def jacobian(self) -> Array:
+    def jacobian(self) -> AnyMatrix:
         return parameter_jacobian(self.problem, self.z)
-
-    def in_parameters(self, directions: Array) -> Array:
-        """Return how directions of the coordinates, as columns, move the parameters."""
-        # Most coefficients of a wide problem have a coordinate each.
-        return (csr_array(self.jacobian) if self.problem.is_wide else self.jacobian) @ directions
 
     @cached_property
     def at(self) -> Expansion:

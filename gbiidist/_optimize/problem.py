@@ -225,7 +225,9 @@ class Problem:
             likelihood.penalties["resolution"] = resolution(thin.typical_step)
         if self.model.stretched:
             # The family's own stretch divides the information by about L R, as wider shapes would.
-            spread, tail = (basis.rotation[0] for _, basis in self.sample.stretches)
+            spread, tail = (
+                basis.by_slope(np.eye(1, len(X.columns))[0]) for X, basis in self.sample.stretches
+            )
             first = self.chart.size + self.sample.slopes
             widening = np.zeros(self.size)
             widening[first : self.odds_coordinates.start] = np.append(spread, tail / 2)

@@ -193,6 +193,9 @@ FIRST_DAMPING, DAMPING_GROWTH = 1e-12, 100.0
 WEIGHT_UPDATES, WEIGHT_ROUNDS = 30, 20
 #: The weights are final when about this much restricted log-likelihood is left to gain.
 WEIGHT_TOLERANCE = 2e-3
+#: Beyond this many degrees of freedom the tolerance shrinks in proportion, so that the variance of
+#: thousands of levels has four digits. With thin levels integrated out it would take too long.
+PRECISE_DEGREES = 20.0
 #: The longest step in the log of a weight, and the range of the secant method's factor.
 LONGEST_WEIGHT_STEP, WEIGHT_STEP_FACTORS = 3.0, (0.5, 10.0)
 #: A term with fewer degrees of freedom has been shrunk away, and its weight stops growing.

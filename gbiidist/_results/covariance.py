@@ -3,14 +3,22 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from math import nan
 
 import numpy as np
+from scipy import sparse
 
-from gbiidist._likelihood.scores import score_products
-from gbiidist._numerics.arrays import Array, Index
+from gbiidist._likelihood.scores import Products, group_sums, row_products
+from gbiidist._numerics.arrays import Array, Index, Mask
+from gbiidist._numerics.structured import (
+    AnyMatrix,
+    Structured,
+    beside,
+    dense,
+    plus_diagonal,
+    row_squares,
+)
 from gbiidist._results.edges import Edges
-from gbiidist._results.information import Directions, directions
+from gbiidist._results.information import Directions, directions, square_root
 
 #: A bend is a kink if it is this much narrower than the losses' spread and holds this few of them.
 _NARROW, _FEW = 10.0, 30.0
@@ -24,10 +32,26 @@ _MOST_SECANTS = 100
 
 @dataclass(frozen=True)
 class Covariance:
-    #: Over the parameters in order: nan where no Wald error is valid, 0 for fixed ones.
-    matrix: Array
+    """That of some parameters is ``root @ root.T``, which with many levels is never formed."""
+
+    #: It has a row for each parameter, of zeros for a fixed one.
+    root: AnyMatrix
+    #: Where no Wald error is valid.
+    lacking: Mask
     #: At a kink, what stands in for the curvature: "scores", "secants" or "not robust".
-    kink: str | None
+    kink: str | None = None
+
+    @cached_property
+    def errors(self) -> Array:
+        return np.where(self.lacking, np.nan, np.sqrt(row_squares(self.root)))
+
+    def __getitem__(self, places: Index | Mask) -> "Covariance":
+        return Covariance(self.root[places], self.lacking[places], self.kink)
+
+    def toarray(self) -> Array:
+        matrix = dense(self.root @ self.root.T)
+        matrix[self.lacking] = matrix[:, self.lacking] = np.nan
+        return (matrix + matrix.T) / 2
 
 
 class Curvature:
@@ -51,35 +75,48 @@ class Curvature:
         """Return the covariance of the parameters, with the edges held where they are."""
         found, jacobian = self.directions, self.optimum.jacobian
         root = _informed(found)
-        loadings = self.optimum.in_parameters(root)
-        if self.is_sandwich:
-            matrix = loadings @ (root.T @ self.score_products[1] @ root) @ loadings.T
-        else:
-            matrix = loadings @ loadings.T
+        loadings = jacobian @ root
         flat_shapes = found.steps[:, ~self.edges.held[found.unresolved]]
         along_ridges = jacobian @ np.hstack([found.locations.ridges, flat_shapes])
-        lacking = np.linalg.norm(along_ridges, axis=1) > np.linalg.norm(loadings, axis=1)
-        lacking |= np.isin(self.optimum.names, list(at_boundary))
-        # Rounding may leave a sandwich of few groups a little short of symmetric or positive.
-        matrix = (matrix + matrix.T) / 2
-        np.fill_diagonal(matrix, abs(matrix.diagonal()))
-        matrix[lacking] = matrix[:, lacking] = nan
-        return Covariance(matrix, self.kink)
+        lacking = row_squares(along_ridges) > row_squares(loadings)
+        if at_boundary:
+            lacking |= [name in at_boundary for name in self.optimum.names]
+        if self.is_sandwich:
+            loadings = loadings @ (root.T @ self.score_root)
+        return Covariance(loadings, lacking, self.kink)
 
     @cached_property
-    def score_products(self) -> tuple[Array, Array]:
-        """The sum of the scores' outer products by row, and by cluster."""
-        problem, z, groups = self.optimum.problem, self.optimum.z, self._groups
-        outer, by_group = score_products(problem.likelihood.row_gradients(z), groups)
+    def score_products(self) -> AnyMatrix:
+        """The sum of the outer products of the rows' scores."""
+        problem = self.optimum.problem
         # A penalty stands for a prior, whose information is its own variance too.
-        prior = problem.ridge
-        outer[np.diag_indices(len(z))] += prior
+        return plus_diagonal(
+            row_products(problem.likelihood.row_gradients(self.optimum.z)), problem.ridge
+        )
+
+    @cached_property
+    def score_root(self) -> AnyMatrix:
+        """A root of the variance of the score, from its sums by cluster if there are clusters."""
+        problem, groups = self.optimum.problem, self._groups
         if groups is None:
-            return outer, outer
+            return square_root(self.score_products)
         weights = problem.odds.weights if problem.odds else problem.sample.observations.weights
         if (count := np.count_nonzero(np.bincount(groups, weights))) < 2:
             raise ValueError("Clustered errors need at least two groups, but there is only one.")
-        return outer, by_group * (count / (count - 1)) + np.diag(prior)
+        sums = group_sums(problem.likelihood.row_gradients(self.optimum.z), groups)
+        factors = np.full(len(sums.matrix), count / (count - 1))
+        if not sums.is_large:
+            return square_root(plus_diagonal(Products().add(sums, factors).total(), problem.ridge))
+        # A cluster may span many levels, whose products would fill the matrix.
+        by_group = beside([sums.matrix.dense, sums.matrix.sparse]) @ sums.to_coordinates
+        prior = Structured(sparse.diags_array(np.sqrt(problem.ridge)))
+        return beside([by_group.T * np.sqrt(factors), prior])
+
+    def score_variance(self, steps: Array) -> Array:
+        """Return the covariance of the score along a few directions."""
+        if self._groups is None:
+            return steps.T @ self.score_products @ steps
+        return (along := steps.T @ self.score_root) @ along.T
 
     def _has_kink(self) -> bool:
         chart, problem = self.optimum.chart, self.optimum.problem
@@ -92,16 +129,16 @@ class Curvature:
                 return True
         return False
 
-    def _at_kink(self) -> Array:
+    def _at_kink(self) -> AnyMatrix:
         """Return the scores' products, and what they miss of a threshold that rests on a loss.
 
         The other losses pull it there with a slope g, which is 0 at a smooth maximum. That is worth
         an information of g squared, as at a face. Without it a hard upper bound seems unknown.
         """
-        information, chart = self.score_products[0].copy(), self.optimum.chart
+        added, chart = np.zeros(len(self.optimum.z)), self.optimum.chart
         if chart.model.join and chart.free_level and not self.edges.held[0]:
-            information[0, 0] += self.optimum.gradient[0] ** 2
-        return information
+            added[0] = self.optimum.gradient[0] ** 2
+        return plus_diagonal(self.score_products, added)
 
     def _across_kink(self) -> Array | None:
         """Return the Hessian with secants for the coordinates that move the rows past the kink.
@@ -112,17 +149,17 @@ class Curvature:
         moving = np.flatnonzero(np.isinf(self.edges.distance))
         if len(moving) > _MOST_SECANTS:
             return None
-        variances = self.score_products[0].diagonal()[moving]
+        variances = self.score_products.diagonal()[moving]
         steps = 2 * (problem.weight / problem.unit) ** (1 / 6) / np.sqrt(variances)
         shifts = steps[:, None] * np.eye(len(z))[moving]
         ahead, behind = (problem.likelihood(z + way)[1] for way in (shifts, -shifts))
         secants = (ahead - behind) / (2 * steps[:, None])
         if not (secants[:, moving].diagonal() < _AT_HARD_BOUND * variances).all():
             return None
-        averaged = self.edges.hessian.copy()
+        averaged = dense(self.edges.hessian).copy()
         averaged[moving], averaged[:, moving] = secants, secants.T
         return (averaged + averaged.T) / 2
 
 
-def _informed(found: Directions) -> Array:
-    return np.hstack([found.shapes, found.locations.informed])
+def _informed(found: Directions) -> AnyMatrix:
+    return beside([found.shapes, found.locations.informed])

@@ -9,7 +9,8 @@ import numpy as np
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import LEAST_P
 from gbiidist._likelihood.terms import Rows
-from gbiidist._numerics.arrays import Array, Mask, spans
+from gbiidist._numerics.arrays import Array, Mask
+from gbiidist._numerics.structured import AnyMatrix, plus_diagonal
 from gbiidist._optimize.effects.thin import integrate_at
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Optimum
@@ -91,7 +92,7 @@ class Edges:
         runs = Runs(z[None], *problem.likelihood(z[None]), np.zeros(1), np.zeros(1, int))
         return cls(Optimum(problem, runs))
 
-    def runs_off(self, log_gradients: Array) -> Any:
+    def runs_off(self, log_gradients: AnyMatrix) -> Any:
         """Return whether each quantity tends to zero or infinity with an edge."""
         return (abs(log_gradients @ self._paths) > _POWER).any(axis=-1)
 
@@ -166,7 +167,7 @@ class Edges:
         if sample.observations.trunc_lower is None:
             return False
         level = self.optimum.at.level[0, 0] - _ROUNDING * self.chart.spread
-        blocks = map(self._standardised, spans(sample.size))
+        blocks = map(self._standardised, sample.spans())
         return all(np.all((rows.lowest >= level) | (rows.weight == 0)) for rows in blocks)
 
     def _log_kernel(self, t: Array) -> Array:
@@ -177,7 +178,7 @@ class Edges:
         tail, number = self.chart.sides[-1], len(self.chart.sides) - 1
         return self.chart.roles.index((number, str(tail.lead))) if tail.tau == inf else 0
 
-    def _straightened_hessian(self) -> Array:
+    def _straightened_hessian(self) -> AnyMatrix:
         """Return the Hessian in the level itself and the logs of the distances to lower faces.
 
         Valleys to those faces are straight there. In the chart they are curved, and the little
@@ -188,7 +189,7 @@ class Edges:
         bend[low] = gradient[low] / self.distance[low]
         if self.chart.free_level:
             bend[0] = -gradient[0] * np.tanh(self.optimum.z[0])
-        return self.optimum.hessian + np.diag(bend)
+        return plus_diagonal(self.optimum.hessian, bend)
 
     def _straighten_paths_to_kinks(self, units: Array) -> None:
         """Let p run off where its bend is narrower than any sample can tell from a kink.

@@ -14,11 +14,13 @@ from gbiidist._atoms.mixing import Atoms
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.observations import Observations
 from gbiidist._data.settings import Settings
+from gbiidist._data.sizes import refuse_bytes
 from gbiidist._families.hooks import model_of
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._likelihood.compress import Residuals
+from gbiidist._numerics import structured
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize.atoms import Split
 from gbiidist._optimize.problem import Problem
@@ -33,6 +35,9 @@ from gbiidist._results.names import ByName, Names
 from gbiidist._results.record import Reader, Record, Rows
 from gbiidist._results.solution import Solution
 from gbiidist._results.tails.unseen import unseen_notes
+
+#: The dense covariance matrix is held this many times while it is made.
+_COPIES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,16 +216,21 @@ class Fit(Record):
         return np.array([value if self.names.is_log_scale(name) else 1 for name, value in pairs])
 
     @property
-    def _covariance(self) -> Array:
-        return self.names.with_probabilities(self.vector, self.uncertainty.matrix)
+    def _covariance(self) -> Covariance:
+        found = self.uncertainty
+        root = found.root * ~found.lacking[:, None]
+        return replace(found, root=self.names.with_probabilities(self.vector, root))
 
     def cov_params(self) -> Array:
+        count = len(self.vector)
+        what = f"The covariance matrix has {count:,} rows and columns"
+        refuse_bytes(what, _COPIES * 8 * count**2, "bse and credibility() have the errors.")
         with np.errstate(over="ignore"):
-            return self._covariance * self._jacobian * self._jacobian[:, None]
+            return self._covariance.toarray() * self._jacobian * self._jacobian[:, None]
 
     @cached_property
     def bse(self) -> Mapping[str, float]:
-        errors = np.sqrt(np.diag(self._covariance)) * self._jacobian
+        errors = self._covariance.errors * self._jacobian
         return ByName(zip(self.params, errors.tolist(), strict=True))
 
     @cached_property
@@ -263,9 +273,11 @@ class Fit(Record):
 
     def stored(self) -> dict[str, Any]:
         """Return the fit as plain data, from which `restore` makes it again."""
-        return storage.pack(
-            self.family, self.dataset, self.settings, self.solution, self.uncertainty
+        # With many levels the covariance would outweigh the rows, from which it is found again.
+        uncertainty = (
+            self.covariance if len(self.vector) > structured.MANY_LEVELS else self.uncertainty
         )
+        return storage.pack(self.family, self.dataset, self.settings, self.solution, uncertainty)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker process gets the plain data too, and not the engine's working arrays.

@@ -1,8 +1,8 @@
 """An information matrix as independent directions of unit variance.
 
-The level and the coefficients, which may be thousands, are eliminated by one Cholesky
-factorisation. That leaves the few shapes. Nothing is repaired: a direction with no curvature is set
-aside as a ridge. Directions are columns, over all the coordinates.
+The levels of large factors are eliminated, and then the level and the other coefficients by one
+Cholesky factorisation. That leaves the few shapes. Nothing is repaired: a direction with no
+curvature is set aside as a ridge. Directions are columns, over all the coordinates.
 """
 
 from typing import NamedTuple
@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from gbiidist._likelihood.levels.elimination import eliminate_levels
 from gbiidist._numerics.arrays import Array, Index, Mask
+from gbiidist._numerics.structured import AnyMatrix, dense, placed
+from gbiidist._optimize.newton.elimination import inverse_root
 from gbiidist._optimize.optimum import Optimum
 
 #: The data say nothing of a shape with less information: its error is many times its range.
 _LEAST_FOR_SHAPE = 1e-3
 #: One exact loss tells more than this of a shift by one spread.
 LEAST_FOR_SHIFT = 0.02
+#: Only directions with under this share of the information of complete rows can run off.
+WEAK = 1e-3
 #: The share of the sample's weight below which a curvature is a rounding error.
 _ROUNDING = 1e-14
 
@@ -25,7 +30,7 @@ class Locations(NamedTuple):
     """The directions of the level and the coefficients, while the shapes stay as they are."""
 
     #: Each is one standard deviation long.
-    informed: Array
+    informed: AnyMatrix
     #: Each moves a typical row by about one spread.
     ridges: Array
     #: The other coordinates, and a unit step in each with the locations following at their best.
@@ -43,7 +48,7 @@ class Directions(NamedTuple):
     steps: Array
 
 
-def eliminate_locations(optimum: Optimum, information: Array, held: Mask) -> Locations:
+def eliminate_locations(optimum: Optimum, information: AnyMatrix, held: Mask) -> Locations:
     chart, problem, size = optimum.chart, optimum.problem, len(optimum.z)
     is_location = np.arange(size) >= chart.size
     per_spread = np.ones(size)
@@ -55,20 +60,25 @@ def eliminate_locations(optimum: Optimum, information: Array, held: Mask) -> Loc
     own, others = np.flatnonzero(is_location), np.flatnonzero(~is_location)
 
     block = information[np.ix_(own, own)] * per_spread[own] * per_spread[own, None]
-    factor, order = _pivoted_cholesky(block, _ROUNDING * problem.weight)
-    root = np.zeros((size, len(own)))
+    reduced = eliminate_levels(block, max(WEAK * problem.weight, LEAST_FOR_SHIFT * problem.unit))
+    factor, order = _pivoted_cholesky(reduced.matrix, _ROUNDING * problem.weight)
+    root = np.zeros(factor.shape)
     if len(own):
-        root[own[order]] = lapack.dtrtri(factor, lower=True)[0].T * per_spread[own[order], None]
+        root[order] = lapack.dtrtri(factor, lower=True)[0].T
     flat = factor.diagonal() ** 2 <= LEAST_FOR_SHIFT * problem.unit
-    informed, ridges = root[:, ~flat], root[:, flat] * factor.diagonal()[flat]
+    ridges = reduced.in_full(root[:, flat] * factor.diagonal()[flat])
+    informed, ridges = (
+        placed(each, own, size) * per_spread[:, None]
+        for each in (reduced.root(root[:, ~flat]), ridges)
+    )
 
-    steps = -informed @ (informed.T @ information[:, others])
+    steps = -(informed @ (dense(information[others]) @ informed).T)
     steps[others] = np.eye(len(others))
     return Locations(informed, ridges, others, steps)
 
 
 def directions(
-    optimum: Optimum, information: Array, held: Mask, known: Locations | None = None
+    optimum: Optimum, information: AnyMatrix, held: Mask, known: Locations | None = None
 ) -> Directions:
     """Go on through the shapes, by Gram-Schmidt in the information's inner product.
 
@@ -94,10 +104,15 @@ def directions(
     return Directions(locations, locations.steps @ root, locations.others[unresolved], in_full)
 
 
-def square_root(covariance: Array) -> Array:
+def square_root(covariance: AnyMatrix) -> AnyMatrix:
     """Return R such that ``R R'`` is a matrix that may be singular."""
-    factor, order = _pivoted_cholesky(covariance, 0.0)
-    return factor[np.argsort(order)]
+    sizes = np.sqrt(abs(covariance.diagonal()))
+    units = 1 / np.where(sizes > 0, sizes, 1.0)
+    correlation = covariance * units * units[:, None]
+    if not isinstance(correlation, np.ndarray):
+        return (correlation @ inverse_root(correlation)[0]) * sizes[:, None]
+    factor, order = _pivoted_cholesky(correlation, _ROUNDING)
+    return factor[np.argsort(order)] * sizes[:, None]
 
 
 def _pivoted_cholesky(matrix: Array, least: float) -> tuple[Array, Index]:

@@ -10,6 +10,7 @@ from gbiidist._data.design import INTERCEPT, THRESHOLD
 from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.sides import Side
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import dense, row_squares
 from gbiidist._results.edges import Edges
 from gbiidist._results.separation import NO_PART
 
@@ -59,7 +60,8 @@ def at_boundary(edges: Edges, limits: list[Limit]) -> tuple[str, ...]:
     sizes = {name: optimum.params[name] for name in shapes if name != "slope"}
     for name, share in _intercepts(edges).items():
         sizes[name] = share * _SCALE_MOVES * min(chart.spread, 1.0)
-    moving = edges.runs_off(optimum.jacobian / [[sizes.get(name, inf)] for name in optimum.names])
+    units = np.array([sizes.get(name, inf) for name in optimum.names])
+    moving = edges.runs_off(optimum.jacobian * (1 / units[:, None]))
     named = frozenset().union(*(limit.parameters for limit in limits))
     pairs = zip(optimum.names, moving, strict=True)
     return tuple(name for name, moves in pairs if moves or name in named)
@@ -88,8 +90,8 @@ def _moved_by(edges: Edges, directions: Array) -> frozenset[str]:
     optimum = edges.optimum
     first = len(edges.chart.model.shapes)
     gradients = optimum.jacobian[first:]
-    lengths = np.linalg.norm(gradients[:, edges.chart.size :], axis=1, keepdims=True)
-    lengths = np.maximum(lengths, abs(gradients[:, :1]) * edges.chart.free_level)
+    lengths = np.sqrt(row_squares(gradients[:, edges.chart.size :]))[:, None]
+    lengths = np.maximum(lengths, abs(dense(gradients[:, :1])) * edges.chart.free_level)
     moves = abs(gradients @ directions) / np.linalg.norm(directions, axis=0)
     involved = (moves > NO_PART * lengths).any(axis=1)
     return frozenset(np.array(optimum.names[first:])[involved].tolist())

@@ -15,6 +15,7 @@ from gbiidist._data.table import few
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import AnyMatrix, beside, dense
 
 
 class ByName(dict[str, Any]):
@@ -76,16 +77,14 @@ class Names:
             values[place] = np.exp(log_probabilities(vector[place]))[:-1]
         return values
 
-    def with_probabilities(self, vector: Array, covariance: Array) -> Array:
-        """Return a covariance with the probabilities in place of their log odds."""
+    def with_probabilities(self, vector: Array, root: AnyMatrix) -> AnyMatrix:
+        """Return the root of a covariance, with the probabilities in place of their log odds."""
         if not self.has_probabilities:
-            return covariance
-        place, lacking = self.probabilities, np.isnan(covariance)
+            return root
+        place = self.probabilities
         p = self.values(vector)[place]
-        jacobian, matrix = np.diag(p) - np.outer(p, p), np.where(lacking, 0.0, covariance)
-        matrix[place] = jacobian @ matrix[place]
-        matrix[:, place] = matrix[:, place] @ jacobian
-        return np.where(lacking, np.nan, matrix)
+        own = (np.diag(p) - np.outer(p, p)) @ dense(root[place])
+        return beside([root[: place.start].T, own.T]).T
 
     def is_positive(self, name: str) -> bool:
         """Whether the estimation's parameter of this name is a shape that must be positive."""

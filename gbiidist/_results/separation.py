@@ -4,13 +4,12 @@ import numpy as np
 
 from gbiidist._data.frequencies import is_censored, weights_of
 from gbiidist._likelihood.terms import Rows
-from gbiidist._numerics.arrays import Array, Mask, spans
+from gbiidist._numerics.arrays import Array, Mask
+from gbiidist._numerics.structured import dense, row_squares
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.effects.layout import Layout
-from gbiidist._results.information import LEAST_FOR_SHIFT, Locations
+from gbiidist._results.information import LEAST_FOR_SHIFT, WEAK, Locations
 
-#: Only directions with under this share of the information of complete rows need a look.
-_WEAK = 1e-3
 #: A row or a coefficient takes no part in a direction if it moves by under this share of the most.
 NO_PART = 1e-3
 #: No two risks differ in their spread by this factor, unless one has collapsed on its losses.
@@ -27,8 +26,8 @@ def runaway_directions(optimum: Optimum, locations: Locations) -> Array:
     problem, sample = optimum.problem, optimum.problem.sample
     if not sample.stretches and (sample.observations.complete or not sample.slopes):
         return np.zeros((len(optimum.z), 0))
-    lengths = np.linalg.norm(locations.informed, axis=0)
-    weak = locations.informed[:, lengths**-2 < _WEAK * problem.weight]
+    is_weak = row_squares(locations.informed.T) * WEAK * problem.weight > 1
+    weak = dense(locations.informed[:, is_weak])
     candidates = np.hstack([weak, locations.ridges])
     if not candidates.size:
         return candidates
@@ -47,7 +46,7 @@ def _farthest_moves(optimum: Optimum, directions: Array) -> Array:
     layout = Layout.of(problem.model, rows)
     moves = layout.moves(optimum.values, rows, optimum.jacobian @ directions)
     farthest = np.zeros((3, directions.shape[1]))
-    for span in spans(len(rows.y)):
+    for span in problem.sample.spans():
         own = problem.standardised(span, optimum.z).shifted(optimum.at.level[0, 0])
         shifts, *stretches = (abs(each.of_rows(span)[own.weight > 0]) for each in moves.values())
         shifts /= optimum.chart.spread
@@ -62,7 +61,7 @@ def running_odds(optimum: Optimum) -> Array:
     problem, place = optimum.problem, optimum.problem.odds_coordinates
     if problem.odds is None:
         return np.zeros((len(optimum.z), 0))
-    curvatures, axes = np.linalg.eigh(optimum.hessian[place, place] / problem.unit)
+    curvatures, axes = np.linalg.eigh(dense(optimum.hessian[place, place]) / problem.unit)
     flat = curvatures < LEAST_FOR_SHIFT
     farthest = np.array([problem.odds.farthest_move(axis) for axis in axes.T[flat]])
     running = (axes[:, flat] / farthest)[:, curvatures[flat] < _VANISHED * farthest**2]

@@ -1,7 +1,7 @@
 """The parts of a fit as plain data: built-in values and NumPy arrays.
 
 Whoever adds a stored field, to a design or to `Covariance` too, gives older files its value in
-`_from_format_2`. After a release that takes a new `FORMAT` and a new step in `_MIGRATIONS`. The
+`_from_format_3`. After a release that takes a new `FORMAT` and a new step in `_MIGRATIONS`. The
 files in tests/results/stored hold each format to its promise.
 """
 
@@ -17,16 +17,21 @@ from gbiidist._data.dataset import Dataset
 from gbiidist._data.settings import Settings
 from gbiidist._data.stored import dataset_from_format_1, pack_dataset, unpack_dataset
 from gbiidist._results.covariance import Covariance
+from gbiidist._results.information import square_root
 from gbiidist._results.solution import Solution
 from gbiidist._results.text.limits import SENTENCES, listed
 
-FORMAT = 3
+FORMAT = 4
 
-Parts = tuple[Any, Dataset, Settings, Solution, Covariance]
+Parts = tuple[Any, Dataset, Settings, Solution, Covariance | None]
 
 
 def pack(
-    family: Any, dataset: Dataset, settings: Settings, solution: Solution, uncertainty: Covariance
+    family: Any,
+    dataset: Dataset,
+    settings: Settings,
+    solution: Solution,
+    uncertainty: Covariance | None,
 ) -> dict[str, Any]:
     return {
         "format": FORMAT,
@@ -34,7 +39,7 @@ def pack(
         "dataset": pack_dataset(dataset),
         "settings": _fields(settings),
         "solution": _fields(solution),
-        "uncertainty": _fields(uncertainty),
+        "uncertainty": uncertainty and _fields(uncertainty),
     }
 
 
@@ -76,8 +81,16 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state in format 4, which has a root of the covariance in place of the matrix."""
+    matrix, kink = state["uncertainty"]["matrix"], state["uncertainty"]["kink"]
+    lacking = np.isnan(matrix.diagonal())
+    root = square_root(np.where(lacking | lacking[:, None], 0.0, matrix))
+    return dict(state, format=4, uncertainty={"root": root, "lacking": lacking, "kink": kink})
+
+
 #: The step from each older format to the next.
-_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
 
 
 def unpack(state: dict[str, Any]) -> Parts:
@@ -93,7 +106,7 @@ def unpack(state: dict[str, Any]) -> Parts:
         unpack_dataset(state["dataset"]),
         Settings(**state["settings"]),
         Solution(**state["solution"]),
-        Covariance(**state["uncertainty"]),
+        state["uncertainty"] and Covariance(**state["uncertainty"]),
     )
 
 

@@ -4,15 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.sparse.linalg import LinearOperator, cg
 
 from gbiidist._data.design import INTERCEPT
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics import structured
+from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.structured import AnyMatrix, dense, plus_product, row_squares
+from gbiidist._results.covariance import Covariance
 from gbiidist._results.effects.layout import design_of
 from gbiidist._results.fit import Fit
 from gbiidist._results.text.reports import Column, Report, p_value
 
 #: A correlation matrix with an eigenvalue under this is singular but for rounding.
 _SINGULAR = 1e-10
+#: Conjugate gradients solve a regular one of many levels to this tolerance, in fewer steps.
+_TOLERANCE, _MOST_STEPS = 1e-8, 2000
 
 
 @dataclass(frozen=True)
@@ -20,13 +26,13 @@ class Term:
     """The coefficients of one term. Where it has levels, their differences from the baseline."""
 
     effects: Array
-    covariance: Array
+    covariance: Covariance
     #: The baseline and then the level of each effect, if the term is a factor coded by indicators.
     #: A ``credibility`` term has no baseline.
     levels: list[str] | None
     #: "scale", "spread", "tail" or "odds", and the places of its coefficients among the parameters.
     predictor: str
-    places: list[int]
+    places: Index
     #: The weight of the penalty on each effect: the reciprocal of its variance, or 0.
     penalty: Array
 
@@ -48,15 +54,16 @@ def terms_of(fit: Fit, purpose: str) -> dict[str, Term]:
     for term, positions in dataset.terms.items():
         if term == INTERCEPT or not positions:
             continue
-        at = [len(fit.model.shapes) + position for position in positions]
-        effects, covariance = fit.vector[at], fit.uncertainty.matrix[np.ix_(at, at)]
+        at = len(fit.model.shapes) + np.array(positions)
+        effects, covariance = fit.vector[at], fit.uncertainty[at]
         columns, penalty = [all_columns[position] for position in positions], penalties[at]
         levels = _indicated(term, columns, [str(level) for level in dataset.levels.get(term, ())])
         if levels and len(levels) == len(columns) and not penalty.any():
             # Without an intercept the baseline has a coefficient too.
             effects, penalty = effects[1:] - effects[0], penalty[1:]
-            covariance = covariance[1:] - covariance[0]
-            covariance = covariance[:, 1:] - covariance[:, :1]
+            root, lacking = covariance.root, covariance.lacking
+            root = plus_product(root[1:], -np.ones((len(effects), 1)), dense(root[:1]).T)
+            covariance = Covariance(root, lacking[1:] | lacking[0])
         terms[term] = Term(effects, covariance, levels, fit.layout.predictor_at(at[0]), at, penalty)
     return terms
 
@@ -132,13 +139,17 @@ def wald_tests(fit: Fit) -> TermTests:
     statistics: dict[str, float] = {}
     df: dict[str, float] = {}
     for name, term in (terms_of(fit, "test_terms") | _terms_of_odds(fit)).items():
-        errors = np.sqrt(term.covariance.diagonal())
-        free = errors != 0
-        errors, df[name] = errors[free], int(free.sum())
-        correlation = term.covariance[np.ix_(free, free)] / np.outer(errors, errors)
-        statistics[name] = _quadratic_form(term.effects[free] / errors, correlation)
+        free = term.covariance.errors != 0
+        errors, df[name] = term.covariance.errors[free], int(free.sum())
+        root = term.covariance.root[free]
+        statistics[name] = _quadratic_form(
+            term.effects[free] / errors, root * (1 / errors[:, None])
+        )
         if term.penalty.any():
-            scale, df[name] = _shrunk_chi_squared(correlation * (term.penalty[free] * errors**2))
+            shrinking = (
+                root * np.where(np.isnan(errors), np.nan, np.sqrt(term.penalty[free]))[:, None]
+            )
+            scale, df[name] = _shrunk_chi_squared(shrinking)
             statistics[name] /= scale
     return TermTests(fit.family.name, statistics, df)
 
@@ -151,25 +162,31 @@ def _terms_of_odds(fit: Fit) -> dict[str, Term]:
     terms = {}
     for term, positions in fit.dataset.predictors["odds"].terms.items():
         if term != f"odds:{INTERCEPT}" and positions:
-            at = np.add.outer(starts, positions).ravel().tolist()
-            covariance = fit.uncertainty.matrix[np.ix_(at, at)]
+            at = np.add.outer(starts, positions).ravel()
+            covariance = fit.uncertainty[at]
             terms[term] = Term(fit.vector[at], covariance, None, "odds", at, np.zeros(len(at)))
     return terms
 
 
-def _shrunk_chi_squared(shrinkage: Array) -> tuple[float, float]:
+def _shrunk_chi_squared(root: AnyMatrix) -> tuple[float, float]:
     """Return the factor and the degrees of freedom of the statistic's law, if a term has no effect.
 
     A penalty leaves each direction a share of its variance, and the shares are the eigenvalues of
-    the identity less `shrinkage`. The mean and variance are matched, as Satterthwaite did.
+    the identity less ``root @ root.T``. The mean and variance are matched, as Satterthwaite did.
     """
-    kept = np.eye(len(shrinkage)) - shrinkage
-    total, squares = kept.trace(), (kept * kept.T).sum()
+    trace = row_squares(root).sum()
+    total, squares = len(root) - trace, len(root) - 2 * trace + structured.squared_gram(root)
     return (float(squares / total), float(total**2 / squares)) if total > 0 else (np.nan, np.nan)
 
 
-def _quadratic_form(scores: Array, correlation: Array) -> float:
-    if not len(scores) or not np.isfinite(correlation).all():
+def _quadratic_form(scores: Array, root: AnyMatrix) -> float:
+    """Return that in the inverse of the correlations ``root @ root.T``."""
+    if not len(scores) or not np.isfinite(scores).all():
         return np.nan
-    variances, axes = np.linalg.eigh(correlation)
+    if len(scores) > structured.MANY_LEVELS:
+        correlation = LinearOperator((len(scores),) * 2, lambda v: root @ (v @ root), dtype=float)
+        solved, failed = cg(correlation, scores, rtol=_TOLERANCE, maxiter=_MOST_STEPS)
+        is_regular = not failed and scores @ solved > _SINGULAR * solved @ solved
+        return float(scores @ solved) if is_regular else np.nan
+    variances, axes = np.linalg.eigh(dense(root @ root.T))
     return float(np.sum((scores @ axes) ** 2 / variances)) if variances[0] > _SINGULAR else np.nan

@@ -107,7 +107,7 @@ def _wanted(
 
 
 def _lines(name: str, term: Term, z: float) -> list[Line]:
-    effects, errors = term.effects, np.sqrt(term.covariance.diagonal())
+    effects, errors = term.effects, term.covariance.errors
     labels = [f"{name}: {level}" for level in term.levels or ()] or [f"{name}, a unit"]
     if len(labels) > len(effects):
         effects, errors = np.append(0.0, effects), np.append(0.0, errors)

@@ -81,7 +81,7 @@ def _new_axes(count: int) -> Any:
 def _draw(ax: Any, fit: Fit, name: str, term: Term, z: float, label: str, band: str) -> None:
     grid, columns = fit.dataset.smooth_curve(name)
     curve = columns @ term.effects
-    reach = z * np.sqrt(((columns @ term.covariance) * columns).sum(axis=1).clip(min=0.0))
+    reach = z * np.sqrt(((columns @ term.covariance.toarray()) * columns).sum(axis=1).clip(min=0.0))
     ax.set_yscale("log")
     ax.axhline(1, color="0.45", linewidth=0.8)
     degrees = f", {fit.edf[name]:.1f} effective df" if name in fit.edf else ""

@@ -12,7 +12,7 @@ from gbiidist._data.design import Design
 from gbiidist._families.hooks import model_of
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.penalties import restriction
-from gbiidist._likelihood.scores import score_products
+from gbiidist._likelihood.scores import group_sums, row_products
 from gbiidist._likelihood.stretch import StretchedLikelihood
 from gbiidist._likelihood.terms import Sample
 from gbiidist._likelihood.wide_basis import basis_of
@@ -67,9 +67,10 @@ def test_derivatives_equal_differences(family):
         difference = np.tensordot(rule, lower[1:].reshape(2, *exact.shape), 1)
         assert_allclose(exact, difference, atol=1e-6 * abs(exact).max())
 
-    outer, by_group = score_products(likelihood.row_gradients(z), np.arange(40))
+    outer = row_products(likelihood.row_gradients(z))
+    by_group = group_sums(likelihood.row_gradients(z), np.arange(40)).sums(np.eye(40))
     ((_, weights, scores),) = likelihood.row_gradients(z)
     totals = scores.sums(np.diag(weights))
-    assert_allclose(by_group, totals.T @ totals, atol=1e-8)
+    assert_allclose(by_group, totals, atol=1e-8)
     assert_allclose(-totals.sum(axis=0), plain_gradient, atol=1e-8 * abs(plain_gradient).max())
     assert_allclose(outer, totals.T / sample.observations.weights @ totals, atol=1e-8)

@@ -32,6 +32,8 @@ def examples():
     }
     y, limit = np.exp(6 + 0.01 * covariates["age"] + 0.4 * rng.logistic(size=80)), 2500
     claims = {"paid": y, **covariates}
+    clients = {"client": np.arange(1100) // 2, "power": rng.normal(size=1100)}
+    clients["paid"] = np.exp(rng.normal(size=550)[clients["client"]] + rng.normal(6, 1, 1100))
     return {
         "family": gb.composite(gb.burr12, gb.lomax, join="smooth"),
         "frozen": gb.ibg(3.0, 0.8, 4.5, 0.4, scale=1000.0),
@@ -70,6 +72,7 @@ def examples():
             trunc_lower=np.resize([0, 300], 80),
             atoms=[500],
         ),
+        "levels": gb.regression.fit(gb.lognorm, "paid ~ credibility(client) + power", clients),
         "average": gb.average("paid ~ age + region", claims, ["lognorm", "gamma"]),
     }
 
@@ -83,6 +86,9 @@ def behaviour(name, stored, **options):
     X = None if name in ("mle", "pareto") else NEW_ROWS
     if name == "average":
         parts = [stored.weights]
+    elif name == "levels":
+        X = NEW_ROWS | {"client": [7, -1]}
+        parts = [list(stored.params.values())[::50], stored.cov_params()[::100, ::100]]
     else:
         parts = [list(stored.params.values()), stored.cov_params()]
         parts.append([stored.llf, stored.bic, stored.tail_index])

@@ -17,7 +17,7 @@ from tests.results.make_stored import NEW_ROWS, STORED, behaviour, examples
 
 NAMES = ["family", "frozen", "mle", "frame", "formula"]
 NAMES += ["stretched", "payment", "pareto", "atoms", "effects"]
-NAMES += ["mixture", "integrated", "deductibles", "average"]
+NAMES += ["mixture", "integrated", "deductibles", "levels", "average"]
 FILES = [(int(path.parent.name[6:]), path.stem) for path in sorted(STORED.glob("format*/*.pickle"))]
 
 
@@ -33,7 +33,7 @@ def test_every_format_has_its_files():
 
 @pytest.mark.parametrize(("number", "name"), FILES)
 def test_files_of_every_format_open_whole(number, name):
-    if name in ("formula", "atoms", "effects", "deductibles", "average"):
+    if name in ("formula", "atoms", "effects", "deductibles", "levels", "average"):
         pytest.importorskip("formulaic")
     folder = STORED / f"format{number}"
     stored = pickle.loads((folder / f"{name}.pickle").read_bytes())
@@ -79,7 +79,7 @@ def test_a_new_process_predicts_the_same(fresh):
     for found, item in zip(json.loads(done.stdout), fresh.items(), strict=True):
         # Pickling changes the strides of a single column, and so the last bit of its products.
         # An interval's finite differences make that 1e-12.
-        is_penalised = item[0] in ("effects", "deductibles", "average")
+        is_penalised = item[0] in ("effects", "deductibles", "levels", "average")
         assert_allclose(found, behaviour(*item), rtol=1e-10 if is_penalised else 1e-14)
 
 

@@ -180,7 +180,8 @@ class FormulaCoding:
                 self.margins[text] = content.present()
                 warn_of_spellings(self.margins[text], text)
             elif isinstance(content, Categories):
-                self.levels[text] = learn_levels(content, text, table)
+                penalised = isinstance(value, Credibility)
+                self.levels[text] = learn_levels(content, text, table, penalised)
             elif isinstance(value, Smooth):
                 self.splines[text] = plain_data(value.spline)
             elif isinstance(value, dict) and spans_constant(content):

@@ -15,16 +15,16 @@ from gbiidist._data.sizes import refuse_bytes
 from gbiidist._data.table import Table
 from gbiidist._numerics.arrays import Array, Index, spans
 from gbiidist._numerics.matrix import Matrix
+from gbiidist._numerics.structured import SPARSE_COST
 
 #: Dense products are the faster for a block of indicators narrower than this.
 _NARROW = 8
 #: And for the wider blocks too, until together they have this many columns.
 MANY_SPARSE = 30
-#: A stored entry of a sparse block costs about as much as this many dense ones.
-SPARSE_COST = 3
 #: Rows copied at a time, so that turning rows into columns happens in the cache.
 _ROWS_IN_CACHE = 4096
-#: A fit holds about this many matrices with a row and a column for each coefficient.
+#: A fit holds about this many matrices with a row and a column for each coefficient that it cannot
+#: eliminate, as it does the levels of a ``credibility`` term.
 _SQUARE_MATRICES = 10
 
 
@@ -101,7 +101,8 @@ def assemble(blocks: Sequence[Block], table: Table, fitting: bool) -> Design:
     row_bytes = 8 * dense_width + 12 * sum(block.entries for block, is_kept in pairs if is_kept)
     width = sum(block.width for block in blocks)
     what = f"The design has {len(table):,} rows and {width:,} columns"
-    refuse_too_large(what, width if fitting else 0, row_bytes * len(table))
+    plain = sum(block.width for block in blocks if not block.penalty)
+    refuse_too_large(what, plain if fitting else 0, row_bytes * len(table))
 
     # By columns, so that the design without its intercept is contiguous too.
     dense = np.empty((len(table), dense_width), order="F")

@@ -36,9 +36,8 @@ _NOT_A_WORD = re.compile(r"\0(b'|true|false|[+-]|0\d|\d+[.-])")
 
 
 def estimable_levels(column: Categories, name: str) -> list[Level]:
-    """Return the levels that some row has, unless they are too few or too many."""
+    """Return the levels that some row has, unless there is only one."""
     levels = column.present()
-    refuse_too_large(f"{name!r} has {len(levels):,} levels", len(levels))
     if len(levels) == 1:
         raise ValueError(
             f"{name!r} is {levels[0]!r} in every row. A single level is collinear with the "
@@ -47,9 +46,13 @@ def estimable_levels(column: Categories, name: str) -> list[Level]:
     return levels
 
 
-def learn_levels(column: Categories, name: str, table: Table) -> list[Level]:
+def learn_levels(
+    column: Categories, name: str, table: Table, penalised: bool = False
+) -> list[Level]:
     """Return the levels of a user's column, and say if they look like a mistake."""
     levels = estimable_levels(column, name)
+    if not penalised:
+        refuse_too_large(f"{name!r} has {len(levels):,} levels", len(levels))
     as_labels = f"If they are labels, give it a categorical type or write C({name}) in a formula."
     if not column.declared:
         numbers = sum(reads_as_number(level, formatted=True) for level in levels)

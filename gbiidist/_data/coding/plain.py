@@ -16,6 +16,7 @@ from gbiidist._data.collinearity import spans_constant, sparse_spans_constant
 from gbiidist._data.columns import Categories, Level, as_categories, as_covariate
 from gbiidist._data.design import INTERCEPT, Design
 from gbiidist._data.table import Table, few
+from gbiidist._numerics.structured import SPARSE_COST
 
 
 @dataclass
@@ -117,7 +118,7 @@ def _read_numbers(table: Table, name: str) -> Any:
 def _sparse_blocks(names: list[str], matrix: sparse.csc_array) -> list[layout.Block]:
     """Part the columns that are mostly zero from those, such as an age, that are better dense."""
     rows, counts = max(matrix.shape[0], 1), np.diff(matrix.indptr)
-    is_full = layout.SPARSE_COST * counts >= rows
+    is_full = SPARSE_COST * counts >= rows
     blocks = []
     for _, run in groupby(range(len(names)), key=is_full.__getitem__):
         positions = list(run)

@@ -9,6 +9,7 @@ so the family's own passes give it with its derivatives.
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from gbiidist._data.observations import Observations
 from gbiidist._likelihood.atoms.odds import Odds, Outcomes
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
-from gbiidist._likelihood.scores import Gradients, RowScores
+from gbiidist._likelihood.scores import Gradients, Products, RowScores
 from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
 from gbiidist._likelihood.terms import Block, Sample
 from gbiidist._numerics.arrays import Array, spans
+from gbiidist._numerics.structured import add_block, padded
 
 
 class JointLikelihood(Likelihood):
@@ -41,41 +43,47 @@ class JointLikelihood(Likelihood):
     def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         own = self.chart.size + self._slopes
         size = own + self._odds.size
-        value, *of_family = self._family.totals(at, slopes[:, : self._slopes], stripes)
-        gradient, hessian = np.zeros((len(value), size)), np.zeros((len(value), size, size))
-        gradient[:, :own], hessian[:, :own, :own] = of_family
+        value, gradient, hessian = self._family.totals(at, slopes[:, : self._slopes], stripes)
+        gradient, hessian = np.pad(gradient, [(0, 0), (0, size - own)]), padded(hessian, size)
         if not self._odds.tied:
-            for point, z in enumerate(slopes[:, self._slopes :]):
-                more, gradient[point, own:], hessian[point, own:, own:] = self._odds.totals(z)
-                value[point] += more
+            each = map(self._odds.totals, slopes[:, self._slopes :])
+            more, gradient[:, own:], curvatures = map(np.array, zip(*each, strict=True))
+            value += more
+            add_block(hessian, own, own, curvatures)
         elif np.isfinite(value[0]):
             try:
-                value += self._add_tied(at, slopes, gradient[0], hessian[0])
+                value += self._add_tied(at, slopes, gradient[0], hessian)
             except OutOfReach:
                 value[:] = np.inf
         return value, gradient, hessian
 
-    def _add_tied(self, at: Expansion, slopes: Array, gradient: Array, hessian: Array) -> float:
+    def _add_tied(self, at: Expansion, slopes: Array, gradient: Array, hessian: Any) -> float:
         """Add the derivatives of the outcomes' negative log-likelihood, and return its value."""
-        own, total = self.chart.size + self._slopes, 0.0
-        for span in self._ranges.spans():
-            block, masses, rows = self._outcomes(at, slopes, span)
-            value, by_odds, curvature = rows.totals()
-            total += value
-            gradient[own:] += by_odds
-            hessian[own:, own:] += curvature
+        own, values, products = self.chart.size + self._slopes, [], Products()
 
-            # The chain rule through the log masses, which stand where the rest's log odds would.
-            pulled = block.reweighted(rows.weights * rows.residuals[:, -1])
-            _, by_family, bend = self._family.totals(at, slopes[:, : self._slopes], [[pulled]])
-            of_masses, p = masses.gradients(block, self.predictors), np.exp(rows.log_p)
-            rest = rows.weights * p[:, -1]
-            mixed = -of_masses.sums(rows.by_coordinate(p * rest[:, None]).T)
-            gradient[:own] += by_family[0]
-            hessian[:own, :own] += bend[0] + of_masses.products(rest * (1 - p[:, -1]))
-            hessian[own:, :own] += mixed
-            hessian[:own, own:] += mixed.T
-        return total
+        def pulled() -> Iterator[Block]:
+            """Add the odds' part for each block, which the family's pass then takes."""
+            for span in self._ranges.spans():
+                block, masses, rows = self._outcomes(at, slopes, span)
+                value, by_odds, curvature = rows.totals()
+                values.append(value)
+                gradient[own:] += by_odds
+                add_block(hessian, own, own, curvature[None])
+
+                # The chain rule through the log masses, which stand for the rest's log odds.
+                of_masses, p = masses.gradients(block, self.predictors), np.exp(rows.log_p)
+                rest = rows.weights * p[:, -1]
+                mixed = -of_masses.sums(rows.by_coordinate(p * rest[:, None]).T)
+                products.add(of_masses, rest * (1 - p[:, -1]))
+                add_block(hessian, own, 0, mixed[None])
+                add_block(hessian, 0, own, mixed.T[None])
+                yield block.reweighted(rows.weights * rows.residuals[:, -1])
+
+        value, by_family, bend = self._family.totals(at, slopes[:, : self._slopes], [pulled()])
+        gradient[:own] += by_family[0]
+        bend[0] += products.total()
+        hessian += padded(bend, len(gradient))
+        return sum(values) if np.isfinite(value[0]) else np.inf
 
     def _outcomes(
         self, at: Expansion, slopes: Array, span: slice

@@ -23,7 +23,7 @@ from gbiidist._data.observations import Smoothing
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.levels.nodes import Nodes, Tilted, lattice
 from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
-from gbiidist._likelihood.scores import Gradients, RowScores
+from gbiidist._likelihood.scores import Gradients, Products, RowScores
 from gbiidist._likelihood.sums import Sums
 from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
 from gbiidist._likelihood.terms import Block, Sample
@@ -139,7 +139,7 @@ class IntegratedLikelihood(Likelihood):
         """Blocks that are given are taken at the estimated effects."""
         if stripes is not None:
             return self._family.totals(at, slopes, stripes)
-        sums, gram = self._family.gather(at, slopes, []), None
+        sums, products = self._family.gather(at, slopes, []), Products()
         try:
             for part in in_order(partial(self._integrate, at, slopes), self._levels.chunks):
                 block, own, derivatives, by_level, factors = part
@@ -147,13 +147,12 @@ class IntegratedLikelihood(Likelihood):
                 sums.features += own.features
                 sums.covariance += own.covariance
                 sums.add_rows(block, derivatives[None])
-                gram = np.zeros((1, *[by_level.matrix.width] * 2)) if gram is None else gram
-                by_level.matrix.add_gram(gram, factors[None], by_level.matrix)
+                products.add(by_level, -factors)
         except OutOfReach:
-            sums.value[:], gram = -np.inf, None
+            sums.value[:] = -np.inf
         totals = sums.assemble(self._family.intercepts(at))
-        if gram is not None:
-            totals[2][0] -= by_level.in_coordinates(gram[0])
+        if sums.value[0] > -np.inf:
+            totals[2][0] += products.total()
         if self._thick:
             for total, more in zip(totals, self._thick.totals(at, slopes), strict=True):
                 total += more
@@ -221,11 +220,12 @@ class IntegratedLikelihood(Likelihood):
         block, count, (_, copies, size) = found.nodes.block, chunk.codes[-1] + 1, columns.shape
         rows = np.tile(np.arange(size), copies)
         repeated = replace(block, designs=tuple(X[rows] for X in block.designs))
-        matrix, mapping = self._gradients(found, columns.reshape(len(columns), -1), repeated)
+        gradients = self._gradients(found, columns.reshape(len(columns), -1), repeated)
+        matrix = gradients.matrix
         groups = (count * np.arange(copies)[:, None] + chunk.codes).ravel()
         adder = csr_array((np.ones(len(rows)), (groups, np.arange(len(rows)))))
         sparse = None if matrix.sparse is None else csr_array(adder @ matrix.sparse)
-        return Gradients(Matrix(adder @ matrix.dense, sparse), mapping)
+        return gradients._replace(matrix=Matrix(adder @ matrix.dense, sparse))
 
     def _gradients(self, found: Integrals, slopes: Array, block: Block) -> Gradients:
         by_predictor, by_chart = np.split(slopes, [len(self.predictors)])

@@ -6,6 +6,7 @@ import numpy as np
 
 from gbiidist._data.observations import Smoothing
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import plus_diagonal
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.smoothing import update_weights
 from gbiidist._optimize.effects.surrogate import minimize_by_surrogate
@@ -57,9 +58,8 @@ class Descent:
         if problem.thin_levels and problem.model.stretched:
             # Its own spread and tail are shapes too, which the integrals tie to the weights.
             is_stretch = linear >= problem.chart.size + problem.sample.slopes
-            held = np.flatnonzero(is_stretch & (problem.ridge[linear] == 0))
-            hessian[held] = hessian[:, held] = 0.0
-            hessian[held, held] = problem.weight
+            held = is_stretch & (problem.ridge[linear] == 0)
+            hessian = plus_diagonal(hessian * ~held * ~held[:, None], problem.weight * held)
         weights, degrees, settled = update_weights(
             problem.penalised,
             before.weights,

@@ -9,12 +9,12 @@ likelihood, so it costs no pass over the rows.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
 from gbiidist._likelihood.penalties import PenalisedTerms, ridge_of
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import AnyMatrix, row_squares
 from gbiidist._optimize import tuning
-from gbiidist._optimize.newton.elimination import definite_factor
+from gbiidist._optimize.newton.elimination import inverse_root
 
 
 def update_weights(
@@ -22,7 +22,7 @@ def update_weights(
     weights: Mapping[str, float],
     slopes: Array,
     gradient: Array,
-    hessian: Array,
+    hessian: AnyMatrix,
     is_integrated: bool,
 ) -> tuple[dict[str, float], dict[str, float], bool]:
     """Return better weights, their degrees of freedom, and whether the given ones were as good.
@@ -42,16 +42,18 @@ def update_weights(
     for _ in range(tuning.WEIGHT_UPDATES):
         found = dict(zip(terms, np.exp(logs).tolist(), strict=True))
         ridge = ridge_of(terms, found, len(slopes))
-        root = dtrtri(definite_factor(hessian, kept * (ridge - given)), overwrite_c=True)[0]
+        root = inverse_root(hessian, kept * (ridge - given))[0]
         moved = slopes - root @ ((gradient + (ridge - given) * slopes) @ root)
-        shares = (1 - ridge * np.einsum("ij,ij->i", root, root)).clip(least, 1)
+        shares = (1 - ridge * row_squares(root)).clip(least, 1)
         degrees = np.array([shares[places].sum() for places, _ in terms.values()]).clip(0)
         penalties = np.array([ridge[places] @ moved[places] ** 2 for places, _ in terms.values()])
         step = np.log(np.maximum(degrees, tuning.LEAST_DEGREES) / np.maximum(penalties, 1e-300))
         step[(degrees < tuning.LEAST_DEGREES) & (step > 0)] = 0.0
         step[np.where(step > 0, logs >= highest, logs <= lowest)] = 0.0
         # Half the gap is the slope of the criterion in the log weight.
-        if abs(degrees - penalties) @ _lengthened(abs(step), degrees) < tuning.WEIGHT_TOLERANCE:
+        gains = abs(degrees - penalties) * _lengthened(abs(step), degrees)
+        care = 1.0 if is_integrated else np.maximum(degrees / tuning.PRECISE_DEGREES, 1.0)
+        if (care * gains).sum() < tuning.WEIGHT_TOLERANCE:
             break
         move = step * _acceleration(logs, step, last)
         last = logs, step

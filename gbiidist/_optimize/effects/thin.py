@@ -13,6 +13,7 @@ from gbiidist._likelihood.levels.integrated import Chunk, Part, ThinLevels
 from gbiidist._likelihood.levels.nodes import NODES, STEP
 from gbiidist._likelihood.tail_tables import OutOfReach
 from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index
+from gbiidist._numerics.matrix import block_length
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.newton import Runs
@@ -102,7 +103,11 @@ def integrate_at(problem: Problem, z: Array) -> None:
     variance = 1 / smoothing.weights[term]
     k = _buhlmanns_constant(counts[counts > 0], smoothing.degrees[term])
     first = np.zeros(len(present)), STEP * np.sqrt(variance * k / (counts[present] + k))
-    parts = _part(problem, thin), _chunks(codes), _part(problem, thick) if len(thick) else None
+    parts = (
+        _part(problem, thin),
+        _chunks(codes, problem.size),
+        _part(problem, thick) if len(thick) else None,
+    )
     others = np.count_nonzero(counts) - len(present)
     levels = ThinLevels(term, predictor, *parts, variance, *(smoothing.nodes or first), int(others))
     for patience in [np.inf] if smoothing.nodes else [0] * tuning.NODE_ROUNDS:
@@ -183,9 +188,11 @@ def _part(problem: Problem, positions: Index) -> Part:
     return Part(problem.sample_of(problem.sample.observations.take(positions)), positions)
 
 
-def _chunks(codes: Index) -> list[Chunk]:
+def _chunks(codes: Index, width: int) -> list[Chunk]:
     """Cut rows that are sorted by level into chunks of about a block of nodes."""
-    levels = np.append(np.unique(codes[:: LONG_BLOCK // NODES]), codes[-1] + 1)
+    levels = np.append(
+        np.unique(codes[:: block_length(width // 4, LONG_BLOCK // NODES)]), codes[-1] + 1
+    )
     ends = zip(np.searchsorted(codes, levels).tolist(), levels.tolist(), strict=True)
     return [
         Chunk(slice(start, stop), slice(first, last), codes[start:stop] - first)

@@ -5,11 +5,12 @@ slope has its own trust radius, since the effect of a thin level can overshoot w
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from gbiidist._likelihood.box import Box
+from gbiidist._likelihood.levels.elimination import eliminate_levels
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import AnyMatrix, dense, plus_diagonal, stacked
 from gbiidist._optimize import tuning
 from gbiidist._optimize.newton import stopping
 from gbiidist._optimize.newton.descent import Objective, Runs
@@ -35,13 +36,14 @@ def minimize_wide(
     radius = np.ones(1)
     history: list[Array] = []
     while True:
-        step, gain = _step(z, gradient, hessian, radius, radii, box, stop)
-        chart = z[None, :size], value, gradient[None, :size], hessian[None, :size, :size]
+        of_chart = dense(hessian[:size])
+        step, gain = _step(z, gradient, of_chart, hessian[size:, size:], radius, radii, box, stop)
+        chart = z[None, :size], value, gradient[None, :size], of_chart[None, :, :size]
         progress = Progress(box, np.zeros(1, np.intp), *chart, radius, gain, history)
         lagging = (value - tuning.OPTIMISM * (progress.gained(1) + gain))[0] > to_beat
         if lagging or any(rule(progress, stop)[0] for rule in stopping.RULES):
             steps = start.steps + len(history)
-            return Runs(z[None], value, gradient[None], hessian[None], gain, steps)
+            return Runs(z[None], value, gradient[None], stacked(hessian), gain, steps)
         history.append(value)
 
         new_value, (new_gradient,), (new_hessian,) = objective((z + step)[None])
@@ -62,35 +64,48 @@ def minimize_wide(
 
 
 def _step(
-    z: Array, gradient: Array, hessian: Array, radius: Array, radii: Array, box: Box, stop: Stop
+    z: Array,
+    gradient: Array,
+    of_chart: Array,
+    inner: AnyMatrix,
+    radius: Array,
+    radii: Array,
+    box: Box,
+    stop: Stop,
 ) -> tuple[Array, Array]:
-    """Return the step and the decrease that the model promises for it."""
+    """Return the step and its promised decrease, from the Hessian's rows and its slopes' block."""
     size = len(box.lower)
-    inner = hessian[size:, size:]
     # A slope alone would move no further than its radius with this much curvature.
     damping = np.maximum(abs(gradient[size:]) / radii - inner.diagonal(), 0.0)
-    factor = definite_factor(inner, damping)
-    coupling = solve_triangular(
-        factor,
-        np.column_stack([gradient[size:], hessian[size:, :size]]),
-        trans="T",
-        check_finite=False,
-    )
-    products = coupling.T @ coupling
+    root = inverse_root(inner, damping)[0]
+    coupling = np.vstack([gradient[size:], of_chart[:, size:]]) @ root
+    products = coupling @ coupling.T
     step, gain = np.zeros((1, size)), np.zeros(1)
     if size:
         slope, curvature = (
             gradient[:size] - products[0, 1:],
-            hessian[:size, :size] - products[1:, 1:],
+            of_chart[:, :size] - products[1:, 1:],
         )
         step, gain = propose(z[None, :size], slope[None], curvature[None], radius, box, stop.edge)
-    moves = -solve_triangular(factor, coupling @ np.append(1.0, step), check_finite=False)
+    moves = -(root @ (np.append(1.0, step) @ coupling))
     return np.append(step, moves), gain + (products[0, 0] + damping @ moves**2) / 2
 
 
-def definite_factor(matrix: Array, added: Array) -> Array:
-    """Return the upper Cholesky factor after adding to the diagonal, and more if that needs it."""
-    diagonal = matrix.diagonal() + added
+def inverse_root(matrix: AnyMatrix, added: Array | None = None) -> tuple[AnyMatrix, float]:
+    """Return R such that ``R R'`` is the inverse, and the log determinant.
+
+    That is after adding to the diagonal, and more if the matrix is not definite.
+    """
+    reduced = eliminate_levels(matrix if added is None else plus_diagonal(matrix, added))
+    if not reduced.matrix.size:
+        return reduced.root(reduced.matrix), reduced.log_determinant
+    factor = _definite_factor(reduced.matrix)
+    log_determinant = reduced.log_determinant + 2 * np.log(factor.diagonal()).sum()
+    return reduced.root(dtrtri(factor)[0]), log_determinant
+
+
+def _definite_factor(matrix: Array) -> Array:
+    diagonal = matrix.diagonal()
     extra = tuning.FIRST_DAMPING * abs(diagonal).mean()
     while True:
         # LAPACK works on the transpose in place, and the matrix is symmetric.

@@ -6,8 +6,9 @@ import numpy as np
 
 from gbiidist._data.frequencies import weights_of
 from gbiidist._data.table import few
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._results.effects.layout import design_of
+from gbiidist._results.effects.marginal import given_the_rest
 from gbiidist._results.fit import Fit
 from gbiidist._results.terms import terms_of
 from gbiidist._results.text.reports import Column, Report, significant
@@ -101,29 +102,23 @@ def credibility_table(fit: Fit, name: str | None) -> CredibilityTable:
     design = design_of(fit.rest, term.predictor)
     counts = np.empty(len(design.columns))
     counts[design.positions] = design.matrix.sums(weights_of(fit.rest))
-    # The penalty is the information of the average, and the rest is the level's own.
-    shares = 1 - term.penalty / np.maximum(_information(fit, term.places), term.penalty)
     return CredibilityTable(
         name,
         term.std,
         list(fit.dataset.levels[name]),
         counts[design.penalties[name]],
         term.effects,
-        np.sqrt(term.covariance.diagonal()),
-        shares,
+        term.covariance.errors,
+        _credibilities(fit, name, term.places),
     )
 
 
-def _information(fit: Fit, places: list[int]) -> Array:
-    """Return the information about some coefficients, each with all the others known.
-
-    It is nan for one that is fixed.
-    """
-    optimum = fit.curvature.optimum
-    linear = optimum.problem.linear_coordinates
-    jacobian = optimum.jacobian[:, linear]
-    free = np.asarray(jacobian.any(axis=1))
-    # Each column is the step in the coordinates that changes one coefficient by 1, and no other.
-    steps = np.linalg.solve(jacobian[free], np.eye(len(free))[free][:, places])
-    information = (steps * (optimum.hessian[np.ix_(linear, linear)] @ steps)).sum(axis=0)
-    return np.where(free[places], information, np.nan)
+def _credibilities(fit: Fit, term: str, places: Index) -> Array:
+    """Return those of a term's levels, each with all the others known, or nan for a fixed one."""
+    optimum, shares = fit.curvature.optimum, np.full(len(places), np.nan)
+    own = optimum.problem.size + optimum.problem.penalised[term][0]
+    information = given_the_rest(optimum, optimum.hessian, own).diagonal()
+    # The penalty is the information of the average, and the rest is the level's own.
+    penalty, free = optimum.problem.ridge[own], [optimum.names[j] not in fit.held for j in places]
+    shares[free] = 1 - penalty / np.maximum(information, penalty)
+    return shares

@@ -10,6 +10,7 @@ from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import STRETCH_SHAPES, Model
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import AnyMatrix, dense
 from gbiidist._results.effects.moves import Moves
 
 #: The family's linear predictors. Each gives the log of the parameter that it is named for.
@@ -90,13 +91,14 @@ class Layout:
                 shapes[name] = shapes.get(name, 1.0) * np.exp(linear[name])
         return list(shapes.values())
 
-    def moves(self, vector: Array, rows: Any, directions: Array) -> dict[str, Moves]:
+    def moves(self, vector: Array, rows: Any, directions: AnyMatrix) -> dict[str, Moves]:
         """Return how directions of the parameters, as columns, move the rows' predictors."""
         count, moves = len(rows.X) if isinstance(rows.X, Design) else 1, {}
         for name in self.predictors:
             shared = np.zeros(directions.shape[1])
             if name in self.shapes:
-                shared = directions[self.shapes.index(name)] / vector[self.shapes.index(name)]
+                place = self.shapes.index(name)
+                shared = dense(directions[[place]])[0] / vector[place]
             design = design_of(rows, name)
             if isinstance(design, Design):
                 moves[name] = Moves.of(design, directions[self.coefficients[name]], shared)
@@ -104,9 +106,9 @@ class Layout:
                 moves[name] = Moves.alike(count, shared)
             else:
                 moves[name] = Moves.alike(count, design @ directions[self.coefficients[name]])
-        for name, place in self.odds.items():
+        for name, own in self.odds.items():
             if rows.odds is None:
-                moves[name] = Moves.alike(count, directions[place.start])
+                moves[name] = Moves.alike(count, dense(directions[own])[0])
             else:
-                moves[name] = Moves.of(rows.odds, directions[place])
+                moves[name] = Moves.of(rows.odds, directions[own])
         return moves

@@ -7,8 +7,10 @@ import math
 
 import numpy as np
 
-from gbiidist._numerics.arrays import Array, Index
-from gbiidist._optimize.newton.elimination import definite_factor
+from gbiidist._numerics.arrays import Index
+from gbiidist._numerics.structured import AnyMatrix, dense, plus_product
+from gbiidist._optimize.newton.elimination import inverse_root
+from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.fit import Fit
 
 
@@ -27,12 +29,16 @@ def marginal_llf(fit: Fit) -> float:
     """Return the log-likelihood with thin levels integrated, and the rest by Laplace's method."""
     if fit.rows.smoothing is None or fit.solution.collapsed:
         return fit.solution.llf
-    problem, z = fit.curvature.optimum.problem, fit.curvature.optimum.z
+    curvature = fit.curvature
+    problem, z = curvature.optimum.problem, curvature.optimum.z
     places = np.flatnonzero(problem.ridge)
     ridge = problem.ridge[places]
     with np.errstate(all="ignore"):
-        factor = definite_factor(_information(fit, places), np.zeros(len(places)))
-        log_share = np.log(ridge).sum() / 2 - np.log(factor.diagonal()).sum()
+        # The rows' scores stand in for the curvature at a kink, unless integrals have smoothed it.
+        is_kinked = curvature.kink and not problem.thin_levels
+        whole = curvature.score_products if is_kinked else curvature.optimum.hessian
+        log_determinant = inverse_root(given_the_rest(curvature.optimum, whole, places))[1]
+        log_share = (np.log(ridge).sum() - log_determinant) / 2
         if levels := problem.thin_levels:
             # Their integrals have this part of the determinant already.
             variances = levels.moments(problem.family_in(problem.chart), z)[1]
@@ -41,19 +47,16 @@ def marginal_llf(fit: Fit) -> float:
     return float(fit.solution.llf - integration - ridge @ z[places] ** 2 / 2 + log_share)
 
 
-def _information(fit: Fit, places: Index) -> Array:
-    """Return that of some coordinates, while the intercept and all other parameters are held."""
-    curvature, optimum = fit.curvature, fit.curvature.optimum
+def given_the_rest(optimum: Optimum, whole: AnyMatrix, places: Index) -> AnyMatrix:
+    """Return the information of some slopes, while the intercept and all the others are held."""
     problem, chart = optimum.problem, optimum.chart
-    # The rows' scores stand in for the curvature at a kink, unless integrals have smoothed it.
-    is_kinked = curvature.kink and not problem.thin_levels
-    whole = curvature.score_products[0] if is_kinked else optimum.hessian
     block = whole[np.ix_(places, places)]
     if not chart.free_level:
         return block
     # The chart's level is that of the average row, so it moves with each slope.
     basis, follows = problem.sample.basis, np.zeros(problem.size)
-    follows[chart.size :][: basis.width] = chart.spread * basis.origin @ basis.rotation
+    follows[chart.size :][: basis.width] = chart.spread * basis.by_slope(basis.origin)
     follows = follows[places] / optimum.gradient_of(optimum.at.level)[0]
-    cross = np.outer(follows, whole[0, places] + whole[0, 0] * follows / 2)
-    return block + cross + cross.T
+    of_level = dense(whole[:1])[0]
+    both = np.column_stack([follows, of_level[places] + of_level[0] * follows / 2])
+    return plus_product(block, both, both[:, ::-1])

@@ -26,7 +26,7 @@ class Posterior:
     def variances(self, rows: Any) -> dict[str, Any]:
         """Return the variances for `Observations` or `NewRows`, with those of unseen levels."""
         return {
-            name: self._sites[name].covariance.of_sums(codes) + self._of_unseen(name, codes)
+            name: self._sites[name].variances(codes) + self._of_unseen(name, codes)
             for name, codes in self._codes(rows).items()
         }
 

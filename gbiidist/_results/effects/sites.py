@@ -3,12 +3,16 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from gbiidist._data.frequencies import weights_of
-from gbiidist._likelihood.levels.factors import Factor, LevelCovariance
+from gbiidist._likelihood.levels.factors import Factor
 from gbiidist._likelihood.levels.integrated import ThinLevels
 from gbiidist._likelihood.levels.nodes import STEP, Nodes, Tilted, lattice
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index, spans
+from gbiidist._numerics.matrix import block_length, scale_rows
+from gbiidist._numerics.structured import Structured, squares_of_product
+from gbiidist._optimize.newton.elimination import inverse_root
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.effects.layout import PREDICTORS, design_of
 
@@ -30,8 +34,10 @@ class Sites:
         problem, rows = optimum.problem, optimum.problem.sample.observations
         assert problem.smoothing
         self.factors = factors
-        self._codes = [factor.codes(design_of(rows, name)) for factor in self.factors]
-        self._predictor, self._priors = PREDICTORS.index(name), problem.smoothing.weights
+        self._levels = self._indicators([factor.codes(design_of(rows, name)) for factor in factors])
+        priors = [problem.smoothing.weights[factor.term] for factor in factors]
+        self._priors = np.repeat(priors, [len(factor.free) for factor in factors])
+        self._predictor = PREDICTORS.index(name)
         self._sample, self._family = problem.sample, problem.family_in(problem.chart)
         self._point = self._family.split(optimum.z[None])
         weights = weights_of(rows)
@@ -43,6 +49,23 @@ class Sites:
             if (levels := problem.thin_levels) and levels.predictor == self._predictor:
                 for _ in range(_ROUNDS):
                     self._by_integrals(levels)
+
+    def variances(self, codes: list[Index]) -> Array | float:
+        """Return the variance of the sum of each row's effects. An unseen level adds nothing."""
+        return self._of_sums(self._indicators(codes)) if codes else 0.0
+
+    def _indicators(self, codes: list[Index]) -> Any:
+        rows, blocks = np.arange(len(codes[0])), []
+        for factor, own in zip(self.factors, codes, strict=True):
+            entries = 1.0 * factor.free[own], (rows, own)
+            blocks.append(sparse.csr_array(entries, (len(rows), len(factor.free))))
+        return sparse.csr_array(sparse.hstack(blocks, format="csr"))
+
+    def _of_sums(self, levels: Any) -> Array:
+        variances = np.empty(levels.shape[0])
+        for span in spans(len(variances), block_length(levels.shape[1])):
+            variances[span] = squares_of_product(levels[span], self._root)
+        return variances
 
     def without_own_loss(self) -> tuple[Array, Array]:
         """Return the change of each row's predictor if its loss is left out, and its variance."""
@@ -79,6 +102,7 @@ class Sites:
         self._information[rows] = np.nan_to_num(information, posinf=0).clip(0)
 
     def _propagate(self) -> None:
-        information = self._copies * self._information
-        self.covariance = LevelCovariance(self.factors, self._codes, self._priors, information)
-        self._variances = self.covariance.of_sums(self._codes)
+        """Find the covariance of the effects, with all other parameters known."""
+        weighted = scale_rows(self._levels, self._copies * self._information)
+        self._root = inverse_root(Structured(self._levels.T @ weighted), self._priors)[0]
+        self._variances = self._of_sums(self._levels)

@@ -13,6 +13,7 @@ import numpy as np
 
 from gbiidist._likelihood.atoms.joint import JointLikelihood
 from gbiidist._numerics.arrays import Array, spans
+from gbiidist._numerics.structured import AnyMatrix, dense
 from gbiidist._results.fit import Fit
 from gbiidist._results.information import LEAST_FOR_SHIFT
 from gbiidist._results.intervals.surface import Shifts, Surface
@@ -63,7 +64,7 @@ def of_unseen_levels(fit: Fit, surface: Surface) -> list[Shifts]:
     return [{name: np.sqrt(each)} for name, each in variances.items() if np.any(each)]
 
 
-def of_odds(surface: Surface, locations: Array) -> list[Shifts]:
+def of_odds(surface: Surface, locations: AnyMatrix) -> list[Shifts]:
     """Return for each row the principal axes of its log odds, one standard deviation long.
 
     The other predictors follow each, as far as they are correlated with it.
@@ -72,7 +73,7 @@ def of_odds(surface: Surface, locations: Array) -> list[Shifts]:
     if surface.of_family or not layout.odds:
         return []
     # Only as many directions move the odds as these have coefficients.
-    few = locations @ np.linalg.qr(locations[layout.odds_places].T)[0]
+    few = locations @ np.linalg.qr(dense(locations[layout.odds_places]).T)[0]
     if rows.odds is None:
         few = few @ np.linalg.svd(few[layout.odds_places], full_matrices=False)[2].T
     moves, parts = surface.moves(few), []
@@ -128,6 +129,6 @@ def of_running_odds(fit: Fit, surface: Surface, z: float) -> Iterator[Direction]
 
 def _running_moves(fit: Fit, rows: Any, running: Array) -> Array:
     """Return how far each row's log odds move in each direction in which they run off."""
-    moves = fit.layout.moves(fit.vector, rows, fit.curvature.optimum.in_parameters(running))
+    moves = fit.layout.moves(fit.vector, rows, fit.curvature.optimum.jacobian @ running)
     exact = np.hstack([moves[name].of_rows(slice(None)) for name in fit.layout.odds])
     return exact.round(_DECIMALS) + 0.0  # which makes -0.0 into 0.0

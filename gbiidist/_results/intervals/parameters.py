@@ -12,6 +12,7 @@ from gbiidist._likelihood.atoms.odds import log_probabilities
 from gbiidist._likelihood.chart import signs_of
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Index
+from gbiidist._numerics.structured import dense
 from gbiidist._optimize.optimum import Optimum, scale_shares
 from gbiidist._results.edges import Edges
 from gbiidist._results.effects.layout import design_of
@@ -118,13 +119,16 @@ class _Values:
     def __init__(self, fit: Fit, optimum: Optimum) -> None:
         self.optimum, chart = optimum, optimum.chart
         self._logged = np.array([fit.names.is_positive(name) for name in optimum.names])
-        self._by_slope = optimum.jacobian[:, chart.size :].copy()
-        self._by_slope[self._logged] /= optimum.values[self._logged, None]
+        units = np.where(self._logged, optimum.values, 1.0)
+        self._by_slope = optimum.jacobian[:, chart.size :] * (1 / units[:, None])
         self._by_scale = scale_shares(optimum.problem)
-        self._constant = np.zeros(len(optimum.names))
         self._probabilities = np.arange(len(optimum.names))[fit.names.probabilities]
-        places = np.arange(len(optimum.names))
-        at_fit = self._linear(np.broadcast_to(optimum.z, (len(places), len(optimum.z))), places)[0]
+        at_fit = self._by_slope @ optimum.z[chart.size :]
+        is_shape = np.arange(len(at_fit)) < len(chart.model.shapes)
+        places = np.flatnonzero(is_shape | (self._by_scale != 0))
+        at_fit[places] += self._of_chart(
+            optimum.z[None, : chart.size].repeat(len(places), 0), places
+        )[:, 0]
         self._constant = np.where(self._logged, np.log(optimum.values), optimum.values) - at_fit
 
     def __call__(self, z: Array, places: Index) -> tuple[Array, Array, Array]:
@@ -140,15 +144,21 @@ class _Values:
         return value, gradient, hessian
 
     def _linear(self, z: Array, places: Index) -> tuple[Array, Array, Array]:
-        chart, by_slope, shares = self.optimum.chart, self._by_slope[places], self._by_scale[places]
-        at = chart.expand(z[:, : chart.size])
+        size, by_slope = self.optimum.chart.size, dense(self._by_slope[places])
+        jet = self._of_chart(z[:, :size], places)
+        value = jet[:, 0] + (by_slope * z[:, size:]).sum(axis=1) + self._constant[places]
+        return value, np.hstack([jets.gradient(jet), by_slope]), jets.hessian(jet)
+
+    def _of_chart(self, z: Array, places: Index) -> Array:
+        """Return the jet of what the chart's coordinates add to one parameter at each point."""
+        chart, shares = self.optimum.chart, self._by_scale[places]
+        at = chart.expand(z)
         jet = np.where(shares[:, None], shares[:, None] * chart.log_scale(at), 0.0)
         for name, shape in chart.shapes(at).items():
             place = self.optimum.names.index(name)
             if (own := places == place).any():
                 jet[own] = jets.log(shape[own]) if self._logged[place] else shape[own]
-        value = jet[:, 0] + (by_slope * z[:, chart.size :]).sum(axis=1) + self._constant[places]
-        return value, np.hstack([jets.gradient(jet), by_slope]), jets.hessian(jet)
+        return jet
 
 
 class _Parameter:
@@ -160,7 +170,7 @@ class _Parameter:
         self.index, self.logged = optimum.names.index(name), fit.names.is_positive(name)
         self.profile = Profile(optimum, least, self._quantity)
         self.start = self.profile.point(optimum.z)
-        error = np.sqrt(fit.uncertainty.matrix[self.index, self.index])
+        error = fit.uncertainty.errors[self.index]
         if name in fit.model.shapes:
             self.unit = 1.0
             self.error = np.fmin(error / fit.vector[self.index] if self.logged else error, 0.5)

@@ -7,9 +7,9 @@ its parameter has none. The Hessian at a face need not be positive; the scores' 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.structured import AnyMatrix, beside, plus_product
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.covariance import Curvature
 from gbiidist._results.information import Directions, directions, square_root
@@ -29,7 +29,7 @@ class Region:
     #: The few that move the shapes, in the coordinates.
     axes: Array
     #: The rest, in the parameters.
-    locations: Array
+    locations: AnyMatrix
     #: The coordinate that sets the tail index, if one does. The first axis alone moves it, down.
     tail: int | None
 
@@ -46,23 +46,21 @@ class Region:
         unresolved, assumed = _unresolved_axes(curvature, found)
         axes, locations = np.hstack([found.shapes, unresolved]), found.locations.informed
         if curvature.is_sandwich:
-            root = np.hstack([axes, locations])
-            variance = root.T @ curvature.score_products[1] @ root
-            few = axes.shape[1]
-            variance[:few, :few] += block_diag(np.zeros([found.shapes.shape[1]] * 2), assumed)
-            axes, locations = _separate(root, variance, few)
+            beyond = np.vstack(
+                [np.zeros((found.shapes.shape[1], len(assumed))), square_root(assumed)]
+            )
+            axes, locations = _separate(axes, locations, curvature.score_root, beyond)
         # Odds that have run off can move only one way, which is not a direction of this region.
         ridges, running = found.locations.ridges, np.linalg.qr(edges.running_odds)[0]
         ridges = ridges - running @ (running.T @ ridges)
-        locations = np.hstack([locations, _WIDTH_OF_RIDGE * ridges])
+        locations = beside([locations, _WIDTH_OF_RIDGE * ridges])
 
         tail = tail_coordinate(optimum)
         if tail is not None and axes.size:
             axes = axes @ np.linalg.qr(axes[[tail]].T, mode="complete")[0]
             axes[tail, 1:] = 0.0
             axes[:, 0] *= -1 if axes[tail, 0] > 0 else 1
-        by_parameter = optimum.in_parameters(locations)
-        return cls(optimum, axes, by_parameter, tail if axes.size else None)
+        return cls(optimum, axes, optimum.jacobian @ locations, tail if axes.size else None)
 
 
 def tail_coordinate(optimum: Optimum) -> int | None:
@@ -83,20 +81,27 @@ def _unresolved_axes(curvature: Curvature, found: Directions) -> tuple[Array, Ar
     steps = found.steps
     if not steps.size:
         return steps, np.zeros((0, 0))
-    by_row, by_cluster = (steps.T @ products @ steps for products in curvature.score_products)
+    by_row, by_cluster = steps.T @ curvature.score_products @ steps, curvature.score_variance(steps)
     # Dependence within clusters makes the slope that much less telling.
     design_effect = np.nan_to_num(by_cluster.diagonal() / by_row.diagonal(), nan=1.0).clip(min=1.0)
     added = (curvature.edges.pull[found.unresolved] / design_effect) ** 2
     added += (steps[: curvature.optimum.chart.size] ** 2).sum(axis=0) / _WIDTH_OF_BOX**2
-    added += _ROUNDING * (curvature.score_products[0].diagonal() @ steps**2)
+    added += _ROUNDING * (curvature.score_products.diagonal() @ steps**2)
     root = np.linalg.inv(np.linalg.cholesky(by_row + np.diag(design_effect * added))).T
     return steps @ root, root.T @ np.diag(design_effect**2 * added) @ root
 
 
-def _separate(root: Array, variance: Array, few: int) -> tuple[Array, Array]:
-    """Return independent directions, of which only the first few move what those of `root` do."""
-    variances, axes = np.linalg.eigh(variance[:few, :few])
-    kept = variances > _ROUNDING * variances.max(initial=0)
-    loadings = variance[:, :few] @ (axes[:, kept] / np.sqrt(variances[kept]))
-    rest = variance[few:, few:] - loadings[few:] @ loadings[few:].T
-    return root @ loadings, root[:, few:] @ square_root(rest)
+def _separate(
+    axes: Array, locations: AnyMatrix, scores: AnyMatrix, beyond: Array
+) -> tuple[Array, AnyMatrix]:
+    """Return a sandwich's independent directions, of which only the first few move the `axes`.
+
+    `scores` is a root of the score's variance, and `beyond` one of what the axes have beside that.
+    """
+    of_axes, of_locations = np.hstack([axes.T @ scores, beyond]), locations.T @ scores
+    of_locations = beside([of_locations, np.zeros((len(of_locations), beyond.shape[1]))])
+    _, deviations, turn = np.linalg.svd(of_axes, full_matrices=False)
+    turn = turn[deviations**2 > _ROUNDING * deviations.max(initial=0) ** 2].T
+    following = of_locations @ turn
+    rest = plus_product(of_locations, -following, turn)
+    return axes @ (of_axes @ turn) + locations @ following, locations @ rest

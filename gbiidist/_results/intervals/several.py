@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from gbiidist._numerics.arrays import Array, Mask
+from gbiidist._numerics.arrays import Mask
+from gbiidist._numerics.structured import AnyMatrix, beside, plus_product
 from gbiidist._results.intervals.surface import Surface
 
 #: A trial shift of some rows' predictors, and the relative change in other values that is rounding.
@@ -45,7 +47,7 @@ def _halves(count: int) -> Iterator[Mask]:
         yield from (chosen, ~chosen)
 
 
-def linearised(surface: Surface, locations: Array, z: float) -> tuple[Surface, Any]:
+def linearised(surface: Surface, locations: AnyMatrix, z: float) -> tuple[Surface, Any]:
     """Return the surface on the scale that suits each value, and what the locations add to it.
 
     A ratio is linear in its log, and a difference in itself. Which of the two a positive value is
@@ -54,14 +56,15 @@ def linearised(surface: Surface, locations: Array, z: float) -> tuple[Surface, A
     probes, estimate = _probes(surface, locations), surface.values(surface.estimate)
     slopes = np.empty((probes.shape[1], np.size(estimate)))
     step = _LONG_STEP if surface.variances else _STEP
-    for own, probe in zip(slopes, probes.T, strict=True):
+    for place, own in enumerate(slopes):
+        probe = probes @ np.eye(1, len(slopes), place)[0]
         own[:] = np.ravel(surface.values(surface.estimate + step * probe) - estimate) / step
     values, errors = np.ravel(estimate), np.linalg.norm(slopes, axis=0)
     logged = values > 0
     # The scale matters most where the error is large beside the value.
     order = np.argsort(-np.where(logged, errors / values, 0.0))[:_FEW_ROWS]
     for at in order[logged[order] & (errors[order] > 0)]:
-        lowest = surface.estimate - z * probes @ slopes[:, at] / errors[at]
+        lowest = surface.estimate - probes @ (z * slopes[:, at] / errors[at])
         found, value, reach = np.ravel(surface.values(lowest))[at], values[at], z * errors[at]
         logged[at] = not abs(found - value + reach) < abs(found - value * np.exp(-reach / value))
     variance = np.where(logged, errors / values, errors) ** 2
@@ -69,17 +72,22 @@ def linearised(surface: Surface, locations: Array, z: float) -> tuple[Surface, A
     return surface.with_logs(logged.reshape(shape)), variance.reshape(shape)
 
 
-def _probes(surface: Surface, locations: Array) -> Array:
+def _probes(surface: Surface, locations: AnyMatrix) -> AnyMatrix:
     """Return the directions of the locations, or fewer that have their covariance on average."""
-    rows = len(surface.rows.X)
-    most = max(_MOST_LAWS // max(rows, 1), _LEAST_PROBES)
-    if locations.shape[1] <= most:
+    rows, (size, count) = len(surface.rows.X), locations.shape
+    most = max(_MOST_LAWS // max(rows, size), _LEAST_PROBES)
+    if count <= most:
         return locations
+    moves = surface.moves(locations)
+    if rows * len(moves) <= _FEW_ROWS:
+        # Only so many directions move these rows at all.
+        every = np.vstack([each.of_rows(slice(None)) for each in moves.values()])
+        return locations @ np.linalg.qr(every.T)[0]
     # The direction that moves all the scales together is most of a total's error, so it is kept.
-    moves = surface.moves(locations)["scale"]
-    together = moves.matrix.sums(np.ones(rows)) @ moves.directions + rows * moves.shared
-    together /= np.linalg.norm(together) or 1.0
+    scale = moves["scale"]
+    together = scale.matrix.sums(np.ones(rows)) @ scale.directions + rows * scale.shared
+    together = together[:, None] / (np.linalg.norm(together) or 1.0)
     first = locations @ together
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (locations.shape[1], most))
-    others = (locations - np.outer(first, together)) @ signs / np.sqrt(most)
-    return np.column_stack([first, others])
+    signs, places = np.random.default_rng(0).choice([-1.0, 1.0], count), np.arange(count)
+    sums = sparse.csr_array((signs, (places, places % most)))
+    return beside([first, plus_product(locations, -first, together) @ sums])

@@ -11,6 +11,7 @@ import numpy as np
 
 from gbiidist._likelihood.objective import refuse_undefined
 from gbiidist._numerics.arrays import Array, Index, spans
+from gbiidist._numerics.structured import add_block, add_products
 from gbiidist._optimize.effects.descent import best_run
 from gbiidist._optimize.newton import Stop, minimize
 from gbiidist._optimize.problem import Problem
@@ -77,8 +78,8 @@ def _descend(problem: Problem, pulls: dict[int, Pull], quantities: Quantities) -
         force = weights[own] * miss
         value += force * miss / 2
         gradient += force[:, None] * slope
-        hessian += weights[own, None, None] * slope[:, :, None] * slope[:, None]
-        hessian[:, :size, :size] += force[:, None, None] * bend
+        add_products(hessian, weights[own, None, None] * slope[:, None], slope[:, None])
+        add_block(hessian, 0, 0, force[:, None, None] * bend)
         return refuse_undefined(value, gradient, hessian)
 
     stop = Stop(_GAIN * problem.unit, _EDGE * problem.unit, _LAG * problem.unit, _STEPS)
