@@ -45,6 +45,8 @@ REGIONS = {
 #: Each is taken in both tails.
 PROBABILITIES = np.array([0.4, 0.03, 1e-4, 1e-12, 1e-60, 1e-300])
 STRETCHED = ("gbii", "burr12", "gengamma", "lognorm", "logt", "comgbii")
+MIXTURES = (("burr12", "burr12"), ("gamma", "lognorm"), ("pareto", "gengamma", "logt"))
+APART = 1e3
 FUNCTIONS = ("pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf")
 
 
@@ -199,6 +201,20 @@ def _side_shapes(form: Form, region: Region, pull: float, rng: Any) -> dict[str,
     return shapes
 
 
+def _mixing_shapes(family: Any, shapes: dict[str, float], rng: Any) -> dict[str, float]:
+    """Return ratios that keep the medians within `APART` of the first, and weights of any size."""
+    model = model_of(family)
+    first, *later = (
+        component.median(*(shapes[name] for name in form.shapes))
+        for component, form in zip(family.components, model.sides, strict=True)
+    )
+    with np.errstate(all="ignore"):
+        ratios = [float(first / median * APART ** rng.uniform(-1, 1)) for median in later]
+    shares = rng.dirichlet(np.ones(len(model.sides)))[1:]
+    weights = shares * rng.choice([1, 1, 1, 1e-8, 1e-200], len(shares))
+    return dict(zip(model.ratios + model.weights, ratios + weights.tolist(), strict=True))
+
+
 def cases(family: gb.Family, region: Region, rng: np.random.Generator) -> Iterator[Case]:
     """Yield valid cases without end. The scale puts a plain median, or the threshold, near 1."""
     model = model_of(family)
@@ -210,6 +226,8 @@ def cases(family: gb.Family, region: Region, rng: np.random.Generator) -> Iterat
             shapes |= _side_shapes(form, region, pull, rng)
         if model.stretched:
             shapes |= {name: _log_uniform(rng, region.stretch) for name in STRETCH_SHAPES}
+        if model.mixed:
+            shapes |= _mixing_shapes(family, shapes, rng)
         values = tuple(shapes[name] for name in model.shapes)
         centre = family.threshold(*values) if model.join else family.median(*values)
         if 1e-240 < centre < 1e240:
@@ -264,7 +282,8 @@ def main(cases_per_family: int = 3) -> None:
     rng = np.random.default_rng(0)
     own, shared, theirs = defaultdict(list), defaultdict(list), defaultdict(list)
     for name, region in REGIONS.items():
-        for family in [*PLAIN.values(), *some_composites(5, rng), *map(gb.stretched, STRETCHED)]:
+        families = [*PLAIN.values(), *some_composites(5, rng), *map(gb.stretched, STRETCHED)]
+        for family in families + [gb.mixture(*names) for names in MIXTURES]:
             for _, case in zip(range(cases_per_family), cases(family, region, rng), strict=False):
                 errors = list(function_errors(case, case.frozen, lazy=False))
                 measures = measure_errors(case, rng.choice(PROBABILITIES), lazy=False)

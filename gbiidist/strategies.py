@@ -19,7 +19,8 @@ from typing import TYPE_CHECKING, Any
 from gbiidist._families.family import PLAIN, Family, composite
 from gbiidist._families.family import stretched as _stretched
 from gbiidist._families.hooks import model_of
-from gbiidist._families.names import sides
+from gbiidist._families.mixtures import mixture
+from gbiidist._families.names import MOST_COMPONENTS, sides
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._optional import require
 from gbiidist._payments.mixture import MixtureDistribution
@@ -36,6 +37,8 @@ _Range = tuple[float, float]
 
 #: The range of `spread` and of `tail`.
 _STRETCHES = (0.2, 5.0)
+#: The range of a mixture's ratios of scales.
+_RATIOS = (1e-6, 1e6)
 
 
 def _hypothesis() -> Any:
@@ -43,7 +46,7 @@ def _hypothesis() -> Any:
 
 
 def families(
-    *, plain: bool = True, composites: bool = True, stretched: bool = False
+    *, plain: bool = True, composites: bool = True, stretched: bool = False, mixtures: bool = False
 ) -> SearchStrategy[Family]:
     """Return a strategy for families.
 
@@ -55,16 +58,23 @@ def families(
         Whether to draw composites, of any pair under either join.
     stretched : bool, optional
         Whether to draw the stretched forms of those families too.
+    mixtures : bool, optional
+        Whether to draw mixtures of two to four plain families too.
     """
     st = _hypothesis()
-    if not (plain or composites):
-        raise ValueError("plain and composites are both False, so there is no family to draw.")
+    if not (plain or composites or mixtures):
+        raise ValueError(
+            "plain, composites and mixtures are all False, so there is no family to draw."
+        )
     choices = [st.sampled_from(list(PLAIN.values()))] if plain else []
     for join in ("mode", "smooth") if composites else ():
         side = st.sampled_from(sides(join))
         choices.append(st.builds(composite, side, side, st.just(join)))
     if stretched:
         choices.append(st.one_of(choices).map(_stretched))
+    if mixtures:
+        names = st.lists(st.sampled_from(list(PLAIN)), min_size=2, max_size=MOST_COMPONENTS)
+        choices.append(names.map(lambda components: mixture(*components)))
     return st.one_of(choices)
 
 
@@ -75,12 +85,13 @@ def shapes(
 
     The ranges are in GBII terms, so that they mean the same for every family, and are covered on
     a log scale. A value that the family fixes, or ties to another, is not bound by them. A
-    stretched family has them before its stretch, and `spread` and `tail` from 0.2 to 5.
+    stretched family has them before its stretch, and `spread` and `tail` from 0.2 to 5. A mixture
+    has ratios from 1e-6 to 1e6, and weights that may be 0 or as small as 1e-12.
 
     Parameters
     ----------
     family : Family
-        Plain, composite or stretched.
+        Plain, composite, stretched or a mixture.
     p : (float, float), optional
         The range of p, which is 1/s for a lognormal.
     index : (float, float), optional
@@ -112,6 +123,11 @@ def shapes(
             found["slope"] = share * (highest if share > 0 else -lowest) - 1
         if model.stretched:
             found |= {name: draw(_log_uniform(name, _STRETCHES)) for name in STRETCH_SHAPES}
+        if model.mixed:
+            found |= {name: draw(_log_uniform(name, _RATIOS)) for name in model.ratios}
+            first, *sizes = (draw(_weights()) for _ in model.sides)
+            total = first + sum(sizes) or 1.0
+            found |= {name: size / total for name, size in zip(model.weights, sizes, strict=True)}
         return tuple(found[name] for name in model.shapes)
 
     # Only at extreme ranges can rounding put shapes on the boundary.
@@ -149,7 +165,7 @@ def distributions(
 def mixtures(
     components: SearchStrategy[Any] | None = None, *, most: int = 4
 ) -> SearchStrategy[MixtureDistribution]:
-    """Return a strategy for mixtures, whose weights may be 0 or as small as 1e-12.
+    """Return a strategy for a `MixtureDistribution`, whose weights may be 0 or as small as 1e-12.
 
     Parameters
     ----------
@@ -161,15 +177,19 @@ def mixtures(
     st = _hypothesis()
     if most < 1:
         raise ValueError(f"most must be at least 1, but got {most}.")
-    weights = st.floats(0.1, 1) | _log_uniform("weights", (1e-12, 1)) | st.just(0.0)
-    member = st.tuples(distributions() if components is None else components, weights)
+    member = st.tuples(distributions() if components is None else components, _weights())
 
-    def mixture(members: list[tuple[Any, float]]) -> MixtureDistribution:
+    def law(members: list[tuple[Any, float]]) -> MixtureDistribution:
         laws, sizes = zip(*members, strict=True)
         total = sum(sizes)
         return MixtureDistribution(laws, [size / total for size in sizes] if total else None)
 
-    return st.lists(member, min_size=1, max_size=most).map(mixture)
+    return st.lists(member, min_size=1, max_size=most).map(law)
+
+
+def _weights() -> Any:
+    st = _hypothesis()
+    return st.floats(0.1, 1) | _log_uniform("weights", (1e-12, 1)) | st.just(0.0)
 
 
 def _log_uniform(name: str, limits: _Range) -> Any:

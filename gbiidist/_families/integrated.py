@@ -10,6 +10,7 @@ import numpy as np
 from gbiidist._families.family import stretched
 from gbiidist._families.frozen import FrozenFamily
 from gbiidist._families.hooks import model_of, parameters_of
+from gbiidist._families.mixtures import FrozenMixture
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._numerics.elementwise import INF, Values
 from gbiidist._payments.curves.blurred import Blurred
@@ -17,6 +18,7 @@ from gbiidist._payments.curves.curve import Curve
 from gbiidist._payments.curves.normal import hermite_rule
 from gbiidist._payments.distribution import Distribution, check_format, shown
 from gbiidist._payments.functions import numeric
+from gbiidist._payments.mixture import weighted_sum
 from gbiidist._payments.modifications import as_term, common_shape, require
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Shape, pick
@@ -79,6 +81,8 @@ class IntegratedDistribution(Distribution):
             v = self._variances[name] = as_term(given, label)
             require((v >= 0) & (v < INF), v, label, "negative or infinite", "Give 0 for no effect.")
         _ = self.batch_shape
+        if self._stretches:
+            stretched(law.dist)  # refuses a mixture
 
     def __getattr__(self, name: str) -> Any:
         if name not in _AT_ESTIMATES:
@@ -127,6 +131,10 @@ class IntegratedDistribution(Distribution):
 
     @cached_property
     def _parts(self) -> Parts:
+        if isinstance(self._law, FrozenMixture):
+            # The integral over an effect follows one peak, so each component gets its own.
+            laws = (type(self)(each, self._variances) for each in self._law.components)
+            return weighted_sum(laws, self._law.weights)._parts
         return Parts.mixed(*zip(*self._nodes(), strict=True))
 
     @numeric

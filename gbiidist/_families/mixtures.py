@@ -1,6 +1,7 @@
 """Finite mixtures as families. At any parameters one is a weighted sum of frozen families."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,22 @@ from gbiidist._families.family import Family, as_plain
 from gbiidist._families.frozen import FrozenFamily
 from gbiidist._families.hooks import parameters_of
 from gbiidist._families.names import mixture_model, mixture_name
+from gbiidist._losses.loss import Loss
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.elementwise import INF, NAN, ZERO, Values, anywhere, between, everywhere
-from gbiidist._payments.mixture import MixtureDistribution, weighted_sum
+from gbiidist._payments.curves.peaks import uphill
+from gbiidist._payments.landmarks import overlap
+from gbiidist._payments.mixture import weighted_sum
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Shape, pick
+from gbiidist._payments.probabilities import weighted
 
-#: The formulas of a plain family that a law has under another name.
-_RENAMED: dict[str, Callable[[MixtureDistribution], Values]] = {
+#: The formulas of a plain family that are not simply a law's method of the same name.
+_FORMULAS: dict[str, Callable[..., Values]] = {
+    "mode": lambda law: _mode(law),
+    "entropy": lambda law: _entropy(law),
+    "mean_excess": lambda law, *values: _remote(law, "mean_excess", *values),
+    "conditional_moment": lambda law, *values: _remote(law, "conditional_moment", *values),
     "variance": lambda law: law.var(),
     "standard_deviation": lambda law: law.std(),
     "skewness": lambda law: law.stats("s"),
@@ -26,8 +35,11 @@ _RENAMED: dict[str, Callable[[MixtureDistribution], Values]] = {
 #: Amounts that move with `loc` and `scale`, and other figures with their power of the scale. Each
 #: takes a search or an integral, which is done once for all the scales.
 _AMOUNTS = ("ppf", "isf", "mode", "tail_value_at_risk")
-_POWERS = {"variance": 2, "standard_deviation": 1, "skewness": 0, "kurtosis": 0}
-_SHARES = ("gini", "lorenz")
+_SPREADS = {"variance": 2, "standard_deviation": 1, "skewness": 0, "kurtosis": 0}
+_SHARES = {"gini": 0, "lorenz": 0}
+_POWERS = _SPREADS | _SHARES
+#: Log densities that differ by less may differ by rounding alone.
+_SAME_HEIGHT = 1e-10
 
 
 class Mixture(Family):
@@ -74,7 +86,7 @@ class Mixture(Family):
     def __call__(self, *args: Any, **kwds: Any) -> "FrozenMixture":
         return self.freeze(*args, **kwds)
 
-    def _law(self, shapes: Sequence[Values], loc: Values, scale: Values) -> MixtureDistribution:
+    def _law(self, shapes: Sequence[Values], loc: Values, scale: Values) -> Any:
         model = self._model
         named = dict(zip(model.shapes, shapes, strict=True))
         scales = [scale, *(scale * named[ratio] for ratio in model.ratios)]
@@ -111,19 +123,22 @@ class Mixture(Family):
 
         def at(loc: Values, scale: Values) -> Values:
             law = self._law(shapes, loc, scale)
-            return _RENAMED[name](law) if name in _RENAMED else getattr(law, name)(*values)
+            return (_FORMULAS.get(name) or getattr(type(law), name))(law, *values)
 
-        if name not in (*_AMOUNTS, *_POWERS, *_SHARES, "entropy"):
-            return at(loc, scale)
-        if name in _SHARES and anywhere(loc != 0):
+        if name not in (*_AMOUNTS, *_POWERS, "entropy") or (name in _SHARES and anywhere(loc != 0)):
             return at(loc, scale)
         unit = _middle(scale, np.broadcast_shapes(*(x.shape for x in shapes)))
+        if name in _SPREADS:
+            # In units of the mean, the powers of the loss stay within the doubles.
+            law = self._law(shapes, ZERO, unit)
+            mean = law.mean()
+            scales = [each.kwds["scale"] / mean for each in law.components]
+            fits = reduce(np.logical_and, (between(own, 1e-300, 1e300) for own in scales))
+            unit = np.where(fits, unit / mean, unit)[()]
         found, factor = at(ZERO, unit), scale / unit
-        if name in _AMOUNTS:
-            return loc + factor * found
-        return (
-            found + np.log(factor) if name == "entropy" else found * factor ** _POWERS.get(name, 0)
-        )
+        if name == "entropy":
+            return found + np.log(factor)
+        return loc + factor * found if name in _AMOUNTS else found * factor ** _POWERS[name]
 
     def _get_support(self, *args: Any, **kwds: Any) -> tuple[Any, Any]:
         if not any(form.bounded for form in self._model.sides):
@@ -161,6 +176,44 @@ def _middle(scale: Values, kept: Shape) -> Values:
     return least * (np.sqrt(most) / np.sqrt(least))
 
 
+def _remote(law: Any, name: str, *values: Values) -> Values:
+    """Return a conditional mean, also where the very log of the condition's chance overflows."""
+    found = getattr(law, name)(*values)
+    if anywhere(lost := np.isnan(found)):
+        for each, weight in zip(law.components, law.weights, strict=True):
+            own = getattr(each, name)(*values)
+            found = np.where(lost & (weight > 0), np.fmax(found, own), found)
+    return found
+
+
+def _entropy(law: Any) -> Values:
+    """Return the entropy from the components', which know of losses beyond the doubles too."""
+    pairs = zip(law.components, np.log(law.weights), strict=True)
+    joint = sum(weighted(log_weight, each.entropy() - log_weight) for each, log_weight in pairs)
+    return joint - overlap(law._parts, law.batch_shape)
+
+
+def _mode(law: Any) -> Values:
+    """Return the mode with all its digits. Heights alone give half, so the slope is followed."""
+    peaks = np.array(np.broadcast_arrays(law.mode(), *(each.mode() for each in law.components)))
+
+    def slope(x: Values) -> Values:
+        total, log_density = ZERO, law.logpdf(x)
+        for each, weight in zip(law.components, law.weights, strict=True):
+            share = np.exp(np.log(weight) + each.logpdf(x) - log_density)
+            own = each.dist._run(Loss.slope, each.args, each.kwds, x)
+            total = total + np.where(share > 0, share * own, 0.0)
+        return total
+
+    peaks = np.concatenate([uphill(slope, peaks), peaks])
+    heights = np.fmax(law.logpdf(peaks), -INF)
+    # Rounding must not favour a start over its peak, or a point where the density is flat over 0.
+    # A start can be higher in earnest, where the density jumps at a Pareto's bound.
+    heights[len(peaks) // 2 :] -= _SAME_HEIGHT
+    heights += np.where(peaks == 0, _SAME_HEIGHT / 1000, 0.0)
+    return np.take_along_axis(peaks, np.argmax(heights, axis=0)[None], 0)[0]
+
+
 class FrozenMixture(FrozenFamily):
     """A mixture with its parameters fixed: a `FrozenFamily` that has components and weights.
 
@@ -181,7 +234,7 @@ class FrozenMixture(FrozenFamily):
         self.a, self.b = dist._get_support(*args, **kwds)
 
     @property
-    def _law(self) -> MixtureDistribution:
+    def _law(self) -> Any:
         shapes, loc, scale = parameters_of(self)
         loc, scale, *shapes = _doubles(loc, scale, *shapes)
         # A component without weight has no say, so all must show what is invalid in any.
@@ -191,7 +244,7 @@ class FrozenMixture(FrozenFamily):
             return self.dist._law(shapes, loc, scale)
 
     @property
-    def components(self) -> tuple[Any, ...]:
+    def components(self) -> tuple[FrozenFamily, ...]:
         """The frozen families that are mixed, each with its own scale."""
         return self._law.components
 

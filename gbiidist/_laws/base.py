@@ -93,6 +93,10 @@ class Law(Record, ABC):
     @abstractmethod
     def log_density(self, t: Values) -> Values: ...
 
+    def slope(self, t: Values) -> Values:
+        """Return the derivative of the log density, which every plain family has."""
+        raise NotImplementedError
+
     @abstractmethod
     def log_odds(self, t: Values) -> Values:
         """Return ``log(cdf(t) / sf(t))``."""
@@ -245,10 +249,6 @@ def _log_mass_otherwise(law: Law, lower: Values, upper: Values, order: Values) -
 
 class Smooth(Law):
     """A law whose log density is concave and analytic."""
-
-    @abstractmethod
-    def slope(self, t: Values) -> Values:
-        """Return the derivative of the log density."""
 
     @abstractmethod
     def remainder(self, t: Values, step: Values) -> Values:

@@ -32,6 +32,9 @@ class Exponential(Law):
     def log_density(self, t: Values) -> Values:
         return where(t < 0, -INF, np.log(self.rate) - self.rate * t)
 
+    def slope(self, t: Values) -> Values:
+        return -self.rate
+
     def hazard(self, t: Values) -> Values:
         return self.rate * np.maximum(t, 0.0)
 

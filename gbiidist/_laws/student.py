@@ -42,6 +42,9 @@ class Student(Law):
     def log_density(self, t: Values) -> Values:
         return self._log_top - (self.df + 1) / 2 * np.log1p(np.square(t / self._width))
 
+    def slope(self, t: Values) -> Values:
+        return -(self.df + 1) * t / (self._width**2 + t**2)
+
     def log_odds(self, t: Values) -> Values:
         return self._beta.log_odds(2 * np.arcsinh(t / self._width))
 

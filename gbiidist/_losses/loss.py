@@ -98,6 +98,10 @@ class Loss(Record):
     def pdf(self, x: Values) -> Values:
         return np.exp(self.logpdf(x))
 
+    def slope(self, x: Values) -> Values:
+        """Return the slope of a plain family's log density against log Y."""
+        return self.law.slope(self.to_t(x)) - 1
+
     def log_odds(self, x: Values) -> Values:
         if self.law.is_elementary:
             return self.law.extended_log_odds(self.to_t(x))

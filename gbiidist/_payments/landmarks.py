@@ -11,13 +11,13 @@ import numpy as np
 from gbiidist._numerics.arrays import Array, Index, spans
 from gbiidist._numerics.elementwise import INF, NAN
 from gbiidist._numerics.logspace import log_expit
-from gbiidist._payments.curves.moments import LAST_KNOT
+from gbiidist._payments.curves.moments import LAST_KNOT, LEAST_KNOT
 from gbiidist._payments.curves.peaks import climb
 from gbiidist._payments.curves.quadrature import integrate
 from gbiidist._payments.curves.quantiles import quantile
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Shape
-from gbiidist._payments.probabilities import ROUNDING
+from gbiidist._payments.probabilities import ROUNDING, log_sum, weighted
 
 #: The log odds of a curve's landmarks. The mass beyond the last finite ones is lost in rounding.
 LEVELS = np.array([-INF, -40, -12, -5, -2.5, -1.2, -0.4, 0.4, 1.2, 2.5, 5, 12, 40])[:, None]
@@ -64,7 +64,10 @@ def _integrals(parts: Parts, marks: Array, logs: Callable[[Parts, Array], list[A
         return np.array(logs(parts.take(policies, marks.shape[1:]), marks[0, policies] + offsets))
 
     tolerance = max(term.curve.tolerance for term in parts.curves.terms)
-    return integrate(log_integrands, marks - marks[0], tolerance)
+    # From the least knot on the scale is that of logs, which resolves a pole at the start.
+    offsets = marks - marks[0]
+    knots = np.vstack([offsets[:1], np.maximum(offsets, np.minimum(LEAST_KNOT, offsets[-1]))])
+    return integrate(log_integrands, knots, tolerance)
 
 
 @_by_blocks
@@ -84,6 +87,33 @@ def entropy(parts: Parts, marks: Array) -> Array:
 
     mass, positive, negative = _integrals(parts, marks, logs)
     return np.where(abs(mass - 1) < MISSED_MASS, positive - negative, NAN)
+
+
+@_by_blocks
+def overlap(parts: Parts, marks: Array) -> Array:
+    """Return the mean entropy of the choice of curve, given the amount, for laws that start at 0.
+
+    It is nan if two curves have mass beyond the same end of the doubles.
+    """
+
+    def logs(parts: Parts, x: Array) -> list[Array]:
+        own = np.array([term.log_share(term.curve.log_density(x)) for term in parts.curves.terms])
+        total = log_sum(own, 0)
+        doubt = np.nansum(weighted(own - total, total - own), axis=0)
+        # With the density added, the tolerance is an absolute one.
+        return [total, total + np.log1p(doubt)]
+
+    mass, more = _integrals(parts, marks, logs)
+    missed = [
+        np.broadcast_arrays(
+            t.log_share(t.curve.log_masses(LEAST_KNOT).below),
+            t.log_share(t.curve.log_masses(LAST_KNOT).above),
+            mass,
+        )[:2]
+        for t in parts.curves.terms
+    ]
+    shared = np.sort(missed, axis=0)[-2].max(axis=0)
+    return np.where(shared < np.log(MISSED_MASS), more - mass, NAN)
 
 
 @_by_blocks

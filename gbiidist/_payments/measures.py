@@ -9,7 +9,7 @@ from gbiidist._data.checks import as_numbers
 from gbiidist._numerics.elementwise import INF, NAN, Values
 from gbiidist._payments import landmarks
 from gbiidist._payments.functions import Functions, numeric
-from gbiidist._payments.probabilities import weighted
+from gbiidist._payments.probabilities import ROUNDING, weighted
 
 #: A mean this near an atom, in relative terms, is known no better than the atom is.
 NEAR_ATOM = 1e-12
@@ -158,7 +158,7 @@ class Measures(Functions):
             Its end, which it includes.
         """
         inside = self._parts.between(as_numbers(lower, "lower"), as_numbers(upper, "upper"))
-        return inside.normalised().moment(as_numbers(order, "order"))
+        return inside.conditional_moment(as_numbers(order, "order"))
 
     @numeric
     def mean_excess(self, deductible: Any) -> Any:
@@ -170,7 +170,7 @@ class Measures(Functions):
             A finite amount.
         """
         deductible = as_numbers(deductible, "deductible")
-        return self._parts.between(deductible, INF).normalised().moment(1.0, deductible)
+        return self._parts.between(deductible, INF).conditional_moment(1.0, deductible)
 
     @numeric
     def layer_mean(self, attachment: Any, width: Any) -> Any:
@@ -198,7 +198,9 @@ class Measures(Functions):
         """
         q = as_numbers(q, "q")
         threshold = self.ppf(q)
-        below = self._parts.short_of(threshold)
+        # Where the density jumps, a quantile that is rounded up can pass a small level many times.
+        margin = np.where(q < 0.5, ROUNDING * abs(threshold), 0.0)
+        below = self._parts.short_of(threshold - margin)
         # What is missing of the level is at the quantile: part of an atom, or its own rounding.
         missing = (q < 0.5) | (self.logpmf(threshold) > -INF)
         rest = np.where(missing, threshold * (q - np.exp(below.log_mass)), 0.0)

@@ -215,6 +215,12 @@ class Parts:
             total = np.where(order == each, found, total)
         return self._with_atoms(total, lambda amount: np.power(amount - centre, order))
 
+    def conditional_moment(self, order: Values, centre: Values = 0.0) -> Values:
+        """Return `moment` over the mass."""
+        law = self.normalised()
+        # The logs of remote masses are rounded so coarsely that the shares miss a sum of 1.
+        return law.moment(order, centre) / np.exp(law.log_mass)
+
     def limited_mean(self, limit: Values) -> Values:
         return self._with_atoms(self.curves.total(mean_limited, limit), partial(np.minimum, limit))
 

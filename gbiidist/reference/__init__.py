@@ -5,12 +5,13 @@ precision, so use ``mpmath.workdps`` for more digits; guard digits are added ins
 whose logarithm is beyond 1e22 in size is rounded to 0 or inf.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
 
 from gbiidist.reference._distribution import Composite, Distribution, guard_digits
 from gbiidist.reference._families import PAPER, PLAIN, SIDES
-from gbiidist.reference._laws import Plain, Splice
+from gbiidist.reference._laws import Mixed, Plain, Splice
 from gbiidist.reference._modified import mixture, modified
 from gbiidist.reference._numerics import Real, exp, mp
 from gbiidist.reference._special import log_beta, log_lower_beta
@@ -28,12 +29,12 @@ __all__ = [
 
 
 def distribution(name: str, *shapes: Real, scale: Real = 1) -> Distribution:
-    """Return a plain family or one of the paper's seven composites, at given parameters.
+    """Return a plain family, a mixture or one of the paper's composites, at given parameters.
 
     Parameters
     ----------
     name : str
-        The name of the family in `gbiidist`.
+        The name of the family in `gbiidist`, such as "lomax" or "gamma_lomax_mixture".
     *shapes, scale : float or mpmath number
         As for that family.
 
@@ -55,6 +56,8 @@ def distribution(name: str, *shapes: Real, scale: Real = 1) -> Distribution:
     """
     if name in PAPER:
         return composite(*PAPER[name], *shapes, scale=scale)
+    if name.endswith("_mixture"):
+        return _mixed(re.findall("weibull_min|[^_]+", name)[:-1], shapes, scale)
     *values, scale = _checked(_shape_names(PLAIN, name), shapes, scale)
     return Distribution(lambda: PLAIN[name](*values).scaled(scale), guard_digits(values))
 
@@ -95,6 +98,28 @@ def composite(
     )
 
 
+def _mixed(families: list[str], shapes: Sequence[Real], scale: Real) -> Distribution:
+    names = [_shape_names(PLAIN, family, str(i)) for i, family in enumerate(families, 1)]
+    later = [
+        [(f"ratio{i}", "positive"), (f"weight{i}", "non-negative")]
+        for i in range(2, len(families) + 1)
+    ]
+    *values, scale = _checked([name for group in names + later for name in group], shapes, scale)
+    own = [[values.pop(0) for _ in group] for group in names]
+    ratios, weights = [1, *values[::2]], values[1::2]
+
+    def build() -> Mixed:
+        # What the weights leave of 1 is nothing if the rounding of doubles explains it.
+        rest, rounding = 1 - mp.fsum(weights), (len(weights) - 1) * 2.0**-52
+        if rest < -rounding:
+            raise ValueError(f"The weights must add up to at most 1, not {mp.nstr(1 - rest)}.")
+        members = zip(families, own, ratios, [rest * (rest > rounding), *weights], strict=True)
+        kept = {PLAIN[name](*x).scaled(scale * ratio): w for name, x, ratio, w in members if w}
+        return Mixed(list(kept.values()), list(kept))
+
+    return Distribution(build, guard_digits(shape for group in own for shape in group))
+
+
 def _shape_names(
     families: Mapping[str, Callable[..., Plain]], family: str, suffix: str = ""
 ) -> list[tuple[str, str]]:
@@ -113,8 +138,8 @@ def _checked(names: list[tuple[str, str]], shapes: Sequence[Real], scale: Real) 
         raise TypeError(f"Expected {len(names)} shapes ({expected}), but got {len(shapes)}.")
     values = [mp.convert(value) for value in (*shapes, scale)]
     for (name, condition), value in zip([*names, ("scale", "positive")], values, strict=True):
-        met = {"positive": value > 0, "non-zero": value != 0, "real": True}[condition]
-        if not (met and mp.isfinite(value)):
+        met = {"positive": value > 0, "non-negative": value >= 0, "non-zero": value != 0}
+        if not (met.get(condition, True) and mp.isfinite(value)):
             raise ValueError(f"{name} must be a finite {condition} number, not {value}.")
     return values
 

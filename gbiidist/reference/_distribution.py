@@ -206,7 +206,7 @@ class Distribution:
         if log_mean == mp.inf or not 0 <= q <= 1:
             return mp.nan
         # Next to a bound, a quantile differs from it only in its far digits.
-        digits = -int(mp.log10(q)) if q and self._law.lowest > mp.ninf else 0
+        digits = -int(mp.log10(q)) if q and self._law.has_jump else 0
         with mp.extradps(digits):
             return exp(self._law.log_moment(1, mp.ninf, self._log_quantile(q, -1)) - log_mean)
 

@@ -1,6 +1,8 @@
-"""A plain law, the splice of two and the stretch of either, as functions of t = log(y)."""
+"""A plain law, a splice, the stretch of either and a mixture, as functions of t = log(y)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import reduce
 
 from gbiidist.reference._numerics import (
     Landmark,
@@ -10,6 +12,7 @@ from gbiidist.reference._numerics import (
     log_difference,
     log_sum,
     mp,
+    peak,
     root,
 )
 from gbiidist.reference._standard import Exponential, Standard, Student
@@ -22,6 +25,10 @@ class Law(ABC):
     #: Where the support starts.
     lowest: Real = mp.ninf
 
+    @property
+    def has_jump(self) -> bool:
+        return self.lowest > mp.ninf
+
     @abstractmethod
     def log_density(self, t: Real) -> Real:
         """Return the log density of log(Y)."""
@@ -30,9 +37,9 @@ class Law(ABC):
     def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
         """Return log E[Y**order; lower < log(Y) <= upper]."""
 
-    @abstractmethod
     def point_with_slope(self, slope: Real) -> Real:
         """Return the y at which d log f / d log y is `slope`, or 0 if there is none."""
+        raise ValueError("A mixture has no one point with a given slope, so it has no stretch.")
 
     def mode(self) -> Real:
         return self.point_with_slope(0)
@@ -61,10 +68,13 @@ class Law(ABC):
         def excess(t: Real) -> tuple[Real, Real]:
             # log(-log(tail)) is close to straight even where the tail falls as exp(-y**p).
             tail = self.log_tail(t, side)
-            if tail == 0:
-                return -side * mp.inf, mp.zero
+            if tail in (0, mp.ninf):
+                return side * mp.log(-tail), mp.zero
             return side * mp.log(tail / mp.log(q)), exp(self.log_density(t) - tail) / -tail
 
+        return self._solve(excess, q, side)
+
+    def _solve(self, excess: Callable[[Real], tuple[Real, Real]], q: Real, side: int) -> Real:
         if self.lowest > mp.ninf:
             # Only a Pareto law has a bound. Its log is exponential, and starts at its rate.
             hazard = -mp.log(q) if side > 0 else -mp.log1p(-q)
@@ -201,3 +211,51 @@ class Stretched(Law):
         if self.is_log_t and mp.isnan(self.base.entropy(digits)):
             return mp.nan
         return super().entropy(digits)
+
+
+class Mixed(Law):
+    """The density w1 f1(y) + w2 f2(y) + ..., where the weights are positive."""
+
+    def __init__(self, weights: list[Real], laws: list[Plain]) -> None:
+        self.log_weights, self.laws = [mp.log(w / mp.fsum(weights)) for w in weights], laws
+        self.origin_index = min(law.origin_index for law in laws)
+        self.lowest = min(law.lowest for law in laws)
+        self.landmarks = [mark for law in laws for mark in law.landmarks]
+        self.landmarks += [(law.lowest, 1 / law.p) for law in laws if law.has_jump]
+
+    @property
+    def has_jump(self) -> bool:
+        return any(law.has_jump for law in self.laws)
+
+    def _sum(self, log_of: Callable[[Plain], Real]) -> Real:
+        terms = zip(self.log_weights, self.laws, strict=True)
+        return reduce(log_sum, (log_weight + log_of(law) for log_weight, law in terms))
+
+    def log_density(self, t: Real) -> Real:
+        return self._sum(lambda law: law.log_density(t))
+
+    def log_moment(self, order: Real, lower: Real, upper: Real) -> Real:
+        return self._sum(lambda law: law.log_moment(order, lower, upper))
+
+    def _solve(self, excess: Callable[[Real], tuple[Real, Real]], q: Real, side: int) -> Real:
+        # The quantile lies between those of the components.
+        least, *_, most = sorted([law.log_quantile(q, side) for law in self.laws] * 2)
+        return root(excess, least, most - least) if least < most else least
+
+    def mode(self) -> Real:
+        if self.origin_index < 1:
+            return mp.zero
+        # A density that is finite at 0 is flat to any precision long before this.
+        flat = mp.mpf(-1e4)
+        marks = [(mp.log(law.mode()), law.landmarks[0][1]) for law in self.laws if law.mode()]
+        marks += [*self.landmarks, (flat, 1)] if self.origin_index == 1 else self.landmarks
+
+        def height(t: Real) -> Real:
+            return self.log_density(t) - t
+
+        t = peak(height, marks)
+        return mp.zero if self.origin_index == 1 and height(t) < height(flat) + 1e-25 else mp.exp(t)
+
+    def entropy(self, digits: int) -> Real:
+        undefined = any(mp.isnan(law.entropy(digits)) for law in self.laws)
+        return mp.nan if undefined else super().entropy(digits)

@@ -133,6 +133,24 @@ def root(f: Callable[[Real], tuple[Real, Real]], start: Real, step: Real) -> Rea
         if value**2 < mp.eps:  # Newton's last step doubles the digits
             return newton
         lower, upper = (x, upper) if value < 0 else (lower, x)
+        if upper - lower <= 4 * mp.eps * abs(x):  # at a jump of the density
+            return x
         gaining = lower < newton < upper and abs(value) < previous / 2
         x, previous = newton if gaining else (lower + upper) / 2, abs(value)
     raise ArithmeticError(f"The root search does not converge near {mp.nstr(x)}.")
+
+
+def peak(f: Function, marks: list[Landmark]) -> Real:
+    """Return where f is highest, to half the digits. Each peak on a grid is narrowed by thirds."""
+    steps = [0, *(side * mp.mpf(2) ** (k / 2) for side in (1, -1) for k in range(-12, 24))]
+    grid = sorted((x, f(x)) for x in {centre + width * s for centre, width in marks for s in steps})
+    found = []
+    for (left, before), (x, height), (right, after) in zip(grid, grid[1:], grid[2:], strict=False):
+        if height > mp.ninf and height >= max(before, after):
+            for _ in range(mp.prec if height > min(before, after) else 0):
+                trial = (2 * x + (right if right - x > x - left else left)) / 3
+                if (there := f(trial)) > height:
+                    x, height, trial = trial, there, x
+                left, right = (trial, right) if trial < x else (left, trial)
+            found.append((height, x))
+    return max(found)[1]

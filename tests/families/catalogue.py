@@ -37,7 +37,7 @@ STRETCHED = list(dict.fromkeys(map(gb.stretched, _TO_STRETCH)))
 MIXTURES = [gb.mixture("burr12", "burr12"), gb.mixture("pareto", "lognorm", "gengamma")]
 if THOROUGH:
     MIXTURES += [gb.mixture("pareto", "pareto"), gb.mixture("expon", "gbii", "logt", "invgamma")]
-FAMILIES = [*PLAIN.values(), *STRETCHED, *COMPOSITES]
+FAMILIES = [*PLAIN.values(), *STRETCHED, *MIXTURES, *COMPOSITES]
 
 #: Each method with one set of its own arguments.
 CALLS = {

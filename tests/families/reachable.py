@@ -33,6 +33,8 @@ def draw_stretch(rng):
 def reachable(family, rng):
     """Return the shapes and the scale of a law that a fit could return for losses near 1,000."""
     model = model_of(family).base
+    if model.mixed:
+        return _mixed(family, rng)
     while True:
         signs = [rng.choice([1.0, -1.0]) if side.signed else 1.0 for side in model.sides]
         chart = Chart(model, {}, signs, np.log(1000.0), log_uniform(rng, SPREADS), True)
@@ -46,3 +48,14 @@ def reachable(family, rng):
             shapes += [draw_stretch(rng), draw_stretch(rng)]
         if not np.isnan(family.support(*shapes)[0]):
             return tuple(map(float, shapes)), float(scale)
+
+
+def _mixed(family, rng):
+    while True:
+        shapes, scales = zip(*(reachable(each, rng) for each in family.components), strict=True)
+        weights = rng.dirichlet(np.ones(len(scales)))
+        weights *= rng.choice([1, 1, 1, 1e-9, 1e-300, 0], len(scales))
+        later = [(own / scales[0], float(w)) for own, w in zip(scales, weights, strict=True)][1:]
+        values = tuple(value for group in (*shapes, *later) for value in group)
+        if not np.isnan(family.support(*values)[0]):
+            return values, scales[0]

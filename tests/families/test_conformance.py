@@ -50,7 +50,8 @@ def test_invalid_parameters_give_nan_and_spare_their_neighbours(family):
     for position, name in enumerate([*model_of(family).shapes, "loc", "scale"]):
         signed = name in ("slope", "loc") or (name[0] == "c" and "gengamma" in family.name)
         parameters = list(good)
-        parameters[position] = [good[position], np.nan] + ([] if signed else [0.0, -1.0])
+        outside = [1.1, -1.0] if name.startswith("weight") else [0.0, -1.0]
+        parameters[position] = [good[position], np.nan] + ([] if signed else outside)
         for method, args in calls(family):
             first, *rest = method(*args, *parameters)
             assert_allclose(first, method(*args, *good), rtol=1e-11)

@@ -9,13 +9,14 @@ from scipy import stats
 
 import gbiidist as gb
 from gbiidist._laws.tabulated import LONG
-from tests.families.catalogue import FAMILIES, STRETCHED, THOROUGH, each
+from tests.families.catalogue import FAMILIES, MIXTURES, STRETCHED, THOROUGH, each
 from tests.families.reachable import log_uniform, reachable
 
 AMOUNTS = np.array([1e-3, 1.0, 500, 1000, 2000, 1e5, 1e9])
 LEVELS = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
 DRAWS = 20 if THOROUGH else 1
-EVERY = list(dict.fromkeys([*FAMILIES[:150], *map(gb.stretched, FAMILIES[:150])]))
+_UNMIXED = [family for family in FAMILIES[:150] if family not in MIXTURES]
+EVERY = list(dict.fromkeys([*_UNMIXED, *map(gb.stretched, _UNMIXED), *MIXTURES]))
 #: What every law has, each with its arguments.
 CALLS = {
     **dict.fromkeys(["pdf", "logpdf", "cdf", "logcdf", "sf", "logsf"], (AMOUNTS,)),
@@ -49,7 +50,7 @@ def test_what_is_defined_is_a_number(family):
         calls = CALLS | {"mode": (), "mean_excess": (AMOUNTS,), "conditional_moment": (1, AMOUNTS)}
         calls |= {"lorenz": (LEVELS,), "gini": ()} if law.mean() < np.inf else {}
         calls |= {"stats": ("sk",)} if law.var() < np.inf else {}
-        calls |= {} if family.base in (gb.logt, gb.logcauchy) else {"entropy": ()}
+        calls |= {} if "logt" in family.name or "logcauchy" in family.name else {"entropy": ()}
         assert_no_nan(law, calls)
         assert not np.isnan(law.rvs(size=5, random_state=0)).any(), law
 

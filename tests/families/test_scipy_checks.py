@@ -13,6 +13,7 @@ from tests.families.catalogue import FAMILIES, each, shapes_of
 checks = pytest.importorskip("scipy.stats.tests.test_continuous_basic")
 
 SOME = [gb.gbii, gb.gengamma, gb.expon, gb.bg, gb.composite("lognorm", "lomax", "smooth")]
+SOME += [gb.mixture("gamma", "burr12")]
 
 
 @pytest.fixture

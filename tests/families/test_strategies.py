@@ -58,6 +58,14 @@ def test_risk_measures_agree_with_one_another(law, q):
     assert_allclose(law.lorenz(q) * mean, q * law.conditional_moment(1, upper=var), rtol=1e-10)
 
 
+@given(strategies.distributions(strategies.families(plain=False, composites=False, mixtures=True)))
+def test_the_quantiles_of_a_mixture_lie_between_those_of_its_components(law):
+    q = np.array([0, 1e-300, 1e-20, 0.01, 0.5, 0.99, 1])
+    own = np.array([each.ppf(q) for each in law.components])[law.weights > 0]
+    assert (own.min(axis=0) * (1 - 1e-12) <= law.ppf(q)).all()
+    assert (law.ppf(q) <= own.max(axis=0) * (1 + 1e-12)).all()
+
+
 def test_bad_requests_are_refused():
     with pytest.raises(ValueError, match=r"index.*\(0, 1\)"):
         strategies.shapes(gb.gbii, index=(0, 1))

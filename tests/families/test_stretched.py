@@ -10,10 +10,10 @@ from scipy import integrate, optimize, stats
 
 import gbiidist as gb
 from gbiidist._families.hooks import model_of
-from tests.families.catalogue import CALLS, FAMILIES, STRETCHED, each, shapes_of
+from tests.families.catalogue import CALLS, FAMILIES, MIXTURES, STRETCHED, each, shapes_of
 
 
-@each([family for family in FAMILIES[:80] if family not in STRETCHED])
+@each([family for family in FAMILIES[:80] if family not in STRETCHED + MIXTURES])
 def test_without_a_stretch_it_is_the_base(family):
     base = family(*shapes_of(family), scale=3)
     same = gb.stretched(family)(*shapes_of(family), 1, 1, scale=3)

@@ -168,6 +168,11 @@ class Blurred:
     def mean(self) -> Values:
         return self.estimated.mean() * np.exp(0.5 * self.variance)
 
+    def var(self) -> Values:
+        between = self.mean() ** 2 * np.expm1(self.variance)
+        within = self.estimated.var() * np.exp(2 * self.variance)
+        return np.where(within == INF, INF, within + between)
+
     def limited_moment(self, limit: Values) -> Values:
         law, unit = self._in_units_of(limit)
         logs = law._log_mean(lambda frozen, x: np.log(frozen.limited_moment(x)), limit / unit)

@@ -43,6 +43,8 @@ def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
     """Return the mean of ``(amount - centre)**order`` on the curve; nan if that has no mass."""
     if order == 1 and curve.is_whole and np.ndim(centre) == 0 and centre == 0:
         return curve.law.mean()
+    if order == 2 and curve.is_whole:
+        return curve.law.var() + (curve.law.mean() - centre) ** 2
     possible = curve.log_mass > -INF
     shape = np.broadcast_shapes(*map(np.shape, (possible, centre, curve.start)))
     result = np.full(shape, NAN)

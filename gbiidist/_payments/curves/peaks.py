@@ -1,4 +1,4 @@
-"""The peaks of many functions at once, by golden sections, which need no smoothness."""
+"""The peaks of many functions at once, by golden sections or along their slopes."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,8 @@ from gbiidist._numerics.arrays import Array, Index
 GOLDEN = (3 - np.sqrt(5)) / 2
 #: So many sections narrow a bracket to a ten-billionth, where rounding has long made a peak flat.
 MOST_SECTIONS = 48
+#: The first step along a slope, in the log. No peak that a fit can return is narrower.
+FIRST_STEP = 2.0**-40
 
 
 def climb(
@@ -36,3 +38,18 @@ def climb(
         if not len(rows):
             break
     return best, top, ends[1] - ends[0]
+
+
+def uphill(slope: Callable[[Array], Array], x: Array) -> Array:
+    """Return the nearest peak uphill of each x > 0, to its last digit.
+
+    Steps in log x grow until one would pass the peak, and are then halved.
+    """
+    direction = np.sign(slope(x))
+    step, growing = np.where(x > 0, FIRST_STEP * direction, 0.0), np.ones(x.shape, dtype=bool)
+    while (abs(step) > np.finfo(float).epsneg).any():
+        trial = x + x * np.expm1(step)
+        onward = (slope(trial) * direction > 0) & (trial > 0) & (trial < np.inf)
+        x, growing = np.where(onward, trial, x), growing & onward
+        step = np.where(growing, 2 * step, step / 2)
+    return x

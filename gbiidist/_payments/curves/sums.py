@@ -13,7 +13,14 @@ from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere
 from gbiidist._payments.curves.curve import Continuous, Curve
 from gbiidist._payments.curves.quantiles import quantile, search
 from gbiidist._payments.policies import Shape, amend, pick
-from gbiidist._payments.probabilities import LOG_SMALL, LogTails, least_odds, log_sum, weighted
+from gbiidist._payments.probabilities import (
+    LOG_SMALL,
+    LogTails,
+    least_odds,
+    log_add,
+    log_sum,
+    weighted,
+)
 
 #: Values of a pooled curve that are held at once. A family builds its tables anew for each block.
 POOLED_BLOCK = 2**20
@@ -74,7 +81,7 @@ class Curves:
 
     terms: tuple[Term, ...]
 
-    def _fold(self, add: np.ufunc, function: Callable[..., Any], *args: Values) -> list[Values]:
+    def _fold(self, add: Any, function: Callable[..., Any], *args: Values) -> list[Values]:
         """Return the sums over all curves of the values that ``function(term, *args)`` lists."""
 
         def pieces(term: Term) -> Iterator[list[Values]]:
@@ -82,7 +89,7 @@ class Curves:
                 yield function(term, *args)
                 return
             wide, axes = [term.widened(x) for x in args], tuple(range(-term.pooled, 0))
-            over = log_sum if add is np.logaddexp else add.reduce
+            over = log_sum if add is log_add else add.reduce
             for block in term.blocks(*wide):
                 yield [over(values, axes) for values in function(block, *wide)]
 
@@ -128,19 +135,19 @@ class Curves:
 
     @cached_property
     def log_mass(self) -> Values:
-        return self._fold(np.logaddexp, lambda term: [term.log_share(term.curve.log_mass)])[0]
+        return self._fold(log_add, lambda term: [term.log_share(term.curve.log_mass)])[0]
 
     def log_masses(self, amount: Values) -> LogTails:
         def masses(term: Term, amount: Values) -> list[Values]:
             return [term.log_share(side) for side in term.curve.log_masses(amount)]
 
-        return LogTails(*self._fold(np.logaddexp, masses, amount))
+        return LogTails(*self._fold(log_add, masses, amount))
 
     def log_density(self, amount: Values) -> Values:
         def density(term: Term, amount: Values) -> list[Values]:
             return [term.log_share(term.curve.log_density(amount))]
 
-        return self._fold(np.logaddexp, density, amount)[0]
+        return self._fold(log_add, density, amount)[0]
 
     def mass_above(self, amount: Values) -> Values:
         """Return a mass without logs, which is quicker; nan where a weight is beyond doubles."""
