@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from gbiidist._numerics.arrays import Array
+from gbiidist._payments.curves.sums import Curves
 from gbiidist._payments.distribution import Distribution, as_law, check_format, shown
+from gbiidist._payments.functions import numeric
 from gbiidist._payments.modifications import as_term, common_shape, require
 from gbiidist._payments.parts import Parts
 from gbiidist._payments.policies import Shape, pick
@@ -157,6 +159,11 @@ class Pooled(Distribution):
     @property
     def _source(self) -> Distribution:
         return self._law
+
+    @numeric
+    def pdf_by_curve(self, x: Array) -> Any:
+        """Return the terms of `pdf` along a first axis: of a mixture, the weighted components."""
+        return np.exp([Curves((term,)).log_density(x) for term in self._parts.curves.terms])
 
     def sf(self, x: Any) -> Any:
         if np.ndim(x):

@@ -104,6 +104,17 @@ class _Scene:
     def _at(self, amounts: Amounts) -> Any:
         return coincide(self.data.values[:, None], np.array(amounts)).any(axis=1)
 
+    def draw_components(self, ax: Any, name: str, grid: Array, log: bool, color: Any) -> None:
+        """Draw the components of a mixture, weighted so that they add up to its density."""
+        components = getattr(getattr(self.fits[name], "family", None), "components", ())
+        densities = self.models[name].pdf_by_curve(grid) if components else ()
+        for place, (family, density) in enumerate(zip(components, densities, strict=True)):
+            label = f"component {place + 1}, {family.name}"
+            style = {"color": f"C{place + 1}", "label": label}
+            if len(self.fits) > 1:
+                style = {"color": color, "label": "component, in the colour of its fit"}
+            ax.plot(grid, density * (grid if log else 1), "-.", linewidth=1, **style)
+
     def mark_threshold(self, ax: Any, name: str, color: Any) -> None:
         """Mark the threshold or, if the rows have their own, its median and range."""
         fit, rows = self.fits[name], self._rows_of[name]
@@ -136,7 +147,7 @@ def density(
     ax: Any = None,
     **row_options: Any,
 ) -> Any:
-    """Draw the fitted density over a histogram, and mark the threshold of a composite.
+    """Draw the fitted density over a histogram, with a composite's threshold or a mixture's parts.
 
     For a regression the curve is the average of the rows' densities, and truncated rows count with
     their truncated ones. With censoring the bars come from the product-limit curve, which assumes
@@ -185,6 +196,7 @@ def density(
     grid = grid[grid > 0]
     for name, model in scene.models.items():
         (line,) = ax.plot(grid, model.pdf(grid) * (grid if log else 1), label=name)
+        scene.draw_components(ax, name, grid, log, line.get_color())
         scene.mark_threshold(ax, name, line.get_color())
     scene.mark_atoms(ax)
     ylabel = "density of log loss" if log else "density"
