@@ -58,13 +58,18 @@ class _Request:
             raise TypeError(f"Unknown arguments: {options}.")
         if str(method).lower() not in ("mle", "mm"):
             raise ValueError(f"Method {method!r} not available; must be one of 'MLE' and 'MM'.")
+        if model.mixed and method.lower() == "mm":
+            raise ValueError(
+                "A mixture cannot be fitted by the method of moments, which would rest on moments "
+                "too high for a sample to estimate. Use method='MLE'."
+            )
         guesses = {
             name: as_scalar(value, f"The guess of {name}") for name, value in guesses.items()
         }
         for values in (fixed, guesses):
             if values.get("scale", 1.0) <= 0:
                 raise ValueError(f"The scale must be positive, not {values['scale']!r}.")
-        in_scipy = not (model.join or model.stretched) and model.sides[0].name in _IN_SCIPY
+        in_scipy = model.is_plain and model.sides[0].name in _IN_SCIPY
         if "loc" not in guesses and not in_scipy:
             fixed.setdefault("loc", 0.0)
         if len(fixed) == len(names):

@@ -135,6 +135,10 @@ class Model:
         components = (form.as_component(str(number)) for number, form in enumerate(forms, 1))
         return cls(tuple(components), mixed=True)
 
+    @property
+    def is_plain(self) -> bool:
+        return len(self.sides) == 1 and not self.stretched
+
     @cached_property
     def ratios(self) -> tuple[str, ...]:
         """The shapes that are a later component's scale over the first one's."""

@@ -17,6 +17,7 @@ from gbiidist._laws.forms import Form, Model
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.box import Box
 from gbiidist._likelihood.sides import (
+    ROLES,
     LogRates,
     Rates,
     Tilt,
@@ -114,13 +115,20 @@ class Chart:
             self.tilt_range = np.array([tilts[:, 0].max(), tilts[:, 1].min()])
             ends = self.tilt_range / units["tilt"]
             bounds.append(tuple(np.arcsinh(ends.clip(-_STEEPEST_TILT, _STEEPEST_TILT))))
+        # A mixture's gaps and odds have the names of the shapes that they stand for.
+        gaps = [name for name in model.ratios if name not in fixed]
+        odds = [name for name in model.weights if name not in fixed]
+        units |= dict.fromkeys(gaps, _LINEAR * spread)
+        bounds += [(-inf, inf)] * len(gaps)
         self._widths = np.array(list(units.values()))
         positive = [(i, role) for i, side in enumerate(self.sides) for role in side.roles]
         #: The side and the role of each coordinate.
         self.roles: list[tuple[int, str]] = [(-1, role) for role in units]
-        self.roles += positive
-        wide = [False] * (len(self.sides) - 1) + [wide_tail or self.scale_is_held]
+        self.roles += positive + [(-1, role) for role in odds]
+        wide = [wide_tail and model.mixed] * (len(self.sides) - 1)
+        wide.append(wide_tail or self.scale_is_held)
         ranges = [self.sides[i].range_of(role, wide[i]) for i, role in positive]
+        ranges += [ROLES["odds"]] * len(odds)
         low, high, power = np.array(ranges).reshape(-1, 3).T
         self._low, self._length = low / spread**power, np.log(high / low)
         bounds += [(0.0, length) for length in self._length]
@@ -158,7 +166,8 @@ class Chart:
             np.append(inner_upper, free),
         )
 
-    def expand(self, z: Array) -> Expansion:
+    def quantities(self, z: Array) -> Jet:
+        """Return the jet of what each coordinate stands for, or of its log, and last that of 1."""
         real = len(self._widths)
         rows, firsts, seconds = self._slots
         value, first, second = np.empty((3, len(z), self.size))
@@ -171,7 +180,18 @@ class Chart:
         stack = np.zeros((self.size + 1, len(z), 1 + self.size + self.size**2))
         stack[:-1, :, 0], stack[-1, :, 0] = value.T, 1.0
         stack[rows, :, firsts], stack[rows, :, seconds] = first.T, second.T
+        return stack
 
+    def at_quantities(self, values: Array) -> Array:
+        """Return the points nearest to what each coordinate stands for."""
+        real = len(self._widths)
+        x = np.minimum(values[:, real:], 1e200) / self._low
+        positive = np.log((1 + x) / (1 + x * np.exp(-self._length)))
+        z = np.hstack([np.arcsinh(values[:, :real] / self._widths), positive])
+        return z.clip(self.inner_lower, self.inner_upper)
+
+    def expand(self, z: Array) -> Expansion:
+        stack, real = self.quantities(z), len(self._widths)
         one = stack[-1]
         tilt = stack[real - 1] if self.tilt is None else self.tilt
         items = iter(stack[real:])
@@ -207,14 +227,16 @@ class Chart:
 
     def overshoot(self, at: Expansion) -> list[Jet]:
         """Return, for each soft limit that some point passes, a jet that is positive beyond it."""
-        return self.scale_overshoot(at) + [
-            log(LEAST_P) * at.one - rates.p
-            for side, rates in zip(self.sides, at.rates, strict=True)
-            if side.p is None and rates.p[:, 0].min() < log(LEAST_P)
-        ]
+        found = []
+        for number, (side, rates) in enumerate(zip(self.sides, at.rates, strict=True)):
+            found += self.storage_overshoot(at, number)
+            if side.p is None and rates.p[:, 0].min() < log(LEAST_P):
+                found.append(log(LEAST_P) * at.one - rates.p)
+        return found
 
-    def scale_overshoot(self, at: Expansion) -> list[Jet]:
-        if self.scale_is_held:
+    def storage_overshoot(self, at: Expansion, side: int) -> list[Jet]:
+        """Return that of a side's scale, if it is near its limit. Only the last side has one."""
+        if self.scale_is_held or side < len(self.sides) - 1:
             return []
         # Jets cost time, and the scale is seldom anywhere near its limit.
         a, b, log_p = (jet[:, 0] for jet in at.rates[-1])
@@ -228,23 +250,16 @@ class Chart:
 
     def locate(self, level: Array, tilt: Array, sides: Sequence[Rates]) -> Array:
         """Return the coordinates nearest to points with these levels, tilts and rates."""
-        z = np.empty((len(level), self.size))
-        real = len(self._widths)
-        tilt = tilt if self.tilt is None else np.full_like(level, self.tilt)
-        values = [level] * self.free_level + [tilt] * (self.tilt is None)
-        z[:, :real] = np.arcsinh(np.reshape(values, (real, len(z))).T / self._widths)
         if self.tilt is None:
-            j = real - 1
-            z[:, j] = z[:, j].clip(self.inner_lower[j], self.inner_upper[j])
-            tilt = self._widths[j] * np.sinh(z[:, j])
-        values = [
-            value
-            for side, rates in zip(self.sides, sides, strict=True)
-            for value in side.locate(rates, tilt, self.tilt is None)
-        ]
-        x = np.minimum(np.reshape(values, (self.size - real, len(z))).T, 1e200) / self._low
-        z[:, real:] = np.log((1 + x) / (1 + x * np.exp(-self._length)))
-        return z.clip(self.inner_lower, self.inner_upper)
+            j = len(self._widths) - 1
+            ends = self._widths[j] * np.sinh([self.inner_lower[j], self.inner_upper[j]])
+            tilt = tilt.clip(*ends)
+        else:
+            tilt = np.full_like(level, self.tilt)
+        values = [level] * self.free_level + [tilt] * (self.tilt is None)
+        for side, rates in zip(self.sides, sides, strict=True):
+            values += side.locate(rates, tilt, self.tilt is None)
+        return self.at_quantities(np.reshape(values, (self.size, len(level))).T)
 
     def level_coordinate(self, level: Array) -> Array:
         return np.arcsinh(level / self._widths[0])

@@ -46,6 +46,20 @@ class Empirical:
             index = np.searchsorted(self._cumulative, levels * self._cumulative[-1], side="right")
         return self.values[np.minimum(index, len(self.values) - 1)]
 
+    def cumulative(self, values: Array) -> Array:
+        """Return the share of the weight at or below each value."""
+        counts = np.searchsorted(self.values, values, side="right")
+        if self._cumulative is None:
+            return counts / len(self.values)
+        return np.append(0.0, self._cumulative)[counts] / self._cumulative[-1]
+
+    def commonest_near(self, value: float, reach: float) -> float:
+        """Return the value with the most weight within reach of another, or else that one."""
+        near = abs(self.values - value) < reach
+        if self.weights is None or not near.any():
+            return value
+        return float(self.values[np.argmax(self.weights * near)])
+
     def centre_and_width(self) -> tuple[float, float]:
         """Return the median and a standard deviation that outliers and heaps do not upset."""
         least, lower, low, centre, high, higher, most = self.quantiles(
@@ -132,6 +146,15 @@ class Residuals:
 
         list(in_order(fill, spans(len(values), block_length(self.sample.slopes))))
         return Empirical(values, self.sample.observations.weights)
+
+    def recorded_range(self, centre: float) -> tuple[float, float]:
+        """Return the least and the most that any row could have recorded, less the centre."""
+        data, lowest, highest = self.sample.observations, -np.inf, np.inf
+        if data.trunc_lower is not None or data.trunc_upper is not None:
+            rows = self.sample.residuals(slice(None), self.slopes)
+            lowest = lowest if rows.lowest is None else rows.lowest[rows.weight > 0].min()
+            highest = highest if rows.highest is None else rows.highest[rows.weight > 0].max()
+        return lowest - centre, highest - centre
 
     def compressed(self, cells: int, centre: float, focus: Array | None = None) -> Block:
         """Return about this many cells, and one more for each value in the focus."""

@@ -27,8 +27,8 @@ def closed_form(
 ) -> dict[str, float] | None:
     """Return the estimate for unweighted rows without covariates, if there is a formula."""
     form = model.sides[0]
-    solvable = form.is_limit and not form.df and not form.signed and not model.stretched
-    if model.join or not rows.complete or INTERCEPT in fixed or not solvable:
+    solvable = form.is_limit and not form.df and not form.signed and model.is_plain
+    if not rows.complete or INTERCEPT in fixed or not solvable:
         return None
     params = check_fixed(model, rows, fixed)
     check_estimable(rows, len(model.shapes) + 1 - len(fixed), len(fixed) == len(model.shapes))

@@ -1,6 +1,6 @@
 """Maximum likelihood for any model and any rows. A plain fit is a regression on an intercept."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -20,13 +20,18 @@ from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.effects.search import EffectsSearch
 from gbiidist._optimize.effects.thin import integrated_descent
 from gbiidist._optimize.hard_bound import BoundProblem
+from gbiidist._optimize.mixtures.components import exact_weights
+from gbiidist._optimize.mixtures.fits import MixtureFits, in_order
+from gbiidist._optimize.mixtures.search import MixtureSearch
 from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.optimum import Estimate, Optimum
 from gbiidist._optimize.problem import Problem
-from gbiidist._optimize.requests import check_fixed
+from gbiidist._optimize.requests import check_fixed, check_mixture
 from gbiidist._optimize.search import Search
 
 Params = dict[str, float]
+Searcher = Search | EffectsSearch | MixtureSearch
+SearcherOf = Callable[[Problem, Residuals], Searcher]
 
 
 def estimate(
@@ -47,11 +52,15 @@ def estimate(
     fixed = check_fixed(model, observations, fixed or {})
     starts = [{**fixed, **check_named(model, names, start, "start")} for start in starts]
     check_sample(model, observations, fixed)
-    if model.sides[0].bounded:
+    if model.mixed:
+        check_mixture(model, observations, solver)
+    elif model.sides[0].bounded:
         return _with_hard_bound(model, observations, fixed)
     search = search or not starts or any(set(names) - set(start) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed, free)
+    if model.mixed:
+        return _of_mixtures(observations).best(model, fixed, starts, search)
     return _maximise(model, observations, fixed, starts, search, solver)
 
 
@@ -71,13 +80,17 @@ def descend_from(
         descent = Descent(problem, Stop(tolerance, tolerance, 0.0, tuning.STEPS))
         z = problem.coordinates(start)[None]
         runs = integrated_descent(descent, z) or descent.best_of(z)
-        return conclude(problem, runs, descent.steps) if runs.value[0] < inf else None
+        if not runs.value[0] < inf:
+            return None
+        return conclude(*in_order(problem, runs, residuals), descent.steps)
 
 
 def _keeps_its_maximum(problem: Problem) -> bool:
     """Whether the search is dear, and a similar sample seldom has its maximum elsewhere."""
     has_rivals = problem.chart.has_local_maxima and problem.sample.size < tuning.SMALL_SAMPLE
-    return bool(problem.is_wide or problem.sample.stretches) and not has_rivals
+    is_dear = bool(problem.is_wide or problem.sample.stretches)
+    # A mixture's other maxima have other components, of which a refit is not to tell.
+    return problem.model.mixed or (is_dear and not has_rivals)
 
 
 def check_sample(model: Model, observations: Observations, fixed: Mapping[str, float]) -> None:
@@ -94,6 +107,20 @@ def _with_hard_bound(model: Model, observations: Observations, fixed: Params) ->
 
     with np.errstate(all="ignore"):
         return BoundProblem(model, observations, fixed, maximise).solve()
+
+
+def _of_mixtures(observations: Observations) -> MixtureFits:
+    def maximise(
+        model: Model, held: Params, starts: list[Params], search: bool, searcher_of: SearcherOf
+    ) -> Estimate:
+        return _maximise(model, observations, held, starts, search, searcher_of=searcher_of)
+
+    return MixtureFits(lambda model, held: estimate(model, observations, fixed=held), maximise)
+
+
+def _searcher_of(problem: Problem, residuals: Residuals) -> Searcher:
+    beyond_scale = problem.is_wide or problem.sample.stretches
+    return (EffectsSearch if beyond_scale else Search)(problem, residuals)
 
 
 def _related_fits(
@@ -121,6 +148,7 @@ def _maximise(
     starts: list[Params],
     search: bool = True,
     solver: str = "newton",
+    searcher_of: SearcherOf = _searcher_of,
 ) -> Estimate:
     residuals = Residuals.for_model(model, observations, fixed)
     ones, found, steps = dict.fromkeys(model.shapes, 1.0), [], 0
@@ -132,15 +160,15 @@ def _maximise(
                 continue
             problem = Problem(model, fixed, signs, residuals)
             if solver == "newton":
-                beyond_scale = problem.is_wide or problem.sample.stretches
-                searcher = (EffectsSearch if beyond_scale else Search)(problem, residuals)
+                searcher = searcher_of(problem, residuals)
                 runs = _newton(searcher, own, search)
                 steps += searcher.steps
             else:
                 runs = lagrangian.solve(problem, residuals, own)
                 steps += int(runs.steps[0])
             found.append((problem, runs))
-        return conclude(*min(found, key=lambda pair: pair[1].value[0]), steps)
+        problem, runs = min(found, key=lambda pair: pair[1].value[0])
+        return conclude(*in_order(problem, runs, residuals), steps)
 
 
 def branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:
@@ -156,7 +184,7 @@ def branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, 
     return product(*choices)
 
 
-def _newton(searcher: Search | EffectsSearch, starts: list[Params], search: bool) -> Runs:
+def _newton(searcher: Searcher, starts: list[Params], search: bool) -> Runs:
     problem = searcher.problem
     partial = [start for start in starts if set(problem.names) - set(start)]
     whole = np.array([problem.coordinates(start) for start in starts if start not in partial])
@@ -181,7 +209,8 @@ def conclude(problem: Problem, runs: Runs, steps: int) -> Estimate:
             "fixed parameters and the offset suit the losses, or pass start values."
         )
     optimum = Optimum(problem, runs)
-    params, value = optimum.params, runs.value[0] - problem.penalty(optimum.z)
+    params = optimum.params | exact_weights(optimum)
+    value = runs.value[0] - problem.penalty(optimum.z)
     if optimum.rounding_moves_threshold:
         params, value = optimum.best_rounding()
     converged = bool(runs.gain[0] < tuning.CONVERGED * problem.unit)

@@ -16,7 +16,7 @@ _LARGE_ROOT = 1e6
 
 def carry(source: Model, params: Mapping[str, float], target: Model) -> dict[str, float] | None:
     """Return the target's parameters for the same distribution, or None if it lacks that."""
-    if source.stretched and not target.stretched:
+    if source.mixed or target.mixed or (source.stretched and not target.stretched):
         return None
     stretch = {name: params[name] if source.stretched else 1.0 for name in STRETCH_SHAPES}
     # Where the target holds its spread at 1, its powers take over the source's.

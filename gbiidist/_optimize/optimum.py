@@ -117,7 +117,7 @@ class Optimum:
     def __init__(self, problem: Problem, runs: Runs) -> None:
         self.problem, self.chart = problem, problem.chart
         self.z, self.gradient, self.hessian = runs.z[0], runs.gradient[0], runs.hessian[0]
-        self.names = problem.names
+        self.value, self.names = runs.value[0], problem.names
         self.values = parameter_values(problem, runs.z[:1])[0]
         self.params = dict(zip(self.names, self.values.tolist(), strict=True))
 
@@ -172,6 +172,8 @@ class Estimate:
     optimum: Optimum
     #: Where a Pareto law's scale was put. The `optimum` then holds all its coefficients.
     bound: Literal["losses", "truncation"] | None = None
+    #: The amount on which a mixture's component would gain much as a spike, in the average row.
+    spike: float | None = None
 
 
 class Maximum(NamedTuple):

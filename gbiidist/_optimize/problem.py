@@ -15,6 +15,8 @@ from gbiidist._likelihood.atoms.odds import Odds
 from gbiidist._likelihood.chart import Chart
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.levels.integrated import IntegratedLikelihood, ThinLevels
+from gbiidist._likelihood.mixtures.chart import MixtureChart
+from gbiidist._likelihood.mixtures.likelihood import MixtureLikelihood, no_spikes
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.penalties import PenalisedTerms, resolution, restriction, ridge_of
 from gbiidist._likelihood.stretch import StretchedLikelihood
@@ -55,14 +57,19 @@ class Problem:
         self.weight = observations.nobs
         #: What counts as one unit of log-likelihood when the weights are tiny or enormous.
         self.unit = max(min(1.0, self.weight / len(observations.y)), _RESOLUTION * self.weight)
+        #: The number of losses that the weights stand for.
+        self.losses = self.weight / self.unit
         centre, spread = residuals.empirical.centre_and_width()
         least, most = residuals.empirical.values[[0, -1]]
         #: Whether the covariates leave nothing but rounding errors to be explained.
         self.perfect = observations.upper is None and most - least < _ROUNDING * (1 + abs(centre))
         if basis.constant is not None and model.absorbs_spread(fixed):
             fixed = {**fixed, "spread": 1.0}
-        self.chart = Chart(
-            model.base, fixed, signs, centre, spread or 1.0, basis.constant is not None
+        units = centre, spread or 1.0, basis.constant is not None
+        self.chart = (
+            MixtureChart(model, fixed, signs, *units, residuals.recorded_range(centre))
+            if model.mixed
+            else Chart(model.base, fixed, signs, *units)
         )
         self.model, self.fixed = model, dict(fixed)
         self.names = (*model.shapes, *observations.columns)
@@ -98,11 +105,15 @@ class Problem:
         family = self.family_in(chart)
         if self.thin_levels:
             family = IntegratedLikelihood(family, self.thin_levels)
-        return family if self.odds is None else JointLikelihood(family, self.odds, self.sample_of)
+        whole = family if self.odds is None else JointLikelihood(family, self.odds, self.sample_of)
+        if self.model.mixed:
+            whole.penalties["spikes"] = no_spikes(self.losses)
+        return whole
 
     def family_in(self, chart: Chart) -> Likelihood:
         """Return the likelihood of the family's own rows, given the effects of their levels."""
-        kind = StretchedLikelihood if self.sample.stretches else Likelihood
+        plain = MixtureLikelihood if self.model.mixed else Likelihood
+        kind = StretchedLikelihood if self.sample.stretches else plain
         return kind(chart, self.sample, self.weight, self.sample.size)
 
     def integrate(self, thin_levels: ThinLevels | None, smoothing: Smoothing) -> None:

@@ -1,4 +1,4 @@
-"""Refuse fixed values that leave no valid distribution."""
+"""Refuse fixed values that leave no valid distribution, and what a mixture cannot take."""
 
 from collections.abc import Mapping
 
@@ -17,6 +17,8 @@ def check_fixed(model: Model, rows: Observations, values: Mapping[str, float]) -
     if THRESHOLD in values:
         check_threshold(model, rows, fixed)
         fixed[THRESHOLD] = values[THRESHOLD]
+    if (held := sum(fixed.get(name, 0.0) for name in model.weights)) >= 1:
+        raise ValueError(f"The fixed weights add up to {held:g}, which leaves weight1 nothing.")
     tilt = fixed_tilt(model, fixed)
     for label, form in zip(("head", "tail"), model.sides, strict=False):
         sign = form.p.value(fixed) if form.p.shape in fixed else 1.0
@@ -29,3 +31,19 @@ def check_fixed(model: Model, rows: Observations, values: Mapping[str, float]) -
                 f"p tau = {-lowest:g}. Change or free one of them."
             )
     return fixed
+
+
+def check_mixture(model: Model, rows: Observations, solver: str) -> None:
+    if any(form.bounded for form in model.sides):
+        cause = (
+            "pareto as a component, whose bound makes a maximum at every loss. Use lomax or burr12"
+        )
+    elif rows.spread is not None or rows.tail is not None:
+        cause = "spread= or tail=. Covariates move only its scale; leave them out"
+    elif rows.penalised:
+        cause = "a smooth() or credibility() term. Use bs() or a plain factor in its place"
+    elif solver != "newton":
+        cause = f"solver={solver!r}. Use the default solver"
+    else:
+        return
+    raise ValueError(f"A mixture cannot be fitted with {cause}.")

@@ -4,6 +4,7 @@ Code reads them as ``tuning.NAME``, so that ``python -m benchmarks.robustness.ab
 each heuristic off in turn. Distances are in the chart's coordinates unless a unit is given.
 """
 
+from math import inf
 from typing import NamedTuple
 
 # The trust region
@@ -182,6 +183,41 @@ HELD_SCALE_SCATTER = 6
 RESTART_MARGIN, RESTART_SHIFTS = 0.05, (-0.3, -0.1, 0.1, 0.3)
 #: A threshold with so few distinct losses beyond it is a bound, and restarts at these quantiles.
 BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
+
+# Mixtures
+
+#: The cells of the first round, that round, and the one on fine cells. No run lags another.
+MIXTURE_CELLS = 160
+MIXTURE_ROUND = Round(gain=0.003, lag=inf, steps=40, margin=2.0, kept=6)
+FINE_MIXTURE_ROUND = Round(gain=2e-3, lag=inf, steps=40, margin=0.3, kept=3)
+#: The starts that end as spikes on wide cells and are tried again on fine ones.
+SPIKES_KEPT = 3
+#: A run ends at a spike this many times too narrow. Nearer the bound it may yet come back.
+CERTAIN_SPIKE = 1.5
+#: A component that gains less is a ripple on the others' likelihood, and is given no weight.
+LEAST_COMPONENT_GAIN = 0.04
+#: A spike is worth a note if it gains this much over the best regular maximum. By chance it won't.
+TELLING_SPIKE = 10.0
+#: The quantiles at which the losses are cut, and what is added to each part's width, in spreads.
+MIXTURE_CUTS, CUT_OVERLAP = (0.1, 0.3, 0.5, 0.7, 0.9), 0.2
+#: Where a component is put anew: its quantile, its width in spreads, and its share.
+COMPONENT_PLACES = [
+    *((q, 0.25, 0.1) for q in (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)),
+    *((q, 0.6, 0.4) for q in (0.2, 0.5, 0.8)),
+    *((q, 0.7, 0.03) for q in (0.005, 0.995)),
+    (0.5, 2.0, 0.1),
+]
+#: The same for a component that can be skewed, with how much steeper its left is than its right.
+SKEWED_PLACES = [
+    *((q, 0.5, 0.3, 20.0) for q in (0.0, 0.1, 0.3, 0.6, 0.85)),
+    *((q, 0.5, 0.3, 0.05) for q in (0.15, 0.4, 0.7, 0.9, 1.0)),
+]
+#: The least share that the other components then start with.
+LEAST_START_SHARE = 0.01
+#: The scan for clusters: its most cells, the clusters of each length, and a window in widths.
+SCAN_CELLS, CLUSTERS, WINDOW_WIDTHS = 2000, 2, 3.0
+#: A cluster is tried if it is at most this many times too narrow.
+SCAN_SLACK = 2.0
 
 # Many slopes, and penalties
 

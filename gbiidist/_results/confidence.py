@@ -46,7 +46,7 @@ def of_parameters(
         name, value, error = engine[public], fit.params[public], fit.bse[public]
         if method == "profile" and name not in fit.not_estimated:
             profiled.append(name)
-        elif fit.names.is_probability(name):
+        elif fit.names.is_probability(name) or name in fit.model.weights:
             ends[public] = intervals.wald_of_probability(value, error, z)
         else:
             positive = fit.names.is_log_scale(name) or fit.names.is_positive(name)
@@ -124,7 +124,7 @@ def interval(
 
 def of_derived(fit: Fit, alpha: float) -> dict[str, Derived]:
     """Return the tail index, and a composite's threshold in the baseline row."""
-    z, row = intervals.critical_value(alpha), _baseline(fit)
+    z, row = intervals.critical_value(alpha), baseline(fit)
     derived: dict[str, Derived] = {}
     for name in ("threshold", "tail_index") if fit.model.join else ("tail_index",):
         if name == "threshold" and THRESHOLD in fit.fixed:
@@ -171,7 +171,7 @@ def _ends(
         if fit.solution.collapsed:
             return (np.full_like(surface.centre, np.nan)[()],) * 2
         # Only the profile follows a generalized gamma's power to its other sign.
-        crosses = method == "profile" and fit.model.sides[-1].signed
+        crosses = method == "profile" and _tail_is_signed(fit)
         if measure.is_tail_index and _tail_is_known(fit) and not crosses:
             return (surface.original(surface.centre),) * 2
         deviations = directions.of_unseen_levels(fit, surface)
@@ -196,6 +196,10 @@ def _ends(
             ends, running = (np.minimum(ends[0], back[0]), np.maximum(ends[1], back[1])), []
         others = [Direction.along(deviation, z) for deviation in deviations]
         return directions.combined(surface, ends, [*others, *running])
+
+
+def _tail_is_signed(fit: Fit) -> bool:
+    return any(form.signed for form in fit.model.sides[0 if fit.model.mixed else -1 :])
 
 
 def _tail_is_known(fit: Fit) -> bool:
@@ -226,7 +230,7 @@ def check_method(fit: Fit, method: str) -> None:
         warn(f"Profile intervals trust the likelihood: they are not {kind}.")
 
 
-def _baseline(fit: Fit) -> NewRows:
+def baseline(fit: Fit) -> NewRows:
     """Return the row of the design that has the intercept, or the first level, and nothing else."""
     constant = fit.region.optimum.problem.sample.basis.constant
     row = np.array([float(column == INTERCEPT) for column in fit.rows.X.columns])

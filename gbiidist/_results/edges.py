@@ -8,6 +8,7 @@ import numpy as np
 
 from gbiidist._laws.forms import STRETCH_SHAPES
 from gbiidist._likelihood.chart import LEAST_P
+from gbiidist._likelihood.mixtures.chart import MixtureChart, components_of
 from gbiidist._likelihood.terms import Rows
 from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._numerics.structured import AnyMatrix, plus_diagonal
@@ -121,13 +122,17 @@ class Edges:
         chart = self.chart
         if chart.sides[side].p is None and self.rates(side)[2] < LEAST_P:
             return True
-        overshoots = chart.scale_overshoot(self.optimum.at)
-        is_tail = side == len(chart.sides) - 1
-        return is_tail and any(jet[0, 0] > -_AT_SOFT_LIMIT for jet in overshoots)
+        overshoots = chart.storage_overshoot(self.optimum.at, side)
+        return any(jet[0, 0] > -_AT_SOFT_LIMIT for jet in overshoots)
 
-    @property
-    def bulk_is_far(self) -> bool:
-        return bool(abs(self.optimum.at.level[0, 0]) > _FAR * self.chart.spread)
+    def bulk_is_far(self, side: int) -> bool:
+        """Whether it is far from the losses or, for a component, where none can be recorded."""
+        chart, at = self.chart, self.optimum.at
+        if isinstance(chart, MixtureChart):
+            at = components_of(at)[side].at
+            if not chart.recorded[0] < at.level[0, 0] < chart.recorded[1]:
+                return True
+        return bool(abs(at.level[0, 0]) > _FAR * chart.spread)
 
     @property
     def head_is_hidden(self) -> bool:
@@ -139,7 +144,7 @@ class Edges:
         """The index of the Pareto law that a fit to truncated rows has reached, if it has."""
         chart, sample, tail = self.chart, self.optimum.problem.sample, self.chart.sides[-1]
         can_reach = chart.free_level and (tail.tau != inf or tail.lead is not None)
-        if not (can_reach and self._only_tail_is_seen) or self.collapsed:
+        if chart.model.mixed or not (can_reach and self._only_tail_is_seen) or self.collapsed:
             return None
         some = slice(0, sample.size, 1 + sample.size // _ROWS_JUDGED)
         rows = self._standardised(some).shifted(self.optimum.at.level[0, 0])
@@ -150,7 +155,7 @@ class Edges:
         index = (weights * excess) @ fall / ((weights * excess) @ excess)
         misfit = weights @ (fall - index * excess) ** 2 / weights.sum()
         difference = misfit * self.optimum.problem.weight / self.optimum.problem.unit / 2
-        stopped_short = self.bulk_is_far and self.at_soft_limit(len(chart.sides) - 1)
+        stopped_short = self.bulk_is_far(-1) and self.at_soft_limit(len(chart.sides) - 1)
         index /= np.prod([self.optimum.params[name] for name in self._stretch_shapes])
         return float(index) if difference < _AS_PARETO or stopped_short else None
 

@@ -11,6 +11,8 @@ from gbiidist._laws.forms import FORMS
 from gbiidist._likelihood.sides import Side
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.structured import dense, row_squares
+from gbiidist._optimize.mixtures.components import vanished
+from gbiidist._results.components import merged_pairs
 from gbiidist._results.edges import Edges
 from gbiidist._results.separation import NO_PART
 
@@ -19,13 +21,14 @@ _STRAIGHT = 1e-2
 #: The log scale runs off only like the log of the distance, divided by p. A move of this share of
 #: the spread counts as much as a shape's doubling or so.
 _SCALE_MOVES = 1 / 14
+ORDINALS = "first", "second", "third", "fourth"
 
 
 @dataclass(frozen=True)
 class Limit:
     #: What happens: a key of `text.limits.SENTENCES`.
     kind: str
-    #: "head", "tail", or "fit" for a plain family and for the whole.
+    #: "head", "tail", a mixture's component, or "fit" for a plain family and for the whole.
     part: str = "fit"
     #: The parameters that it leaves without errors.
     parameters: frozenset[str] = frozenset()
@@ -33,6 +36,9 @@ class Limit:
     family: str | None = None
     rate: str | None = None
     index: float | None = None
+    #: The number of the side concerned, and the amount that a spike would be on.
+    side: int = 0
+    amount: float | None = None
 
 
 def limits_of(edges: Edges) -> list[Limit]:
@@ -43,8 +49,11 @@ def limits_of(edges: Edges) -> list[Limit]:
     if edges.collapsed:
         free = frozenset(chart.model.shapes).difference(chart.fixed)
         return [Limit("perfect" if edges.optimum.problem.perfect else "spike", parameters=free)]
-    parts = ("head", "tail") if chart.model.join else ("fit",)
-    limits = [limit for side, part in enumerate(parts) for limit in _of_side(edges, side, part)]
+    if chart.model.mixed:
+        limits = list(_of_mixture(edges))
+    else:
+        parts = ("head", "tail") if chart.model.join else ("fit",)
+        limits = [limit for side, part in enumerate(parts) for limit in _of_side(edges, side, part)]
     if (-1, "tilt") in chart.roles and edges.held[chart.roles.index((-1, "tilt"))]:
         limits.append(Limit("slope", parameters=frozenset({"slope"})))
     if edges.runaway.size:
@@ -58,7 +67,8 @@ def at_boundary(edges: Edges, limits: list[Limit]) -> tuple[str, ...]:
     """Return the parameters that the limits name, and all that run off with them."""
     optimum, chart, shapes = edges.optimum, edges.chart, edges.optimum.problem.model.shapes
     sizes = {name: optimum.params[name] for name in shapes if name != "slope"}
-    for name, share in _intercepts(edges).items():
+    ratios = {name: sizes[name] for name in chart.model.ratios}
+    for name, share in (_intercepts(edges) | ratios).items():
         sizes[name] = share * _SCALE_MOVES * min(chart.spread, 1.0)
     units = np.array([sizes.get(name, inf) for name in optimum.names])
     moving = edges.runs_off(optimum.jacobian * (1 / units[:, None]))
@@ -97,10 +107,36 @@ def _moved_by(edges: Edges, directions: Array) -> frozenset[str]:
     return frozenset(np.array(optimum.names[first:])[involved].tolist())
 
 
+def _of_mixture(edges: Edges) -> Iterator[Limit]:
+    model, fixed = edges.chart.model, edges.chart.fixed
+    # The first component has no weight of its own, and its scale is in every ratio.
+    weights = [model.weights, *((name,) for name in model.weights)]
+    gone = vanished(edges.optimum)
+    for k, form in enumerate(model.sides):
+        part = f"{ORDINALS[k]} component"
+        if gone[k]:
+            own = weights[k] if k or gone.sum() == len(model.weights) else ()
+            names = _scale_of(edges, k).union(form.shapes, own).difference(fixed)
+            yield Limit("vanished", part, names)
+        else:
+            yield from _of_side(edges, k, part)
+    for first, second in merged_pairs(edges.optimum):
+        names = _scale_of(edges, second).union(weights[second], weights[first] if first else ())
+        names = names.union(model.sides[first].shapes, model.sides[second].shapes)
+        yield Limit("merged", f"{ORDINALS[first]} and {ORDINALS[second]}", names.difference(fixed))
+
+
+def _scale_of(edges: Edges, side: int) -> frozenset[str]:
+    """Return the free parameters that carry the scale of a side, other than a head."""
+    ratios = edges.chart.model.ratios
+    names = ratios[side - 1 : side] if ratios and side else (*_intercepts(edges), *ratios)
+    return frozenset(names).difference(edges.chart.fixed.keys() & ratios)
+
+
 def _of_side(edges: Edges, number: int, part: str) -> list[Limit]:
     chart, side = edges.chart, edges.chart.sides[number]
     free = frozenset(side.form.shapes).difference(chart.fixed)
-    scale = frozenset(() if part == "head" else _intercepts(edges))
+    scale = frozenset() if part == "head" else _scale_of(edges, number)
     if part == "head" and edges.head_is_hidden:
         return [Limit("hidden head", part, free)]
     if part != "head" and edges.pareto_index is not None:
@@ -126,12 +162,12 @@ def _of_side(edges: Edges, number: int, part: str) -> list[Limit]:
     )
     if kind := _as_a_whole(side, part, faces, chart.model.join):
         return [Limit(kind, part, names)]
-    return [replace(limit, parameters=names) for limit in _by_rate(side, part, faces)]
+    return [replace(limit, parameters=names, side=number) for limit in _by_rate(side, part, faces)]
 
 
 def _at_soft_limit(edges: Edges, number: int, part: str) -> str:
     a, b, p = edges.rates(number)
-    if part != "head" and edges.bulk_is_far:
+    if part != "head" and edges.bulk_is_far(number):
         return "far bulk"
     straight = part == "head" and p / (1 / a + 1 / b) * edges.chart.spread**2 < _STRAIGHT
     if straight or edges.chart.sides[number].form.is_normal:
@@ -140,6 +176,8 @@ def _at_soft_limit(edges: Edges, number: int, part: str) -> str:
 
 
 def _power_law(part: str, join: str | None) -> str:
+    if not join:
+        return "power fit"
     return "flat head" if (part, join) == ("head", "mode") else f"power {part}"
 
 
@@ -155,7 +193,7 @@ def _as_a_whole(side: Side, part: str, faces: dict[str, bool], join: str | None)
     }
     # The rate that the side keeps far from the threshold.
     outer = "a" if part == "head" else "b"
-    if sharp and part != "fit":
+    if sharp and join:
         return "hard threshold" if infinite[outer] else f"kinked {part}"
     if sharp and infinite["a"]:
         return "single value" if infinite["b"] else "bounded below"

@@ -39,6 +39,8 @@ class Solution:
             if estimate.bound:
                 placed = frozenset(optimum.chart.fixed).difference(fixed)
                 limits.append(Limit(f"bound at {estimate.bound}", parameters=placed))
+            if estimate.spike:
+                limits.append(Limit("refused spike", amount=estimate.spike))
             running = at_boundary(edges, limits)
             runaway = optimum.jacobian @ edges.runaway
         return cls(

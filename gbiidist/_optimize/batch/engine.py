@@ -39,7 +39,8 @@ class Refitter:
     def applies(self) -> bool:
         """Whether the problem is one that needs none of the engine's special searches."""
         problem = self._problems[0]
-        if problem.is_wide or problem.sample.stretches or problem.perfect or not problem.size:
+        is_special = problem.is_wide or problem.sample.stretches or problem.model.mixed
+        if is_special or problem.perfect or not problem.size:
             return False
         return problem.chart.free_level or not problem.chart.has_local_maxima
 

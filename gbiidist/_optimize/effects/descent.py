@@ -76,7 +76,9 @@ class Descent:
 
     def _from(self, z: Array, to_beat: float) -> Runs:
         problem = self.problem
-        has_surrogate = problem.chart.size and not (problem.is_wide or problem.odds)
+        has_surrogate = problem.chart.size and not (
+            problem.is_wide or problem.odds or problem.model.mixed
+        )
         if problem.sample.size > tuning.LARGE_SAMPLE and has_surrogate:
             each = (minimize_by_surrogate(problem, point, self._stop) for point in z[:, None])
             runs = min(each, key=lambda runs: runs.value[0])

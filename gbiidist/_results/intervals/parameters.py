@@ -220,7 +220,8 @@ class _Parameter:
         # A wide search takes several whole fits, which is too long with many coefficients.
         if len(set(fit.model.shapes) - set(fit.fixed)) < 2 or self.optimum.problem.is_wide:
             return None
-        if self.name in fit.names.odds:  # They cannot be held, and have but one ridge.
+        # The odds cannot be held, and have but one ridge. On another, components change places.
+        if self.name in fit.names.odds or fit.model.mixed:
             return None
         fixed = fit.fixed | {self.name: exp(value) if self.logged else value}
         try:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.structured import AnyMatrix, beside, plus_product
+from gbiidist._optimize.mixtures.components import vanished
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._results.covariance import Curvature
 from gbiidist._results.information import Directions, directions, square_root
@@ -65,11 +66,17 @@ class Region:
 
 def tail_coordinate(optimum: Optimum) -> int | None:
     """Return the coordinate with which the tail index rises, or None if that cannot change."""
-    chart, side = optimum.chart, optimum.chart.sides[-1]
+    chart, number = optimum.chart, len(optimum.chart.sides) - 1
+    if chart.model.mixed:
+        indices = [form.tail_index(optimum.params) for form in chart.model.sides]
+        number = int(np.argmin(np.where(vanished(optimum), np.inf, indices)))
+        if vanished(optimum)[number]:
+            return None
+    side = chart.sides[number]
     role = "b" if "b" in side.roles else side.lead
     if side.tau == np.inf or role is None:
         return None
-    return chart.roles.index((len(chart.sides) - 1, role))
+    return chart.roles.index((number, role))
 
 
 def _unresolved_axes(curvature: Curvature, found: Directions) -> tuple[Array, Array]:

@@ -32,7 +32,14 @@ SENTENCES = {
         "The fit collapses on a single value, which many losses share or no censored loss "
         "contradicts, so the likelihood has no maximum. Hold a shape, or take another family."
     ),
-    "single value": "The fit collapses on a single value.",
+    "single value": "The {part} collapses on a single value.",
+    "vanished": "The {part} has vanished: the fit is no better than one without it.",
+    "merged": "The {part} components have merged: one of them would fit as well.",
+    "refused spike": (
+        "A component could shrink onto the losses near {amount:.6g}, where the likelihood has no "
+        "maximum. This is the best fit without such a spike. Give tied losses a probability of "
+        'their own with atoms="auto".'
+    ),
     "separation": (
         "The data set no bound on {names}: the rows concerned are all censored on one side, or "
         "truncated, and their likelihood levels off as their scale runs away. Their predictions "
@@ -59,8 +66,8 @@ SENTENCES = {
         "As df grows, the probabilities and quantiles approach those of a lognormal law (lognorm). "
         "The mean stays infinite for every df, so fit lognorm for a mean or a TVaR."
     ),
-    "least df": f"The fit is at the least df that is offered, {LEAST_DF}.",
-    "power fit": "The fit approaches a density that is flat in log y.",
+    "least df": f"The {{part}} is at the least df that is offered, {LEAST_DF}.",
+    "power fit": "The {part} approaches a density that is flat in log y.",
     "flat head": "The head approaches a flat density between zero and the threshold.",
     "power head": "The head approaches a pure power law between zero and the threshold.",
     "power tail": "The tail approaches a pure power law (Pareto) above the threshold.",
@@ -84,7 +91,9 @@ SENTENCES = {
         "have recorded it. Merge those levels, or leave them out of odds."
     ),
     "hard threshold": "The {part} vanishes: the threshold becomes a hard bound on the losses.",
-    "bounded below": "The fit approaches a Pareto law, with a hard bound at the smallest loss.",
+    "bounded below": (
+        "The {part} approaches a Pareto law, with a hard bound at {its} smallest loss."
+    ),
     "bound at losses": (
         "The scale is a hard bound, and the likelihood is highest where it meets the losses. Its "
         "error shrinks like 1/n and is one-sided, so none is given, and other errors take it as "
@@ -95,9 +104,10 @@ SENTENCES = {
         "alike. The scale is put at the lowest truncation point in every row, and is not counted "
         "as estimated. The law says nothing of smaller losses."
     ),
-    "bounded above": "The fit approaches a power law with a hard bound at the largest loss.",
+    "bounded above": "The {part} approaches a power law with a hard bound at {its} largest loss.",
     "double pareto": (
-        "The fit approaches a double Pareto (log-Laplace) law: two power laws that meet in a kink."
+        "The {part} approaches a double Pareto (log-Laplace) law: two power laws that meet in a "
+        "kink."
     ),
     "vanishing rate": "In the {part}, {bound}.",
 }
@@ -117,7 +127,9 @@ def sentence(limit: Limit, names: Names) -> str:
     return SENTENCES[limit.kind].format(
         part=limit.part,
         law=_LAWS[limit.family],
+        its="its" if names.model.mixed else "the",
         index=limit.index,
+        amount=limit.amount,
         names=listed(public for name, public in names.public.items() if name in limit.parameters),
         bound=limit.rate and _bound(limit, names),
     )
@@ -145,7 +157,7 @@ def unbounded_rows(count: int, first: int) -> str:
 def _bound(limit: Limit, names: Names) -> str:
     """Say which product of the family's own shapes is at its limit, and what that means."""
     join = names.model.join
-    form = names.model.sides[0 if limit.part == "head" else -1]
+    form = names.model.sides[limit.side]
     product = _product(form, str(limit.rate))
     if join == "smooth":
         return f"{product} is at its lower limit, which the slope sets"

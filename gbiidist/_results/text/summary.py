@@ -135,6 +135,9 @@ def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
         if names:
             yield [heading]
             yield from map(row, names)
+    if fit.model.mixed:
+        yield ["Components"]
+        yield from _components(fit)
     yield ["Derived"]
     for name, (value, error, low, high) in confidence.of_derived(fit, alpha).items():
         label, number = "tail index", magnitude
@@ -145,6 +148,16 @@ def _rows(fit: Fit, alpha: float) -> Iterator[Sequence[str]]:
             cells += [number(error) if error < math.inf else "at edge", number(low), number(high)]
         yield cells
     yield from (_Remark("  " + label, text) for label, text in effects.tail_index_range(fit))
+
+
+def _components(fit: Fit) -> Iterator[_Remark]:
+    """Yield each component of a mixture as it is in the baseline row."""
+    frozen = fit.law(confidence.baseline(fit))
+    for k, (law, weight) in enumerate(zip(frozen.components, frozen.weights, strict=True)):
+        median = significant(np.ravel(law.median())[0])
+        index = magnitude(float(fit.model.sides[k].tail_index(fit.solution.params)))
+        text = f"weight {significant(weight, 3)}, median {median}, tail index {index}"
+        yield _Remark(f"  {k + 1} {law.dist.name}", text if weight else "vanished")
 
 
 def _notes(fit: Fit) -> Iterator[str]:
@@ -175,7 +188,7 @@ def _notes(fit: Fit) -> Iterator[str]:
         yield "The mean does not exist: the tail index is at most 1. Every TVaR is infinite too."
     elif fit.tail_index <= 2:
         yield "The variance does not exist: the tail index is at most 2."
-    if fit.dataset.coding is not None and fit.model.join:
+    if fit.dataset.coding is not None and len(fit.model.sides) > 1:
         yield "The baseline has every covariate and offset 0, and each category at its first level."
 
 

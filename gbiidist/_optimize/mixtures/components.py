@@ -1,0 +1,130 @@
+"""Which components of a mixture are alike, and how a fit moves between their places."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from gbiidist._data.design import INTERCEPT
+from gbiidist._laws.build import build
+from gbiidist._laws.forms import FORMS, Model
+from gbiidist._likelihood.mixtures.chart import MixedExpansion, MixtureChart
+from gbiidist._numerics.arrays import Array, Mask
+from gbiidist._optimize import tuning
+from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.problem import Problem
+
+Params = dict[str, float]
+
+
+class Smaller(NamedTuple):
+    """A mixture without one of its components, which of two leaves a plain family."""
+
+    model: Model
+    fixed: Params
+    #: The place of each of its sides in the whole.
+    places: tuple[int, ...]
+
+
+def kinds_of(model: Model, fixed: Mapping[str, float]) -> list[Hashable]:
+    """Return something for each component that is equal for those that can change places."""
+    placed = [INTERCEPT in fixed or not fixed.keys().isdisjoint(model.ratios)]
+    placed += [r in fixed or w in fixed for r, w in zip(model.ratios, model.weights, strict=True)]
+    return [
+        (form.name, tuple(fixed.get(shape) for shape in form.shapes), k if placed[k] else None)
+        for k, form in enumerate(model.sides)
+    ]
+
+
+def smaller_models(model: Model, fixed: Mapping[str, float]) -> Iterator[Smaller]:
+    """Yield the mixture without each kind of component. No ratio or weight is held in those."""
+    coefficients = {name: value for name, value in fixed.items() if name not in model.shapes}
+    for vacant in {kind: k for k, kind in enumerate(kinds_of(model, fixed))}.values():
+        others = (k for k in range(len(model.sides)) if k != vacant)
+        places = tuple(sorted(others, key=lambda k: model.sides[k].name))
+        forms = [FORMS[model.sides[k].name] for k in places]
+        smaller = Model.mixture(forms) if len(forms) > 1 else Model(tuple(forms))
+        held = {
+            new: fixed[old]
+            for form, k in zip(smaller.sides, places, strict=True)
+            for new, old in zip(form.shapes, model.sides[k].shapes, strict=True)
+            if old in fixed
+        }
+        yield Smaller(smaller, held | coefficients, places)
+
+
+def carried(source: Optimum, places: Sequence[int], problem: Problem, vacant: Array) -> Array:
+    """Return the point that has the sides of a fit in these places, and no weight elsewhere.
+
+    A place that is left over has a copy of a like component, or else that of the point `vacant`.
+    """
+    chart, own = problem.chart, source.chart
+    assert isinstance(chart, MixtureChart)
+    levels, shapes, shares = chart.split(vacant[None])
+    old_levels, old_shares = _levels_and_shares(source)
+    levels[0, list(places)] = old_levels + (own.centre - chart.centre)
+    shares[0], shares[0, list(places)] = 0.0, old_shares
+    for form, k in zip(own.model.sides, places, strict=True):
+        values = zip(chart.model.sides[k].shapes, form.shapes, strict=True)
+        named = {new: source.params[old] for new, old in values}
+        shapes[k] = chart.parts[k].coordinates(named, 0.0)[None, 1:]
+    kinds = kinds_of(chart.model, chart.fixed)
+    for k, like in product(set(range(len(kinds))).difference(places), places):
+        if kinds[k] == kinds[like]:
+            levels[0, k], shapes[k] = levels[0, like], shapes[like]
+    slopes = source.z[own.size :] * (own.spread / chart.spread)
+    return np.append(chart.join(levels, shapes, shares), slopes)
+
+
+def vanished(optimum: Optimum) -> Mask:
+    """Return which components have no share, and account for no loss that truncation favours."""
+    chart, at = optimum.chart, optimum.at
+    assert isinstance(at, MixedExpansion)
+    z, gradient = optimum.z[: chart.size], optimum.gradient[: chart.size]
+    # Next to a face the slope times the distance is the number of losses that would be lost.
+    losses = abs(gradient) * np.minimum(z - chart.lower, chart.upper - z)
+    at_face = [role in chart.model.weights for _, role in chart.roles] & (
+        (z <= chart.inner_lower) | (z >= chart.inner_upper)
+    )
+    return at.vanished[0] & (losses[at_face] < tuning.EDGE_COST * optimum.problem.unit).all()
+
+
+def exact_weights(optimum: Optimum) -> Params:
+    """Return the weights with exactly 0 for a vanished component, which then moves no moment."""
+    model = optimum.chart.model
+    if not model.mixed or not (gone := vanished(optimum)).any():
+        return {}
+    weights = np.where(gone, 0.0, model.weights_at(optimum.params))
+    if gone[0]:
+        last = np.flatnonzero(weights)[-1]
+        weights[last] = 1 - sum(weights[1:last])
+    return dict(zip(model.weights, weights[1:].tolist(), strict=True))
+
+
+def log_quantiles(optimum: Optimum, log_odds: Array) -> Array:
+    """Return each component's quantiles, measured as its level is."""
+    quantiles = []
+    for form, level in zip(optimum.chart.model.sides, _levels_and_shares(optimum)[0], strict=True):
+        shapes = (np.float64(optimum.params[name]) for name in form.shapes)
+        quantiles.append(level + build(Model((form,)), *shapes).law.quantile(log_odds))
+    return np.array(quantiles)
+
+
+def places_by_median(optimum: Optimum) -> list[int]:
+    """Return the place of each component that puts like ones in order, and the vanished last."""
+    model = optimum.chart.model
+    medians = np.where(vanished(optimum), np.inf, log_quantiles(optimum, np.zeros(1))[:, 0])
+    kinds, places = kinds_of(model, optimum.chart.fixed), list(range(len(medians)))
+    for kind in set(kinds):
+        alike = [k for k, own in enumerate(kinds) if own == kind]
+        for place, k in zip(alike, sorted(alike, key=medians.__getitem__), strict=True):
+            places[k] = place
+    return places
+
+
+def _levels_and_shares(optimum: Optimum) -> tuple[Array, Array]:
+    if not isinstance(optimum.chart, MixtureChart):
+        return optimum.at.level[:, 0], np.ones(1)
+    levels, _, shares = optimum.chart.split(optimum.z[None])
+    return levels[0], shares[0]

@@ -1,0 +1,80 @@
+"""A mixture's estimate, after those of the smaller models that it must not fall below."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from math import exp
+
+import numpy as np
+
+from gbiidist._laws.forms import Model
+from gbiidist._likelihood.compress import Residuals
+from gbiidist._optimize import tuning
+from gbiidist._optimize.mixtures import starts
+from gbiidist._optimize.mixtures.components import Params, carried, places_by_median, smaller_models
+from gbiidist._optimize.mixtures.search import MixtureSearch
+from gbiidist._optimize.newton import Runs
+from gbiidist._optimize.optimum import Estimate, Optimum
+from gbiidist._optimize.problem import Problem
+
+#: The engine's maximum of a model with held values: from starts, with a search or not, and by the
+#: searcher that the last argument makes for each problem.
+Maximise = Callable[..., Estimate]
+
+
+class MixtureFits:
+    """The fits of mixtures and of plain families to one sample."""
+
+    def __init__(self, plain: Callable[[Model, Params], Estimate], maximise: Maximise) -> None:
+        self._maximise = maximise
+        self._smaller = cache(
+            lambda model, held: (
+                self.best(model, dict(held), [], True) if model.mixed else plain(model, dict(held))
+            )
+        )
+
+    def best(self, model: Model, fixed: Params, starts: list[Params], search: bool) -> Estimate:
+        searches: list[MixtureSearch] = []
+
+        def smaller() -> list[tuple[Estimate, tuple[int, ...]]]:
+            found = []
+            for own, held, places in smaller_models(model, fixed):
+                with suppress(ValueError):  # The whole may have a likelihood where a part has none.
+                    found.append((self._smaller(own, frozenset(held.items())), places))
+            return found
+
+        def searcher(problem: Problem, residuals: Residuals) -> MixtureSearch:
+            searches.append(MixtureSearch(problem, residuals, smaller))
+            return searches[-1]
+
+        try:
+            found = self._maximise(model, fixed, starts, search, searcher)
+        except ValueError as error:
+            if not searches or (spike := min(own.spike for own in searches)).value == np.inf:
+                raise
+            raise ValueError(
+                f"This mixture has no regular maximum: a component shrinks onto the losses near "
+                f"{exp(spike.position):.6g}. Give tied losses a probability of their own with "
+                "atoms= in gbiidist.mle, or hold that component's shapes."
+            ) from error
+        spike, optimum = min(own.spike for own in searches), found.optimum
+        if spike.value < optimum.value - tuning.TELLING_SPIKE * optimum.problem.unit:
+            return replace(found, spike=exp(spike.position))
+        return found
+
+
+def in_order(problem: Problem, runs: Runs, residuals: Residuals) -> tuple[Problem, Runs]:
+    """Return the same law with like components in the order of their medians."""
+    if not (problem.model.mixed and runs.value[0] < np.inf):
+        return problem, runs
+    optimum = Optimum(problem, runs)
+    if (places := places_by_median(optimum)) == sorted(places):
+        return problem, runs
+    signs = tuple(problem.chart.signs[k] for k in np.argsort(places))
+    ordered = Problem(problem.model, problem.fixed, signs, residuals)
+    z = carried(optimum, places, ordered, starts.plain(ordered.chart))[None]
+    value, gradient, hessian = ordered.likelihood(z)
+    if not value[0] < runs.value[0] + tuning.NEGLIGIBLE * problem.unit:
+        return problem, runs  # Its weights cannot be stored in that order.
+    return ordered, runs._replace(z=z, value=value, gradient=gradient, hessian=hessian)

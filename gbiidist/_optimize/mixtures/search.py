@@ -1,0 +1,182 @@
+"""The search among a mixture's maxima.
+
+Its likelihood is highest where a component has shrunk onto a few losses. So the runs do not
+compete, a run ends when it has made such a spike, and the best of the others is taken.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from gbiidist._likelihood.chart import Expansion
+from gbiidist._likelihood.compress import FINE, Residuals
+from gbiidist._likelihood.mixtures.chart import MixtureChart
+from gbiidist._likelihood.mixtures.likelihood import MixtureLikelihood
+from gbiidist._likelihood.objective import Stripes, Totals
+from gbiidist._likelihood.terms import Block, Sample
+from gbiidist._numerics.arrays import Array, Index, Mask
+from gbiidist._optimize import tuning
+from gbiidist._optimize.effects.descent import best_run
+from gbiidist._optimize.mixtures import starts
+from gbiidist._optimize.mixtures.components import carried, kinds_of
+from gbiidist._optimize.newton import Runs
+from gbiidist._optimize.optimum import Estimate
+from gbiidist._optimize.problem import Problem
+from gbiidist._optimize.screening import descend, distinct, kink_margin, stop_of
+from gbiidist._optimize.tuning import Round
+
+#: The fits without one component, each with the places of its sides.
+SmallerFits = Callable[[], Sequence[tuple[Estimate, tuple[int, ...]]]]
+
+
+class Spike(NamedTuple):
+    #: The objective where its run was ended, and the log loss of the average row that it is on.
+    value: float
+    position: float
+
+
+class _Seed(NamedTuple):
+    """A fit without one component, as a point in which that has no weight."""
+
+    z: Array
+    vacant: int
+    value: float
+    converged: bool
+
+
+class _Halting(MixtureLikelihood):
+    """It has no slope where a spike is beyond doubt. All points have the same sample."""
+
+    losses: float
+
+    def __call__(self, z: Array, samples: Index | None = None) -> Totals:
+        return super().__call__(z)
+
+    def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
+        value, gradient, hessian = super().totals(at, slopes, stripes)
+        gradient[self.chart.narrowness(at, self.losses).max(axis=1) > tuning.CERTAIN_SPIKE] = 0.0
+        return value, gradient, hessian
+
+
+class MixtureSearch:
+    def __init__(self, problem: Problem, residuals: Residuals, smaller: SmallerFits) -> None:
+        assert isinstance(problem.chart, MixtureChart)
+        self.problem, self.chart, self._smaller = problem, problem.chart, smaller
+        self._residuals = residuals
+        #: Newton steps on all the data, and the best spike that was met.
+        self.steps, self.spike = 0, Spike(inf, 0.0)
+
+    def resume(self, z: Array) -> Runs:
+        """Return the best regular run from some points. Its value is inf if there is none."""
+        problem, stop = self.problem, self.problem.final_stop
+        likelihood = self._halting(problem.sample, problem.sample.size, tuning.FINE_ORDER)
+        if problem.is_wide:
+            each = [best_run(problem, likelihood, point, stop) for point in z[:, None]]
+            runs = min(each, key=lambda run: inf if self._are_spikes(run)[0] else run.value[0])
+        else:
+            runs = descend(likelihood, z, replace(stop, lag=inf))
+        self.steps += int(runs.steps[0])
+        values = np.where(self._are_spikes(runs), inf, runs.value)
+        return runs._replace(value=values).take([np.argmin(values)])
+
+    def explore(self, given: Array | None = None) -> Runs:
+        """Return the best regular run, which is no worse than any fit without one component."""
+        chart, seeds = self.chart, sorted(self._seeds(), key=lambda seed: seed.value)
+        if seeds:
+            self._use_slopes(seeds[0].z)
+        points = [starts.cuts(chart, self._residuals.empirical, kinds_of(chart.model, chart.fixed))]
+        points += [] if given is None else [given[:, : chart.size]]
+        best = self._best_of(points, [(seed.z, seed.vacant) for seed in seeds])
+        if given is not None:
+            best = self._better(best, self.resume(given))
+        for _ in range(tuning.RESTART_ROUNDS if best.value[0] < inf else 0):
+            self._use_slopes(z := best.z[0])
+            renewed = [(z, k) for k in range(len(chart.parts))]
+            before = best.value[0]
+            best = self._better(
+                best, self._best_of([starts.reshaped(chart, z[: chart.size])], renewed)
+            )
+            if not before - best.value[0] > tuning.RESTART_GAIN * self.problem.unit:
+                break
+        return self._not_below(seeds[0], best) if seeds and self._contains_smaller else best
+
+    def _not_below(self, seed: _Seed, best: Runs) -> Runs:
+        """Return the smaller fit, unless a further component adds something."""
+        if best.value[0] < seed.value - tuning.LEAST_COMPONENT_GAIN * self.problem.unit:
+            return best
+        z, gain = seed.z[None], np.array([0.0 if seed.converged else inf])
+        return Runs(z, *self.problem.likelihood(z), gain, np.zeros(1, int))
+
+    @property
+    def _contains_smaller(self) -> bool:
+        model = self.chart.model
+        return self.chart.free_level and self.chart.fixed.keys().isdisjoint(
+            model.ratios + model.weights
+        )
+
+    def _seeds(self) -> Iterator[_Seed]:
+        """Yield each smaller fit that has this problem's signs."""
+        chart = self.chart
+        for found, places in self._smaller():
+            if found.optimum.chart.signs == tuple(chart.signs[k] for k in places):
+                (vacant,) = set(range(len(chart.parts))).difference(places)
+                z = carried(found.optimum, places, self.problem, starts.plain(chart))
+                yield _Seed(z, vacant, found.optimum.value, found.converged)
+
+    def _better(self, first: Runs, second: Runs) -> Runs:
+        """Return the first, unless the second is better by more than rounding."""
+        gain = first.value[0] - second.value[0]
+        return second if gain > tuning.NEGLIGIBLE * self.problem.unit else first
+
+    def _best_of(self, points: list[Array], renewed: list[tuple[Array, int]]) -> Runs:
+        """Search from some points, and from others with one component put anew."""
+        chart, problem, losses = self.chart, self.problem, self._residuals.empirical
+        renewed = [(z[: chart.size], k) for z, k in renewed]
+        z = np.vstack(points + [starts.anywhere(chart, losses, *each) for each in renewed])
+        regular, spiked = self._round(z, tuning.MIXTURE_CELLS, tuning.MIXTURE_ROUND)
+        # Wide cells make spikes of their own, and hide narrow components.
+        clusters = [starts.at_clusters(chart, losses, *each, problem.losses) for each in renewed]
+        z = np.vstack([regular, spiked, *clusters])
+        z = self._round(z, FINE, tuning.FINE_MIXTURE_ROUND)[0] if len(z) else z
+        z = np.hstack([z, np.tile(self._residuals.slopes / chart.spread, (len(z), 1))])
+        return self.resume(z if len(z) else np.full((1, problem.size), np.nan))
+
+    def _round(self, z: Array, cells: int, settings: Round) -> tuple[Array, Array]:
+        """Return the best regular ends on so many cells, and the starts of the best spikes."""
+        problem = self.problem
+        block = self._residuals.compressed(cells, self.chart.centre)
+        likelihood = self._halting([block], block.size, tuning.COARSE_ORDER)
+        error = problem.compression_error if cells < FINE else problem.unit
+        margin = kink_margin(problem.sample.size)
+        z = z.clip(None, self.chart.box(0, margin * self.chart.kinks).inner_upper)
+        runs = descend(likelihood, z, stop_of(settings, error), margin, np.arange(len(z)))
+        spikes = self._are_spikes(runs)
+        regular = runs.take(~spikes & (runs.value < inf))
+        lead = settings.margin * (error + problem.unit * problem.sample.slopes)
+        best = distinct(regular, lead, settings.kept, problem.unit) if len(regular.z) else z[:0]
+        return best, z[runs.problem[spikes][: tuning.SPIKES_KEPT]]
+
+    def _halting(self, blocks: Sample | list[Block], rows: int, order: int) -> _Halting:
+        likelihood = _Halting(self.chart, blocks, self.problem.weight, rows, order)
+        likelihood.losses = self.problem.losses
+        return likelihood
+
+    def _are_spikes(self, runs: Runs) -> Mask:
+        """Return which runs have ended in a spike, and keep the best of them."""
+        at = self.chart.expand(runs.z[:, : self.chart.size])
+        narrowness = self.chart.narrowness(at, self.problem.losses)
+        spikes = narrowness.max(axis=1) > 1
+        for i in np.flatnonzero(spikes)[:1]:
+            spike = at.components[np.argmax(narrowness[i])]
+            level = np.clip(spike.at.level[i, 0], *self.chart.recorded) + self.chart.centre
+            position = self._residuals.empirical.commonest_near(level, spike.width[i])
+            self.spike = min(self.spike, Spike(runs.value[i], position))
+        return spikes
+
+    def _use_slopes(self, z: Array) -> None:
+        """Screen from now on the residuals of this point's slopes."""
+        if len(slopes := z[self.chart.size :] * self.chart.spread):
+            self._residuals = Residuals(self._residuals.sample, slopes)

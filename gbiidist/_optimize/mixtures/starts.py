@@ -1,0 +1,141 @@
+"""Where the search for a mixture begins.
+
+The losses are cut into as many parts as there are components. Or one component is put anew into
+the fit of the others: all over the sample, and wherever they expect too few losses.
+"""
+
+from collections.abc import Hashable, Sequence
+from itertools import combinations, permutations, product
+
+import numpy as np
+
+from gbiidist._likelihood.chart import Chart
+from gbiidist._likelihood.compress import Empirical
+from gbiidist._likelihood.mixtures.chart import SPIKE_RATIOS, MixtureChart
+from gbiidist._likelihood.sides import NormalSide, Rates
+from gbiidist._numerics.arrays import Array
+from gbiidist._optimize import tuning
+
+#: The number of quantiles that stand for the sample while it is cut.
+_GRID = 200
+#: A logistic law's rate times its standard deviation.
+_LOGISTIC = np.pi / np.sqrt(3)
+
+
+def plain(chart: Chart) -> Array:
+    """Return the point in which every component has the sample's median and spread."""
+    assert isinstance(chart, MixtureChart)
+    shapes = [_shapes(part, np.full(1, chart.spread)) for part in chart.parts]
+    return chart.join(np.zeros((1, len(shapes))), shapes, np.ones((1, len(shapes))))[0]
+
+
+def cuts(chart: MixtureChart, losses: Empirical, kinds: Sequence[Hashable]) -> Array:
+    """Return starts in which each component has a range of the losses, in each distinct order."""
+    grid = losses.quantiles((np.arange(_GRID) + 0.5) / _GRID) - chart.centre
+    orders = {tuple(kinds[k] for k in order): order for order in permutations(range(len(kinds)))}
+    parts = [
+        np.split(grid, (np.array(levels) * _GRID).astype(int))
+        for levels in combinations(tuning.MIXTURE_CUTS, len(kinds) - 1)
+    ]
+    described = [
+        [(np.median(own[j]), own[j].std(), len(own[j])) for j in np.argsort(order)]
+        for own, order in product(parts, orders.values())
+    ]
+    levels, deviations, counts = np.transpose(described, (2, 0, 1))
+    widths = np.hypot(deviations, tuning.CUT_OVERLAP * chart.spread)
+    shapes = [_shapes(part, own) for part, own in zip(chart.parts, widths.T, strict=True)]
+    return chart.join(levels, shapes, counts / _GRID)
+
+
+def anywhere(chart: MixtureChart, losses: Empirical, z: Array, k: int) -> Array:
+    """Return copies of a point with one component in each place of a fixed pattern."""
+    pattern = [(*place, 1.0) for place in tuning.COMPONENT_PLACES]
+    if len(chart.sides[k].roles) > 1:
+        pattern += tuning.SKEWED_PLACES
+    quantiles, widths, shares, skews = np.transpose(pattern)
+    levels = losses.quantiles(quantiles) - chart.centre
+    return _with_component(chart, z, k, levels, widths * chart.spread, shares, skews)
+
+
+def at_clusters(chart: MixtureChart, losses: Empirical, z: Array, k: int, count: float) -> Array:
+    """Return copies of a point with one component on each cluster that the others miss.
+
+    A cluster is a window whose losses exceed those expected by the highest likelihood ratio among
+    windows of its length. `count` is the number of losses.
+    """
+    least, most = losses.values[[0, -1]]
+    step = max(chart.spread / SPIKE_RATIOS[1], (most - least) / tuning.SCAN_CELLS)
+    edges = np.arange(least - step / 2, most + step, step)
+    middles, observed = edges[:-1] + step / 2 - chart.centre, losses.cumulative(edges)
+    others = [own for j, own in enumerate(chart.expand(z[None]).components) if j != k]
+    logs = [own.kernel.log(middles - own.at.level[0, 0]) + own.log_factor[0, 0] for own in others]
+    density = np.exp(logs - np.max(logs)).sum(axis=0).ravel()
+    expected = np.append(0.0, np.cumsum(density)) / density.sum()
+
+    found = []
+    for length in 2 ** np.arange(1, np.log2(chart.spread / step) + 1).astype(int):
+        seen, due = (total[length:] - total[:-length] for total in (observed, expected))
+        due = np.maximum(due, np.finfo(float).eps)
+        width, excess = length * step / tuning.WINDOW_WIDTHS, seen - due
+        ratios = np.where(excess > 0, seen * np.log(seen / due) - excess, 0.0)
+        # Of the windows that could only hold a spike, one is enough to show that there is one.
+        is_spike = width * np.clip(excess * count, *SPIKE_RATIOS) < chart.spread / tuning.SCAN_SLACK
+        chosen = _peaks(ratios * ~is_spike, length, tuning.CLUSTERS)
+        chosen += _peaks(ratios * is_spike, length, 1) if length == 2 else []
+        found += [(edges[i] + length * step / 2 - chart.centre, width, excess[i]) for i in chosen]
+    levels, widths, shares = np.reshape(found, (-1, 3)).T
+    widths = np.maximum(widths, chart.spread / np.clip(shares * count, *SPIKE_RATIOS))
+    return _with_component(chart, z, k, levels, widths, shares) if found else np.empty((0, len(z)))
+
+
+def _peaks(scores: Array, length: int, most: int) -> list[int]:
+    """Return the windows with the highest positive scores, of which no two overlap."""
+    chosen: list[int] = []
+    while len(chosen) < most and scores.max(initial=0.0) > 0:
+        chosen.append(best := int(np.argmax(scores)))
+        scores[max(best - length, 0) : best + length] = 0.0
+    return chosen
+
+
+def reshaped(chart: MixtureChart, z: Array) -> Array:
+    """Return a point moved off its edges, and with each component near each of its limits."""
+    owners = np.array([owner for owner, _ in chart.roles])
+    margin = tuning.RESTART_MARGIN * (owners >= 0)
+    smoothed = z.clip(chart.lower + margin, chart.upper - margin)
+    points = [smoothed]
+    for k, side in enumerate(chart.sides):
+        for j in np.flatnonzero(owners == k) if len(side.roles) > 1 else ():
+            points.append(np.where(np.arange(chart.size) == j, chart.upper - margin, smoothed))
+    return np.array(points)
+
+
+def _with_component(
+    chart: MixtureChart,
+    z: Array,
+    k: int,
+    levels: Array,
+    widths: Array,
+    shares: Array,
+    skews: Array | float = 1.0,
+) -> Array:
+    all_levels, shapes, all_shares = chart.split(np.tile(z, (len(levels), 1)))
+    all_shares[:, k] = 0.0
+    all_shares = np.maximum(all_shares, tuning.LEAST_START_SHARE)
+    all_shares *= ((1 - shares) / all_shares.sum(axis=1))[:, None]
+    all_levels[:, k], all_shares[:, k] = levels, shares
+    shapes[k] = _shapes(chart.parts[k], widths, skews)
+    box = chart.box(0, tuning.RESTART_MARGIN * chart.kinks)
+    return chart.join(all_levels, shapes, all_shares).clip(box.inner_lower, box.inner_upper)
+
+
+def _shapes(part: Chart, widths: Array, skews: Array | float = 1.0) -> Array:
+    """Return the coordinates of laws about so wide, whose left falls `skews` times as steeply."""
+    side, rates = part.sides[0], _LOGISTIC / widths
+    if isinstance(side, NormalSide):
+        rates = 1 / widths
+    elif side.p is not None:
+        # With p held, a narrow law is nearly normal, and its width goes with the root of its rates.
+        rates = np.maximum(rates, len(side.roles) / widths**2 / side.p)
+    left, right = rates * (1 + skews) / 2, rates * (1 + 1 / skews) / 2
+    own = Rates(left, right, np.maximum(left, right), np.full_like(widths, 4.0))
+    return part.locate(np.zeros_like(widths), np.zeros_like(widths), [own])[:, 1:]
