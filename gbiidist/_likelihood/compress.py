@@ -10,7 +10,7 @@ from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
 from gbiidist._likelihood.wide_basis import basis_of
-from gbiidist._numerics.arrays import LONG_BLOCK, Array, cells_of, spans
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, cells_of, firsts, spans
 from gbiidist._numerics.matrix import block_length
 from gbiidist._numerics.threads import in_order
 
@@ -31,19 +31,25 @@ class Empirical:
             order = np.argsort(values)
             order = order if weights.all() else order[weights[order] > 0]
             values, weights = values[order], weights[order]
-        if not (new := values[1:] != values[:-1]).all():
-            firsts = np.flatnonzero(np.append(True, new))
-            weights = np.add.reduceat(np.ones(len(values)) if weights is None else weights, firsts)
-            values = values[firsts]
+        if (values[1:] == values[:-1]).any():
+            starts = firsts(values)
+            weights = np.add.reduceat(np.ones(len(values)) if weights is None else weights, starts)
+            values = values[starts]
         self.values, self.weights = values, weights
         self._cumulative = None if weights is None else np.cumsum(weights)
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(
+            self.values, np.ones(len(self.values)) if self.weights is None else self.weights
+        )
 
     def quantiles(self, levels: Array | list[float]) -> Array:
         levels = np.asarray(levels)
         if self._cumulative is None:
             index = (levels * len(self.values)).astype(int)
         else:
-            index = np.searchsorted(self._cumulative, levels * self._cumulative[-1], side="right")
+            index = self._cumulative.searchsorted(levels * self._cumulative[-1], "right")
         return self.values[np.minimum(index, len(self.values) - 1)]
 
     def cumulative(self, values: Array) -> Array:
@@ -60,8 +66,9 @@ class Empirical:
             return value
         return float(self.values[np.argmax(self.weights * near)])
 
+    @cached_property
     def centre_and_width(self) -> tuple[float, float]:
-        """Return the median and a standard deviation that outliers and heaps do not upset."""
+        """The median and a standard deviation that outliers and heaps do not upset."""
         least, lower, low, centre, high, higher, most = self.quantiles(
             [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
         )
@@ -75,20 +82,21 @@ class Empirical:
         """Return edges that bound a cell's share of the weight, and its width too."""
         if len(self.values) <= cells:
             return self.values
-        centre, width = self.centre_and_width()
+        centre, width = self.centre_and_width
         # Shares shrink towards both ends, where a threshold may lie among a few losses.
         by_share = self.quantiles(np.sin(np.linspace(0, np.pi / 2, cells * 2 // 3)) ** 2)
         ends = np.arcsinh((self.values[[0, -1]] - centre) / (width or 1.0))
         by_width = centre + width * np.sinh(np.linspace(ends[0], ends[1], cells // 3))
-        return np.unique(np.concatenate([by_share, by_width[1:-1], self.values[-2:]]))
+        edges = np.sort(np.concatenate([by_share, by_width[1:-1], self.values[-2:]]))
+        return edges[firsts(edges)]
 
     def compressed(self, edges: Array) -> Rows:
         """Return the weight and the mean value of each cell."""
-        cuts = np.unique(np.append(np.searchsorted(self.values, edges, "right"), 0))
+        cuts = np.concatenate([[0], self.values.searchsorted(edges, "right")])
+        cuts = cuts[firsts(cuts)]
         if self.weights is None:
-            return Rows(
-                np.add.reduceat(self.values, cuts[:-1]) / np.diff(cuts), np.diff(cuts) * 1.0
-            )
+            counts = np.subtract(cuts[1:], cuts[:-1], dtype=float)
+            return Rows(np.add.reduceat(self.values, cuts[:-1]) / counts, counts)
         weight = np.add.reduceat(self.weights, cuts[:-1])
         return Rows(np.add.reduceat(self.values * self.weights, cuts[:-1]) / weight, weight)
 
@@ -165,7 +173,7 @@ class Residuals:
         if cells == FINE and self._fine:
             return self._fine
         # Limits also lie outside the losses, where cells may be wide.
-        beyond = self.empirical.centre_and_width()[1] * np.geomspace(0.05, 50, cells // 8)
+        beyond = self.empirical.centre_and_width[1] * np.geomspace(0.05, 50, cells // 8)
         edges = np.concatenate([edges[0] - beyond[::-1], edges, edges[-1] + beyond])
         edges -= centre
 

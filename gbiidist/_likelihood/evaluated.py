@@ -50,15 +50,17 @@ class Densities:
     def add_to(self, by_row: BlockSums, terms: Terms) -> None:
         """Add them with the weights of these terms."""
         sums, kernel, features = by_row.sums, self._kernel, self._features
-        if features is None and not by_row.block.designs:
-            totals = kernel.feature_sums(self._t, terms.weight)
-        else:
-            features = kernel.own_features(self._t) if features is None else features
+        if features is not None:
             totals = features @ terms.weight[..., None]
-        if features is not None and by_row.block.designs:
-            by_row.add(slice(None), terms, kernel.by_shift(features)[:, None])
+            shifts = kernel.by_shift(features) if by_row.block.designs else None
+        elif by_row.block.designs:
+            totals, shifts = kernel.sums_and_shifts(self._t, terms.weight)
         else:
+            totals, shifts = kernel.feature_sums(self._t, terms.weight), None
+        if shifts is None:
             sums.by_intercept += kernel.by_shift(totals).swapaxes(1, 2)
+        else:
+            by_row.add(slice(None), terms, shifts[:, None])
         sums.value += totals[:, :, 0, 0].sum(axis=0)
         sums.features += totals
 

@@ -131,12 +131,12 @@ class _Pass:
         right = (r > 0).astype(float)
         shrink = np.exp(-rows.log_spread - right * rows.log_tail)
         v = r * shrink
-        features = kernel.own_features(self.centre + v)
-        totals = features @ terms.weight[:, None]
+        totals, shifts = kernel.sums_and_shifts((self.centre + v)[None], terms.weight)
         sums.value += totals[:, :, 0, 0].sum(axis=0)
         sums.features += totals
-        by_row.add(0, terms, _through_stretch(kernel.by_shift(features)[0], v, shrink, right))
+        by_row.add(0, terms, _through_stretch(shifts[0], v, shrink, right))
         if self.logs.size:
+            features = kernel.own_features(self.centre + v)
             self.logs[terms.rows] += features[:, 0, 0].sum(axis=0)
             self.scores[:, terms.rows] += (kernel.scores @ features).sum(axis=(0, 1))
 

@@ -1,7 +1,7 @@
 """Observations on the log scale, sorted into the terms of the likelihood."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.basis import Basis
-from gbiidist._numerics.arrays import BLOCK, STRIPE, Array, Index, spans
+from gbiidist._numerics.arrays import BLOCK, STRIPE, Array, Index, firsts, spans
 from gbiidist._numerics.matrix import Matrix, block_length
 from gbiidist._numerics.threads import in_order
 
@@ -32,11 +32,12 @@ class Rows:
 
     def limits(self) -> dict[str, Array]:
         """Return the fields that are positions on the log scale."""
-        named = ((field.name, getattr(self, field.name)) for field in fields(self))
+        named = vars(self).items()
         return {name: value for name, value in named if name != "weight" and value is not None}
 
     def shifted(self, shift: Any) -> "Rows":
-        return replace(self, **{name: value - shift for name, value in self.limits().items()})
+        limits = {name: value - shift for name, value in self.limits().items()}
+        return Rows(weight=self.weight, **limits)
 
     def typical(self) -> Array:
         """Return a finite value a row: the loss, or the middle or only end of its interval."""
@@ -99,7 +100,7 @@ class Terms:
         if self.lower is not None and self.upper is not None:
             key = self.lower + 1j * self.upper
         order = np.argsort(key)
-        starts = np.flatnonzero(np.append(True, np.diff(key[order]) != 0))
+        starts = firsts(key[order])
         lower, upper = (
             None if end is None else end[order[starts]] for end in (self.lower, self.upper)
         )
@@ -261,6 +262,11 @@ class Sample:
 
         means = np.sum(list(in_order(sums, self.spans())), axis=0) / self.observations.nobs
         return self.basis.regress(means[:-1], means[-1])
+
+    def keep(self, losses: Rows) -> None:
+        """Take these distinct losses for all the rows, unless they are too many to keep."""
+        if 3 * len(losses.t) <= _KEPT:
+            self._is_kept, self._kept = True, [Block.of(losses.shifted(self.centre))]
 
     def __iter__(self) -> Iterator[Block]:
         if self._kept is None:

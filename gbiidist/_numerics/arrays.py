@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,13 @@ def lower_orders(order: float) -> range:
 
 def spans(size: int, length: int = BLOCK) -> Iterator[slice]:
     return (slice(start, start + length) for start in range(0, size, length))
+
+
+def firsts(values: NDArray[Any]) -> Index:
+    """Return where each run of equal values begins. On sorted ones this beats ``np.unique``."""
+    new = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=new[1:])
+    return new.nonzero()[0]
 
 
 def cells_of(values: Array, edges: Array) -> Index:

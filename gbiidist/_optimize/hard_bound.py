@@ -99,7 +99,7 @@ class BoundProblem:
             )
             return replace(self._fit_shape(corner), bound="losses")
 
-        _, spread = Residuals.of_least_squares(rows, self.fixed).empirical.centre_and_width()
+        _, spread = Residuals.of_least_squares(rows, self.fixed).empirical.centre_and_width
         form, spread = self.model.sides[0], spread or 1.0
         starts: list[Params] = []
         for p in np.minimum(_SHARPNESS / spread, form.p.factor).tolist():

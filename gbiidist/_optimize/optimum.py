@@ -136,9 +136,10 @@ class Optimum:
     @property
     def rounding_moves_threshold(self) -> bool:
         """Whether the threshold hangs on the shapes' last digits, with no scale to move it back."""
+        if not (self.chart.model.join and self.chart.scale_is_held):
+            return False
         tail = self.at.rates[-1]
-        small = min(tail.a[0, 0], tail.b[0, 0]) < np.log(_SMALL_RATE)
-        return bool(small and self.chart.model.join and self.chart.scale_is_held)
+        return bool(min(tail.a[0, 0], tail.b[0, 0]) < np.log(_SMALL_RATE))
 
     def best_rounding(self) -> tuple[dict[str, float], float]:
         """Return the parameters with their best last digits, and the objective that these give.

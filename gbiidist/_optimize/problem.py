@@ -59,7 +59,7 @@ class Problem:
         self.unit = max(min(1.0, self.weight / len(observations.y)), _RESOLUTION * self.weight)
         #: The number of losses that the weights stand for.
         self.losses = self.weight / self.unit
-        centre, spread = residuals.empirical.centre_and_width()
+        centre, spread = residuals.empirical.centre_and_width
         least, most = residuals.empirical.values[[0, -1]]
         #: Whether the covariates leave nothing but rounding errors to be explained.
         self.perfect = observations.upper is None and most - least < _ROUNDING * (1 + abs(centre))
@@ -79,6 +79,8 @@ class Problem:
             for X in _stretch_designs(observations, model.stretched)
         ]
         self.sample = Sample(observations, basis, centre, stretches)
+        if observations.complete and not (basis.width or stretches):
+            self.sample.keep(residuals.empirical.rows)
         self.size = self.chart.size + sum(basis.width for basis in self.sample.bases)
         #: The places of the odds among the coordinates.
         self.odds_coordinates = slice(self.size, None)

@@ -194,7 +194,7 @@ def descend(
     runs = minimize(likelihood, z, box, stop, problem)
     if not margin:
         return runs
-    credited = runs.value - np.nan_to_num(box.forgone(runs.z, runs.gradient))
+    credited = runs.value - np.where(runs.value < np.inf, box.forgone(runs.z, runs.gradient), 0.0)
     return runs._replace(value=credited).take(np.argsort(credited))
 
 

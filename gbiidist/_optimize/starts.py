@@ -174,7 +174,9 @@ def _points(
     level += outside * chart.spread
     widths[:, outside != 0] = widths[:, outside != 0].max(axis=0)
     # The rate of an exponential law with that mean excess, and more where the top is round.
-    sharpness = np.select([kinds == "sharp", kinds == "normal"], [tuning.SHARP, tuning.NORMAL], 1.0)
+    sharpness = np.where(
+        kinds == "sharp", tuning.SHARP, np.where(kinds == "normal", tuning.NORMAL, 1)
+    )
     rates = (1 + 0.5 / sharpness) / widths
 
     tilt = np.full_like(level, chart.tilt or 0.0)

@@ -33,6 +33,8 @@ class Kernel(ABC):
     #: (side, point, entry, feature). The entries are the derivative in t, the second one, the mixed
     #: ones in t and each local parameter, and then the kernel's jet in the local parameters.
     table: Array
+    #: The features that the derivatives in t have.
+    shifting = slice(None)
 
     def __init__(self, parameters: Jet) -> None:
         self.given = self.parameters = parameters
@@ -99,6 +101,8 @@ class Kernel(ABC):
 
     def feature_sums(self, t: Array, weight: Array) -> Array:
         """Return `own_features` summed with weights, which may differ between the points."""
+        if t.size <= BLOCK:
+            return self._sums(t, weight)
         parts = spans(t.shape[-1], max(BLOCK // self.table.shape[1], 1))
         return reduce(np.add, (self._sums(t[..., span], weight[..., span]) for span in parts))
 
@@ -106,8 +110,18 @@ class Kernel(ABC):
         if len(self.table) == 1:
             return self.features(t) @ weight[..., None]
         features, owned = self.spliced_features(t)
-        owned *= weight[..., None, :]
-        return (owned @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
+        return _side_sums(features, owned * weight[..., None, :])
+
+    def sums_and_shifts(self, t: Array, weight: Array) -> tuple[Array, Array]:
+        """Return `feature_sums`, and `by_shift` of each t's own features."""
+        table = self.shift_table[..., self.shifting]
+        if len(table) == 1:
+            features = self.features(t)
+            return features @ weight[..., None], table[0] @ features[0, :, self.shifting]
+        features, owned = self.spliced_features(t)
+        own = np.multiply(features[:, None, self.shifting], owned[:, :, None], order="C")
+        shifts = np.concatenate(table, axis=-1) @ own.reshape(len(own), -1, t.shape[-1])
+        return _side_sums(features, owned * weight[..., None, :]), shifts
 
     def at(self, points: Index) -> "Kernel":
         """Return the kernel of these points."""
@@ -147,6 +161,10 @@ class Kernel(ABC):
         bend = jets.hessian(jet)
         bend += self.jacobian @ jets.hessian(local) @ self.jacobian.swapaxes(2, 3)
         return jet.sum(axis=0)
+
+
+def _side_sums(features: Array, weights: Array) -> Array:
+    return (weights @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
 
 
 def without_spare_knots(knots: Array) -> Array:

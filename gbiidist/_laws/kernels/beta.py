@@ -34,7 +34,7 @@ class BetaKernel(Kernel):
     # The local parameters a, b and p are logarithms.
     _TABLE = derivative_table(
         "tilt a b p",
-        "g x l d xq e h xh xxh 1",
+        "g x l xq xxh d e h xh 1",
         "1 tilt 1/p N Nw Np Nwp Npp",
         {
             "": {"1": {"g": 1}},
@@ -56,6 +56,7 @@ class BetaKernel(Kernel):
             "p p": {"N": {"l": -1, "xq": 1, "xxh": -1}},
         },
     )
+    shifting = slice(5, None)
     #: Beyond this x the kernel is linear to rounding, and expm1 would soon overflow.
     _LINEAR = 400.0
 
@@ -117,7 +118,7 @@ class BetaKernel(Kernel):
 
     def _features(self, t: Array, constants: Any) -> Array:
         features = np.empty((10, *constants[0].shape[:-1], t.shape[-1]))
-        g, x, logs, d, xq, e, h, xh, xxh, one = features
+        g, x, logs, xq, xxh, d, e, h, xh, one = features
         growth, w = self._fill(t, constants, g, x, logs), constants[1]
         np.divide(1 - w, np.add(growth, 1, out=h), out=h)
         np.multiply(growth, h, out=d)
@@ -144,19 +145,23 @@ class BetaKernel(Kernel):
         lowest, highest = LOWEST[len(self.p)], HIGHEST[len(self.p)]
         if between is not None:
             lowest, highest = (np.clip(end, lowest, highest) for end in between)
+        is_cut = between is not None or len(self.p) == 2
         tilt = self.tilt * np.sign(self.p)
         peak = (np.log1p(tilt / self.a) - np.log1p(-tilt / self.b)) / self.p
-        top = np.minimum(np.maximum(peak, lowest), highest)
+        top = np.minimum(np.maximum(peak, lowest), highest) if is_cut else peak
         logit = self.logit + self.p * top
         reach = bernoulli_reach(levels / self.N, _BOTH_WAYS * logit)
-        # From a top that is not the peak, the kernel falls at least at its slope there.
-        slope = tilt if between is None else tilt + self.a - (self.a + self.b) * expit(logit)
-        reach = _BOTH_WAYS * np.minimum(reach, levels * self.abs_p / abs(slope * (top != peak)))
-        left, right = top + reach / self.p
+        if is_cut:
+            # From a top that is not the peak, the kernel falls at least at its slope there.
+            slope = tilt if between is None else tilt + self.a - (self.a + self.b) * expit(logit)
+            reach = np.minimum(reach, levels * self.abs_p / abs(slope * (top != peak)))
+        reach = top + reach / (_BOTH_WAYS * self.p)
+        left, right = reach[0], reach[1]
         ends = left[..., -1:], right[..., -1:]
         around = (bend(self.logit, self.N) + bends) / self.p
         around = np.minimum(np.maximum(around, np.minimum(*ends)), np.maximum(*ends))
         knots = np.concatenate([top, left, right, around], axis=-1)
         knots.sort()
-        knots = np.minimum(np.maximum(knots, lowest), highest)
+        if is_cut:
+            knots = np.minimum(np.maximum(knots, lowest), highest)
         return top, without_spare_knots(knots) if between is None and len(knots) == 2 else knots

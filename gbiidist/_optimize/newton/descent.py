@@ -1,7 +1,6 @@
 """The loop of Newton's method: propose a step, ask the stopping rules, try it, adapt."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,12 +55,14 @@ def minimize(
     undefined = np.zeros(count, bool)
     live = np.flatnonzero(np.isfinite(runs.value) & (starts.size > 0))
     while len(live):
-        model = runs.hessian[live] + correction[live]
-        step[live], runs.gain[live] = propose(
-            runs.z[live], runs.gradient[live], model, runs.radius[live], box, stop.edge
+        own = _quickest(live)
+        model = runs.hessian[own] + correction[own]
+        step[own], runs.gain[own] = propose(
+            runs.z[own], runs.gradient[own], model, runs.radius[own], box, stop.edge
         )
-        ended = reduce(np.logical_or, [rule(runs, stop) for rule in stopping.RULES])
-        live = live[~ended[live]]
+        for rule in stopping.RULES:
+            if len(live) and (ended := rule(runs, stop)) is not runs.none:
+                live = live[~ended[live]]
         if len(live):
             runs.history.append(runs.value.copy())
             steps[live] += 1
@@ -77,6 +78,12 @@ def minimize(
     return found.take(kept[np.argsort(runs.value[kept], kind="stable")])
 
 
+def _quickest(index: Index) -> Index | slice:
+    """Return sorted positions as a slice if they are consecutive, which is quicker to index by."""
+    first, last = index[0], index[-1]
+    return slice(first, last + 1) if last - first < len(index) else index
+
+
 def _try_step(
     evaluate: Objective,
     runs: Progress,
@@ -86,10 +93,11 @@ def _try_step(
     undefined: NDArray[np.bool_],
 ) -> None:
     """Move the runs whose step leads down, and adapt each one's radius and Hessian correction."""
-    z = runs.z[live] + step
-    value, gradient, hessian = evaluate(z, live)
-    ratio = (runs.value[live] - value) / runs.gain[live]
-    moved, better = live, ratio > 0
+    moved = _quickest(live)
+    z = runs.z[moved] + step
+    value, gradient, hessian = evaluate(z, moved)
+    ratio = (runs.value[moved] - value) / runs.gain[moved]
+    better = ratio > 0
     if not better.all():
         failed = np.flatnonzero(~better)
         _learn(runs, live[failed], step[failed], gradient[failed], ratio[failed], correction)
