@@ -14,7 +14,7 @@ from gbiidist._numerics.matrix import Matrix, block_length
 from gbiidist._numerics.threads import in_order
 
 #: Samples with up to this many numbers keep their blocks; larger ones rebuild them on each pass.
-_KEPT = 2**19
+_KEPT = 2**20
 #: With so many rows and so few columns, the temporaries of a long block are small beside the data.
 _LARGE, _NARROW = 2**19, 32
 
@@ -201,7 +201,10 @@ class Sample:
         self.stretches, self.bases = stretches, (basis, *(basis for _, basis in stretches))
         self.size, self.slopes = len(observations.y), basis.width
         self._width = sum(basis.width for basis in self.bases)
-        self._is_kept = self.size * (self._width + 3) <= _KEPT
+        dense = self._width - sum(basis.levels for basis in self.bases)
+        designs = observations.X, *(design for design, _ in stretches)
+        entries = sum(X.matrix.sparse.nnz for X in designs if X.matrix.sparse is not None)
+        self._is_kept = self.size * (dense + 3) + 2 * entries <= _KEPT
         self._kept: list[Block] | None = None
 
     def spans(self) -> Iterator[slice]:

@@ -73,14 +73,13 @@ class Matrix:
         add(total, rows, 0, lower.swapaxes(1, 2))
         if other.sparse is None:
             return
+        longest = 2 if total.dtype != object and total.flags.c_contiguous else 1
+        is_short = other is self and np.diff(self.sparse.indptr).max(initial=0) <= longest
         for stack, weight in zip(total[:, None], weights, strict=True):
-            left, weighted = self.sparse, scale_rows(other.sparse, weight)
-            if other is self and np.diff(left.indptr).max(initial=0) <= 1:
-                # The levels of one factor share no row, so their block is diagonal.
-                sums = np.bincount(left.indices, left.data * weighted.data, left.shape[1])
-                add_diagonal(stack, row + rows, sums.astype(float))
+            if is_short:
+                _add_short_rows(stack, row + rows, self.sparse, weight)
             else:
-                add(stack, rows, columns, left.T @ weighted)
+                add(stack, rows, columns, self.sparse.T @ scale_rows(other.sparse, weight))
 
     def toarray(self, columns: Index | slice = slice(None)) -> Array:
         if self.sparse is None:
@@ -91,6 +90,21 @@ class Matrix:
         if not dense.all():
             array[:, ~dense] = self.sparse[:, places[~dense] - split].toarray()
         return array
+
+
+def _add_short_rows(stack: Any, start: int, matrix: csr_array, weights: Array) -> None:
+    """Add ``X' diag(w) X`` for one factor, or for two to a contiguous array.
+
+    A factor's own block is diagonal, as its levels share no row. This beats SciPy's product.
+    """
+    counts, places, values = np.diff(matrix.indptr), matrix.indices.astype(np.intp), matrix.data
+    weighted = values * weights.repeat(counts)
+    add_diagonal(stack, start, np.bincount(places, weighted * values, matrix.shape[1]) * 1.0)
+    if len(first := matrix.indptr[np.flatnonzero(counts == 2)].astype(np.intp)):
+        i, j, products = places[first], places[first + 1], weighted[first] * values[first + 1]
+        size = stack.shape[-1]
+        for cells in i * size + j, j * size + i:
+            np.add.at(stack.reshape(-1)[start * (size + 1) :], cells, products)
 
 
 def _rows(matrix: csr_array, rows: Any) -> csr_array:

@@ -164,7 +164,7 @@ class Kernel(ABC):
 
 
 def _side_sums(features: Array, weights: Array) -> Array:
-    return (weights @ features.swapaxes(1, 2)).swapaxes(0, 1)[..., None]
+    return features @ weights.swapaxes(0, 1)[..., None]
 
 
 def without_spare_knots(knots: Array) -> Array:
