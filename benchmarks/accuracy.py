@@ -210,6 +210,9 @@ def _mixing_shapes(family: Any, shapes: dict[str, float], rng: Any) -> dict[str,
     )
     with np.errstate(all="ignore"):
         ratios = [float(first / median * APART ** rng.uniform(-1, 1)) for median in later]
+        # A bound must be a double, or its rounding would put a loss on the wrong side of a jump.
+        pairs = zip(ratios, model.sides[1:], strict=True)
+        ratios = [float(np.exp2(np.round(np.log2(r)))) if form.bounded else r for r, form in pairs]
     shares = rng.dirichlet(np.ones(len(model.sides)))[1:]
     weights = shares * rng.choice([1, 1, 1, 1e-8, 1e-200], len(shares))
     return dict(zip(model.ratios + model.weights, ratios + weights.tolist(), strict=True))

@@ -165,7 +165,7 @@ def distributions(
 def mixtures(
     components: SearchStrategy[Any] | None = None, *, most: int = 4
 ) -> SearchStrategy[MixtureDistribution]:
-    """Return a strategy for a `MixtureDistribution`, whose weights may be 0 or as small as 1e-12.
+    """Return a strategy for mixtures of laws, whose weights may be 0 or as small as 1e-12.
 
     Parameters
     ----------

@@ -38,8 +38,9 @@ _AMOUNTS = ("ppf", "isf", "mode", "tail_value_at_risk")
 _SPREADS = {"variance": 2, "standard_deviation": 1, "skewness": 0, "kurtosis": 0}
 _SHARES = {"gini": 0, "lorenz": 0}
 _POWERS = _SPREADS | _SHARES
-#: Log densities that differ by less may differ by rounding alone.
-_SAME_HEIGHT = 1e-10
+#: Log densities that differ by less may differ by rounding alone: at a narrow peak, and near 0.
+_SAME_HEIGHT, _FLAT = 1e-10, 2e-13
+_TINY = np.finfo(float).tiny
 
 
 class Mixture(Family):
@@ -205,13 +206,14 @@ def _mode(law: Any) -> Values:
             total = total + np.where(share > 0, share * own, 0.0)
         return total
 
-    peaks = np.concatenate([uphill(slope, peaks), peaks])
-    heights = np.fmax(law.logpdf(peaks), -INF)
     # Rounding must not favour a start over its peak, or a point where the density is flat over 0.
     # A start can be higher in earnest, where the density jumps at a Pareto's bound.
-    heights[len(peaks) // 2 :] -= _SAME_HEIGHT
-    heights += np.where(peaks == 0, _SAME_HEIGHT / 1000, 0.0)
-    return np.take_along_axis(peaks, np.argmax(heights, axis=0)[None], 0)[0]
+    favour = np.where(peaks == 0, _FLAT, -_SAME_HEIGHT)
+    peaks = np.concatenate([uphill(slope, np.maximum(peaks, _TINY)), peaks])
+    heights = np.fmax(law.logpdf(peaks), -INF)
+    heights[len(favour) :] += favour
+    mode = np.take_along_axis(peaks, np.argmax(heights, axis=0)[None], 0)[0]
+    return np.where(mode > _TINY, mode, 0.0)
 
 
 class FrozenMixture(FrozenFamily):

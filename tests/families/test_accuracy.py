@@ -89,6 +89,11 @@ def test_corners_that_fit_can_return_are_within_the_edge_budget(family, shapes):
     assert_within_budget(accuracy.measure_errors(case, 0.03))
 
 
+def test_gini_and_entropy_of_a_mixture_are_within_budget():
+    case = accuracy.Case(gb.mixture("fisk", "pareto"), (4.0, 1.5, 2.0, 0.3), 1.0, MAIN)
+    test_gini_and_entropy_are_within_budget(case)
+
+
 def test_variance_is_within_budget_where_its_closed_form_begins_to_cancel():
     case = accuracy.Case(gb.comgbii, (), 1.0, MAIN)
     for p2 in np.geomspace(30, 300, 25):

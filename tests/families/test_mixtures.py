@@ -124,6 +124,8 @@ def test_a_remote_mean_excess_is_that_of_the_heavier_tail():
     [
         (gb.mixture("lognorm", "lognorm")(12, 0.1, 1e3, 0.5), np.exp(-144)),
         (gb.mixture("lognorm", "lognorm")(1, 1e-6, 1e3, 0.5), 1e3 * np.exp(-1e-12)),
+        (gb.mixture("lognorm", "lognorm")(180, 0.1, 1, 0.5), 0),
+        (gb.mixture("expon", "lomax")(205494.43583967313, 572207.8590786941, 0.2), 0),
         (gb.mixture("expon", "pareto")(30, 2, 0.5), 2),
         (gb.mixture("expon", "gamma")(9, 1, 0.5), 0),
         (gb.mixture("gamma", "gamma")(2, 3, 1, 0.5), np.sqrt(2)),
@@ -131,6 +133,12 @@ def test_a_remote_mean_excess_is_that_of_the_heavier_tail():
 )
 def test_the_mode_is_the_highest_peak_with_all_its_digits(law, mode):
     assert_allclose(law.mode(), mode, rtol=1e-13)
+
+
+def test_a_level_that_is_reached_at_a_bound_has_its_quantile_there():
+    law = gb.mixture("pareto", "expon")(118, 0.03, 1e-200, scale=1.25)
+    assert law.ppf(1e-60) >= 1.25
+    assert_allclose([law.ppf(1e-60), law.lorenz(1e-60) * law.mean() * 1e60], 1.25, rtol=1e-13)
 
 
 def test_entropy_counts_the_losses_beyond_the_doubles():

@@ -66,6 +66,18 @@ def test_the_histogram_is_numpys_and_the_curve_the_truncated_density(unit, log):
     assert_allclose(curve, np.exp(2 - grid) * (grid if log else 1))
 
 
+def test_the_components_of_a_mixture_are_weighted_as_the_recorded_losses_are():
+    held = {"ratio2": 5, "weight2": 0.25}
+    y = np.append(Y + 1, np.full(100, 2.0))
+    fit = gb.mle(gb.mixture("expon", "expon"), y, trunc_lower=1, atoms=[2], fixed=held)
+    ax = plots.density(fit, log=False)
+    grid, small = line(ax, "component 1, expon")
+    first, second = (stats.expon(scale=ratio * fit.params["scale"]) for ratio in (1, 5))
+    kept = 0.75 * first.sf(1) + 0.25 * second.sf(1)
+    assert_allclose(small, 0.8 * 0.75 * first.pdf(grid) / kept, rtol=1e-6)
+    assert_allclose(small + line(ax, "component 2")[1], line(ax, "expon_expon")[1])
+
+
 def test_groups_are_their_own_bars_and_points(unit):
     rows = {"y": [0, 1, 3, 7], "upper": [1, 3, 7, np.inf], "weights": [50, 30, 12, 8]}
     heights, edges, _ = plots.density(unit, **rows).patches[0].get_data()

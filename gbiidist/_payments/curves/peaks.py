@@ -46,9 +46,9 @@ def uphill(slope: Callable[[Array], Array], x: Array) -> Array:
     Steps in log x grow until one would pass the peak, and are then halved.
     """
     direction = np.sign(slope(x))
-    step, growing = np.where(x > 0, FIRST_STEP * direction, 0.0), np.ones(x.shape, dtype=bool)
+    step, growing = FIRST_STEP * direction, np.ones(x.shape, dtype=bool)
     while (abs(step) > np.finfo(float).epsneg).any():
-        trial = x + x * np.expm1(step)
+        trial = x * np.exp(step)
         onward = (slope(trial) * direction > 0) & (trial > 0) & (trial < np.inf)
         x, growing = np.where(onward, trial, x), growing & onward
         step = np.where(growing, 2 * step, step / 2)

@@ -92,8 +92,9 @@ def search(
         onward = _kept_between(np.where(abs(step) < 0.7 * last_step, newton, 0.0), least, most)
         onward = np.where(close, np.clip(newton, least, most), np.where(exact, offset, onward))
         offset, last_step = onward, abs(np.log(onward / offset))
-        result[rows] = start[rows] + offset
         unsettled = ~(close | exact) & (most - least > 2 * _DOUBLES.eps * abs(amount))
+        # A bracket closes on a jump of the density, and only its upper end has reached the level.
+        result[rows] = start[rows] + np.where(close | exact | unsettled, offset, most)
         if not unsettled.any():
             break
         state = rows, offset, last_step, least, most
