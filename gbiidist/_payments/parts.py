@@ -13,7 +13,13 @@ import numpy as np
 
 from gbiidist._numerics.elementwise import INF, NAN, Values, anywhere, everywhere
 from gbiidist._payments.curves.curve import Curve
-from gbiidist._payments.curves.moments import mean_layer, mean_limited, mean_of_function, mean_power
+from gbiidist._payments.curves.moments import (
+    mean_layer,
+    mean_limited,
+    mean_of_function,
+    mean_power,
+    root_mean_square,
+)
 from gbiidist._payments.curves.sums import Curves, Term
 from gbiidist._payments.policies import Shape, pick
 from gbiidist._payments.probabilities import (
@@ -211,7 +217,10 @@ class Parts:
         """Return the integral of ``(amount - centre)**order``."""
         total = NAN * order
         for each in np.unique(order):
-            found = self.curves.total(partial(_mean_power, each), centre)
+            if each == 2:
+                found = self.curves.total(root_mean_square, centre, power=2)
+            else:
+                found = self.curves.total(partial(_mean_power, each), centre)
             total = np.where(order == each, found, total)
         return self._with_atoms(total, lambda amount: np.power(amount - centre, order))
 

@@ -112,6 +112,11 @@ def test_spread_and_shape_are_numbers_where_the_powers_of_the_loss_overflow():
     assert_allclose([huge.std() / 1e200, *huge.stats("sk")], [law.std(), *law.stats("sk")])
 
 
+def test_a_tiny_weight_brings_a_variance_back_into_the_doubles():
+    law = gb.mixture("expon", "lognorm")(20, 1, 1e-200)
+    assert_allclose(law.var(), np.exp(800 + np.log(1e-200)), rtol=1e-12)
+
+
 def test_a_remote_mean_excess_is_that_of_the_heavier_tail():
     assert_allclose(gb.mixture("expon", "expon").mean_excess([1e4, 1e11], 3, 0.3), 3, rtol=1e-13)
     steep = gb.mixture("weibull_min", "weibull_min")(400, 500, 2, 0.5)

@@ -168,10 +168,9 @@ class Blurred:
     def mean(self) -> Values:
         return self.estimated.mean() * np.exp(0.5 * self.variance)
 
-    def var(self) -> Values:
-        between = self.mean() ** 2 * np.expm1(self.variance)
-        within = self.estimated.var() * np.exp(2 * self.variance)
-        return np.where(within == INF, INF, within + between)
+    def std(self) -> Values:
+        between = self.mean() * np.sqrt(np.expm1(self.variance))
+        return np.hypot(self.estimated.std() * np.exp(self.variance), between)
 
     def limited_moment(self, limit: Values) -> Values:
         law, unit = self._in_units_of(limit)

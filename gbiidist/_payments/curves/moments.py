@@ -43,8 +43,6 @@ def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
     """Return the mean of ``(amount - centre)**order`` on the curve; nan if that has no mass."""
     if order == 1 and curve.is_whole and np.ndim(centre) == 0 and centre == 0:
         return curve.law.mean()
-    if order == 2 and curve.is_whole:
-        return curve.law.var() + (curve.law.mean() - centre) ** 2
     possible = curve.log_mass > -INF
     shape = np.broadcast_shapes(*map(np.shape, (possible, centre, curve.start)))
     result = np.full(shape, NAN)
@@ -57,6 +55,12 @@ def mean_power(curve: Curve, order: float, centre: Values = 0.0) -> Values:
     wanted = possible & ~narrow & np.isnan(result)
     result = amend(result, wanted, partial(_from_moments, order), curve, centre)
     return amend(result, possible & np.isnan(result), partial(_integral, order), curve, centre)
+
+
+def root_mean_square(curve: Curve, centre: Values) -> Values:
+    if curve.is_whole:
+        return np.hypot(curve.law.std(), curve.law.mean() - centre)
+    return np.sqrt(mean_power(curve, 2.0, centre))
 
 
 def mean_limited(curve: Curve, limit: Values) -> Values:

@@ -159,11 +159,15 @@ class Curves:
 
         return self._fold(np.add, mass, amount)[0]
 
-    def total(self, mean: Callable[..., Values], *args: Values) -> Values:
-        """Return the integral of a function, whose mean on a curve is ``mean(curve, *args)``."""
+    def total(self, mean: Callable[..., Values], *args: Values, power: int = 1) -> Values:
+        """Return the integral of a function with the mean ``mean(curve, *args)**power`` on a curve.
+
+        The weight comes first, since a small one can keep that power within the doubles.
+        """
 
         def integral(term: Term, *args: Values) -> list[Values]:
-            return [weighted(term.log_share(term.curve.log_mass), mean(term.curve, *args))]
+            log_share = term.log_share(term.curve.log_mass)
+            return [weighted(log_share / power, mean(term.curve, *args)) ** power]
 
         return self._fold(np.add, integral, *args)[0]
 
