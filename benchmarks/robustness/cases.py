@@ -46,7 +46,7 @@ AMOUNTS = ("upper", "trunc_lower", "trunc_upper")
 
 @dataclass(frozen=True)
 class Case:
-    #: A plain family's name, or a head, a tail and a join.
+    #: A plain family's name; a head, a tail and a join; or components and "mixture".
     names: tuple[str, ...]
     y: np.ndarray
     X: np.ndarray | None = None
@@ -98,9 +98,9 @@ class Case:
             if not self.exact.all():
                 lower = np.maximum(self.y / scale, lowest)
                 upper = np.fmin(self.options["upper"] / scale, highest)
-                logs = np.where(self.exact, logs, _log_mass(self.family, shapes, lower, upper))
+                logs = np.where(self.exact, logs, log_mass(self.family, shapes, lower, upper))
             if "trunc_lower" in self.options or "trunc_upper" in self.options:
-                logs -= _log_mass(self.family, shapes, lowest, highest)
+                logs -= log_mass(self.family, shapes, lowest, highest)
         total = float(self.weights @ logs)
         return total if np.isfinite(total) else -np.inf
 
@@ -117,7 +117,7 @@ def _mostly_censored() -> Case:
 MOSTLY_CENSORED = _mostly_censored()
 
 
-def _log_mass(family: Any, shapes: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+def log_mass(family: Any, shapes: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
     """Return the log probability of intervals, from the tail in which it does not cancel."""
     ends = np.array(np.broadcast_arrays(lower, upper))
     below, above = family.logcdf(ends, *shapes), family.logsf(ends, *shapes)
@@ -127,6 +127,8 @@ def _log_mass(family: Any, shapes: np.ndarray, lower: Any, upper: Any) -> np.nda
 
 
 def _family(names: tuple[str, ...]) -> Any:
+    if names[-1] == "mixture":
+        return gb.mixture(*names[:-1])
     return getattr(gb, names[0]) if len(names) == 1 else gb.composite(*names)
 
 
@@ -135,23 +137,29 @@ def make_case(seed: int) -> Case:
     rng = np.random.default_rng(seed)
     names, real = _draw_names(rng), rng.random() < 0.4
     while True:
-        size = int(_log_uniform(rng, 8, 20_000 if rng.random() < 0.1 else 2000))
-        case = _real_losses(rng, names, size) if real else _simulated_losses(rng, names, size)
+        size = int(log_uniform(rng, 8, 20_000 if rng.random() < 0.1 else 2000))
+        case = real_losses(rng, names, size) if real else _simulated_losses(rng, names, size)
         if rng.random() < 0.25:
-            case = _with_covariates(rng, case)
+            case = with_covariates(rng, case)
         if not real and rng.random() < 0.25:
-            case = replace(case, y=_rounded(case.y, int(rng.integers(1, 3))))
-        if rng.random() < 0.2:
-            case = _truncated(rng, case)
-        if rng.random() < 0.25:
-            case = _censored(rng, case)
-        if rng.random() < 0.15:
-            weights = rng.integers(1, 5, len(case.y)).astype(float)
-            case = replace(case, options=case.options | {"weights": weights})
+            case = replace(case, y=rounded(case.y, int(rng.integers(1, 3))))
+        case = as_recorded(rng, case)
         # These fits take ten times as long as the others, so two in three are drawn again.
         slow = len(names) > 1 and case.X is not None and set(case.options) & set(AMOUNTS)
-        if _is_bounded(case) and not (slow and rng.random() < 2 / 3):
+        if is_bounded(case) and not (slow and rng.random() < 2 / 3):
             return case
+
+
+def as_recorded(rng: np.random.Generator, case: Case) -> Case:
+    """Return the case, or one that is truncated, censored or weighted."""
+    if rng.random() < 0.2:
+        case = _truncated(rng, case)
+    if rng.random() < 0.25:
+        case = _censored(rng, case)
+    if rng.random() < 0.15:
+        weights = rng.integers(1, 5, len(case.y)).astype(float)
+        case = replace(case, options=case.options | {"weights": weights})
+    return case
 
 
 def _draw_names(rng: np.random.Generator) -> tuple[str, ...]:
@@ -167,11 +175,11 @@ def _draw_names(rng: np.random.Generator) -> tuple[str, ...]:
     return (*sides, "smooth") if kind < 0.975 else ("gbii", "gbii", "smooth")
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
-def _real_losses(rng: np.random.Generator, names: tuple[str, ...], size: int) -> Case:
+def real_losses(rng: np.random.Generator, names: tuple[str, ...], size: int) -> Case:
     column = money.columns()[rng.integers(len(money.columns()))]
     return Case(names, rng.permutation(column.losses())[:size], source=str(column))
 
@@ -179,10 +187,10 @@ def _real_losses(rng: np.random.Generator, names: tuple[str, ...], size: int) ->
 def _simulated_losses(rng: np.random.Generator, names: tuple[str, ...], size: int) -> Case:
     """Draw from the family itself, or, two times in five, from another."""
     source = names if rng.random() < 0.6 else _draw_names(rng)
-    family, scale = _family(source), _log_uniform(rng, 1e-2, 1e6)
+    family, scale = _family(source), log_uniform(rng, 1e-2, 1e6)
     shape_names = family.shapes.replace(",", " ").split()
     while True:
-        shapes = dict(zip(shape_names, _log_uniform(rng, 0.3, 8, family.numargs), strict=True))
+        shapes = dict(zip(shape_names, log_uniform(rng, 0.3, 8, family.numargs), strict=True))
         if "slope" in shapes:
             shapes["slope"] = rng.uniform(-2.5, 1)
         # Shapes that give no law have nan for quantiles.
@@ -194,7 +202,7 @@ def _simulated_losses(rng: np.random.Generator, names: tuple[str, ...], size: in
         size = max(size // 2, 8) if np.isfinite(y).all() else size
 
 
-def _with_covariates(rng: np.random.Generator, case: Case) -> Case:
+def with_covariates(rng: np.random.Generator, case: Case) -> Case:
     size, count = len(case.y), rng.integers(1, 4)
     X = np.where(
         rng.random(count) < 0.5, rng.normal(size=(size, count)), rng.random((size, count)) < 0.4
@@ -208,7 +216,7 @@ def _with_covariates(rng: np.random.Generator, case: Case) -> Case:
     return replace(case, y=case.y * np.exp(X @ slopes), X=X, truth=truth)
 
 
-def _rounded(y: np.ndarray, digits: int) -> np.ndarray:
+def rounded(y: np.ndarray, digits: int) -> np.ndarray:
     return np.array([float(f"{value:.{digits}g}") for value in y])
 
 
@@ -246,7 +254,7 @@ def _censored(rng: np.random.Generator, case: Case) -> Case:
     return replace(case, y=y, options=case.options | {"upper": upper})
 
 
-def _is_bounded(case: Case) -> bool:
+def is_bounded(case: Case) -> bool:
     """Whether no law can put an infinite density on the exact losses."""
     columns = 0 if case.X is None else case.X.shape[1]
     values, groups = np.unique(case.y[case.exact], return_inverse=True)

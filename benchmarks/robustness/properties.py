@@ -132,7 +132,3 @@ def unreported_edges(case: Case, fit: Any) -> list[str]:
 ALWAYS: tuple[Check, ...] = (stated_likelihood, truth, local_maximum, repeated_rows, least_squares)
 #: Checks that take another fit, of which a case makes one.
 IN_TURN: tuple[Check, ...] = (held, nested, unit, held, nested, order, held)
-
-
-def checks_of(seed: int) -> tuple[Check, ...]:
-    return *ALWAYS, IN_TURN[seed % len(IN_TURN)]

@@ -20,14 +20,11 @@ _FEW = 256
 
 
 class Each(NamedTuple):
-    """The terms' logs without the normalising constant, and their slopes in a shift and the chart.
-
-    The first axis is the points, and the last the terms.
-    """
+    """The terms' logs without the normalising constant: (point, term)."""
 
     log: Array
-    slope: Array
-    scores: Array
+    #: (point, entry, term). The entries are the slope in a shift, and those in the chart.
+    gradients: Array
 
 
 def are_few(terms: Terms, block: Block) -> bool:
@@ -44,8 +41,7 @@ class Densities:
         kernel = self._kernel
         self._features = features = kernel.own_features(self._t)
         linear = np.concatenate([kernel.table[:, :, :1], kernel.scores], axis=2)
-        slopes = reduce(np.add, linear @ features)
-        return Each(features[:, :, 0].sum(axis=0), slopes[:, 0], slopes[:, 1:])
+        return Each(reduce(np.add, features[:, :, 0]), reduce(np.add, linear @ features))
 
     def add_to(self, by_row: BlockSums, terms: Terms) -> None:
         """Add them with the weights of these terms."""
@@ -77,8 +73,7 @@ class FewIntervals:
         self._intervals = Intervals(kernel, low, high, order)
 
     def each(self) -> Each:
-        means = self._intervals.means
-        return Each(self._intervals.log, means[:, 0], means[:, 1:])
+        return Each(self._intervals.log, self._intervals.means)
 
     def add_to(self, by_row: BlockSums, terms: Terms) -> None:
         self.add_weighted(by_row.sums, terms.weight)
@@ -102,7 +97,7 @@ class ManyIntervals:
 
     def each(self) -> Each:
         masses = self._masses
-        return Each(masses.log[None], masses.derivatives[:1].copy(), masses.scores[None])
+        return Each(masses.log[None], np.vstack([masses.derivatives[0], masses.scores])[None])
 
     def add_to(self, by_row: BlockSums, terms: Terms) -> None:
         sums, point, masses = by_row.sums, self._point, self._masses

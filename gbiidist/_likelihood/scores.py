@@ -82,8 +82,8 @@ class RowScores(NamedTuple):
     def add(self, terms: Terms, each: Each) -> None:
         """Add some terms to their rows, where there is one predictor."""
         self.log[terms.rows] += terms.sign * each.log[0]
-        self.by_predictor[0, terms.rows] += terms.sign * each.slope[0]
-        self.by_chart[:, terms.rows] += terms.sign * each.scores[0]
+        self.by_predictor[0, terms.rows] += terms.sign * each.gradients[0, 0]
+        self.by_chart[:, terms.rows] += terms.sign * each.gradients[0, 1:]
 
     def plus(self, other: "RowScores", factors: Array) -> "RowScores":
         """Return them with a multiple of other terms of the same rows added."""

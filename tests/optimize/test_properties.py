@@ -9,6 +9,7 @@ import pytest
 import gbiidist as gb
 from benchmarks.money import Column
 from benchmarks.robustness import multistart, properties
+from benchmarks.robustness.__main__ import FAMILIES
 from benchmarks.robustness.cases import MOSTLY_CENSORED, Case, make_case
 from benchmarks.robustness.properties import SERIOUS, TOLERANCE
 
@@ -37,7 +38,7 @@ def test_a_fit_has_the_properties_of_a_maximum(seed, limit):
     fit = case.fit()
     assert fit.converged
     assert not properties.unreported_edges(case, fit)
-    for check in properties.checks_of(seed):
+    for check in FAMILIES.checks_of(seed):
         assert (check(case, fit, np.random.default_rng(seed)) or 0) < limit, check.__doc__
 
 

@@ -27,6 +27,7 @@ from gbiidist._likelihood.terms import Block, Terms
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._numerics.jets import Jet
+from gbiidist._numerics.structured import add_block
 
 #: A component has no part in an interval in which its log density is this far below another's.
 _NEGLIGIBLE = 80.0
@@ -64,7 +65,7 @@ class MixtureLikelihood(Likelihood):
         gradient, hessian = _assembled(components, sums, tables)
         factors = np.einsum("kp,kpj->pj", counts, [own.log_factor for own in components])
         gradient[:, : self.chart.size] -= jets.gradient(factors)
-        hessian[:, : self.chart.size, : self.chart.size] -= jets.hessian(factors)
+        add_block(hessian, 0, 0, -jets.hessian(factors))
         return value, gradient, hessian
 
     def row_scores(
@@ -113,12 +114,11 @@ class _Mixed:
         self.terms, self._parts = terms, list(parts)
         logs, self._gradients = [], []
         for component, part in zip(components, self._parts, strict=True):
-            log, slope, scores = part.each()
-            gap = jets.gradient(component.at.level - components[0].at.level)[..., None]
-            gradients = np.concatenate([slope[:, None], scores], axis=1)
-            gradients[:, 1:] += (
-                jets.gradient(component.log_factor)[..., None] - gap * slope[:, None]
-            )
+            log, gradients = part.each()
+            gap = jets.gradient(component.at.level - components[0].at.level)
+            for j in np.flatnonzero(gap.any(axis=0)):
+                gradients[:, 1 + j] -= gap[:, j, None] * gradients[:, 0]
+            gradients[:, 1:] += jets.gradient(component.log_factor)[..., None]
             logs.append(log + component.log_factor[:, :1])
             self._gradients.append(gradients)
         stacked = np.array(logs) if matter is None else np.where(matter, logs, -np.inf)
@@ -127,22 +127,27 @@ class _Mixed:
         total = self._responsibilities.sum(axis=0)
         self._responsibilities /= total
         pairs = zip(self._responsibilities, self._gradients, strict=True)
-        self._mean = reduce(np.add, (share[:, None] * gradients for share, gradients in pairs))
-        self.each = Each(highest + np.log(total), self._mean[:, 0], self._mean[:, 1:])
+        self._shared = [share[:, None] * gradients for share, gradients in pairs]
+        self.each = Each(highest + np.log(total), reduce(np.add, self._shared))
 
     def add_to(self, by_row: list[BlockSums]) -> Array:
         """Add them to each component's sums, and return the weight that each has of them."""
-        weights, first = self._responsibilities * self.terms.weight, by_row[0]
-        with_shift = np.zeros_like(self._mean)
-        for k, part in enumerate(self._parts):
-            own = weights[k, 0] if isinstance(part, ManyIntervals) else weights[k]
-            part.add_to(by_row[k], replace(self.terms, weight=own))
-            deviations = self._gradients[k] - self._mean
-            weighted = deviations * self._responsibilities[k, :, None]
-            with_shift += weighted * deviations[:, :1]
-            weighted *= self.terms.weight
-            first.sums.covariance += weighted[:, 1:] @ deviations[:, 1:].swapaxes(1, 2)
-        first.add(slice(None), self.terms, np.insert(with_shift, 0, 0.0, axis=1)[:, None])
+        terms, first, mean = self.terms, by_row[0], self.each.gradients
+        weights = self._responsibilities * terms.weight
+        for part, sums, own in zip(self._parts, by_row, weights, strict=True):
+            part.add_to(
+                sums, replace(terms, weight=own[0] if isinstance(part, ManyIntervals) else own)
+            )
+
+        # The covariance of the gradients is the sum of these products.
+        pairs = [*zip(self._shared, self._gradients, strict=True), (-mean, mean)]
+        covariance = reduce(np.add, ((a * terms.weight) @ b.swapaxes(1, 2) for a, b in pairs))
+        first.sums.covariance += covariance[:, 1:, 1:]
+        if first.block.designs:
+            with_shift = reduce(np.add, (a[:, :1] * b for a, b in pairs))
+            first.add(slice(None), terms, np.insert(with_shift, 0, 0.0, axis=1)[:, None])
+        else:
+            first.sums.by_intercept[:, 0, 1:] += covariance[:, 0]
         return weights.sum(axis=2)
 
 

@@ -47,17 +47,21 @@ class _Seed(NamedTuple):
     converged: bool
 
 
-class _Halting(MixtureLikelihood):
+class Halting(MixtureLikelihood):
     """It has no slope where a spike is beyond doubt. All points have the same sample."""
 
-    losses: float
+    def __init__(
+        self, problem: Problem, blocks: Sample | list[Block], rows: int, order: int
+    ) -> None:
+        super().__init__(problem.chart, blocks, problem.weight, rows, order)
+        self._losses = problem.losses
 
     def __call__(self, z: Array, samples: Index | None = None) -> Totals:
         return super().__call__(z)
 
     def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         value, gradient, hessian = super().totals(at, slopes, stripes)
-        gradient[self.chart.narrowness(at, self.losses).max(axis=1) > tuning.CERTAIN_SPIKE] = 0.0
+        gradient[self.chart.narrowness(at, self._losses).max(axis=1) > tuning.CERTAIN_SPIKE] = 0.0
         return value, gradient, hessian
 
 
@@ -72,7 +76,7 @@ class MixtureSearch:
     def resume(self, z: Array) -> Runs:
         """Return the best regular run from some points. Its value is inf if there is none."""
         problem, stop = self.problem, self.problem.final_stop
-        likelihood = self._halting(problem.sample, problem.sample.size, tuning.FINE_ORDER)
+        likelihood = Halting(problem, problem.sample, problem.sample.size, tuning.FINE_ORDER)
         if problem.is_wide:
             each = [best_run(problem, likelihood, point, stop) for point in z[:, None]]
             runs = min(each, key=lambda run: inf if self._are_spikes(run)[0] else run.value[0])
@@ -148,7 +152,7 @@ class MixtureSearch:
         """Return the best regular ends on so many cells, and the starts of the best spikes."""
         problem = self.problem
         block = self._residuals.compressed(cells, self.chart.centre)
-        likelihood = self._halting([block], block.size, tuning.COARSE_ORDER)
+        likelihood = Halting(problem, [block], block.size, tuning.COARSE_ORDER)
         error = problem.compression_error if cells < FINE else problem.unit
         margin = kink_margin(problem.sample.size)
         z = z.clip(None, self.chart.box(0, margin * self.chart.kinks).inner_upper)
@@ -158,11 +162,6 @@ class MixtureSearch:
         lead = settings.margin * (error + problem.unit * problem.sample.slopes)
         best = distinct(regular, lead, settings.kept, problem.unit) if len(regular.z) else z[:0]
         return best, z[runs.problem[spikes][: tuning.SPIKES_KEPT]]
-
-    def _halting(self, blocks: Sample | list[Block], rows: int, order: int) -> _Halting:
-        likelihood = _Halting(self.chart, blocks, self.problem.weight, rows, order)
-        likelihood.losses = self.problem.losses
-        return likelihood
 
     def _are_spikes(self, runs: Runs) -> Mask:
         """Return which runs have ended in a spike, and keep the best of them."""
