@@ -73,7 +73,7 @@ def no_spike(case: Case, fit: Any, rng: np.random.Generator) -> float | None:
     law, widths, shares = fit.distribution(), [], []
     for component, weight in zip(law.components, law.weights, strict=True):
         if weight:
-            recorded = component.truncated(lowest, highest)
+            recorded = gb.ModifiedDistribution(component, trunc_lower=lowest, trunc_upper=highest)
             y = recorded.ppf(np.linspace(1e-4, 1 - 1e-4, 2001))
             widths.append(1 / np.sqrt(2 * np.pi) / np.nanmax(y * recorded.pdf(y)))
             shares.append(np.log(weight) + cases.log_mass(component, (), lowest, highest))

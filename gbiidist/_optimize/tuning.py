@@ -4,7 +4,6 @@ Code reads them as ``tuning.NAME``, so that ``python -m benchmarks.robustness.ab
 each heuristic off in turn. Distances are in the chart's coordinates unless a unit is given.
 """
 
-from math import inf
 from typing import NamedTuple
 
 # The trust region
@@ -186,10 +185,11 @@ BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
 
 # Mixtures
 
-#: The cells of the first round, that round, and the one on fine cells. No run lags another.
-MIXTURE_CELLS = 160
-MIXTURE_ROUND = Round(gain=0.003, lag=inf, steps=40, margin=2.0, kept=6)
-FINE_MIXTURE_ROUND = Round(gain=2e-3, lag=inf, steps=40, margin=0.3, kept=3)
+
+#: The cells of the first round. In it and on fine cells, the tolerance and the most steps.
+MIXTURE_CELLS, MIXTURE_GAIN, MIXTURE_STEPS = 160, 3e-3, 40
+#: The optima of the first round that go on, and how far one on fine cells may lag to be finished.
+MIXTURES_KEPT, MIXTURE_LAG = 5, 0.5
 #: The starts that end as spikes on wide cells and are tried again on fine ones.
 SPIKES_KEPT = 3
 #: A run ends at a spike this many times too narrow. Nearer the bound it may yet come back.

@@ -18,6 +18,7 @@ from gbiidist._laws.forms import Model
 from gbiidist._laws.kernels.base import Kernel
 from gbiidist._likelihood.chart import FARTHEST_SCALE, Chart, Expansion
 from gbiidist._likelihood.evaluated import FewIntervals
+from gbiidist._likelihood.integrals import log_normaliser
 from gbiidist._likelihood.sums import Predictor, Sums
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Mask
@@ -106,7 +107,7 @@ class MixtureChart(Chart):
 
     def _weighted(self, parts: list[Expansion], log_odds: list[Jet], one: Jet) -> list[Component]:
         kernels = [part.kernel(own) for part, own in zip(self.parts, parts, strict=True)]
-        totals = seen = [_log_mass(kernel, 0 * one, -inf, inf) for kernel in kernels]
+        totals = seen = [log_normaliser(kernel, _ORDER) for kernel in kernels]
         if self.recorded != (-inf, inf):
             pairs = zip(kernels, parts, strict=True)
             seen = [_log_mass(kernel, own.level, *self.recorded) for kernel, own in pairs]

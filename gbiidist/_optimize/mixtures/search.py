@@ -22,11 +22,10 @@ from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import best_run
 from gbiidist._optimize.mixtures import starts
 from gbiidist._optimize.mixtures.components import carried, kinds_of
-from gbiidist._optimize.newton import Runs
+from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.optimum import Estimate
 from gbiidist._optimize.problem import Problem
-from gbiidist._optimize.screening import descend, distinct, kink_margin, stop_of
-from gbiidist._optimize.tuning import Round
+from gbiidist._optimize.screening import descend, kink_margin
 
 #: The fits without one component, each with the places of its sides.
 SmallerFits = Callable[[], Sequence[tuple[Estimate, tuple[int, ...]]]]
@@ -96,7 +95,7 @@ class MixtureSearch:
         best = self._best_of(points, [(seed.z, seed.vacant) for seed in seeds])
         if given is not None:
             best = self._better(best, self.resume(given))
-        for _ in range(tuning.RESTART_ROUNDS if best.value[0] < inf else 0):
+        for _ in range(tuning.RESTART_ROUNDS if best.value[0] < inf and self._has_rivals else 0):
             self._use_slopes(z := best.z[0])
             renewed = [(z, k) for k in range(len(chart.parts))]
             before = best.value[0]
@@ -140,28 +139,52 @@ class MixtureSearch:
         chart, problem, losses = self.chart, self.problem, self._residuals.empirical
         renewed = [(z[: chart.size], k) for z, k in renewed]
         z = np.vstack(points + [starts.anywhere(chart, losses, *each) for each in renewed])
-        regular, spiked = self._round(z, tuning.MIXTURE_CELLS, tuning.MIXTURE_ROUND)
+        regular, spiked = self._round(self._with_slopes(z), tuning.MIXTURE_CELLS)
         # Wide cells make spikes of their own, and hide narrow components.
         clusters = [starts.at_clusters(chart, losses, *each, problem.losses) for each in renewed]
-        z = np.vstack([regular, spiked, *clusters])
-        z = self._round(z, FINE, tuning.FINE_MIXTURE_ROUND)[0] if len(z) else z
-        z = np.hstack([z, np.tile(self._residuals.slopes / chart.spread, (len(z), 1))])
-        return self.resume(z if len(z) else np.full((1, problem.size), np.nan))
+        z = np.vstack([regular.z[: tuning.MIXTURES_KEPT], spiked, *map(self._with_slopes, clusters)])
+        return self._finish(self._round(z, FINE)[0]) if len(z) else self._none
 
-    def _round(self, z: Array, cells: int, settings: Round) -> tuple[Array, Array]:
-        """Return the best regular ends on so many cells, and the starts of the best spikes."""
-        problem = self.problem
-        block = self._residuals.compressed(cells, self.chart.centre)
-        likelihood = Halting(problem, [block], block.size, tuning.COARSE_ORDER)
+    def _finish(self, candidates: Runs) -> Runs:
+        """Descend on all the data from each in turn, until the rest lag one that stayed regular."""
+        problem, best, leading = self.problem, self._none, inf
+        # Each slope that is set free gains about a half, and not the same for each optimum.
+        lag = tuning.MIXTURE_LAG * problem.unit * (1 + problem.sample.slopes)
+        for z, value in zip(candidates.z, candidates.value, strict=True):
+            if value < leading + lag and (runs := self.resume(z[None])).value[0] < inf:
+                best, leading = self._better(best, runs), min(leading, value)
+        return best
+
+    def _round(self, z: Array, cells: int) -> tuple[Runs, Array]:
+        """Return the distinct regular ends on so many cells, and the starts of the best spikes.
+
+        A regression with no more rows than cells descends on its rows, where the slopes move too.
+        """
+        problem, sample, size = self.problem, self.problem.sample, self.chart.size
+        if sample.slopes and sample.size <= cells and sample.observations.complete:
+            likelihood, size = Halting(problem, sample, sample.size, tuning.COARSE_ORDER), z.shape[1]
+        else:
+            block = self._residuals.compressed(cells, self.chart.centre)
+            likelihood = Halting(problem, [block], block.size, tuning.COARSE_ORDER)
         error = problem.compression_error if cells < FINE else problem.unit
-        margin = kink_margin(problem.sample.size)
-        z = z.clip(None, self.chart.box(0, margin * self.chart.kinks).inner_upper)
-        runs = descend(likelihood, z, stop_of(settings, error), margin, np.arange(len(z)))
+        gain, margin = tuning.MIXTURE_GAIN * error, kink_margin(sample.size)
+        z = z.clip(None, self.chart.box(sample.slopes, margin * self.chart.kinks).inner_upper)
+        stop = Stop(gain, gain, inf, tuning.MIXTURE_STEPS)
+        runs = descend(likelihood, z[:, :size], stop, margin, np.arange(len(z)))
+        runs = runs._replace(z=np.hstack([runs.z, z[runs.problem, size:]]))
         spikes = self._are_spikes(runs)
         regular = runs.take(~spikes & (runs.value < inf))
-        lead = settings.margin * (error + problem.unit * problem.sample.slopes)
-        best = distinct(regular, lead, settings.kept, problem.unit) if len(regular.z) else z[:0]
-        return best, z[runs.problem[spikes][: tuning.SPIKES_KEPT]]
+        differs = np.diff(regular.value, prepend=-inf) > tuning.SAME_OPTIMUM * error
+        return regular.take(differs), z[runs.problem[spikes][: tuning.SPIKES_KEPT]]
+
+    @property
+    def _none(self) -> Runs:
+        """What stands for the best run where all were spikes."""
+        z = np.zeros((1, self.problem.size))
+        return Runs(z, np.full(1, inf), z, z[:, None], np.full(1, inf), np.zeros(1, int))
+
+    def _with_slopes(self, z: Array) -> Array:
+        return np.hstack([z, np.tile(self._residuals.slopes / self.chart.spread, (len(z), 1))])
 
     def _are_spikes(self, runs: Runs) -> Mask:
         """Return which runs have ended in a spike, and keep the best of them."""
