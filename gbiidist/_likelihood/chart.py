@@ -238,15 +238,18 @@ class Chart:
         """Return that of a side's scale, if it is near its limit. Only the last side has one."""
         if self.scale_is_held or side < len(self.sides) - 1:
             return []
-        # Jets cost time, and the scale is seldom anywhere near its limit.
-        a, b, log_p = (jet[:, 0] for jet in at.rates[-1])
-        tilt = at.tilt if isinstance(at.tilt, float) else at.tilt[:, 0]
-        p = np.exp(log_p)
-        distance = at.level[:, 0] + log_scale_ratio(self.forms[-1], a, b, log_p, tilt / p) / p
-        if abs(distance).max() < 0.9 * self._farthest:
+        if self.scale_distance(at) < 0.9 * self._farthest:
             return []
         distance = (self.log_scale(at) - self.centre * at.one) / self._farthest
         return [distance * np.sign(distance[:, :1]) - at.one]
+
+    def scale_distance(self, at: Expansion) -> float:
+        """Return how far the farthest log scale is from the centre, for less than jets cost."""
+        a, b, log_p = (jet[:, 0] for jet in at.rates[-1])
+        tilt = at.tilt if isinstance(at.tilt, float) else at.tilt[:, 0]
+        p = np.exp(log_p)
+        ratio = log_scale_ratio(self.forms[-1], a, b, log_p, tilt / p)
+        return float(abs(at.level[:, 0] + ratio / p).max())
 
     def locate(self, level: Array, tilt: Array, sides: Sequence[Rates]) -> Array:
         """Return the coordinates nearest to points with these levels, tilts and rates."""

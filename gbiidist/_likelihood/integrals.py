@@ -44,14 +44,6 @@ def normaliser(kernel: Kernel, order: int) -> Integral:
     return _cumulants(kernel, kernel.scores, kernel.knots(LEVELS)[1], order)
 
 
-def log_normaliser(kernel: Kernel, order: int) -> Jet:
-    log_total, features, _, covariance = normaliser(kernel, order)
-    jet = kernel.jet(features)
-    jet[:, 0] = log_total
-    jets.hessian(jet)[...] += covariance
-    return jet
-
-
 def integral_between(kernel: Kernel, lower: Array, upper: Array, order: int) -> Integral:
     """Integrate between limits that have the axes (point, 1)."""
     return _cumulants(kernel, kernel.scores, kernel.knots(LEVELS, between=(lower, upper))[1], order)

@@ -17,6 +17,20 @@ def _remainder(a: Values) -> Values:
     return horner(_LOG_GAMMA_SERIES, 1 / (a * a)) / a
 
 
+def remainder_in_log(a: Values) -> Values:
+    """Return what Stirling's formula lacks of log Gamma(a), and its two derivatives in log a."""
+    small, large = np.minimum(a, _LARGE), np.maximum(a, _LARGE)
+    slope = small * (special.digamma(small) - np.log(small))
+    direct = [
+        special.gammaln(small) - (small - 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2,
+        slope + 0.5,
+        slope + small**2 * special.zeta(2, small) - small,
+    ]
+    powers = 1.0 - np.array(list(_BERNOULLI))
+    terms = _LOG_GAMMA_SERIES * large[..., None] ** powers
+    return np.where(a < _LARGE, direct, [terms @ powers**order for order in range(3)])
+
+
 def log_gamma_peak(a: Values) -> Values:
     """Return ``a log(a) - a - log(Gamma(a))``, the top log density of a log-gamma variable."""
     return branch(

@@ -188,6 +188,8 @@ BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
 
 #: The cells of the first round. In it and on fine cells, the tolerance and the most steps.
 MIXTURE_CELLS, MIXTURE_GAIN, MIXTURE_STEPS = 160, 3e-3, 40
+#: The fine cells where many rows have limits of their own, which would take a table a point.
+CELLS_OF_INTERVALS = 240
 #: The optima of the first round that go on, and how far one on fine cells may lag to be finished.
 MIXTURES_KEPT, MIXTURE_LAG = 5, 0.5
 #: The starts that end as spikes on wide cells and are tried again on fine ones.
@@ -212,6 +214,10 @@ SKEWED_PLACES = [
     *((q, 0.5, 0.3, 20.0) for q in (0.0, 0.1, 0.3, 0.6, 0.85)),
     *((q, 0.5, 0.3, 0.05) for q in (0.15, 0.4, 0.7, 0.9, 1.0)),
 ]
+#: The width and share of a component that starts a spread outside the losses, among unseen ones.
+UNSEEN_PLACES = (1.0, 0.3), (1.0, 0.8)
+#: A restart with a bound: how much steeper that side is, and how far out it lies, in widths.
+SKEW, BOUND_SHIFTS = 30.0, (-2.0, -1.0, -0.3, 0.3, 1.0, 2.0)
 #: The least share that the other components then start with.
 LEAST_START_SHARE = 0.01
 #: The scan for clusters: its most cells, the clusters of each length, and a window in widths.

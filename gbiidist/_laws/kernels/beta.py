@@ -18,6 +18,7 @@ from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.jets import Jet
 from gbiidist._numerics.quadrature import BENDS, bend, bernoulli_reach
+from gbiidist._numerics.stirling import remainder_in_log
 
 _BOTH_WAYS = np.array([-1.0, 1.0])[:, None, None, None]
 
@@ -130,6 +131,16 @@ class BetaKernel(Kernel):
         np.multiply(x, xh, out=xxh)
         one[...] = 1.0
         return features
+
+    def log_total(self) -> Jet:
+        """Return the log of the integral of one side without tilt, which is a beta function."""
+        _, a, b, p = self.parameters[0].swapaxes(0, 1)
+        both = jets.logaddexp(a, b)
+        shapes = np.array([a, b, both]) - p
+        of_a, of_b, of_both = jets.chain(shapes, *remainder_in_log(np.exp(shapes[..., 0])))
+        jet = (both - a - b - p) / 2 + of_a + of_b - of_both
+        jet[:, 0] += np.log(2 * np.pi) / 2
+        return jet
 
     def mode(self) -> Jet:
         # The tilt is the slope at 0, so its sign tells which side has the mode.

@@ -16,9 +16,9 @@ from scipy.special import softmax
 
 from gbiidist._laws.forms import Model
 from gbiidist._laws.kernels.base import Kernel
+from gbiidist._laws.kernels.beta import BetaKernel
 from gbiidist._likelihood.chart import FARTHEST_SCALE, Chart, Expansion
 from gbiidist._likelihood.evaluated import FewIntervals
-from gbiidist._likelihood.integrals import log_normaliser
 from gbiidist._likelihood.sums import Predictor, Sums
 from gbiidist._numerics import jets
 from gbiidist._numerics.arrays import Array, Mask
@@ -107,7 +107,10 @@ class MixtureChart(Chart):
 
     def _weighted(self, parts: list[Expansion], log_odds: list[Jet], one: Jet) -> list[Component]:
         kernels = [part.kernel(own) for part, own in zip(self.parts, parts, strict=True)]
-        totals = seen = [log_normaliser(kernel, _ORDER) for kernel in kernels]
+        totals = seen = [
+            kernel.log_total() if isinstance(kernel, BetaKernel) else _log_mass(kernel, 0 * one)
+            for kernel in kernels
+        ]
         if self.recorded != (-inf, inf):
             pairs = zip(kernels, parts, strict=True)
             seen = [_log_mass(kernel, own.level, *self.recorded) for kernel, own in pairs]
@@ -119,7 +122,9 @@ class MixtureChart(Chart):
         unscaled = [share - chances[k] for k, share in zip(self.sharing, broken, strict=True)]
         for k, weight in zip(self.sharing, _normalised(unscaled), strict=True):
             weights[k] = weight + log(1 - sum(held.values())) * one
-        shares = _normalised([weights[k] + chance for k, chance in enumerate(chances)])
+        shares = broken
+        if len(broken) < len(parts):
+            shares = _normalised([weights[k] + chance for k, chance in enumerate(chances)])
 
         components = []
         for k, (own, kernel) in enumerate(zip(parts, kernels, strict=True)):
@@ -167,14 +172,14 @@ class MixtureChart(Chart):
         """Its scale, its ratio and its weight must each be a double."""
         assert isinstance(at, MixedExpansion)
         part, component = self.parts[side], at.components[side]
-        found = part.storage_overshoot(component.at, 0)
         hidden = (component.log_share - component.log_weight) * ~at.vanished[:, side, None]
         distances = [hidden / (FARTHEST_SCALE if side else -log(_LEAST_FIRST_WEIGHT))]
-        if side:
-            first = self.parts[0].log_scale(at.components[0].at)
-            ratio = (part.log_scale(component.at) - first) / FARTHEST_SCALE
+        first, distance = at.components[0].at, part.scale_distance(component.at)
+        if side and distance + self.parts[0].scale_distance(first) > 0.9 * FARTHEST_SCALE:
+            ratio = (part.log_scale(component.at) - self.parts[0].log_scale(first)) / FARTHEST_SCALE
             distances.append(ratio * np.sign(ratio[:, :1]))
-        return found + [jet - at.one for jet in distances if jet[:, 0].max() > 0.9]
+        near = [jet - at.one for jet in distances if jet[:, 0].max() > 0.9]
+        return near + part.storage_overshoot(component.at, 0)
 
     def join(self, levels: Array, shapes: Sequence[Array], shares: Array) -> Array:
         """Return the points that have these for each component, as far as none is held.
@@ -232,7 +237,7 @@ def _normalised(logs: list[Jet]) -> list[Jet]:
     return [each - total for each in logs]
 
 
-def _log_mass(kernel: Kernel, level: Jet, lower: float, upper: float) -> Jet:
+def _log_mass(kernel: Kernel, level: Jet, lower: float = -inf, upper: float = inf) -> Jet:
     """Return the log of the integral of a kernel that has its mode at the level."""
     sums, ends = Sums(kernel, [Predictor(slice(0, 0))]), np.array([lower, upper]) - level[:, :1]
     FewIntervals(kernel, ends[:, :1], ends[:, 1:], _ORDER).add_weighted(sums, np.ones(1))

@@ -13,6 +13,7 @@ import numpy as np
 
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.compress import FINE, Residuals
+from gbiidist._likelihood.evaluated import are_few
 from gbiidist._likelihood.mixtures.chart import MixtureChart
 from gbiidist._likelihood.mixtures.likelihood import MixtureLikelihood
 from gbiidist._likelihood.objective import Stripes, Totals
@@ -26,6 +27,7 @@ from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.optimum import Estimate
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.screening import descend, kink_margin
+from gbiidist._optimize.starts import Losses
 
 #: The fits without one component, each with the places of its sides.
 SmallerFits = Callable[[], Sequence[tuple[Estimate, tuple[int, ...]]]]
@@ -100,7 +102,7 @@ class MixtureSearch:
             renewed = [(z, k) for k in range(len(chart.parts))]
             before = best.value[0]
             best = self._better(
-                best, self._best_of([starts.reshaped(chart, z[: chart.size])], renewed)
+                best, self._best_of([starts.variations(chart, z[: chart.size])], renewed)
             )
             if not before - best.value[0] > tuning.RESTART_GAIN * self.problem.unit:
                 break
@@ -112,6 +114,12 @@ class MixtureSearch:
             return best
         z, gain = seed.z[None], np.array([0.0 if seed.converged else inf])
         return Runs(z, *self.problem.likelihood(z), gain, np.zeros(1, int))
+
+    @property
+    def _has_rivals(self) -> bool:
+        """Whether the sample is small, or the fit has yet to find its slopes."""
+        few = len(self._residuals.empirical.values) < tuning.SMALL_SAMPLE
+        return few or bool(self.problem.sample.slopes) or len(self.chart.parts) > 2
 
     @property
     def _contains_smaller(self) -> bool:
@@ -136,13 +144,19 @@ class MixtureSearch:
 
     def _best_of(self, points: list[Array], renewed: list[tuple[Array, int]]) -> Runs:
         """Search from some points, and from others with one component put anew."""
-        chart, problem, losses = self.chart, self.problem, self._residuals.empirical
+        chart, problem, losses = self.chart, self.problem, Losses(self._residuals)
         renewed = [(z[: chart.size], k) for z, k in renewed]
         z = np.vstack(points + [starts.anywhere(chart, losses, *each) for each in renewed])
-        regular, spiked = self._round(self._with_slopes(z), tuning.MIXTURE_CELLS)
-        # Wide cells make spikes of their own, and hide narrow components.
-        clusters = [starts.at_clusters(chart, losses, *each, problem.losses) for each in renewed]
-        z = np.vstack([regular.z[: tuning.MIXTURES_KEPT], spiked, *map(self._with_slopes, clusters)])
+        z = self._with_slopes(z)
+        if len(losses.empirical.values) > tuning.MIXTURE_CELLS:
+            regular, spiked = self._round(z, tuning.MIXTURE_CELLS)
+            # Wide cells make spikes of their own, and hide narrow components.
+            z = np.vstack([regular.z[: tuning.MIXTURES_KEPT], spiked])
+        for each in renewed:
+            clusters = starts.at_clusters(
+                chart, losses.empirical, *each, problem.losses, self._has_rivals
+            )
+            z = np.vstack([z, self._with_slopes(clusters)])
         return self._finish(self._round(z, FINE)[0]) if len(z) else self._none
 
     def _finish(self, candidates: Runs) -> Runs:
@@ -162,9 +176,14 @@ class MixtureSearch:
         """
         problem, sample, size = self.problem, self.problem.sample, self.chart.size
         if sample.slopes and sample.size <= cells and sample.observations.complete:
-            likelihood, size = Halting(problem, sample, sample.size, tuning.COARSE_ORDER), z.shape[1]
+            likelihood, size = (
+                Halting(problem, sample, sample.size, tuning.COARSE_ORDER),
+                z.shape[1],
+            )
         else:
             block = self._residuals.compressed(cells, self.chart.centre)
+            if not all(are_few(terms, block) for terms in block.intervals):
+                block = self._residuals.compressed(tuning.CELLS_OF_INTERVALS, self.chart.centre)
             likelihood = Halting(problem, [block], block.size, tuning.COARSE_ORDER)
         error = problem.compression_error if cells < FINE else problem.unit
         gain, margin = tuning.MIXTURE_GAIN * error, kink_margin(sample.size)

@@ -5,6 +5,7 @@ the fit of the others: all over the sample, and wherever they expect too few los
 """
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -15,6 +16,7 @@ from gbiidist._likelihood.mixtures.chart import SPIKE_RATIOS, MixtureChart
 from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
+from gbiidist._optimize.starts import Losses
 
 #: The number of quantiles that stand for the sample while it is cut.
 _GRID = 200
@@ -47,17 +49,23 @@ def cuts(chart: MixtureChart, losses: Empirical, kinds: Sequence[Hashable]) -> A
     return chart.join(levels, shapes, counts / _GRID)
 
 
-def anywhere(chart: MixtureChart, losses: Empirical, z: Array, k: int) -> Array:
+def anywhere(chart: MixtureChart, losses: Losses, z: Array, k: int) -> Array:
     """Return copies of a point with one component in each place of a fixed pattern."""
     pattern = [(*place, 1.0) for place in tuning.COMPONENT_PLACES]
-    if len(chart.sides[k].roles) > 1:
+    if _can_skew(chart, k):
         pattern += tuning.SKEWED_PLACES
+    # A quantile beyond 0 or 1 is that many spreads outside the sample.
+    for q, unseen in zip((-1.0, 2.0), losses.unseen, strict=True):
+        pattern += [(q, *place, 1.0) for place in tuning.UNSEEN_PLACES if unseen]
     quantiles, widths, shares, skews = np.transpose(pattern)
-    levels = losses.quantiles(quantiles) - chart.centre
+    levels = losses.empirical.quantiles(quantiles.clip(0, 1)) - chart.centre
+    levels += (quantiles - quantiles.clip(0, 1)) * chart.spread
     return _with_component(chart, z, k, levels, widths * chart.spread, shares, skews)
 
 
-def at_clusters(chart: MixtureChart, losses: Empirical, z: Array, k: int, count: float) -> Array:
+def at_clusters(
+    chart: MixtureChart, losses: Empirical, z: Array, k: int, count: float, wide: bool
+) -> Array:
     """Return copies of a point with one component on each cluster that the others miss.
 
     A cluster is a window whose losses exceed those expected by the highest likelihood ratio among
@@ -85,7 +93,14 @@ def at_clusters(chart: MixtureChart, losses: Empirical, z: Array, k: int, count:
         found += [(edges[i] + length * step / 2 - chart.centre, width, excess[i]) for i in chosen]
     levels, widths, shares = np.reshape(found, (-1, 3)).T
     widths = np.maximum(widths, chart.spread / np.clip(shares * count, *SPIKE_RATIOS))
-    return _with_component(chart, z, k, levels, widths, shares) if found else np.empty((0, len(z)))
+    if not found:
+        return np.empty((0, len(z)))
+    points = [_with_component(chart, z, k, levels, widths, shares)]
+    # A cluster may also begin or end at a hard bound.
+    for side in (-1, 1) if wide and _can_skew(chart, k) else ():
+        ends = levels + side * widths * tuning.WINDOW_WIDTHS / 2
+        points.append(_with_component(chart, z, k, ends, widths, shares, tuning.SKEW**-side))
+    return np.vstack(points)
 
 
 def _peaks(scores: Array, length: int, most: int) -> list[int]:
@@ -97,16 +112,35 @@ def _peaks(scores: Array, length: int, most: int) -> list[int]:
     return chosen
 
 
-def reshaped(chart: MixtureChart, z: Array) -> Array:
-    """Return a point moved off its edges, and with each component near each of its limits."""
+def variations(chart: MixtureChart, z: Array) -> Array:
+    """Return a point moved off its edges or to a limit, and with components skewed or swapped."""
     owners = np.array([owner for owner, _ in chart.roles])
     margin = tuning.RESTART_MARGIN * (owners >= 0)
     smoothed = z.clip(chart.lower + margin, chart.upper - margin)
+    (levels,), _, (shares,) = chart.split(z[None])
+    widths = np.array([own.width[0] for own in chart.expand(z[None]).components])
+
+    def taking_over(z: Array, k: int, other: int) -> Array:
+        """Return points in which a component is where another was, with each skew it can have."""
+        sides = np.array([0.0, *tuning.BOUND_SHIFTS] if _can_skew(chart, k) else [0.0])
+        place = np.outer([levels[other], widths[other], shares[other]], np.ones_like(sides))
+        place[0] += sides * widths[other]
+        return _with_component(chart, z, k, *place, tuning.SKEW ** -np.sign(sides))
+
     points = [smoothed]
-    for k, side in enumerate(chart.sides):
-        for j in np.flatnonzero(owners == k) if len(side.roles) > 1 else ():
-            points.append(np.where(np.arange(chart.size) == j, chart.upper - margin, smoothed))
-    return np.array(points)
+    for k in filter(partial(_can_skew, chart), range(len(levels))):
+        points += [
+            np.where(j, chart.upper - margin, smoothed) for j in np.diag(owners == k)[owners == k]
+        ]
+        points.append(taking_over(z, k, k))
+    for k, other in permutations(range(len(levels)), 2):
+        if chart.forms[k].name != chart.forms[other].name:
+            points.append(taking_over(taking_over(z, other, k)[0], k, other))
+    return np.vstack(points)
+
+
+def _can_skew(chart: MixtureChart, k: int) -> bool:
+    return len(chart.sides[k].roles) > 1
 
 
 def _with_component(
