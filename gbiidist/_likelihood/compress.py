@@ -178,19 +178,19 @@ class Residuals:
         edges -= centre
 
         def of_rows(span: slice) -> Block:
-            return _compress([Block.of(sample.residuals(span, self.slopes).shifted(centre))], edges)
+            return compress([Block.of(sample.residuals(span, self.slopes).shifted(centre))], edges)
 
         if cells < FINE < sample.size and focus is None:
-            block = _compress([self.compressed(FINE, centre)], edges)
+            block = compress([self.compressed(FINE, centre)], edges)
         else:
             parts = list(in_order(of_rows, spans(sample.size, LONG_BLOCK)))
-            block = _compress(parts, edges) if len(parts) > 1 else parts[0]
+            block = compress(parts, edges) if len(parts) > 1 else parts[0]
         if cells == FINE:
             self._fine = block
         return block
 
 
-def _compress(blocks: Iterable[Block], edges: Array) -> Block:
+def compress(blocks: Iterable[Block], edges: Array) -> Block:
     """Return the weight and mean of each kind of term in each cell.
 
     Losses and their truncation points share the cells, which keeps them in order and so the

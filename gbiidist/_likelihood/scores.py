@@ -12,7 +12,7 @@ from gbiidist._likelihood.terms import Block, Terms
 from gbiidist._numerics import structured
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.jets import Jet
-from gbiidist._numerics.matrix import Matrix, scale_rows
+from gbiidist._numerics.matrix import Matrix
 from gbiidist._numerics.structured import AnyMatrix, Structured
 
 
@@ -91,16 +91,22 @@ class RowScores(NamedTuple):
         return RowScores(self.intercepts, *sums)
 
     def gradients(self, block: Block, predictors: Sequence[Predictor]) -> Gradients:
-        """A predictor's own slope has a column, since its intercept moves with any coordinate."""
+        parts = zip(predictors, block.designs, self.by_predictor, strict=False)
+        return self.with_slopes(
+            [X.scaled(own.factor * score) for own, X, score in parts], predictors
+        )
+
+    def with_slopes(self, by_slope: Sequence[Matrix], predictors: Sequence[Predictor]) -> Gradients:
+        """Return the gradients, given those in the slopes of each predictor."""
         along, size = intercept_gradients(self.intercepts, predictors)[0], len(self.by_chart)
         dense, dense_places = [self.by_predictor.T, self.by_chart.T], [np.arange(size)]
         thin, thin_places = [], []
-        for predictor, X, score in zip(predictors, block.designs, self.by_predictor, strict=False):
-            places = np.arange(size, along.shape[1])[predictor.columns]
-            dense.append(predictor.factor * score[:, None] * X.dense)
+        for predictor, X in zip(predictors, by_slope, strict=False):
+            places = np.arange(size + predictor.columns.start, size + predictor.columns.stop)
+            dense.append(X.dense)
             dense_places.append(places[: X.dense.shape[1]])
             if X.sparse is not None:
-                thin.append(scale_rows(X.sparse, predictor.factor * score))
+                thin.append(X.sparse)
                 thin_places.append(places[X.dense.shape[1] :])
         matrix = Matrix(np.hstack(dense), sparse.csr_array(sparse.hstack(thin)) if thin else None)
         places = np.concatenate(dense_places + thin_places)
@@ -125,17 +131,17 @@ def group_sums(parts: Parts, groups: Index) -> Gradients:
     dense: Any = None
     thin = []
     for span, weights, gradients in parts:
-        matrix, (present, own) = gradients.matrix, np.unique(groups[span], return_inverse=True)
-        adder = sparse.csr_array((weights, (own, np.arange(len(weights)))))
-        dense = np.zeros((count, matrix.dense.shape[1])) if dense is None else dense
-        dense[present] += adder @ matrix.dense
-        if matrix.sparse is not None:
-            sums = (adder @ matrix.sparse).tocoo()
-            thin.append((sums.data, present[sums.row], sums.col))
+        present, own = np.unique(groups[span], return_inverse=True)
+        sums = gradients.matrix.combined(sparse.csr_array((weights, (own, np.arange(len(own))))))
+        dense = np.zeros((count, sums.dense.shape[1])) if dense is None else dense
+        dense[present] += sums.dense
+        if sums.sparse is not None:
+            entries = sums.sparse.tocoo()
+            thin.append((entries.data, present[entries.row], entries.col))
     if not thin:
         return gradients._replace(matrix=Matrix(dense))
     values, *places = map(np.concatenate, zip(*thin, strict=True))
-    shape = count, matrix.width - dense.shape[1]
+    shape = count, sums.width - dense.shape[1]
     return gradients._replace(
         matrix=Matrix(dense, sparse.csr_array((values, tuple(places)), shape))
     )

@@ -38,6 +38,15 @@ class Matrix:
         split = self.dense.shape[1]
         return self.dense @ coefficients[:split] + self.sparse @ coefficients[split:]
 
+    def scaled(self, factors: Array) -> "Matrix":
+        """Return each row times its factor."""
+        sparse = None if self.sparse is None else scale_rows(self.sparse, factors)
+        return Matrix(factors[:, None] * self.dense, sparse)
+
+    def combined(self, adder: csr_array) -> "Matrix":
+        """Return ``adder @ X``, which has weighted sums of rows."""
+        return Matrix(adder @ self.dense, None if self.sparse is None else adder @ self.sparse)
+
     def sums(self, values: Array) -> Array:
         """Return ``X' v`` for each v along the last axis."""
         if self.sparse is None:
@@ -99,7 +108,9 @@ def _add_short_rows(stack: Any, start: int, matrix: csr_array, weights: Array) -
     """
     counts, places, values = np.diff(matrix.indptr), matrix.indices.astype(np.intp), matrix.data
     weighted = values * weights.repeat(counts)
-    add_diagonal(stack, start, np.bincount(places, weighted * values, matrix.shape[1]) * 1.0)
+    add_diagonal(
+        stack, start, np.bincount(places, weighted * values, matrix.shape[1]).astype(float)
+    )
     if len(first := matrix.indptr[np.flatnonzero(counts == 2)].astype(np.intp)):
         i, j, products = places[first], places[first + 1], weighted[first] * values[first + 1]
         size = stack.shape[-1]

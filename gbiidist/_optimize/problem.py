@@ -1,6 +1,7 @@
 """What is to be maximised: one model's likelihood on one sample, in the chart's coordinates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from math import log
@@ -128,10 +129,8 @@ class Problem:
         """Return by how much the objective exceeds minus the log-likelihood, given the effects."""
         penalty = self.likelihood.penalty(z)
         if self.thin_levels:
-            family = self.family_in(self.chart)
-            at, slopes = family.split(z[None, : self.odds_coordinates.start])
-            integrated = IntegratedLikelihood(family, self.thin_levels)
-            penalty += (integrated.totals(at, slopes)[0] - family.totals(at, slopes)[0])[0]
+            own = z[: self.odds_coordinates.start]
+            penalty += self.thin_levels.cost(self.family_in(self.chart), own)
         return penalty
 
     def sample_of(self, rows: Observations) -> Sample:
@@ -178,6 +177,12 @@ class Problem:
         return {**params, **{name: log(params[name]) for name in shapes}}
 
     @property
+    def is_linear(self) -> bool:
+        """Whether the log losses are normal and linear, so that Laplace's method is exact."""
+        is_normal = len(self.model.sides) == 1 and self.model.sides[0].is_normal
+        return is_normal and not self.sample.stretches and self.sample.observations.complete
+
+    @property
     def compression_error(self) -> float:
         """What the likelihood of a compressed sample may be wrong by."""
         return self.unit + self.weight / tuning.ROWS_A_UNIT_OF_ERROR
@@ -216,10 +221,13 @@ class Problem:
         """The second derivative of the terms' penalties in each coordinate."""
         return ridge_of(self.penalised, self.smoothing.weights if self.smoothing else {}, self.size)
 
-    def soft_penalty(self, z: Array) -> float:
-        """Return what a point pays for going past the chart's soft limits."""
-        at = self.chart.expand(z[None, : self.chart.size])
-        return sum(jet[0, 0] for jet in self.likelihood.penalties["soft limits"](self.chart, at))
+    def shape_penalty(self, name: str, z: Array) -> float:
+        """Return what a point pays to one penalty on the shapes, if the likelihood has that."""
+        at, penalty = (
+            self.chart.expand(z[None, : self.chart.size]),
+            self.likelihood.penalties.get(name),
+        )
+        return sum(jet[0, 0] for jet in penalty(self.chart, at)) if penalty else 0.0
 
     def degrees_of_scale(self, degrees: Mapping[str, float]) -> float:
         """Return the degrees of freedom of the log scale, given those of the penalised terms."""
@@ -246,16 +254,14 @@ class Problem:
             widening[first : self.odds_coordinates.start] = np.append(spread, tail / 2)
             likelihood.incline = -restricted * widening
 
-    def repenalised(self, runs: Runs, smoothing: Smoothing) -> Runs:
-        """Take other weights, and change the runs' objective to match without a pass."""
-        at, totals = (
-            self.chart.expand(runs.z[:, : self.chart.size]),
-            (runs.value, runs.gradient, runs.hessian),
-        )
+    @contextmanager
+    def repenalising(self, runs: Runs) -> Iterator[None]:
+        """Change the runs' objective without a pass, as the block changes the penalties."""
+        at = self.chart.expand(runs.z[:, : self.chart.size])
+        totals = runs.value, runs.gradient, runs.hessian
         self.likelihood.add_penalties(runs.z, at, totals, -1.0)
-        self.penalise(smoothing)
+        yield
         self.likelihood.add_penalties(runs.z, at, totals)
-        return runs
 
     def first_smoothing(self) -> Smoothing:
         terms = self.penalised.items()

@@ -235,8 +235,8 @@ FIRST_DAMPING, DAMPING_GROWTH = 1e-12, 100.0
 WEIGHT_UPDATES, WEIGHT_ROUNDS = 30, 20
 #: The weights are final when about this much restricted log-likelihood is left to gain.
 WEIGHT_TOLERANCE = 2e-3
-#: Beyond this many degrees of freedom the tolerance shrinks in proportion, so that the variance of
-#: thousands of levels has four digits. With thin levels integrated out it would take too long.
+#: Where that likelihood is exact, the tolerance shrinks in proportion beyond this many degrees of
+#: freedom, so that the variance of thousands of levels has four digits.
 PRECISE_DEGREES = 20.0
 #: The longest step in the log of a weight, and the range of the secant method's factor.
 LONGEST_WEIGHT_STEP, WEIGHT_STEP_FACTORS = 3.0, (0.5, 10.0)
@@ -253,6 +253,11 @@ EFFECTS_PILOT_ROWS = 20_000
 SURROGATE_PASSES, SURROGATE_GAIN = 12, 0.02
 #: The steps on one surrogate. Further away, its quadratic makes valleys of its own.
 SURROGATE_STEPS = 4
+#: From this many rows on, a step in many slopes is followed by at most so many in the shapes alone.
+#: These take cells whose edges are evenly spaced in the asinh of the residual, out to this.
+MANY_ROWS, SHAPE_STEPS, CELLS_REACH = 10_000, 20, 4.0
+#: A step that promises fewer edge tolerances is too short to leave a valley.
+LONG_STEP = 10.0
 #: Residuals that have moved by less, in spreads and in root mean square, need no new search.
 SAME_RESIDUALS = 0.03
 #: Where the search for a stretched family's `tail` begins.
@@ -268,13 +273,17 @@ THIN_LOSSES = 40
 #: Thin levels are integrated out if they have this many degrees of freedom, and this share of their
 #: term's. With less, the bias is lost in the sampling error.
 THIN_DEGREES, THIN_SHARE = 10.0, 0.1
+#: The distances from a kink that a start takes in turn, until the nodes can resolve its bend.
+ROUNDER_STARTS = 0.01, 0.1, 0.4, 1.0
 #: The rounds in which a level's nodes find the width of its posterior.
 NODE_ROUNDS = 2
 #: In each round a level bears this much more error in the log of their distance, and a round
 #: changes that distance by at most this factor.
 SAME_STEP, STEP_CHANGE = 0.15, 5.0
-#: A descent that gains less has not moved far enough to need new nodes.
-SAME_NODES = 0.5
+#: A descent that gains less, in all or for each level, has not moved far enough to need new nodes.
+SAME_NODES, SAME_NODES_A_LEVEL = 0.5, 0.002
+#: No gain is worth a pass that is below this for each level, as the integrals have no more digits.
+LEAST_GAIN_A_LEVEL = 1e-7
 #: A term that was shrunk away gets another try if its variance would grow by this factor.
 REGROWTH = 1.05
 #: The most that the log of a weight changes in one round, while thin levels are integrated out.

@@ -12,7 +12,7 @@ marginal likelihood. Its slope in the effect is g, and its curvature the posteri
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -26,9 +26,8 @@ from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
 from gbiidist._likelihood.scores import Gradients, Products, RowScores
 from gbiidist._likelihood.sums import Sums
 from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
-from gbiidist._likelihood.terms import Block, Sample
+from gbiidist._likelihood.terms import Block, Rows, Sample
 from gbiidist._numerics.arrays import Array, Index
-from gbiidist._numerics.matrix import Matrix
 from gbiidist._numerics.threads import in_order
 
 
@@ -42,14 +41,25 @@ class Part(NamedTuple):
 class Chunk(NamedTuple):
     """Whole levels that are integrated at once."""
 
-    rows: slice
+    block: Block
+    rows: Rows
+    #: Those of its rows among all, and of its levels among the thin ones.
+    positions: Index
     levels: slice
     #: The level of each row, counted within the chunk.
     codes: Index
+    #: The first row of each level.
+    firsts: Index
 
     def sums(self, values: Array) -> Array:
         """Return the sum over each level's rows, which lie along the last axis."""
-        return np.add.reduceat(values, np.flatnonzero(np.diff(self.codes, prepend=-1)), axis=-1)
+        return np.add.reduceat(values, self.firsts, axis=-1)
+
+    def adder(self, values: Array) -> csr_array:
+        """Return the matrix that sums by (column, level), with weights by (column, row)."""
+        copies, size = values.shape
+        pointers = np.append(size * np.arange(copies)[:, None] + self.firsts, values.size)
+        return csr_array((values.ravel(), np.tile(np.arange(size), copies), pointers))
 
 
 class Integrals(NamedTuple):
@@ -60,7 +70,6 @@ class Integrals(NamedTuple):
     shares: Array
     centres: Array
     offsets: Array
-    scores: RowScores
     tilted: Tilted
 
 
@@ -70,7 +79,6 @@ class ThinLevels:
 
     term: str
     predictor: int
-    thin: Part
     chunks: list[Chunk]
     thick: Part | None
     #: The variance between levels.
@@ -93,8 +101,8 @@ class ThinLevels:
             return smoothing.restricted
         own = smoothing.degrees[self.term]
         thick = min(max(own - self.degrees, 0.0), self.others)
-        rows = self.thin.sample.observations
-        if rows.trunc_lower is not None or rows.trunc_upper is not None:
+        rows = self.chunks[0].rows
+        if rows.lowest is not None or rows.highest is not None:
             return thick
         return max(smoothing.restricted - max(self.degrees, own - thick), 0.0)
 
@@ -104,19 +112,47 @@ class ThinLevels:
 
     def integrals(
         self, family: Likelihood, at: Expansion, slopes: Array, chunk: Chunk
-    ) -> Integrals:
-        nodes = Nodes(family, self.thin.sample, chunk.rows, at, slopes, self.predictor)
-        weight = nodes.block.weight
-        shares = weight / chunk.sums(weight)[chunk.codes]
+    ) -> tuple[Integrals, RowScores]:
+        nodes, _, _, offsets = placed = self._placed(family, at, slopes, chunk)
+        scores = nodes.scores(offsets[:, chunk.codes])
+        logs = chunk.sums(nodes.block.weight * scores.log)
+        return Integrals(*placed, Tilted.of(logs, offsets, self.variance)), scores
+
+    def posterior(self, family: Likelihood, z: Array, chunk: Chunk) -> Integrals:
+        """Return the `integrals` but for a constant factor, without the time that scores take."""
+        nodes, _, _, offsets = placed = self._placed(family, *family.split(z[None]), chunk)
+        logs = chunk.sums(nodes.block.weight * nodes.logs(offsets[:, chunk.codes]))
+        return Integrals(*placed, Tilted.of(logs, offsets, self.variance))
+
+    def cost(self, family: Likelihood, z: Array) -> float:
+        """Return by how much the integrals fall short of the log-likelihood at the effects."""
+
+        def of_chunk(chunk: Chunk) -> float:
+            nodes, *_, tilted = self.posterior(family, z, chunk)
+            weight = nodes.block.weight
+            return float(nodes.logs(np.zeros((1, len(weight))))[0] @ weight - tilted.log.sum())
+
+        return sum(in_order(of_chunk, self.chunks))
+
+    def weighted_nodes(self, family: Likelihood, z: Array) -> Iterator[Rows]:
+        """Yield the rows at each of their nodes, with its posterior share of their weights."""
+        for chunk in self.chunks:
+            found = self.posterior(family, z, chunk)
+            offsets, shares = found.offsets, found.tilted.probabilities
+            yield found.nodes.as_rows(offsets[:, chunk.codes], shares[:, chunk.codes])
+
+    def _placed(
+        self, family: Likelihood, at: Expansion, slopes: Array, chunk: Chunk
+    ) -> tuple[Nodes, Array, Array, Array]:
+        nodes = Nodes(family, chunk.block, chunk.rows, at, slopes, self.predictor)
+        shares = nodes.block.weight / chunk.sums(nodes.block.weight)[chunk.codes]
         centres = chunk.sums(shares * nodes.centres)
         offsets = lattice(self.anchors[chunk.levels] - centres, self.steps[chunk.levels])
-        scores = nodes.scores(offsets[:, chunk.codes])
-        tilted = Tilted.of(chunk.sums(weight * scores.log), offsets, self.variance)
-        return Integrals(nodes, shares, centres, offsets, scores, tilted)
+        return nodes, shares, centres, offsets
 
     def moments(self, family: Likelihood, z: Array) -> tuple[Array, Array]:
         """Return each level's mean predictor at a point, and its posterior variance."""
-        each = in_order(partial(self.integrals, family, *family.split(z[None])), self.chunks)
+        each = in_order(partial(self.posterior, family, z), self.chunks)
         centres, variances = zip(*((own.centres, own.tilted.variance) for own in each), strict=True)
         return np.concatenate(centres), np.concatenate(variances)
 
@@ -165,12 +201,14 @@ class IntegratedLikelihood(Likelihood):
             for span, weights, gradients in self._thick.row_gradients(z):
                 yield levels.thick.positions[span], weights, gradients
         for chunk in levels.chunks:
-            found = levels.integrals(self._family, at, slopes, chunk)
+            found, scores = levels.integrals(self._family, at, slopes, chunk)
             block, p = found.nodes.block, found.tilted.probabilities[:, chunk.codes]
-            means = (p * self._scores_on_lattice(found, chunk)).sum(axis=1)
-            means[levels.predictor] += found.shares * found.tilted.slope[chunk.codes]
-            gradients = self._gradients(found, means / block.weight, block)
-            yield levels.thin.positions[chunk.rows], block.weight, gradients
+            by_predictor = (p * self._with_mean_held(found, scores, chunk)).sum(axis=1)
+            by_predictor[levels.predictor] += found.shares * found.tilted.slope[chunk.codes]
+            by_chart = (p * np.where(p > 0, scores.by_chart, 0.0)).sum(axis=1)
+            means = scores._replace(by_predictor=by_predictor / block.weight, by_chart=by_chart)
+            gradients = means.gradients(block, self.predictors)
+            yield chunk.positions, block.weight, gradients
 
     def _integrate(
         self, at: Expansion, slopes: Array, chunk: Chunk
@@ -183,51 +221,51 @@ class IntegratedLikelihood(Likelihood):
         in u by the posterior's moments, which are smooth even where the density has a kink.
         """
         levels, own, codes = self._levels, self._levels.predictor, chunk.codes
-        found = levels.integrals(self._family, at, slopes, chunk)
+        found, scores = levels.integrals(self._family, at, slopes, chunk)
         tilted, shares, block = found.tilted, found.shares, found.nodes.block
         p, offsets = tilted.probabilities[:, codes], found.offsets[:, codes]
         sums, derivatives = found.nodes.averages(offsets, p)
         sums.value[:] = tilted.log.sum()
         derivatives[own, 0] += shares * (tilted.slope - chunk.sums(derivatives[own, 0]))[codes]
 
-        scores = self._scores_on_lattice(found, chunk)
-        scores -= (p * scores).sum(axis=1, keepdims=True)
-        trends = (scores * (p * offsets)).sum(axis=1) / tilted.variance[codes]
-        scores -= trends[:, None] * offsets
+        # The predictors' scores meet each row's covariates. The chart's are summed at once.
+        by_row, b = _detrended(self._with_mean_held(found, scores, chunk), p, offsets)
+        by_chart = np.where(tilted.probabilities > 0, chunk.sums(scores.by_chart * block.weight), 0)
+        by_chart, of_chart = _detrended(by_chart, tilted.probabilities, found.offsets)
 
         # With a the gradient of u, the rest is a b' + b a', which is a difference of two squares.
-        a, b = np.zeros_like(trends), trends - derivatives[own, 1:]
-        precision = 1 / tilted.variance - 1 / levels.variance
+        a, precision = np.zeros_like(b), 1 / tilted.variance - 1 / levels.variance
         a[own] = shares
+        b -= derivatives[own, 1 : 1 + len(b)]
         b[own] += shares * (chunk.sums(derivatives[own, 1 + own]) - precision)[codes] / 2
-        columns = np.concatenate([scores, np.stack([a + b, a - b], axis=1)], axis=1)
+        of_chart -= chunk.sums(derivatives[own, 1 + len(b) :])
+        by_row = np.concatenate([by_row, np.stack([a + b, a - b], axis=1)], axis=1)
+        by_chart = np.concatenate([by_chart, np.stack([of_chart, -of_chart], axis=1)], axis=1)
         halves = np.outer([0.5, -0.5], np.ones(len(precision)))
         factors = np.vstack([tilted.probabilities, halves]).ravel()
-        return block, sums, derivatives, self._by_level(found, chunk, columns), factors
 
-    def _scores_on_lattice(self, found: Integrals, chunk: Chunk) -> Array:
-        """Return the weighted slopes in predictors and chart, with each level's mean held."""
-        scores = np.concatenate([found.scores.by_predictor, found.scores.by_chart])
+        parts = zip(self.predictors, block.designs, by_row, strict=False)
+        by_slope = [X.combined(chunk.adder(each.factor * score)) for each, X, score in parts]
+        by_level = scores._replace(
+            by_predictor=chunk.sums(by_row).reshape(-1, len(factors)),
+            by_chart=by_chart.reshape(-1, len(factors)),
+        )
+        return block, sums, derivatives, by_level.with_slopes(by_slope, self.predictors), factors
+
+    def _with_mean_held(self, found: Integrals, scores: RowScores, chunk: Chunk) -> Array:
+        """Return the weighted slopes in the predictors, with each level's mean held."""
         # A node without probability may have overflowed.
         is_possible = found.tilted.probabilities[:, chunk.codes] > 0
-        scores = np.where(is_possible, scores, 0.0) * found.nodes.block.weight
-        own = scores[self._levels.predictor]
+        slopes = np.where(is_possible, scores.by_predictor, 0.0) * found.nodes.block.weight
+        own = slopes[self._levels.predictor]
         own -= found.shares * chunk.sums(own)[:, chunk.codes]
-        return scores
+        return slopes
 
-    def _by_level(self, found: Integrals, chunk: Chunk, columns: Array) -> Gradients:
-        """Return the gradients by (column, level), from slopes by (variable, column, row)."""
-        block, count, (_, copies, size) = found.nodes.block, chunk.codes[-1] + 1, columns.shape
-        rows = np.tile(np.arange(size), copies)
-        repeated = replace(block, designs=tuple(X[rows] for X in block.designs))
-        gradients = self._gradients(found, columns.reshape(len(columns), -1), repeated)
-        matrix = gradients.matrix
-        groups = (count * np.arange(copies)[:, None] + chunk.codes).ravel()
-        adder = csr_array((np.ones(len(rows)), (groups, np.arange(len(rows)))))
-        sparse = None if matrix.sparse is None else csr_array(adder @ matrix.sparse)
-        return gradients._replace(matrix=Matrix(adder @ matrix.dense, sparse))
 
-    def _gradients(self, found: Integrals, slopes: Array, block: Block) -> Gradients:
-        by_predictor, by_chart = np.split(slopes, [len(self.predictors)])
-        scores = found.scores._replace(by_predictor=by_predictor, by_chart=by_chart)
-        return scores.gradients(block, self.predictors)
+def _detrended(scores: Array, probabilities: Array, offsets: Array) -> tuple[Array, Array]:
+    """Return scores less their regression on offsets of mean 0, and the slopes of that."""
+    scores -= (probabilities * scores).sum(axis=1, keepdims=True)
+    weighted = probabilities * offsets
+    trends = (scores * weighted).sum(axis=1) / (weighted * offsets).sum(axis=0)
+    scores -= trends[:, None] * offsets
+    return scores, trends

@@ -12,7 +12,7 @@ from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.scores import RowScores
 from gbiidist._likelihood.sums import Predictor, Sums
-from gbiidist._likelihood.terms import Block, Sample
+from gbiidist._likelihood.terms import Block, Rows
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.matrix import Matrix
 
@@ -30,13 +30,13 @@ class Nodes:
     def __init__(
         self,
         family: Likelihood,
-        sample: Sample,
-        span: slice,
+        block: Block,
+        rows: Rows,
         at: Expansion,
         slopes: Array,
         predictor: int,
     ) -> None:
-        self.block, self._rows = sample.block(span), sample.rows(span)
+        self.block, self._rows = block, rows
         self._at, self._slopes, self._predictor = at, slopes, predictor
         parts = zip(family.predictors, self.block.designs, self.block.known, strict=True)
         self._values = [own.values(X, slopes)[0] + known for own, X, known in parts]
@@ -52,6 +52,21 @@ class Nodes:
         intercepts, *found = self._bare.row_scores(self._at, self._slopes, nodes)
         return RowScores(intercepts, *(x.reshape(*x.shape[:-1], *offsets.shape) for x in found))
 
+    def logs(self, offsets: Array) -> Array:
+        """Return the log-likelihood less a constant, which for exact losses takes far less time."""
+        if len(self._values) > 1 or self.block.intervals:
+            return self.scores(offsets).log
+        kernel = self._bare.chart.kernel(self._at)
+        t = (self._rows.t + self.centres + offsets).reshape(1, -1)
+        logs = kernel.log(t)
+        return np.where(t > 0, logs[-1], logs[0]).reshape(offsets.shape)
+
+    def as_rows(self, offsets: Array, shares: Array) -> Rows:
+        """Return the nodes as rows without covariates, which have these shares of the weights."""
+        shift = self._values[0] + offsets * (self._predictor == 0)
+        limits = {name: (t + shift).ravel() for name, t in self._rows.limits().items()}
+        return replace(self._rows, **limits, weight=(shares * self._rows.weight).ravel())
+
     def averages(self, offsets: Array, probabilities: Array) -> tuple[Sums, Array]:
         """Return the weighted sums over the nodes, and each row's derivatives."""
         nodes = self._repeated(offsets, probabilities)
@@ -60,13 +75,12 @@ class Nodes:
         return sums, sums.rows.reshape(*sums.rows.shape[:2], *probabilities.shape).sum(axis=2)
 
     def _repeated(self, offsets: Array, shares: Array) -> Block:
-        shift, *stretches = (
+        _, *stretches = (
             own + offsets * (k == self._predictor) for k, own in enumerate(self._values)
         )
-        limits = {name: (t + shift).ravel() for name, t in self._rows.limits().items()}
-        rows = replace(self._rows, **limits, weight=(shares * self._rows.weight).ravel())
         designs = (Matrix(np.empty((offsets.size, 0))),) * len(self._values)
-        return replace(Block.of(rows, designs), known=(0.0, *map(np.ravel, stretches)))
+        block = Block.of(self.as_rows(offsets, shares), designs)
+        return replace(block, known=(0.0, *map(np.ravel, stretches)))
 
 
 class _KeptRows(Sums):

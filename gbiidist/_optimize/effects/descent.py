@@ -1,6 +1,8 @@
 """Descents on all the data and all the coefficients, which also settle the penalties' weights."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.structured import plus_diagonal
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.smoothing import update_weights
-from gbiidist._optimize.effects.surrogate import minimize_by_surrogate
+from gbiidist._optimize.effects.surrogate import minimize_by_surrogate, with_best_shapes
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.newton.descent import Objective
 from gbiidist._optimize.newton.elimination import minimize_wide
@@ -45,7 +47,9 @@ class Descent:
             if settled:
                 problem.penalise(smoothing)
                 return runs
-            runs = self.proceed(problem.repenalised(runs, smoothing))
+            with problem.repenalising(runs):
+                problem.penalise(smoothing)
+            runs = self.proceed(runs)
         return runs._replace(gain=np.full(1, np.inf))
 
     def better_weights(self, runs: Runs) -> tuple[Smoothing, bool]:
@@ -67,6 +71,7 @@ class Descent:
             runs.gradient[0, linear],
             hessian,
             problem.thin_levels is not None,
+            problem.is_linear,
         )
         found = replace(before, weights=weights, degrees=degrees)
         restricted = problem.degrees_of_scale(degrees)
@@ -83,21 +88,40 @@ class Descent:
             each = (minimize_by_surrogate(problem, point, self._stop) for point in z[:, None])
             runs = min(each, key=lambda runs: runs.value[0])
         else:
-            runs = best_run(problem, problem.likelihood, z, self._stop, to_beat)
+            runs = best_run(problem, problem.likelihood, z, self._stop, to_beat, self._improve)
         self.steps += int(runs.steps[0])
         return runs
+
+    @property
+    def _improve(self) -> Callable[[Array], Array] | None:
+        """What follows a step, if the shapes have valleys and passes over the rows are dear."""
+        problem = self.problem
+        is_plain = not (problem.sample.stretches or problem.odds or problem.model.mixed)
+        if is_plain and problem.chart.has_local_maxima and problem.sample.size >= tuning.MANY_ROWS:
+            return partial(with_best_shapes, problem, self._stop)
+        return None
 
     def proceed(self, start: Runs) -> Runs:
         """Continue a run whose value and derivatives are known."""
         problem = self.problem
-        box, reach = problem.chart.box(), problem.reach
-        runs = minimize_wide(problem.likelihood, start, box, reach, self._stop, np.inf)
+        box, stop = problem.chart.box(), self._stop
+        if problem.thin_levels:
+            least = tuning.LEAST_GAIN_A_LEVEL * len(problem.thin_levels.steps) * problem.unit
+            stop = replace(stop, gain=max(stop.gain, min(least, tuning.NEGLIGIBLE * problem.unit)))
+        runs = minimize_wide(
+            problem.likelihood, start, box, problem.reach, stop, np.inf, self._improve
+        )
         self.steps += int(runs.steps[0] - start.steps[0])
         return runs
 
 
 def best_run(
-    problem: Problem, objective: Objective, starts: Array, stop: Stop, to_beat: float = np.inf
+    problem: Problem,
+    objective: Objective,
+    starts: Array,
+    stop: Stop,
+    to_beat: float = np.inf,
+    improve: Callable[[Array], Array] | None = None,
 ) -> Runs:
     """Minimise a function of a problem's coordinates, by the method that suits their number."""
     chart = problem.chart
@@ -108,7 +132,9 @@ def best_run(
     for point in starts[:, None]:
         runs = Runs(point, *objective(point), np.full(1, np.inf), np.zeros(1, int))
         if runs.value[0] < np.inf:
-            runs = minimize_wide(objective, runs, chart.box(), problem.reach, stop, to_beat)
+            runs = minimize_wide(
+                objective, runs, chart.box(), problem.reach, stop, to_beat, improve
+            )
         if best is None or runs.value[0] < best.value[0]:
             best, to_beat = runs, min(to_beat, runs.value[0])
     assert best is not None

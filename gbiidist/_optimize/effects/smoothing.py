@@ -24,6 +24,7 @@ def update_weights(
     gradient: Array,
     hessian: AnyMatrix,
     is_integrated: bool,
+    is_exact: bool,
 ) -> tuple[dict[str, float], dict[str, float], bool]:
     """Return better weights, their degrees of freedom, and whether the given ones were as good.
 
@@ -52,7 +53,7 @@ def update_weights(
         step[np.where(step > 0, logs >= highest, logs <= lowest)] = 0.0
         # Half the gap is the slope of the criterion in the log weight.
         gains = abs(degrees - penalties) * _lengthened(abs(step), degrees)
-        care = 1.0 if is_integrated else np.maximum(degrees / tuning.PRECISE_DEGREES, 1.0)
+        care = np.maximum(is_exact * degrees / tuning.PRECISE_DEGREES, 1.0)
         if (care * gains).sum() < tuning.WEIGHT_TOLERANCE:
             break
         move = step * _acceleration(logs, step, last)

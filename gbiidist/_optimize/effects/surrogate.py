@@ -5,15 +5,18 @@ that it has the sample's value, gradient and Hessian at the last point. Unlike N
 surrogate bends with the valleys of the shapes.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from gbiidist._data.design import Design
 from gbiidist._data.observations import Observations
-from gbiidist._likelihood.compress import FINE, Residuals
+from gbiidist._likelihood.compress import FINE, Residuals, compress
 from gbiidist._likelihood.objective import Likelihood
-from gbiidist._likelihood.terms import Rows, Sample
+from gbiidist._likelihood.tail_tables import OutOfReach
+from gbiidist._likelihood.terms import Block, Rows, Sample
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.newton import Runs, Stop, minimize
@@ -53,6 +56,31 @@ def minimize_by_surrogate(problem: Problem, z: Array, stop: Stop) -> Runs:
         else:
             break
     return minimize(problem.likelihood, z, box, stop).take([0])
+
+
+def with_best_shapes(problem: Problem, stop: Stop, z: Array) -> Array:
+    """Return the point with the shapes that suit its slopes, found on the compressed residuals.
+
+    That takes a step of Newton's method back into a valley that bends. A row of a thin level counts
+    at each node with its posterior probability, as in the EM algorithm.
+    """
+    chart, levels, size = problem.chart, problem.thin_levels, problem.chart.size
+    edges = chart.spread * np.sinh(np.linspace(-tuning.CELLS_REACH, tuning.CELLS_REACH, FINE))
+    whole = problem.sample if levels is None else levels.thick and levels.thick.sample
+    slopes = chart.spread * z[size:]
+    rows: Iterable[Rows] = (
+        (whole.residuals(span, slopes) for span in whole.spans()) if whole else ()
+    )
+    if levels:
+        rows = chain(rows, levels.weighted_nodes(problem.family_in(chart), z))
+    try:
+        block = compress([compress([Block.of(each)], edges) for each in rows], edges)
+    except OutOfReach:
+        return z
+    expected = Likelihood(chart, [block], problem.weight, block.size)
+    expected.penalties = problem.likelihood.penalties
+    runs = minimize(expected, z[None, :size], chart.box(), replace(stop, steps=tuning.SHAPE_STEPS))
+    return np.append(runs.z[0], z[size:])
 
 
 def _compressed(problem: Problem, z: Array) -> Likelihood:

@@ -44,8 +44,14 @@ def _start(problem: Problem, smoothing: Smoothing, z: Array) -> tuple[Runs, Thin
     """Return the derivatives at a point with its own nodes, unless some lie too far in a tail."""
     if smoothing.thin is None:
         return None
-    problem.integrate(None, smoothing)
-    integrate_at(problem, z)
+    chart = problem.chart
+    # The penalty on a kink is too steep to descend, so a start with one is rounded off first.
+    for margin in (0.0, *tuning.ROUNDER_STARTS):
+        z = np.minimum(z, chart.box(len(z) - chart.size, margin * chart.kinks).inner_upper)
+        problem.integrate(None, smoothing)
+        integrate_at(problem, z)
+        if not problem.shape_penalty("resolution", z) > problem.losses:
+            break
     runs = _at(problem, z)
     return (runs, problem.thin_levels) if problem.thin_levels and runs.value[0] < np.inf else None
 
@@ -60,10 +66,13 @@ def _alternate(descent: Descent, runs: Runs, smoothing: Smoothing, is_given: boo
         if not runs.value[0] < np.inf:
             return runs
         smoothing, settled = (smoothing, True) if is_given else descent.better_weights(runs)
-        if settled and before - runs.value[0] < tuning.SAME_NODES * problem.unit:
+        levels, degrees = problem.thin_levels, smoothing.degrees[term]
+        same = max(
+            tuning.SAME_NODES, tuning.SAME_NODES_A_LEVEL * len(levels.steps) if levels else 0
+        )
+        if settled and before - runs.value[0] < same * problem.unit:
             break
         # A term that has all but vanished needs no nodes, unless it comes back.
-        levels, degrees = problem.thin_levels, smoothing.degrees[term]
         if levels and (is_given or degrees > tuning.THIN_DEGREES / 2):
             problem.integrate(_renewed(problem, levels, smoothing, runs.z[0], done), smoothing)
         else:
@@ -72,12 +81,13 @@ def _alternate(descent: Descent, runs: Runs, smoothing: Smoothing, is_given: boo
                 integrate_at(problem, runs.z[0])
         runs = _at(problem, runs.z[0])  # Unless a descent follows, it has not converged.
     # The last derivatives are those that a stored fit finds again.
-    if levels := problem.thin_levels:
-        problem.integrate(None, replace(smoothing, nodes=(levels.anchors, levels.steps)))
-        integrate_at(problem, runs.z[0])
-    else:
-        problem.penalise(replace(smoothing, thin=None))
-    return _at(problem, runs.z[0])._replace(gain=runs.gain)
+    with problem.repenalising(runs):
+        if levels := problem.thin_levels:
+            problem.integrate(None, replace(smoothing, nodes=(levels.anchors, levels.steps)))
+            integrate_at(problem, runs.z[0])
+        else:
+            problem.penalise(replace(smoothing, thin=None))
+    return runs
 
 
 def _at(problem: Problem, z: Array) -> Runs:
@@ -104,8 +114,7 @@ def integrate_at(problem: Problem, z: Array) -> None:
     k = _buhlmanns_constant(counts[counts > 0], smoothing.degrees[term])
     first = np.zeros(len(present)), STEP * np.sqrt(variance * k / (counts[present] + k))
     parts = (
-        _part(problem, thin),
-        _chunks(codes, problem.size),
+        _chunks(_part(problem, thin), codes, problem.size),
         _part(problem, thick) if len(thick) else None,
     )
     others = np.count_nonzero(counts) - len(present)
@@ -147,9 +156,7 @@ def thinnest(problem: Problem, smoothing: Smoothing) -> tuple[str, float] | None
 
     A loss has about the share 1 / (n + k) in its level's effect, where k is Bühlmann's.
     """
-    model, sample = problem.model, problem.sample
-    is_normal = model.join is None and model.sides[0].is_normal and not sample.stretches
-    if is_normal and sample.observations.complete:
+    if problem.is_linear:
         return None  # The restricted likelihood is exact.
     best, most = None, tuning.THIN_DEGREES
     for term, (_, _, counts) in _levels_by_term(problem).items():
@@ -188,13 +195,16 @@ def _part(problem: Problem, positions: Index) -> Part:
     return Part(problem.sample_of(problem.sample.observations.take(positions)), positions)
 
 
-def _chunks(codes: Index, width: int) -> list[Chunk]:
+def _chunks(part: Part, codes: Index, width: int) -> list[Chunk]:
     """Cut rows that are sorted by level into chunks of about a block of nodes."""
     levels = np.append(
         np.unique(codes[:: block_length(width // 4, LONG_BLOCK // NODES)]), codes[-1] + 1
     )
     ends = zip(np.searchsorted(codes, levels).tolist(), levels.tolist(), strict=True)
-    return [
-        Chunk(slice(start, stop), slice(first, last), codes[start:stop] - first)
-        for (start, first), (stop, last) in pairwise(ends)
-    ]
+    chunks = []
+    for (start, first), (stop, last) in pairwise(ends):
+        span, own = slice(start, stop), codes[start:stop] - first
+        rows = part.sample.block(span), part.sample.rows(span), part.positions[span]
+        firsts = np.flatnonzero(np.diff(own, prepend=-1))
+        chunks.append(Chunk(*rows, slice(first, last), own, firsts))
+    return chunks

@@ -4,6 +4,8 @@ The chart's coordinates take the usual step, on the model in which the slopes fo
 slope has its own trust radius, since the effect of a thin level can overshoot when no other does.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
@@ -19,12 +21,19 @@ from gbiidist._optimize.newton.stopping import Progress, Stop
 
 
 def minimize_wide(
-    objective: Objective, start: Runs, box: Box, reach: Array, stop: Stop, to_beat: float
+    objective: Objective,
+    start: Runs,
+    box: Box,
+    reach: Array,
+    stop: Stop,
+    to_beat: float,
+    improve: Callable[[Array], Array] | None = None,
 ) -> Runs:
     """Continue one run, whose value and derivatives are known.
 
     `box` is the chart's. `reach` is the change of each slope that moves its rows by one spread.
-    The run is given up if it cannot be expected to get below `to_beat`.
+    The run is given up if it cannot be expected to get below `to_beat`. The end of a long
+    step is first given to `improve`, until one then gains little of its promise.
     """
     size, radii = len(box.lower), reach.copy()
     z, value, gradient, hessian = (
@@ -46,8 +55,11 @@ def minimize_wide(
             return Runs(z[None], value, gradient[None], stacked(hessian), gain, steps)
         history.append(value)
 
-        new_value, (new_gradient,), (new_hessian,) = objective((z + step)[None])
+        is_long = gain[0] > tuning.LONG_STEP * stop.edge
+        trial = improve(z + step) if improve and is_long else z + step
+        new_value, (new_gradient,), (new_hessian,) = objective(trial[None])
         ratio = float((value - new_value)[0] / gain[0])
+        improve = improve if ratio > tuning.STEP_RATIOS[0] else None
         # What each slope's own step gained, by the trapezoidal rule, tells which went too far.
         moves = step[size:]
         overshot = new_gradient[size:] * moves > tuning.OVERSHOOT * abs(gradient[size:] * moves)
@@ -55,7 +67,7 @@ def minimize_wide(
             factor = tuning.RADIUS_FACTORS[np.searchsorted(tuning.STEP_RATIOS, ratio)]
             radius = np.minimum(radius * factor, tuning.LARGEST_RADIUS)
             radii = np.minimum(radii * tuning.RADIUS_FACTORS[-1], reach)
-            z, value, gradient, hessian = z + step, new_value, new_gradient, new_hessian
+            z, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
         else:
             radius = tuning.SHRINKAGE * np.minimum(radius, abs(step[:size]).max(initial=0) * 2)
             radii = radii * tuning.SHRINKAGE

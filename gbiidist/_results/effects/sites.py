@@ -78,17 +78,23 @@ class Sites:
         # At this width they are the means under a normal law, to the second order.
         widths = np.sqrt(3 * self._variances).clip(_FIRST_SECANT)
         for span in self._sample.spans():
-            nodes = Nodes(self._family, self._sample, span, *self._point, self._predictor)
+            nodes = Nodes(
+                self._family,
+                self._sample.block(span),
+                self._sample.rows(span),
+                *self._point,
+                self._predictor,
+            )
             scores = nodes.scores(np.outer([-1, 0, 1], widths[span])).by_predictor[self._predictor]
             below, middle, above = self._shares[span] * scores
             self._keep(span, (below + 4 * middle + above) / 6, (below - above) / (2 * widths[span]))
         self._propagate()
 
     def _by_integrals(self, levels: ThinLevels) -> None:
-        (sample, positions), cavities = levels.thin, self.without_own_loss()[1]
+        cavities = self.without_own_loss()[1]
         for chunk in levels.chunks:
-            nodes = Nodes(self._family, sample, chunk.rows, *self._point, self._predictor)
-            rows = positions[chunk.rows]
+            nodes = Nodes(self._family, chunk.block, chunk.rows, *self._point, self._predictor)
+            rows = chunk.positions
             offsets = lattice(np.zeros(len(rows)), STEP * np.sqrt(self._variances[rows]))
             tilted = Tilted.of(
                 self._shares[rows] * nodes.scores(offsets).log, offsets, cavities[rows]

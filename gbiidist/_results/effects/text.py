@@ -91,8 +91,7 @@ def _is_rounded_off(fit: Fit) -> bool:
     if not (fit.rows.smoothing and fit.rows.smoothing.thin):
         return False
     optimum = fit.curvature.optimum
-    penalty = optimum.problem.likelihood.penalties.get("resolution")
-    return bool(penalty and sum(jet[0, 0] for jet in penalty(optimum.chart, optimum.at)) > _FELT)
+    return optimum.problem.shape_penalty("resolution", optimum.z) > _FELT
 
 
 def effect_notes(fit: Fit) -> Iterator[str]:

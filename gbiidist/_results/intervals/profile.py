@@ -119,7 +119,9 @@ class Profile:
 
     def meets_soft_limit(self, point: Point, z: float) -> bool:
         """Whether it is the range of the doubles, and not the data, that makes a point unlikely."""
-        here, at_fit = (self._problem.soft_penalty(at.z) for at in (point, self.optimum))
+        here, at_fit = (
+            self._problem.shape_penalty("soft limits", at.z) for at in (point, self.optimum)
+        )
         return bool(here - at_fit > _PENALTY_SHARE * z**2 / 2)
 
     def _is_short(self, step: float, inside: Point) -> bool:
