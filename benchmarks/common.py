@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import timeit
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
@@ -11,14 +12,16 @@ from typing import Any
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 
-def best_time(work: Callable[[], object], repeat: int = 5) -> float:
+def best_time(work: Callable[[], object], repeat: int = 5, clock: Any = time.perf_counter) -> float:
     """Return the shortest of several runs in seconds, which is the least disturbed one."""
-    return min(timeit.repeat(work, number=1, repeat=repeat))
+    return min(timeit.repeat(work, timer=clock, number=1, repeat=repeat))
 
 
-def in_turns(works: Sequence[Callable[[], object]], repeat: int) -> list[float]:
+def in_turns(
+    works: Sequence[Callable[[], object]], repeat: int, clock: Any = time.perf_counter
+) -> list[float]:
     """Return each work's best time, run in turns so that a drifting machine slows them all."""
-    rounds = [[best_time(work, 1) for work in works] for _ in range(repeat)]
+    rounds = [[best_time(work, 1, clock) for work in works] for _ in range(repeat)]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 

@@ -1,32 +1,24 @@
 """What users wait for, timed in turns against another revision of this package.
 
-``python -m benchmarks.release REVISION`` exports that revision to a temporary folder. Each of the
-two runs in a process of its own. On a busy machine, ``--cpu`` compares processor time instead.
+``python -m benchmarks.release REVISION`` runs each of the two in a process of its own. On a busy
+machine, ``--cpu`` compares processor time instead.
 """
 
 import argparse
-import io
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
 import timeit
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
 
 import gbiidist as gb
 from benchmarks.common import best_time, in_turns, read, report, table
+from benchmarks.revisions import calling
 from benchmarks.scaling import portfolio
 
-ROOT = Path(__file__).parents[1]
 RESAMPLES = 128
 MILLION, ON_THREADS = "A million rows, a deductible each", "The same on two threads"
 #: How often each work is timed.
@@ -41,8 +33,17 @@ REPEATS = {
     f"{RESAMPLES} bootstrap refits of ``burr12``": 3,
     MILLION: 4,
 }
+#: The losses of five data sets.
+COLUMNS = {
+    "danish": "loss",
+    "autoclaims": "PAID",
+    "lossalae": "alae",
+    "ausautobi8999": "AggClaim",
+    "norwegianfire": "size",
+}
 
 
+@cache
 def works() -> dict[str, Callable[[], object]]:
     y = read("danish")["loss"].to_numpy()
     seven = [gb.comgbii, gb.gbiig, gb.biig, gb.bg, gb.ibg, gb.pg, gb.ipg]
@@ -57,11 +58,14 @@ def works() -> dict[str, Callable[[], object]]:
         *(partial(fit.bootstrap, n_resamples=RESAMPLES, rng=0, progress=False) for fit in fits),
         million,
     ]
-    return dict(zip(REPEATS, in_order, strict=True)) | {ON_THREADS: partial(million, workers=2)}
+    others = {ON_THREADS: partial(million, workers=2)}
+    for name, column in COLUMNS.items():
+        others[name] = partial(gb.burr12.fit, read(name)[column].to_numpy(float), floc=0)
+    return dict(zip(REPEATS, in_order, strict=True)) | others
 
 
-def arithmetic(work: Callable[[], object]) -> float:
-    """Return the seconds that the work's values of the kernel take, in blocks of the best size."""
+def arithmetic(name: str) -> float:
+    """Return the seconds that a work's values of the kernel take, in blocks of the best size."""
     from gbiidist._laws.kernels.beta import BetaKernel
 
     count, features = 0, BetaKernel._features
@@ -73,7 +77,7 @@ def arithmetic(work: Callable[[], object]) -> float:
         return values
 
     with mock.patch.object(BetaKernel, "_features", counted):
-        work()
+        works()[name]()
     kernel, t = BetaKernel(np.zeros((2, 1, 4, 1))), np.linspace(-3, 3, 10**5)
     return count / len(t) * best_time(partial(kernel.feature_sums, t, np.ones(len(t))))
 
@@ -92,58 +96,39 @@ def threads_at_best() -> float:
     return one / two
 
 
-def serve(clock: Callable[[], float]) -> None:
-    """Answer each line of the input, which says what to measure of which work."""
-    known = works()
-    for line in sys.stdin:
-        request, name = line.rstrip("\n").split(" ", 1)
-        if request == "arithmetic":
-            print(arithmetic(known[name]), flush=True)
-        else:
-            print(timeit.timeit(known[name], timer=clock, number=1), flush=True)
-
-
-def start(stack: ExitStack, package: Path, cpu: bool) -> Callable[[str, str], float]:
-    """Start a process that imports the package from this folder, and return how to ask it."""
-    child = subprocess.Popen(
-        [sys.executable, "-m", "benchmarks.release", "--serve", *["--cpu"] * cpu],
-        cwd=package,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
+def seconds(name: str, cpu: bool) -> float:
+    return timeit.timeit(
+        works()[name], timer=time.process_time if cpu else time.perf_counter, number=1
     )
-    stack.enter_context(child)
-
-    def ask(request: str, name: str) -> float:
-        print(request, name, file=child.stdin, flush=True)
-        return float(child.stdout.readline())
-
-    return ask
 
 
 def compare(revision: str, cpu: bool) -> None:
-    archive = subprocess.check_output(["git", "archive", revision, "gbiidist"], cwd=ROOT)
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        then, now = (start(stack, package, cpu) for package in (folder, ROOT))
+    with calling("benchmarks.release", revision) as then, calling("benchmarks.release") as now:
+
+        def best(name: str, repeats: int) -> np.ndarray:
+            turns = [[call("seconds", name, cpu) for call in (then, now)] for _ in range(repeats)]
+            return np.min(turns, axis=0)
+
         rows = []
         for name, repeats in REPEATS.items():
-            turns = [[ask("time", name) for ask in (then, now)] for _ in range(repeats)]
-            old, new = np.min(turns, axis=0)
-            times = (f"{1000 * seconds:,.0f}" for seconds in (old, new))
+            old, new = best(name, repeats)
+            times = (f"{1000 * each:,.0f}" for each in (old, new))
             rows.append([name, *times, f"{old / new:.2f}", f"{new / now('arithmetic', name):.0f}"])
         headers = ["Work", f"ms at {revision}", "ms", "Times as fast", "Time / kernel's arithmetic"]
-        text = table(headers, rows)
+        ratios = [np.divide(*best(name, 60)) for name in COLUMNS]
+        text = table(headers, rows) + (
+            f"\nOn five data sets ``burr12.fit`` is {min(ratios):.2f} to {max(ratios):.2f} times "
+            f"as fast, with the median {np.median(ratios):.2f}.\n"
+        )
         if cpu:
-            text += "\nThese are processor times.\n"
+            text += "These are processor times.\n"
         else:
-            turns = [[now("time", name) for name in (MILLION, ON_THREADS)] for _ in range(4)]
+            turns = [
+                [now("seconds", name, cpu) for name in (MILLION, ON_THREADS)] for _ in range(4)
+            ]
             one, two = np.min(turns, axis=0)
             text += (
-                f"\nOn two threads the million rows are {one / two:.2f} times as fast, and a plain "
+                f"On two threads the million rows are {one / two:.2f} times as fast, and a plain "
                 f"loop of logarithms on blocks as long {threads_at_best():.2f} times.\n"
             )
     report("release", text)
@@ -153,9 +138,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("revision", nargs="?", default="e8531dd", help="a commit or a tag")
     parser.add_argument("--cpu", action="store_true", help="compare processor time")
-    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.serve:
-        serve(time.process_time if options.cpu else time.perf_counter)
-    else:
-        compare(options.revision, options.cpu)
+    compare(options.revision, options.cpu)

@@ -1,20 +1,34 @@
-"""Whether refits reach their maxima, and whether resampling is right for rows with limits.
+"""Whether refits reach their maxima, how long a tariff's take, and resampling with limits.
 
-``python -m benchmarks.resampling`` runs both parts; ``maxima`` or ``limits`` as an argument runs
-one.
+``python -m benchmarks.resampling`` runs all parts; ``maxima``, ``tariffs`` or ``limits`` as an
+argument runs one.
 """
 
+import time
 from collections.abc import Iterator
+from functools import cache
+from itertools import product
 
 import numpy as np
 
 import gbiidist as gb
 from benchmarks.common import read, report, run_parts, table
+from benchmarks.revisions import calling
 from gbiidist._results import fitting
 from gbiidist._workflow.result import record_of
 
 #: The share of the limits at each amount, in medians of the losses.
 LIMITS = {1.5: 0.3, 4.0: 0.4, np.inf: 0.3}
+#: The last revision that searched each refit of a tariff afresh.
+SEARCHING = "dfb5448"
+PENALISED = "smooth(DrivAge) + smooth(BonusMalus) + credibility(Region) + credibility(VehBrand)"
+STRETCHED = {"spread": "BonusMalus + VehGas", "tail": "DrivAge"}
+TARIFFS = {
+    "``comgbii``, penalised": ("comgbii", PENALISED, {"atoms": []}),
+    "``comgbii``, stretched": ("comgbii", "DrivAge + BonusMalus", STRETCHED | {"atoms": []}),
+    "``comgbii``, both, atoms": ("comgbii", PENALISED, STRETCHED | {"atoms": "auto"}),
+    "``burr12``, both": ("burr12", PENALISED, STRETCHED | {"atoms": []}),
+}
 
 
 def shortfalls(refit: gb.FitResult) -> float:
@@ -41,6 +55,48 @@ def maxima(count: int = 50) -> None:
         rows.append([name, f"{fit.nobs:,}", len(gaps), f"{gaps.mean():.3f}", *counts])
     headers = ["Danish losses", "n", "refits", "mean shortfall", "over 0.05", "over 0.5"]
     report("resampling_maxima", table(headers, rows))
+
+
+@cache
+def tariff(name: str) -> gb.FitResult:
+    family, terms, options = TARIFFS[name]
+    formula = f"ClaimAmount ~ {terms} + np.log(Density) + VehGas"
+    return gb.regression.fit(getattr(gb, family), formula, read("fremtpl2sev"), **options)
+
+
+def tariff_refits(name: str, method: str, seed: int, count: int) -> tuple[float, list[list[float]]]:
+    """Return the processor time of some refits alone, and each one's figures for three policies."""
+    fit, policies, aside = tariff(name), read("fremtpl2sev")[:3], 0.0
+
+    def figures(refit: gb.FitResult) -> np.ndarray:
+        nonlocal aside
+        aside -= time.process_time()
+        chances = refit.distribution(policies, effects="estimated").sf([[2000], [50_000]])
+        aside += time.process_time()
+        return chances.ravel()
+
+    started = time.process_time()
+    found = fit.bootstrap(figures, n_resamples=count, method=method, rng=seed, progress=False)
+    return time.process_time() - started - aside, found.samples.tolist()
+
+
+def tariffs(turns: int = 5, count: int = 8) -> None:
+    rows, module = [], "benchmarks.resampling"
+    with calling(module, SEARCHING) as then, calling(module) as now:
+        for name, method in product(TARIFFS, ("parametric", "rows")):
+            runs = [
+                [call("tariff_refits", name, method, seed, count) for call in (then, now)]
+                for seed in range(turns)
+            ]
+            old, new = (sum(run[i][0] for run in runs) / (turns * count) for i in (0, 1))
+            samples = [np.vstack([run[i][1] for run in runs]) for i in (0, 1)]
+            ends = [np.quantile(each, [0.05, 0.95], axis=0) for each in samples]
+            shift = np.max(abs(ends[1] - ends[0]) / samples[0].std(axis=0))
+            times = (f"{1000 * each:,.0f}" for each in (old, new))
+            failed = ", ".join(str(turns * count - len(each)) for each in samples)
+            rows.append([name, method, *times, f"{old / new:.1f}", f"{shift:.3f}", failed])
+    headers = ["Tariff", "Method", f"ms at {SEARCHING}", "ms", "Times as fast", "Shift", "Failed"]
+    report("resampling_tariffs", table(headers, rows))
 
 
 def one_portfolio(seed: int, known: bool, size: int = 200) -> tuple[bool, ...]:
@@ -70,4 +126,4 @@ def limits(count: int = 400) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(maxima, limits)
+    run_parts(maxima, tariffs, limits)

@@ -1,21 +1,22 @@
-"""Regression on millions of rows, against statsmodels' Gamma GLM."""
+"""Large regressions: ``sizes`` as the rows grow, and ``glms`` against two Gamma GLMs."""
 
+import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import statsmodels.api as sm
 
 import gbiidist as gb
-from benchmarks.common import best_time, in_turns, peak_memory, report, table
+from benchmarks.common import in_turns, peak_memory, report, run_parts, table
 
 #: The shapes of the paper's first simulation.
 SHAPES = 1.0, 2.0, 1.5, 1.5, 2.0, 2.0
 COLUMNS = 10
 
 
-def portfolio(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def portfolio(rows: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return covariates, ground-up losses, deductibles, and losses that exceed those."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     X = rng.standard_normal((rows, COLUMNS))
     law = gb.comgbii(*SHAPES, scale=np.exp(2 + X @ np.linspace(-0.3, 0.3, COLUMNS)))
     deductible = rng.uniform(0.5, 5.0, rows)
@@ -23,8 +24,8 @@ def portfolio(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray
     return X, law.rvs(random_state=rng), deductible, np.maximum(above, deductible)
 
 
-def main() -> None:
-    rows, notes = [], []
+def sizes() -> None:
+    rows = []
     for size in (10**5, 10**6, 10**7):
         X, y, deductible, above = portfolio(size)
         fits = {
@@ -37,16 +38,51 @@ def main() -> None:
             figures = times[name], times[name] / size * 1e6, memory
             rows.append([f"{size:,}", name, *(f"{figure:.2f}" for figure in figures)])
         if size == 10**6:
-            gamma = sm.families.Gamma(sm.families.links.Log())
-            glm = best_time(sm.GLM(y, sm.add_constant(X), family=gamma).fit, 2)
-            notes = [
-                f"On a million rows the Gamma GLM takes {glm / times['none']:.1f} times as long.",
-                f"A deductible on each row takes {times['each row'] / times['none']:.1f} times as "
-                "long as none.",
-            ]
+            ratio = times["each row"] / times["none"]
     headers = ["Rows", "Deductible", "Seconds", "Microseconds a row", "Extra memory / size of X"]
-    report("scaling", table(headers, rows) + "\n" + "\n".join(notes) + "\n")
+    note = f"\nOn a million rows a deductible on each takes {ratio:.1f} times as long as none.\n"
+    report("scaling", table(headers, rows) + note)
+
+
+def million_rows(seed: int) -> list[Callable[[], object]]:
+    import statsmodels.api as sm
+
+    X, y, *_ = portfolio(10**6, seed)
+    gamma = sm.families.Gamma(sm.families.links.Log())
+    glm = sm.GLM(y, sm.add_constant(X), family=gamma)
+    return [partial(gb.regression.fit, gb.comgbii, y, X), glm.fit]
+
+
+def two_factors(seed: int, rows: int = 10**5) -> list[Callable[[], object]]:
+    import pandas as pd
+    from glum import GeneralizedLinearRegressor
+
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"x": rng.standard_normal(rows)})
+    log_scale = 2 + 0.3 * X.x.to_numpy()
+    for name, levels in ("postcode", 400), ("make", 30):
+        codes = rng.integers(levels, size=rows)
+        X[name] = pd.Categorical(codes)
+        log_scale += rng.normal(0, 0.3, levels)[codes]
+    y = gb.comgbii.rvs(*SHAPES, scale=np.exp(log_scale), random_state=rng)
+    ours = partial(gb.regression.fit, gb.comgbii, "paid ~ x + postcode + make", X.assign(paid=y))
+    glm = partial(GeneralizedLinearRegressor, family="gamma", alpha=0, drop_first=True)
+    return [ours, lambda: glm().fit(X, y)]
+
+
+def glms() -> None:
+    cases = {
+        ("A million rows, ten numbers", "statsmodels"): (million_rows, 2),
+        ("100,000 rows, 400 and 30 levels", "glum"): (two_factors, 15),
+    }
+    rows = []
+    for labels, (works, repeats) in cases.items():
+        times = np.array([in_turns(works(seed), repeats, time.process_time) for seed in range(5)])
+        ratios = np.quantile(times[:, 0] / times[:, 1], [0.5, 0, 1])
+        rows.append([*labels, *(f"{x:.3g}" for x in (*np.median(times, axis=0), *ratios))])
+    headers = ["Data", "Peer", "Seconds", "Peer's seconds", "Time / peer's", "Least", "Most"]
+    report("scaling_glms", table(headers, rows))
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(sizes, glms)

@@ -131,7 +131,8 @@ class WideBasis(Basis):
 
     def covariates(self, X: Design) -> Matrix:
         positions = self.design.positions[: X.matrix.dense.shape[1]]
-        dense = (self._dense_rotation.T @ (X.matrix.dense - self._raw_origin[positions]).T).T
+        # By rows, which is how SciPy's products with the sparse columns read them.
+        dense = (X.matrix.dense - self._raw_origin[positions]) @ self._dense_rotation
         if (rows := X.matrix.sparse) is None or not self.levels:
             return Matrix(dense)
         places, factors = self._sparse_map
