@@ -127,7 +127,7 @@ SWITCHES = {
     "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),
     "second-round": Switch(large_truncated, {"SECOND_ROUND_ROWS": np.inf}),
     "pilot": Switch(large_truncated, {"PILOT_ROWS": np.inf}),
-    "early-finish": Switch(large, {"LARGE_SAMPLE": np.inf}),
+    "early-finish": Switch(large, {"LARGE_SAMPLE": np.inf, "DEAR_PASS": np.inf}),
     "surrogate-and-pilot": Switch(large_with_spreads, {"LARGE_SAMPLE": np.inf}),
     "log-steps": Switch(free, {"LOG_STEPS_WITHIN": 0.0}),
     "hessian-correction": Switch(free, {"LARGEST_MISS": 0.0}),

@@ -191,7 +191,7 @@ class Problem:
     def final_stop(self) -> Stop:
         """The tolerances of a descent on all the rows."""
         gain, rows = tuning.GAIN, self.sample.size
-        if rows > tuning.LARGE_SAMPLE:
+        if rows > tuning.DEAR_PASS:
             gain = min(tuning.LEAST_GAIN_A_ROW * rows, tuning.EDGE_COST)
         return Stop(gain * self.unit, tuning.EDGE_COST * self.unit, 0.0, tuning.STEPS)
 

@@ -59,8 +59,10 @@ STEPS = 300
 #: How far a run on a small sample may lag, since there a kink can hide a gain for a while.
 SMALL_SAMPLE_LAG = 0.3
 #: From this many rows on, the likelihood is so nearly quadratic that its model shows where a run
-#: ends, to within the lag; and a pass over them is not worth a smaller gain for each row.
-LARGE_SAMPLE, LARGE_SAMPLE_LAG, LEAST_GAIN_A_ROW = 200_000, 0.1, 1e-10
+#: ends, to within the lag.
+LARGE_SAMPLE, LARGE_SAMPLE_LAG = 200_000, 0.1
+#: A pass over more rows than this is not worth a smaller gain for each of them.
+DEAR_PASS, LEAST_GAIN_A_ROW = 50_000, 1e-10
 #: A fit has converged when Newton's model promises less than this.
 CONVERGED = 5e-3
 
