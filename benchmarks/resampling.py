@@ -80,7 +80,7 @@ def tariff_refits(name: str, method: str, seed: int, count: int) -> tuple[float,
     return time.process_time() - started - aside, found.samples.tolist()
 
 
-def tariffs(turns: int = 5, count: int = 8) -> None:
+def tariffs(turns: int = 3, count: int = 10) -> None:
     rows, module = [], "benchmarks.resampling"
     with calling(module, SEARCHING) as then, calling(module) as now:
         for name, method in product(TARIFFS, ("parametric", "rows")):

@@ -32,7 +32,8 @@ def sizes() -> None:
             "none": partial(gb.regression.fit, gb.comgbii, y, X),
             "each row": partial(gb.regression.fit, gb.comgbii, above, X, trunc_lower=deductible),
         }
-        times = dict(zip(fits, in_turns([*fits.values()], 2 if size > 10**6 else 5), strict=True))
+        seconds = in_turns([*fits.values()], 1 if size > 10**6 else 5, time.process_time)
+        times = dict(zip(fits, seconds, strict=True))
         for name, fit in fits.items():
             memory = peak_memory(fit) / X.nbytes
             figures = times[name], times[name] / size * 1e6, memory

@@ -144,7 +144,10 @@ class Chart:
         self.inner_lower = self.lower + margin
         self.inner_upper = self.upper - [_UPPER_MARGIN if i >= 0 else margin for i, _ in self.roles]
         diagonal = np.arange(size)
-        self._slots = diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)
+        self._slots = (
+            diagonal,
+            np.array([0 * diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)]),
+        )
 
     @property
     def has_local_maxima(self) -> bool:
@@ -157,20 +160,17 @@ class Chart:
 
     def box(self, slopes: int = 0, margin: Array | float = 0.0) -> Box:
         """Return the bounds, with free slopes appended, and this margin to the upper faces."""
-        free = np.full(slopes, np.inf)
         inner_upper = np.minimum(self.inner_upper, self.upper - margin)
-        return Box(
-            np.append(self.lower, -free),
-            np.append(self.upper, free),
-            np.append(self.inner_lower, -free),
-            np.append(inner_upper, free),
-        )
+        bounds = np.full((4, self.size + slopes), np.inf)
+        bounds[::2] = -np.inf
+        bounds[:, : self.size] = self.lower, self.upper, self.inner_lower, inner_upper
+        return Box(*bounds)
 
     def quantities(self, z: Array) -> Jet:
         """Return the jet of what each coordinate stands for, or of its log, and last that of 1."""
         real = len(self._widths)
-        rows, firsts, seconds = self._slots
-        value, first, second = np.empty((3, len(z), self.size))
+        rows, slots = self._slots
+        value, first, second = parts = np.empty((3, len(z), self.size))
         value[:, :real] = second[:, :real] = self._widths * np.sinh(z[:, :real])
         first[:, :real] = self._widths * np.cosh(z[:, :real])
         below, above = 1 / np.expm1(z[:, real:]), 1 / np.expm1(self._length - z[:, real:])
@@ -178,8 +178,7 @@ class Chart:
         first[:, real:] = slope = 1 + below + above
         second[:, real:] = (above - below) * slope
         stack = np.zeros((self.size + 1, len(z), 1 + self.size + self.size**2))
-        stack[:-1, :, 0], stack[-1, :, 0] = value.T, 1.0
-        stack[rows, :, firsts], stack[rows, :, seconds] = first.T, second.T
+        stack[rows, :, slots], stack[-1, :, 0] = parts.swapaxes(1, 2), 1.0
         return stack
 
     def at_quantities(self, values: Array) -> Array:

@@ -65,7 +65,10 @@ class Screening:
             return self._round(self.problem.likelihood, z, first)
 
         z = self._round(self._compressed(), z, first)
-        if self.sample.size > tuning.SECOND_ROUND_ROWS:
+        # Equal losses are one term of the likelihood, unless their limits or covariates differ.
+        is_plain = self.sample.observations.complete and not self.sample.slopes
+        terms = len(self.residuals.empirical.values) if is_plain else self.sample.size
+        if terms > tuning.SECOND_ROUND_ROWS:
             z = self._second_round(z)
         if chart.free_level and chart.sides[0].can_kink and not self.sample.slopes:
             z = self._around_kink(z)

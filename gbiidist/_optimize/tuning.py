@@ -6,11 +6,13 @@ each heuristic off in turn. Distances are in the chart's coordinates unless a un
 
 from typing import NamedTuple
 
+import numpy as np
+
 # The trust region
 
 #: A step that gains these shares of what it promised is poor, fair or good, and the radius
 #: changes by the factor for that.
-STEP_RATIOS, RADIUS_FACTORS = (0.2, 0.7), (0.7, 1.0, 2.0)
+STEP_RATIOS, RADIUS_FACTORS = np.array([0.2, 0.7]), np.array([0.7, 1.0, 2.0])
 #: The factor after a step that failed.
 SHRINKAGE = 0.3
 #: About the width of the box, so a larger radius would mean nothing.

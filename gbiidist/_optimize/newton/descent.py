@@ -72,8 +72,9 @@ def minimize(
     _take_last_step(runs, step, stop)
     # A region that has shrunk before undefined points hides how much further the way leads down.
     gain = np.where(undefined, runs.gain / np.minimum(runs.radius, 1), runs.gain)
-    cut_short = (steps == stop.steps) & (gain > stop.gain)
-    gain[cut_short] += runs.gained(min(tuning.PATIENCE, len(runs.history)))[cut_short]
+    if len(runs.history) == stop.steps:
+        cut_short = (steps == stop.steps) & (gain > stop.gain)
+        gain[cut_short] += runs.gained(min(tuning.PATIENCE, stop.steps))[cut_short]
     found = Runs(runs.z, runs.value, runs.gradient, runs.hessian, gain, steps, runs.problem)
     return found.take(kept[np.argsort(runs.value[kept], kind="stable")])
 
@@ -108,7 +109,7 @@ def _try_step(
         gradient, hessian = gradient[better], hessian[better]
     runs.z[moved], runs.value[moved] = z, value
     runs.gradient[moved], runs.hessian[moved] = gradient, hessian
-    factor = np.array(tuning.RADIUS_FACTORS)[np.array(tuning.STEP_RATIOS).searchsorted(ratio)]
+    factor = tuning.RADIUS_FACTORS[tuning.STEP_RATIOS.searchsorted(ratio)]
     runs.radius[moved] = np.minimum(runs.radius[moved] * factor, tuning.LARGEST_RADIUS)
     correction[moved] *= tuning.CORRECTION_MEMORY
 
@@ -141,10 +142,12 @@ def _learn(
 
 def _take_last_step(runs: Progress, step: Array, stop: Stop) -> None:
     """Take without a check the steps so short that the model is exact for them."""
+    exact = (runs.gain <= min(stop.gain, tuning.EXACT_GAIN)) & (runs.radius >= 1)
+    if not exact.any():
+        return
     # Near an upper face the density may have a bound that narrow, which any coordinate can cross.
     narrowest = (runs.box.upper - runs.z).min(axis=1, keepdims=True, initial=1.0)
     room = np.minimum(runs.z - runs.box.lower, narrowest)
-    short = (abs(step) < tuning.EXACT_STEP * room).all(axis=1)
-    exact = short & (runs.gain <= min(stop.gain, tuning.EXACT_GAIN)) & (runs.radius >= 1)
+    exact &= (abs(step) < tuning.EXACT_STEP * room).all(axis=1)
     runs.z[exact] += step[exact]
     runs.value[exact] -= runs.gain[exact]

@@ -34,8 +34,10 @@ def propose(
         low = np.where(logged, below * np.minimum(np.log1p(low / below), 2 * radius), low)
         high = np.where(logged, below * np.minimum(np.log1p(high / below), 2 * radius), high)
 
-    arrived = (pull * distance < worthless) & (distance < tuning.AT_FACE)
-    step = np.where(active & ~arrived, np.where(down, low, high), 0.0)
+    step = np.zeros(z.shape)
+    if active.any():
+        arrived = (pull * distance < worthless) & (distance < tuning.AT_FACE)
+        step = np.where(active & ~arrived, np.where(down, low, high), step)
     step = _complete(step, active, gradient, hessian, low, high, radius, worthless)
     gain = -((gradient + (hessian @ step[..., None])[..., 0] / 2) * step).sum(axis=1)
     return np.where(logged, below * np.expm1(step / below), step) if any_logged else step, gain
