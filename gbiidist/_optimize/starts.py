@@ -198,12 +198,15 @@ def _points(
     return chart.locate(level - chart.centre, tilt, sides)
 
 
+def evenly(count: int, size: int) -> Array:
+    """Return points that fill a unit cube evenly: multiples of square roots of primes, modulo 1."""
+    roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37][:size])
+    return np.outer(np.arange(1, count + 1), roots) % 1
+
+
 def _scattered(chart: Chart) -> Array:
-    """Return points that fill the box evenly: multiples of square roots of primes, modulo 1."""
-    roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: chart.size])
-    shares = 0.02 + 0.96 * (
-        np.outer(np.arange(1, tuning.HELD_SCALE_SCATTER * chart.size + 1), roots) % 1
-    )
+    """Return points that fill the box evenly."""
+    shares = 0.02 + 0.96 * evenly(tuning.HELD_SCALE_SCATTER * chart.size, chart.size)
     tilt = np.array([role == "tilt" for _, role in chart.roles], bool)
     lower, upper = np.maximum(chart.lower, -0.5), np.minimum(chart.upper, np.where(tilt, 0.5, 6))
     return lower + shares * (upper - lower)

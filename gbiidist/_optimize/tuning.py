@@ -222,6 +222,10 @@ SKEWED_PLACES = [
 UNSEEN_PLACES = (1.0, 0.3), (1.0, 0.8)
 #: A restart with a bound: how much steeper that side is, and how far out it lies, in widths.
 SKEW, BOUND_SHIFTS = 30.0, (-2.0, -1.0, -0.3, 0.3, 1.0, 2.0)
+#: Two components of one shape each have so many coordinates, and need no scattered starts.
+SIMPLE_MIXTURE = 5
+#: The scattered starts for each coordinate, and their least width in spreads.
+MIXTURE_SCATTER, NARROWEST_SCATTERED = 5, 0.08
 #: The least share that the other components then start with.
 LEAST_START_SHARE = 0.01
 #: The scan for clusters: its most cells, the clusters of each length, and a window in widths.

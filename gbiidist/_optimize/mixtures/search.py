@@ -93,6 +93,8 @@ class MixtureSearch:
         if seeds:
             self._use_slopes(seeds[0].z)
         points = [starts.cuts(chart, self._residuals.empirical, kinds_of(chart.model, chart.fixed))]
+        if self._has_rivals and chart.size > tuning.SIMPLE_MIXTURE:
+            points.append(starts.scattered(chart, Losses(self._residuals)))
         points += [] if given is None else [given[:, : chart.size]]
         best = self._best_of(points, [(seed.z, seed.vacant) for seed in seeds])
         if given is not None:
@@ -161,12 +163,18 @@ class MixtureSearch:
 
     def _finish(self, candidates: Runs) -> Runs:
         """Descend on all the data from each in turn, until the rest lag one that stayed regular."""
-        problem, best, leading = self.problem, self._none, inf
+        problem, best, leading, finished = self.problem, self._none, inf, 0
         # Each slope that is set free gains about a half, and not the same for each optimum.
         lag = tuning.MIXTURE_LAG * problem.unit * (1 + problem.sample.slopes)
         for z, value in zip(candidates.z, candidates.value, strict=True):
-            if value < leading + lag and (runs := self.resume(z[None])).value[0] < inf:
-                best, leading = self._better(best, runs), min(leading, value)
+            if value > leading + lag or finished == tuning.MIXTURES_KEPT:
+                break
+            if (runs := self.resume(z[None])).value[0] < inf:
+                best, leading, finished = (
+                    self._better(best, runs),
+                    min(leading, value),
+                    finished + 1,
+                )
         return best
 
     def _round(self, z: Array, cells: int) -> tuple[Runs, Array]:

@@ -16,7 +16,7 @@ from gbiidist._likelihood.mixtures.chart import SPIKE_RATIOS, MixtureChart
 from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
-from gbiidist._optimize.starts import Losses
+from gbiidist._optimize.starts import Losses, evenly
 
 #: The number of quantiles that stand for the sample while it is cut.
 _GRID = 200
@@ -47,6 +47,24 @@ def cuts(chart: MixtureChart, losses: Empirical, kinds: Sequence[Hashable]) -> A
     widths = np.hypot(deviations, tuning.CUT_OVERLAP * chart.spread)
     shapes = [_shapes(part, own) for part, own in zip(chart.parts, widths.T, strict=True)]
     return chart.join(levels, shapes, counts / _GRID)
+
+
+def scattered(chart: MixtureChart, losses: Losses) -> Array:
+    """Return starts that spread evenly over the components' places, widths and skews."""
+    count = tuning.MIXTURE_SCATTER * chart.size
+    levels, widths, skews = evenly(count, 3 * len(chart.parts)).reshape(count, 3, -1).swapaxes(0, 1)
+    # One component in turn is as wide as the sample, so that every loss has a density.
+    is_wide = np.arange(count)[:, None] % len(chart.parts) == np.arange(len(chart.parts))
+    widths = np.where(is_wide, 1.0, tuning.NARROWEST_SCATTERED**widths)
+    shapes = [
+        _shapes(
+            part,
+            width * chart.spread,
+            tuning.SKEW ** (2 * skew - 1) if _can_skew(chart, k) else 1.0,
+        )
+        for k, (part, width, skew) in enumerate(zip(chart.parts, widths.T, skews.T, strict=True))
+    ]
+    return chart.join(losses.empirical.quantiles(levels) - chart.centre, shapes, widths)
 
 
 def anywhere(chart: MixtureChart, losses: Losses, z: Array, k: int) -> Array:
@@ -123,9 +141,9 @@ def variations(chart: MixtureChart, z: Array) -> Array:
     def taking_over(z: Array, k: int, other: int) -> Array:
         """Return points in which a component is where another was, with each skew it can have."""
         sides = np.array([0.0, *tuning.BOUND_SHIFTS] if _can_skew(chart, k) else [0.0])
-        place = np.outer([levels[other], widths[other], shares[other]], np.ones_like(sides))
-        place[0] += sides * widths[other]
-        return _with_component(chart, z, k, *place, tuning.SKEW ** -np.sign(sides))
+        width, share = np.full_like(sides, widths[other]), np.full_like(sides, shares[other])
+        skews = tuning.SKEW ** -np.sign(sides)
+        return _with_component(chart, z, k, levels[other] + sides * width, width, share, skews)
 
     points = [smoothed]
     for k in filter(partial(_can_skew, chart), range(len(levels))):
