@@ -59,9 +59,10 @@ def estimate(
     search = search or not starts or any(set(names) - set(start) for start in starts)
     if search and solver == "newton":
         starts += _related_fits(model, observations, fixed, free)
+    residuals = Residuals.for_model(model, observations, fixed)
     if model.mixed:
-        return _of_mixtures(observations).best(model, fixed, starts, search)
-    return _maximise(model, observations, fixed, starts, search, solver)
+        return _of_mixtures(observations, residuals).best(model, fixed, starts, search)
+    return _maximise(model, residuals, fixed, starts, search, solver)
 
 
 def descend_from(
@@ -103,19 +104,25 @@ def check_sample(model: Model, observations: Observations, fixed: Mapping[str, f
 
 def _with_hard_bound(model: Model, observations: Observations, fixed: Params) -> Estimate:
     def maximise(model: Model, held: Params, starts: list[Params]) -> Estimate:
-        return _maximise(model, observations, held, starts, search=not starts)
+        residuals = Residuals.for_model(model, observations, held)
+        return _maximise(model, residuals, held, starts, search=not starts)
 
     with np.errstate(all="ignore"):
         return BoundProblem(model, observations, fixed, maximise).solve()
 
 
-def _of_mixtures(observations: Observations) -> MixtureFits:
+def _of_mixtures(observations: Observations, residuals: Residuals) -> MixtureFits:
     def maximise(
         model: Model, held: Params, starts: list[Params], search: bool, searcher_of: SearcherOf
     ) -> Estimate:
-        return _maximise(model, observations, held, starts, search, searcher_of=searcher_of)
+        return _maximise(model, residuals, held, starts, search, searcher_of=searcher_of)
 
-    return MixtureFits(lambda model, held: estimate(model, observations, fixed=held), maximise)
+    def plain(model: Model, held: Params) -> Estimate:
+        if held:
+            return estimate(model, observations, fixed=held)
+        return _maximise(model, residuals, held, [])
+
+    return MixtureFits(plain, maximise)
 
 
 def _searcher_of(problem: Problem, residuals: Residuals) -> Searcher:
@@ -137,20 +144,20 @@ def _related_fits(
         with suppress(ValueError):
             at_mode = replace(model, join="mode")
             check_fixed(at_mode, observations, fixed)
-            starts.append(_maximise(at_mode, observations, fixed, []).params | {"slope": 0.0})
+            residuals = Residuals.for_model(at_mode, observations, fixed)
+            starts.append(_maximise(at_mode, residuals, fixed, []).params | {"slope": 0.0})
     return starts
 
 
 def _maximise(
     model: Model,
-    observations: Observations,
+    residuals: Residuals,
     fixed: Params,
     starts: list[Params],
     search: bool = True,
     solver: str = "newton",
     searcher_of: SearcherOf = _searcher_of,
 ) -> Estimate:
-    residuals = Residuals.for_model(model, observations, fixed)
     ones, found, steps = dict.fromkeys(model.shapes, 1.0), [], 0
     # Trial points may overflow. They come out as inf or nan, and are rejected for it.
     with np.errstate(all="ignore"):

@@ -201,7 +201,7 @@ def _points(
 def evenly(count: int, size: int) -> Array:
     """Return points that fill a unit cube evenly: multiples of square roots of primes, modulo 1."""
     roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37][:size])
-    return np.outer(np.arange(1, count + 1), roots) % 1
+    return np.outer(np.arange(1.0, count + 1), roots) % 1
 
 
 def _scattered(chart: Chart) -> Array:

@@ -196,6 +196,10 @@ MIXTURE_CELLS, MIXTURE_GAIN, MIXTURE_STEPS = 160, 3e-3, 40
 CELLS_OF_INTERVALS = 240
 #: The optima of the first round that go on, and how far one on fine cells may lag to be finished.
 MIXTURES_KEPT, MIXTURE_LAG = 5, 0.5
+#: On a large sample, how far a run may lag a regular optimum, in errors of the compression.
+GIVING_UP = 2.0
+#: Runs whose shares are this near have one optimum even if their values differ by the second.
+SAME_SHARES, SAME_MIXTURE = 0.005, 0.1
 #: The starts that end as spikes on wide cells and are tried again on fine ones.
 SPIKES_KEPT = 3
 #: A run ends at a spike this many times too narrow. Nearer the bound it may yet come back.

@@ -8,6 +8,7 @@ weights. The Hessian also has the covariance of their gradients under the respon
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class MixtureLikelihood(Likelihood):
             for block in blocks:
                 by_row = [BlockSums(own, block) for own in sums]
                 for mixed in self._mixed(at, slopes, block, tables):
-                    value -= mixed.each.log @ mixed.terms.weight
+                    value -= mixed.log @ mixed.terms.weight
                     counts += mixed.add_to(by_row)
                 for own in by_row:
                     own.close()
@@ -75,7 +76,7 @@ class MixtureLikelihood(Likelihood):
         logs, slope, *by_chart = np.zeros((2 + self.chart.size, len(block.weight)))
         scores = RowScores(self.intercepts(at), slope[None], np.array(by_chart), logs)
         for mixed in self._mixed(at, slopes, block, tables):
-            scores.add(mixed.terms, mixed.each)
+            scores.add(mixed.terms, mixed.each())
         return scores
 
     def _mixed(
@@ -102,7 +103,7 @@ class MixtureLikelihood(Likelihood):
 
 
 class _Mixed:
-    """Terms of one kind under the mixture. `each` has the slopes of a shift of all components."""
+    """Terms of one kind under the mixture."""
 
     def __init__(
         self,
@@ -126,28 +127,31 @@ class _Mixed:
         self._responsibilities = np.exp(stacked - highest)
         total = self._responsibilities.sum(axis=0)
         self._responsibilities /= total
+        self.log = highest + np.log(total)
+
+    def each(self) -> Each:
+        """Return the terms, whose slope is that of a shift of all the components."""
         pairs = zip(self._responsibilities, self._gradients, strict=True)
-        self._shared = [share[:, None] * gradients for share, gradients in pairs]
-        self.each = Each(highest + np.log(total), reduce(np.add, self._shared))
+        return Each(self.log, reduce(np.add, (share[:, None] * own for share, own in pairs)))
 
     def add_to(self, by_row: list[BlockSums]) -> Array:
         """Add them to each component's sums, and return the weight that each has of them."""
-        terms, first, mean = self.terms, by_row[0], self.each.gradients
-        weights = self._responsibilities * terms.weight
+        terms, first, shares = self.terms, by_row[0], self._responsibilities
+        weights = shares * terms.weight
         for part, sums, own in zip(self._parts, by_row, weights, strict=True):
-            part.add_to(
-                sums, replace(terms, weight=own[0] if isinstance(part, ManyIntervals) else own)
-            )
+            one_point = isinstance(part, ManyIntervals)
+            part.add_to(sums, replace(terms, weight=own[0] if one_point else own))
 
-        # The covariance of the gradients is the sum of these products.
-        pairs = [*zip(self._shared, self._gradients, strict=True), (-mean, mean)]
-        covariance = reduce(np.add, ((a * terms.weight) @ b.swapaxes(1, 2) for a, b in pairs))
-        first.sums.covariance += covariance[:, 1:, 1:]
-        if first.block.designs:
-            with_shift = reduce(np.add, (a[:, :1] * b for a, b in pairs))
-            first.add(slice(None), terms, np.insert(with_shift, 0, 0.0, axis=1)[:, None])
-        else:
-            first.sums.by_intercept[:, 0, 1:] += covariance[:, 0]
+        # The covariance of the gradients is a sum over the pairs, in which nothing cancels.
+        for j, k in combinations(range(len(shares)), 2):
+            difference = self._gradients[j] - self._gradients[k]
+            weighted = difference * (weights[j] * shares[k])[:, None]
+            covariance = weighted @ difference.swapaxes(1, 2)
+            first.sums.covariance += covariance[:, 1:, 1:]
+            if first.block.designs:
+                first.rows[:, 0, 1:][..., terms.rows] += weighted * difference[:, :1]
+            else:
+                first.sums.by_intercept[:, 0, 1:] += covariance[:, 0]
         return weights.sum(axis=2)
 
 

@@ -84,9 +84,8 @@ def vanished(optimum: Optimum) -> Mask:
     z, gradient = optimum.z[: chart.size], optimum.gradient[: chart.size]
     # Next to a face the slope times the distance is the number of losses that would be lost.
     losses = abs(gradient) * np.minimum(z - chart.lower, chart.upper - z)
-    at_face = [role in chart.model.weights for _, role in chart.roles] & (
-        (z <= chart.inner_lower) | (z >= chart.inner_upper)
-    )
+    at_face = (z <= chart.inner_lower) | (z >= chart.inner_upper)
+    at_face &= np.array([role in chart.model.weights for _, role in chart.roles], bool)
     return at.vanished[0] & (losses[at_face] < tuning.EDGE_COST * optimum.problem.unit).all()
 
 
@@ -102,25 +101,33 @@ def exact_weights(optimum: Optimum) -> Params:
     return dict(zip(model.weights, weights[1:].tolist(), strict=True))
 
 
-def log_quantiles(optimum: Optimum, log_odds: Array) -> Array:
-    """Return each component's quantiles, measured as its level is."""
-    quantiles = []
-    for form, level in zip(optimum.chart.model.sides, _levels_and_shares(optimum)[0], strict=True):
-        shapes = (np.float64(optimum.params[name]) for name in form.shapes)
-        quantiles.append(level + build(Model((form,)), *shapes).law.quantile(log_odds))
+def log_quantiles(chart: MixtureChart, z: Array, log_odds: Array) -> Array:
+    """Return each component's quantiles at one point, measured as its level is."""
+    at, quantiles = chart.expand(z[None, : chart.size]), []
+    shapes = {**chart.fixed, **{name: jet[0, 0] for name, jet in chart.shapes(at).items()}}
+    for form, component in zip(chart.model.sides, at.components, strict=True):
+        law = build(Model((form,)), *(np.float64(shapes[name]) for name in form.shapes)).law
+        quantiles.append(component.at.level[0, 0] + law.quantile(log_odds))
     return np.array(quantiles)
 
 
-def places_by_median(optimum: Optimum) -> list[int]:
-    """Return the place of each component that puts like ones in order, and the vanished last."""
-    model = optimum.chart.model
-    medians = np.where(vanished(optimum), np.inf, log_quantiles(optimum, np.zeros(1))[:, 0])
-    kinds, places = kinds_of(model, optimum.chart.fixed), list(range(len(medians)))
+def by_median(chart: MixtureChart, z: Array) -> list[int]:
+    """Return the component for each place that puts like ones in order, and the vanished last."""
+    gone = chart.expand(z[None, : chart.size]).vanished[0]
+    medians = np.where(gone, np.inf, log_quantiles(chart, z, np.zeros(1))[:, 0])
+    kinds, order = kinds_of(chart.model, chart.fixed), list(range(len(medians)))
     for kind in set(kinds):
         alike = [k for k, own in enumerate(kinds) if own == kind]
         for place, k in zip(alike, sorted(alike, key=medians.__getitem__), strict=True):
-            places[k] = place
-    return places
+            order[place] = k
+    return order
+
+
+def reordered(chart: MixtureChart, z: Array, order: list[int]) -> Array:
+    """Return a point with its like components in this order, for a chart with its signs in it."""
+    levels, shapes, shares = chart.split(z[None])
+    own = chart.join(levels[:, order], [shapes[k] for k in order], shares[:, order])
+    return np.append(own, z[chart.size :])
 
 
 def _levels_and_shares(optimum: Optimum) -> tuple[Array, Array]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.compress import Residuals
+from gbiidist._likelihood.mixtures.chart import MixtureChart
 from gbiidist._optimize import tuning
-from gbiidist._optimize.mixtures import starts
-from gbiidist._optimize.mixtures.components import Params, carried, places_by_median, smaller_models
+from gbiidist._optimize.mixtures.components import Params, by_median, reordered, smaller_models
 from gbiidist._optimize.mixtures.search import MixtureSearch
 from gbiidist._optimize.newton import Runs
-from gbiidist._optimize.optimum import Estimate, Optimum
+from gbiidist._optimize.optimum import Estimate
 from gbiidist._optimize.problem import Problem
 
 #: The engine's maximum of a model with held values: from starts, with a search or not, and by the
@@ -66,14 +66,12 @@ class MixtureFits:
 
 def in_order(problem: Problem, runs: Runs, residuals: Residuals) -> tuple[Problem, Runs]:
     """Return the same law with like components in the order of their medians."""
-    if not (problem.model.mixed and runs.value[0] < np.inf):
+    if not (isinstance(chart := problem.chart, MixtureChart) and runs.value[0] < np.inf):
         return problem, runs
-    optimum = Optimum(problem, runs)
-    if (places := places_by_median(optimum)) == sorted(places):
+    if (order := by_median(chart, runs.z[0])) == sorted(order):
         return problem, runs
-    signs = tuple(problem.chart.signs[k] for k in np.argsort(places))
-    ordered = Problem(problem.model, problem.fixed, signs, residuals)
-    z = carried(optimum, places, ordered, starts.plain(ordered.chart))[None]
+    ordered = Problem(problem.model, problem.fixed, tuple(chart.signs[k] for k in order), residuals)
+    z = reordered(chart, runs.z[0], order)[None]
     value, gradient, hessian = ordered.likelihood(z)
     if not value[0] < runs.value[0] + tuning.NEGLIGIBLE * problem.unit:
         return problem, runs  # Its weights cannot be stored in that order.

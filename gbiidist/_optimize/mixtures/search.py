@@ -22,7 +22,7 @@ from gbiidist._numerics.arrays import Array, Index, Mask
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import best_run
 from gbiidist._optimize.mixtures import starts
-from gbiidist._optimize.mixtures.components import carried, kinds_of
+from gbiidist._optimize.mixtures.components import by_median, carried, kinds_of, reordered
 from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.optimum import Estimate
 from gbiidist._optimize.problem import Problem
@@ -71,6 +71,8 @@ class MixtureSearch:
         assert isinstance(problem.chart, MixtureChart)
         self.problem, self.chart, self._smaller = problem, problem.chart, smaller
         self._residuals = residuals
+        #: The runs on all the data so far, by the value of their start on the fine cells.
+        self._ends: dict[float, Runs] = {}
         #: Newton steps on all the data, and the best spike that was met.
         self.steps, self.spike = 0, Spike(inf, 0.0)
 
@@ -89,6 +91,8 @@ class MixtureSearch:
 
     def explore(self, given: Array | None = None) -> Runs:
         """Return the best regular run, which is no worse than any fit without one component."""
+        if not self.chart.size:
+            return self.resume(self._with_slopes(np.zeros((1, 0))))
         chart, seeds = self.chart, sorted(self._seeds(), key=lambda seed: seed.value)
         if seeds:
             self._use_slopes(seeds[0].z)
@@ -103,9 +107,8 @@ class MixtureSearch:
             self._use_slopes(z := best.z[0])
             renewed = [(z, k) for k in range(len(chart.parts))]
             before = best.value[0]
-            best = self._better(
-                best, self._best_of([starts.variations(chart, z[: chart.size])], renewed)
-            )
+            variations = starts.variations(chart, z[: chart.size])
+            best = self._better(best, self._best_of([variations], renewed, z))
             if not before - best.value[0] > tuning.RESTART_GAIN * self.problem.unit:
                 break
         return self._not_below(seeds[0], best) if seeds and self._contains_smaller else best
@@ -144,14 +147,17 @@ class MixtureSearch:
         gain = first.value[0] - second.value[0]
         return second if gain > tuning.NEGLIGIBLE * self.problem.unit else first
 
-    def _best_of(self, points: list[Array], renewed: list[tuple[Array, int]]) -> Runs:
+    def _best_of(
+        self, points: list[Array], renewed: list[tuple[Array, int]], rival: Array | None = None
+    ) -> Runs:
         """Search from some points, and from others with one component put anew."""
         chart, problem, losses = self.chart, self.problem, Losses(self._residuals)
         renewed = [(z[: chart.size], k) for z, k in renewed]
         z = np.vstack(points + [starts.anywhere(chart, losses, *each) for each in renewed])
         z = self._with_slopes(z)
         if len(losses.empirical.values) > tuning.MIXTURE_CELLS:
-            regular, spiked = self._round(z, tuning.MIXTURE_CELLS)
+            regular, spiked = self._round(z, tuning.MIXTURE_CELLS, rival)
+            rival = regular.z[0] if len(regular.z) else rival
             # Wide cells make spikes of their own, and hide narrow components.
             z = np.vstack([regular.z[: tuning.MIXTURES_KEPT], spiked])
         for each in renewed:
@@ -159,28 +165,37 @@ class MixtureSearch:
                 chart, losses.empirical, *each, problem.losses, self._has_rivals
             )
             z = np.vstack([z, self._with_slopes(clusters)])
-        return self._finish(self._round(z, FINE)[0]) if len(z) else self._none
+        return self._finish(self._round(z, FINE, rival)[0]) if len(z) else self._none
 
     def _finish(self, candidates: Runs) -> Runs:
         """Descend on all the data from each in turn, until the rest lag one that stayed regular."""
-        problem, best, leading, finished = self.problem, self._none, inf, 0
+        problem, best, to_beat, finished = self.problem, self._none, inf, 0
         # Each slope that is set free gains about a half, and not the same for each optimum.
         lag = tuning.MIXTURE_LAG * problem.unit * (1 + problem.sample.slopes)
         for z, value in zip(candidates.z, candidates.value, strict=True):
-            if value > leading + lag or finished == tuning.MIXTURES_KEPT:
+            if value > to_beat + lag or finished == tuning.MIXTURES_KEPT:
                 break
-            if (runs := self.resume(z[None])).value[0] < inf:
-                best, leading, finished = (
-                    self._better(best, runs),
-                    min(leading, value),
-                    finished + 1,
-                )
+            if (runs := self._finished(z, value)).value[0] < inf:
+                best, finished = self._better(best, runs), finished + 1
+                to_beat = min(to_beat, max(value, runs.value[0]))
         return best
 
-    def _round(self, z: Array, cells: int) -> tuple[Runs, Array]:
+    def _finished(self, z: Array, value: float) -> Runs:
+        """Return where an optimum of the fine cells leads. A restart often finds one again."""
+        for known, runs in self._ends.items():
+            if abs(known - value) < tuning.SAME_OPTIMUM * self.problem.unit:
+                return runs
+        # Putting the components in order afterwards would take one more pass.
+        order = by_median(self.chart, z)
+        if order != sorted(order) and len(set(self.chart.signs)) == 1:
+            z = reordered(self.chart, z, order)
+        return self._ends.setdefault(value, self.resume(z[None]))
+
+    def _round(self, z: Array, cells: int, rival: Array | None) -> tuple[Runs, Array]:
         """Return the distinct regular ends on so many cells, and the starts of the best spikes.
 
         A regression with no more rows than cells descends on its rows, where the slopes move too.
+        On a large sample, runs that will not reach a regular `rival` are given up.
         """
         problem, sample, size = self.problem, self.problem.sample, self.chart.size
         if sample.slopes and sample.size <= cells and sample.observations.complete:
@@ -196,13 +211,24 @@ class MixtureSearch:
         error = problem.compression_error if cells < FINE else problem.unit
         gain, margin = tuning.MIXTURE_GAIN * error, kink_margin(sample.size)
         z = z.clip(None, self.chart.box(sample.slopes, margin * self.chart.kinks).inner_upper)
-        stop = Stop(gain, gain, inf, tuning.MIXTURE_STEPS)
+        stop = Stop(gain, gain, tuning.GIVING_UP * error, tuning.MIXTURE_STEPS)
+        if rival is not None and sample.size > tuning.SMALL_SAMPLE:
+            stop = replace(stop, to_beat=likelihood(rival[None, :size])[0][0])
         runs = descend(likelihood, z[:, :size], stop, margin, np.arange(len(z)))
         runs = runs._replace(z=np.hstack([runs.z, z[runs.problem, size:]]))
         spikes = self._are_spikes(runs)
-        regular = runs.take(~spikes & (runs.value < inf))
-        differs = np.diff(regular.value, prepend=-inf) > tuning.SAME_OPTIMUM * error
-        return regular.take(differs), z[runs.problem[spikes][: tuning.SPIKES_KEPT]]
+        regular = self._distinct(runs.take(~spikes & (runs.value < inf)), error)
+        return regular, z[runs.problem[spikes][: tuning.SPIKES_KEPT]]
+
+    def _distinct(self, runs: Runs, error: float) -> Runs:
+        """Leave out each run that is nearly as low as a better one, and has nearly its shares."""
+        if not len(runs.z):
+            return runs
+        shares = np.sort(self.chart.split(runs.z)[2])
+        alike = abs(shares[:, None] - shares).max(axis=2) < tuning.SAME_SHARES
+        gaps = runs.value[:, None] - runs.value
+        same = gaps < np.where(alike, tuning.SAME_MIXTURE, tuning.SAME_OPTIMUM) * error
+        return runs.take(~np.tril(same, -1).any(axis=1))
 
     @property
     def _none(self) -> Runs:
@@ -228,4 +254,4 @@ class MixtureSearch:
     def _use_slopes(self, z: Array) -> None:
         """Screen from now on the residuals of this point's slopes."""
         if len(slopes := z[self.chart.size :] * self.chart.spread):
-            self._residuals = Residuals(self._residuals.sample, slopes)
+            self._residuals, self._ends = Residuals(self._residuals.sample, slopes), {}

@@ -31,6 +31,8 @@ class Stop:
     steps: int
     #: The steps whose progress shows what a run can be expected to gain.
     recent: int = tuning.RECENT_STEPS
+    #: A value that is known to be reached elsewhere, which a run may lag as it may the best one.
+    to_beat: float = np.inf
 
 
 @dataclass
@@ -89,7 +91,7 @@ def outrun(runs: Progress, stop: Stop) -> Mask:
     """The leader is further ahead than the run can be expected to gain."""
     if len(runs.value) == 1 or len(runs.history) < stop.recent:
         return runs.none
-    excess = runs.value - runs.value[runs.leaders()] - stop.lag
+    excess = runs.value - np.minimum(runs.value[runs.leaders()], stop.to_beat) - stop.lag
     excess -= tuning.OPTIMISM * (runs.gained(stop.recent) + runs.gain)
     if not (excess >= 0).any():
         return runs.none
