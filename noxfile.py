@@ -18,6 +18,7 @@ BENCHMARKS = [
     "coverage",
     "atoms",
     "fitting",
+    "mixtures",
     "scaling",
     "resampling",
     "release",

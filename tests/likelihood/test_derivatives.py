@@ -23,6 +23,7 @@ PAIRS = [
 # A hard bound has no derivatives.
 FAMILIES = [getattr(gb, name) for name, form in FORMS.items() if not form.bounded]
 FAMILIES += [gb.composite(*pair) for pair in PAIRS]
+MIXTURES = [gb.mixture("burr12", "lognorm"), gb.mixture("logt", "gamma", "expon")]
 
 
 def every_kind_of_row(size, covariates):
@@ -48,6 +49,7 @@ def somewhere(family, rows, fixed=None):
     problem = Problem(model, fixed, (1.0,) * len(model.sides), residuals)
     rng = np.random.default_rng(1)
     z = [rng.uniform(1, 2.5) if side >= 0 else -0.1 for side, _ in problem.chart.roles]
+    z = np.where([role in model.weights for _, role in problem.chart.roles], 4.0, z)
     return problem, np.append(z, rng.normal(size=problem.sample.slopes) / 10)
 
 
@@ -57,7 +59,7 @@ def _trial_points_may_overflow():
         yield
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+@pytest.mark.parametrize("family", FAMILIES + MIXTURES, ids=lambda family: family.name)
 @pytest.mark.parametrize(
     ("covariates", "fixed"), [(0, {}), (2, {}), (2, {"x0": 0.3})], ids=["few", "table", "anchored"]
 )

@@ -152,7 +152,7 @@ class MixtureSearch:
     ) -> Runs:
         """Search from some points, and from others with one component put anew."""
         chart, problem, losses = self.chart, self.problem, Losses(self._residuals)
-        renewed = [(z[: chart.size], k) for z, k in renewed]
+        renewed, is_restart = [(z[: chart.size], k) for z, k in renewed], rival is not None
         z = np.vstack(points + [starts.anywhere(chart, losses, *each) for each in renewed])
         z = self._with_slopes(z)
         if len(losses.empirical.values) > tuning.MIXTURE_CELLS:
@@ -160,7 +160,8 @@ class MixtureSearch:
             rival = regular.z[0] if len(regular.z) else rival
             # Wide cells make spikes of their own, and hide narrow components.
             z = np.vstack([regular.z[: tuning.MIXTURES_KEPT], spiked])
-        for each in renewed:
+        # Where the rows are very many, a restart finds no cluster that the first search missed.
+        for each in [] if is_restart and problem.sample.size > tuning.LARGE_SAMPLE else renewed:
             clusters = starts.at_clusters(
                 chart, losses.empirical, *each, problem.losses, self._has_rivals
             )
