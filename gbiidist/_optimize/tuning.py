@@ -194,6 +194,8 @@ BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
 MIXTURE_CELLS, MIXTURE_GAIN, MIXTURE_STEPS = 160, 3e-3, 40
 #: The fine cells where many rows have limits of their own, which would take a table a point.
 CELLS_OF_INTERVALS = 240
+#: From the optimum on so many cells, a large sample seldom needs a step on all its rows.
+FINEST_CELLS = 12_000
 #: The optima of the first round that go on, and how far one on fine cells may lag to be finished.
 MIXTURES_KEPT, MIXTURE_LAG = 5, 0.5
 #: On a large sample, how far a run may lag a regular optimum, in errors of the compression.

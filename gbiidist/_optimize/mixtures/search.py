@@ -186,6 +186,11 @@ class MixtureSearch:
         for known, runs in self._ends.items():
             if abs(known - value) < tuning.SAME_OPTIMUM * self.problem.unit:
                 return runs
+        sample = self.problem.sample
+        if sample.size > tuning.LARGE_SAMPLE and sample.observations.complete and not sample.slopes:
+            block = self._residuals.compressed(tuning.FINEST_CELLS, self.chart.centre)
+            finest = Halting(self.problem, [block], block.size, tuning.FINE_ORDER)
+            z = descend(finest, z[None], self.problem.final_stop, kink_margin(sample.size)).z[0]
         # Putting the components in order afterwards would take one more pass.
         order = by_median(self.chart, z)
         if order != sorted(order) and len(set(self.chart.signs)) == 1:
