@@ -1,9 +1,10 @@
-"""The price of two layers from a sample, against their price in the whole population.
+"""The prices of layers and deductibles from a sample, against those in the whole population.
 
-``python -m benchmarks.trials.layers`` runs the reporting half and the simulations; ``real`` or
-``simulated`` as an argument runs one. ``real("choosing")`` prints the table of the other half.
+``python -m benchmarks.trials.layers`` writes the manual's tables, and ``real``, ``simulated``,
+``whole`` or ``speed`` as an argument some of them. ``real("choosing")`` prints the other half.
 """
 
+import time
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -18,7 +19,11 @@ from benchmarks.trials import populations
 from benchmarks.trials.populations import Population, Sources
 
 SIZES = 200, 1000
-HEADERS = [f"{layer}, {size:,}" for layer in ("working", "high") for size in SIZES]
+HEADERS = [f"{layer}, {size:,}" for layer in ("working", "high", "25%", "50%") for size in SIZES]
+#: The columns of the two layers and of the two deductibles.
+LAYERS, DEDUCTIBLES = slice(4), slice(4, None)
+#: Claims with several modes, or with many losses at a few usual amounts.
+MANY_MODES = "fremtpl2sev", "bemtpl97", "cplm"
 #: The samples of each size from a source of each kind. There are half as many sources of claims.
 SAMPLES = {"claims": 24, "money columns": 12, "simulated": 18}
 #: A default comparison takes the longest, so it gets only the first of them.
@@ -44,13 +49,13 @@ class Quote(NamedTuple):
 
 
 def burning_cost(population: Population, y: np.ndarray) -> Quote:
-    parts = populations.in_layers(y, population.bounds) / population.prices
+    parts = population.layers.parts(y) / population.prices
     price, reach = parts.mean(axis=0), stats.norm.isf(ALPHA / 2) * stats.sem(parts)
     return Quote(price, np.maximum(price - reach, 0), price + reach)
 
 
 def quote_of(model: Any, population: Population) -> Quote:
-    options = {"which": population.layer_means, "trunc_lower": population.trunc_lower}
+    options = {"which": population.layers.means, "trunc_lower": population.trunc_lower}
     figures = model.predict(**options), *model.predict_conf_int(alpha=ALPHA, **options)
     return Quote(*(figure / population.prices for figure in figures))
 
@@ -113,15 +118,17 @@ def real(half: str = "reporting") -> None:
     rows.append([over, "``recommended``", *ratios(single[0], beside[0])])
     rows += [["coverage", name, *cells(found[1], ".0%")] for name, found in methods.items()]
     rows += [["interval score", name, *cells(found[2], ".2f")] for name, found in methods.items()]
-    text = table(["Measure", "price", *HEADERS], rows)
-    text += (
+    note = (
         f"\nEach column rests on {ours.shape[1]} samples from {sum(map(len, kinds.values()))} "
         f"sources, and for ``recommended`` on {single.shape[1]} of them.\n"
     )
-    if half == "reporting":
-        report("trial_layers", text)
-    else:
-        print(text)
+    for name, part, ending in ("layers", LAYERS, note), ("deductibles", DEDUCTIBLES, ""):
+        chosen = [[*row[:2], *row[2:][part]] for row in rows]
+        text = table(["Measure", "price", *HEADERS[part]], chosen) + ending
+        if half == "reporting":
+            report(f"trial_{name}", text)
+        else:
+            print(text)
 
 
 def simulated() -> None:
@@ -129,13 +136,39 @@ def simulated() -> None:
     methods = {"burning cost": burning_cost, "``average``": average, "true family": true_family}
     for law, columns in populations.simulated().items():
         for name, method in methods.items():
-            errors, covered, _ = scores(method, {law: columns}, count)
+            errors, covered, _ = scores(method, {law: columns}, count)[..., LAYERS]
             rows.append([f"``{law}``", name, *cells(errors, ".3f"), f"{covered.mean():.0%}"])
-    text = table(["Losses", "price", *HEADERS, "coverage"], rows)
+    text = table(["Losses", "price", *HEADERS[LAYERS], "coverage"], rows)
     report("trial_layers_simulated", f"{text}\nEach error rests on {count} samples.\n")
+
+
+def whole() -> None:
+    """Set the savings by an average of a whole data set beside the data's own."""
+    rows = []
+    for name in MANY_MODES:
+        population = Population.of_losses(y := populations.losses(name))
+        errors = stats.sem(population.layers.parts(y)) / population.prices
+        rows.append([name, "standard error", *(f"{error:.1%}" for error in errors)])
+        for label, atoms in {"default": None, '``atoms="auto"``': "auto"}.items():
+            law = gb.average(y, atoms=atoms, progress=False).distribution()
+            excess = population.layers.means(law) / population.prices - 1
+            rows.append([name, label, *(f"{each:+.1%}" for each in excess)])
+    report("trial_whole", table(["Data", "options", "working", "high", "25%", "50%"], rows))
+
+
+def speed() -> None:
+    works, sources = (gb.compare, gb.average), populations.claims("reporting")
+    seconds = np.zeros(len(works))
+    for count, (population, y) in enumerate(samples(sources, SIZES[-1], 2), 1):
+        for at, work in enumerate(works):
+            start = time.process_time()
+            work(y, trunc_lower=population.trunc_lower, progress=False)
+            seconds[at] += (time.process_time() - start - seconds[at]) / count
+    row = [f"{SIZES[-1]:,}", *(f"{s:.1f} s" for s in seconds), f"{seconds[1] / seconds[0]:.2f}"]
+    report("trial_speed", table(["Losses", "``compare``", "``average``", "ratio"], [row]))
 
 
 if __name__ == "__main__":
     # A fit's doubts about itself are what the trial measures.
     warnings.simplefilter("ignore", UserWarning)
-    run_parts(real, simulated)
+    run_parts(real, simulated, whole, speed)

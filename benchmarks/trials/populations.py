@@ -8,6 +8,7 @@ reported. Neither step looks at a fit.
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from benchmarks.common import read
 
 #: The levels that bound the working layer and the high one.
 LEVELS = np.array([0.9, 0.99, 0.999])
+#: The levels of the deductibles whose savings are priced.
+DEDUCTIBLES = np.array([0.25, 0.5])
 #: A column needs more positive values than this to stand for a population.
 LEAST_LOSSES = 2000
 #: Each shared data set of that size, with its column of losses and its truncation point.
@@ -43,45 +46,59 @@ LAWS = {
 }
 
 
+class Layers(NamedTuple):
+    attachments: np.ndarray
+    widths: np.ndarray
+
+    @classmethod
+    def at(cls, quantile: Callable[[np.ndarray], np.ndarray]) -> "Layers":
+        bounds, deductibles = quantile(LEVELS), quantile(DEDUCTIBLES)
+        return cls(np.append(bounds[:-1], 0 * deductibles), np.append(np.diff(bounds), deductibles))
+
+    def parts(self, y: np.ndarray) -> np.ndarray:
+        """Return each loss's part in each layer."""
+        return np.clip(y[:, None] - self.attachments, 0, self.widths)
+
+    def means(self, law: Any) -> np.ndarray:
+        return law.layer_mean(self.attachments, self.widths)
+
+
 class Population(NamedTuple):
-    """What can be drawn from, the bounds of its two layers, and their true prices."""
+    """What can be drawn from, its layers, and their true prices.
+
+    The layers are the working one, the high one, and what each deductible saves.
+    """
 
     draw: Callable[[int, np.random.Generator], np.ndarray]
-    bounds: np.ndarray
+    layers: Layers
     prices: np.ndarray
     trunc_lower: float | None = None
     family: Any = None
 
     @classmethod
     def of_losses(cls, y: np.ndarray, trunc_lower: float | None = None) -> "Population":
-        bounds = np.quantile(y, LEVELS)
-        prices = in_layers(y, bounds).mean(axis=0)
-        return cls(lambda size, rng: rng.choice(y, size), bounds, prices, trunc_lower)
+        layers = Layers.at(partial(np.quantile, y))
+        prices = layers.parts(y).mean(axis=0)
+        return cls(lambda size, rng: rng.choice(y, size), layers, prices, trunc_lower)
 
     @classmethod
     def of_law(cls, law: Any) -> "Population":
-        bounds = law.ppf(LEVELS)
-        prices = law.layer_mean(bounds[:-1], np.diff(bounds))
-        return cls(lambda size, rng: law.rvs(size, rng), bounds, prices, family=law.dist)
-
-    def layer_means(self, law: Any) -> np.ndarray:
-        return law.layer_mean(self.bounds[:-1], np.diff(self.bounds))
+        layers = Layers.at(law.ppf)
+        return cls(lambda size, rng: law.rvs(size, rng), layers, layers.means(law), family=law.dist)
 
 
 Sources = dict[str, list[Population]]
 
 
-def in_layers(y: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Return each loss's part in each layer."""
-    return np.clip(y[:, None] - bounds[:-1], 0, np.diff(bounds))
+def losses(name: str) -> np.ndarray:
+    y = read(name)[CLAIMS[name][0]].to_numpy(float)
+    return y[y > 0]
 
 
 def claims(half: str) -> Sources:
     sources = {}
     for name in _dealt(CLAIMS, half):
-        column, trunc_lower = CLAIMS[name]
-        y = read(name)[column].to_numpy(float)
-        sources[name] = [Population.of_losses(y[y > 0], trunc_lower)]
+        sources[name] = [Population.of_losses(losses(name), CLAIMS[name][1])]
     return sources
 
 

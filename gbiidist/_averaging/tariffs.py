@@ -2,20 +2,28 @@
 
 No regression is true, and the one with the best likelihood can price a class badly. Members that
 err in different ways price better together than any of them alone. So they are few and unlike, a
-lead in likelihood counts for little, and half of the weight goes by how well each prices the rows.
+lead in likelihood counts for little, and the weights are balanced to price the rows well.
 The constants come from the choosing half of ``benchmarks.trials.tariffs``.
 """
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.special import softmax
 
+from gbiidist._averaging.balance import balanced
 from gbiidist._averaging.stretches import with_stretches
-from gbiidist._averaging.weights import scores_of_large_losses
+from gbiidist._averaging.weights import (
+    LEAST_WEIGHT,
+    scores_of_large_losses,
+    without_slight,
+    without_wild_means,
+)
 from gbiidist._data.frequencies import counted, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._families.family import Family
+from gbiidist._families.hooks import model_of
 from gbiidist._numerics.arrays import Array
 from gbiidist._results.effects.marginal import marginal_criterion
 from gbiidist._results.evidence import design_effect
@@ -27,6 +35,7 @@ from gbiidist._workflow.request import Request
 
 #: The families for each set of predictors beside the scale. The gamma's mean is the GLM's. The
 #: light tails get no ``tail``: on heavy losses it runs away, and the fit does not converge.
+#: Mixtures price no better here.
 _MEMBERS = {
     (): ("gamma", "lognorm", "gbii"),
     ("spread",): ("weibull_min", "gengamma"),
@@ -35,16 +44,12 @@ _MEMBERS = {
 #: A difference in AIC is divided by this times the root of the number of losses, as its noise
 #: grows. A wrong family still loses all its weight in the end.
 _AIC_TEMPERATURE = 6.0
-#: The same for a difference in the prices' scaled deviance, which is far smaller.
-_DEVIANCE_TEMPERATURE = 10.0
 #: On the largest losses a fit may lag the best by the first log-likelihood, as a true one does by
-#: chance. Beyond that, each lag of the second divides its weight by e.
-_CHANCE_LAG, _TAIL_TEMPERATURE = 2.0, 2.0
-#: A fit with less weight is left out. The lognormal keeps this much, so that no new loss has a
-#: log density more than 7 below its own, wherever the other members have put a bound.
-_LEAST_WEIGHT = 1e-3
-#: The data speak against a mean if fits with this weight lack one for this share of their rows.
-_TELLING_WEIGHT, _TELLING_ROWS = 0.25, 0.1
+#: chance. Beyond that, each lag of the second divides its weight by e. The third is the most that
+#: counts, so that a fit which alone prices the rows well can win its weight back.
+_CHANCE_LAG, _TAIL_TEMPERATURE, _MOST_LAG = 2.0, 2.0, 10.0
+#: How firmly the weights resist the balance. With less, light tails win theirs back by chance.
+_STIFFNESS = 3.0
 
 
 def has_covariates(rows: Observations) -> bool:
@@ -56,7 +61,7 @@ def tariff_members(
 ) -> list[tuple[Request, Family]]:
     """Return each family with its predictors. Families that the user named get every set.
 
-    Every member keeps a spread or a tail that is among the `given` options as it is.
+    A mixture gets none. Every member keeps a spread or a tail that is among the `given` options.
     """
     requests: dict[tuple[str, ...], Request] = {}
     jobs = {}
@@ -65,7 +70,8 @@ def tariff_members(
         if added not in requests:
             requests[added] = with_stretches(request, added)
         for family in families or map(as_family, defaults):
-            jobs[tuple(requests[added].dataset.predictors), family.name] = requests[added], family
+            own = request if model_of(family).mixed else requests[added]
+            jobs[tuple(own.dataset.predictors), family.name] = own, family
     return list(jobs.values())
 
 
@@ -75,50 +81,31 @@ def tariff_weights(fits: Sequence[Fit]) -> Array:
     leader = int(np.argmin(criteria))
     best = fits[leader]
     inflation = design_effect(best)
-    logs = -np.array(
-        [
-            criteria / (_AIC_TEMPERATURE * np.sqrt(best.rest.nobs * inflation)),
-            _deviances(fits, best) / (_DEVIANCE_TEMPERATURE * inflation),
-        ]
-    )
-    lacking = np.array([_share_without_mean(fit) for fit in fits])
-    # One fit's extrapolation to a few rows must not take their mean from the whole average.
-    against_mean, with_mean = np.array([lacking > _TELLING_ROWS, lacking == 0]) @ softmax(logs[0])
-    if against_mean < _TELLING_WEIGHT <= with_mean:
-        logs[:, lacking > 0] = -np.inf
-    weights = softmax(logs, axis=1).mean(axis=0)
-    # A wrong tail hardly shows in capped prices, and would bias every high layer.
     with np.errstate(all="ignore"):
+        logs = -criteria / (_AIC_TEMPERATURE * np.sqrt(best.rest.nobs * inflation))
+        # A wrong tail hardly shows in capped prices, and would bias every high layer.
         scores = next(scores_of_large_losses(fits, leader, inflation), np.zeros(len(fits)))
-    if np.isfinite(highest := scores[weights > 0].max()):
-        lags = (highest - scores) / inflation
-        weights *= np.exp(-np.maximum(lags - _CHANCE_LAG, 0.0) / _TAIL_TEMPERATURE)
-        weights /= weights.sum()
-    is_lognormal = np.array([fit.family.name == "lognorm" for fit in fits])
-    slight = weights < _LEAST_WEIGHT
-    weights[slight] = _LEAST_WEIGHT * is_lognormal[slight]
+        lags = np.clip((scores.max() - scores) / inflation, _CHANCE_LAG, _MOST_LAG)
+        weights = without_wild_means(fits, softmax(logs - lags / _TAIL_TEMPERATURE))
+        prices = _capped_losses(fits, weights, best, inflation)
+        weights = without_slight(balanced(weights, *prices, _STIFFNESS))
+    # No new loss then has a log density more than 7 below the lognormal's, wherever the other
+    # members have put a bound.
+    weights[(weights == 0) & [fit.family.name == "lognorm" for fit in fits]] = LEAST_WEIGHT
     return weights / weights.sum()
 
 
-def _deviances(fits: Sequence[Fit], best: Fit) -> Array:
-    """Return the scaled Gamma deviance of each fit's prices of capped losses, up to a constant.
+def _capped_losses(
+    fits: Sequence[Fit], weights: Array, best: Fit, inflation: float
+) -> tuple[Array, Array, Array]:
+    """Return the prices of the capped losses by the fits with weight, the losses and precisions.
 
-    It is what a GLM minimises, and asks only that the price be right, whatever the law. The best
-    fit says what a censored loss comes to.
+    Their deviance is what a Gamma GLM minimises. The best fit says what a censored loss comes to.
     """
     rows = counted(best.rows)
-    limit, weights = high_loss(rows), weights_of(rows)
-    laws = (fit.distribution(counted(fit.rows)) for fit in fits)
-    prices = np.array([np.broadcast_to(law.limited_moment(limit), len(weights)) for law in laws])
-    with np.errstate(all="ignore"):
-        ratios = limited_by_row(best, rows, limit) / prices
-        dispersion = np.fmin.reduce((ratios - 1) ** 2 @ weights) / weights.sum()
-        deviances = 2 * (ratios + np.log(prices / limit)) @ weights / dispersion
-    is_finite = np.isfinite(deviances)
-    return np.where(is_finite, deviances, np.inf) if is_finite.any() else np.zeros(len(fits))
-
-
-def _share_without_mean(fit: Fit) -> float:
-    rows = counted(fit.rows)
-    lacking = np.broadcast_to(fit.tail_indices(rows) <= 1, len(rows.y))
-    return float(np.average(lacking, weights=weights_of(rows)))
+    limit, counts = high_loss(rows), weights_of(rows)
+    laws = (fit.distribution(counted(fit.rows)) for fit in compress(fits, weights))
+    prices = np.array([np.broadcast_to(law.limited_moment(limit), len(counts)) for law in laws])
+    actual = limited_by_row(best, rows, limit)
+    dispersion = np.fmin.reduce((actual / prices - 1) ** 2 @ counts) / counts.sum()
+    return prices, actual, counts / (dispersion * inflation)

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from gbiidist._atoms.choice import listed
 from gbiidist._averaging.record import Average
 from gbiidist._averaging.weights import recorded_mean
 from gbiidist._data.frequencies import counted, widest_range
@@ -16,7 +15,7 @@ from gbiidist._results.fit import Fit
 from gbiidist._results.intervals import critical_value
 from gbiidist._results.tails.report import tail_check
 from gbiidist._results.text.reports import Column, magnitude, money
-from gbiidist._results.text.weights import weight_notes
+from gbiidist._results.text.weights import notes_on_rows
 
 #: The members disagree if, of those with the second number of weight or more, one has a mean this
 #: many times another's.
@@ -55,13 +54,10 @@ def notes(average: Average, means: Array) -> Iterator[str]:
         yield "The average passes the tail check."
     else:
         yield f"The average fails the tail check: {check.reason}. See tail_check() before pricing."
-    yield from (*check.cautions, *average.unseen_notes, *weight_notes(average.dataset))
+    yield from (*check.cautions, *average.unseen_notes)
     if widest_range(average.rows) != WHOLE:
         yield "The weights are those of a recorded loss, so pass the truncation range to predict."
-    if average.dataset.atoms:
-        yield f"Every member has atoms at {listed(average.dataset.atoms)}."
-    if average.dataset.dropped:
-        yield f"Rows left out for missing values: {average.dataset.dropped:,}"
+    yield from notes_on_rows(average.dataset, "member")
 
 
 def _on_the_mean(average: Average, means: Array) -> Iterator[str]:

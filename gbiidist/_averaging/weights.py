@@ -2,33 +2,50 @@
 
 The likelihood is decided by the many small losses, and a price by the few large ones. So the fits
 are weighed several times: on all the losses, and on ever fewer of the largest, with the rest only
-counted, as if censored. The weights are the mean of these. The constants come from the choosing
-half of ``benchmarks.trials.layers``, where their neighbours do nearly as well.
+counted, as if censored. The mean of these weights is then balanced against the layers in which the
+data speak for themselves. The constants come from the choosing half of
+``benchmarks.trials.layers``, where their neighbours do nearly as well.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
+from gbiidist._averaging.balance import balanced
 from gbiidist._data.frequencies import counted, is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.evidence import design_effect, log_likelihoods
 from gbiidist._results.fit import Fit
+from gbiidist._results.tails.recorded import limited_by_row
 
 #: The shares of the largest losses that the fits are weighed on, if they come to so many losses.
-_SHARES, _LEAST_LOSSES = (0.2, 0.05, 0.01), 2
+_SHARES, _LEAST_LOSSES = (0.1, 0.05, 0.02, 0.01), 2
 #: The log-likelihood that a parameter costs. It is half of Akaike's, which starves the splices.
 _CHARGE = 0.5
-#: The data favour a tail without a mean if such fits have this much of the weight.
-_TELLING_WEIGHT = 1 / 3
+#: No family is true, so a lead in log-likelihood is divided by this.
+_TEMPERATURE = 2.0
+#: The shares of the losses that exceed the bounds of the layers to be balanced, and the fewest
+#: losses that tell the errors of those layers.
+_LAYERS, _LEAST_BALANCED = (0.75, 0.5, 0.1, 0.01), 100
+#: A relative error that matters in no layer. Without it the lowest would decide a large sample.
+_IMMATERIAL = 0.005
+#: The likelihood judges the tail better than the few losses there. So the price of the layer from
+#: the highest bound to so many times the largest loss is held, to within this share.
+_REACH, _TAIL_LEEWAY = 2.0, 0.1
+#: How firmly the weights resist the balance.
+_STIFFNESS = 0.3
+#: The data speak against a mean if fits with this weight lack one for this share of their rows.
+_TELLING_WEIGHT, _TELLING_ROWS = 1 / 3, 0.1
 #: If they do not, a fit is left out whose mean is over so many times the median of the fits' means.
 _WILD = 3.0
 #: A fit with less weight than this moves no price, and is left out.
-_LEAST_WEIGHT = 1e-3
+LEAST_WEIGHT = 1e-3
 
 
 def weights_of_fits(fits: Sequence[Fit]) -> Array:
@@ -39,17 +56,74 @@ def weights_of_fits(fits: Sequence[Fit]) -> Array:
     inflation = design_effect(fits[best])
     with np.errstate(all="ignore"):
         scores = np.array([whole, *scores_of_large_losses(fits, best, inflation)])
-        weights = softmax(scores / inflation - charges, axis=1).mean(axis=0)
-        weights[weights < _LEAST_WEIGHT] = 0.0
-        weights[_has_wild_mean(fits, weights)] = 0.0
-    return weights / weights.sum()
+        weights = softmax((scores / inflation - charges) / _TEMPERATURE, axis=1).mean(axis=0)
+        weights = without_wild_means(fits, without_slight(weights))
+        if _weights_of_losses(fits[best].rows).sum() < _LEAST_BALANCED * inflation:
+            return weights
+        layers = _layers(fits, weights, fits[best], inflation)
+        return without_slight(balanced(weights, *layers, _STIFFNESS))
+
+
+def without_slight(weights: Array) -> Array:
+    kept = np.where(weights < LEAST_WEIGHT, 0.0, weights)
+    return kept / kept.sum()
+
+
+def without_wild_means(fits: Sequence[Fit], weights: Array) -> Array:
+    """Leave out the fits that would decide the average's mean from a slight weight or a few rows.
+
+    They stay if the data speak against a mean, or if the fits that have one are few.
+    """
+    lacking = np.array([_share_without_mean(fit) for fit in fits])
+    against_mean, with_mean = np.array([lacking > _TELLING_ROWS, lacking == 0]) @ weights
+    if not against_mean < _TELLING_WEIGHT <= with_mean:
+        return weights
+    means = np.full(len(fits), np.inf)
+    for at in np.flatnonzero((weights > 0) & (lacking == 0)):
+        means[at] = recorded_mean(fits[at])
+    order = np.argsort(means)
+    median = means[order[np.searchsorted(np.cumsum(weights[order]), 0.5)]]
+    kept = weights * ((lacking == 0) & (means <= _WILD * median))
+    return kept / kept.sum()
+
+
+def _share_without_mean(fit: Fit) -> float:
+    rows = counted(fit.rows)
+    return _over_rows(fit.tail_indices(rows) <= 1, rows)
 
 
 def recorded_mean(fit: Fit) -> float:
     """Return the mean of a recorded loss, over the fitted rows."""
     rows = counted(fit.rows)
-    own = np.broadcast_to(fit.distribution(rows).mean(), len(rows.y))
-    return float(np.average(own, weights=weights_of(rows)))
+    return _over_rows(fit.distribution(rows).mean(), rows)
+
+
+def _over_rows(values: Any, rows: Observations) -> float:
+    return float(np.average(np.broadcast_to(values, len(rows.y)), weights=weights_of(rows)))
+
+
+def _layers(
+    fits: Sequence[Fit], weights: Array, best: Fit, inflation: float
+) -> tuple[Array, Array, Array]:
+    """Return the prices of some layers by the fits with weight, their targets and precisions.
+
+    The best fit says what a censored loss comes to.
+    """
+    rows = counted(best.rows)
+    bounds = np.unique(_thresholds(rows, _LAYERS, inflation))
+    limited = []
+    for fit in compress(fits, weights):
+        law = fit.distribution(counted(fit.rows))
+        caps = (*bounds, _REACH * rows.y.max())
+        limited.append([_over_rows(law.limited_moment(cap), rows) for cap in caps])
+    prices = np.maximum(np.diff(limited, prepend=0.0), 0.0)
+
+    capped = np.reshape([limited_by_row(best, rows, cap) for cap in bounds], (-1, len(rows.y)))
+    parts, counts = np.diff(capped, axis=0, prepend=0.0), _weights_of_losses(rows)
+    totals = parts @ counts
+    variances = inflation * (parts - totals[:, None] / counts.sum()) ** 2 @ counts / totals**2
+    targets = np.append(totals / rows.nobs, weights[weights > 0] @ prices[:, -1])
+    return prices, targets, 1 / np.append(variances + _IMMATERIAL**2, _TAIL_LEEWAY**2)
 
 
 def scores_of_large_losses(fits: Sequence[Fit], best: int, inflation: float) -> Iterator[Array]:
@@ -59,24 +133,30 @@ def scores_of_large_losses(fits: Sequence[Fit], best: int, inflation: float) -> 
     """
     rows = counted(fits[best].rows)
     laws = [fit.recorded_law(counted(fit.rows)) for fit in fits]
-    for threshold in _thresholds(rows, inflation)[::-1]:
+    for threshold in _thresholds(rows, _SHARES, inflation)[::-1]:
         small = _chance_of_at_most(threshold, rows, laws[best])
         large = replace(rows, y=np.maximum(rows.y, threshold))
-        shares = weights_of(rows) * np.array([small, 1 - small])
+        shares = _weights_of_losses(rows) * np.array([small, 1 - small])
         scores = []
         for law in laws:
-            terms = np.broadcast_arrays(law.logcdf(threshold), log_likelihoods(large, law))
+            counted_only = law.log_probability(0.0, threshold)
+            terms = np.broadcast_arrays(counted_only, log_likelihoods(large, law))
             scores.append(np.sum(shares * terms, where=shares > 0))
         if np.isfinite(scores).any():
             yield np.where(np.isfinite(scores), scores, -np.inf)
 
 
-def _thresholds(rows: Observations, inflation: float) -> Array:
-    """Return the amounts that the shares of the losses exceed. A loss of 0 is not counted."""
+def _weights_of_losses(rows: Observations) -> Array:
+    """Return the weights of the rows, in which a loss of 0 is not counted."""
+    return weights_of(rows) * ((rows.y > 0) | is_censored(rows))
+
+
+def _thresholds(rows: Observations, shares: Sequence[float], inflation: float) -> Array:
+    """Return the amounts that the shares of the losses exceed."""
     order = np.argsort(-rows.y)
-    weights = (weights_of(rows) * ((rows.y > 0) | is_censored(rows)))[order]
+    weights = _weights_of_losses(rows)[order]
     # Rounding must not move a whole number of losses to the next rank.
-    counts = np.multiply(_SHARES, weights.sum() * (1 + 1e-9))
+    counts = np.multiply(shares, weights.sum() * (1 + 1e-9))
     counts = counts[counts >= _LEAST_LOSSES * inflation]
     return rows.y[order[np.searchsorted(np.cumsum(weights), counts)]]
 
@@ -90,18 +170,3 @@ def _chance_of_at_most(threshold: float, rows: Observations, law: ModifiedDistri
     part = law.log_probability(rows.y, np.clip(threshold, rows.y, upper))
     share = np.exp(part - law.log_probability(rows.y, upper))
     return np.where(upper <= threshold, 1.0, np.where(rows.y < threshold, share, 0.0))
-
-
-def _has_wild_mean(fits: Sequence[Fit], weights: Array) -> Array:
-    """Mark the fits that would decide the average's mean from a slight weight."""
-    means = np.array(
-        [
-            recorded_mean(fit) if weight and np.all(fit.tail_indices(fit.rows) > 1) else np.inf
-            for fit, weight in zip(fits, weights, strict=True)
-        ]
-    )
-    if weights @ np.isinf(means) >= _TELLING_WEIGHT:
-        return np.zeros(len(fits), bool)
-    order = np.argsort(means)
-    median = means[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
-    return ~(means <= _WILD * median)

@@ -16,7 +16,7 @@ from gbiidist._laws.forms import FORMS
 from gbiidist._results.effects.marginal import marginal_criterion
 from gbiidist._results.tails.report import TailCheck, ratio
 from gbiidist._results.text.reports import Column, Report, magnitude
-from gbiidist._results.text.weights import weight_notes
+from gbiidist._results.text.weights import notes_on_rows
 from gbiidist._workflow.choice import Choice
 from gbiidist._workflow.model import record_of
 from gbiidist._workflow.result import FitResult, fit_of
@@ -210,11 +210,7 @@ class Comparison(Report, Sequence[FitResult]):
         if not self._fits:
             return []
         dataset = record_of(self._fits[0]).dataset
-        notes = [*self._on_the_rest(), *self._on_the_choice(), *weight_notes(dataset)]
-        if dataset.atoms:
-            notes.append(f"Every fit has atoms at {listed(dataset.atoms)}.")
-        if dataset.dropped:
-            notes.append(f"Rows left out for missing values: {dataset.dropped:,}")
+        notes = [*self._on_the_rest(), *self._on_the_choice(), *notes_on_rows(dataset, "fit")]
         if any(map(_collapsed, self._fits)):
             notes.append(
                 "A collapsed fit piles its probability on single losses. Its likelihood has no "

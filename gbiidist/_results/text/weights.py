@@ -1,9 +1,10 @@
-"""What to say of weights that do not look like numbers of losses."""
+"""What to say of the rows, above all of weights that do not look like numbers of losses."""
 
 import math
 
 import numpy as np
 
+from gbiidist._atoms.choice import listed
 from gbiidist._data.dataset import Dataset
 from gbiidist._data.frequencies import (
     are_frequencies,
@@ -24,8 +25,18 @@ _DISTINCT = 0.9
 _HARMLESS = 1.2
 
 
+def notes_on_rows(dataset: Dataset, each: str) -> list[str]:
+    """Return what a table of several fits says of their rows. `each` is its word for a fit."""
+    notes = weight_notes(dataset)
+    if dataset.atoms:
+        notes.append(f"Every {each} has atoms at {listed(dataset.atoms)}.")
+    if dataset.dropped:
+        notes.append(f"Rows left out for missing values: {dataset.dropped:,}")
+    return notes
+
+
 def weight_notes(dataset: Dataset) -> list[str]:
-    """Return the caution of a summary or a comparison."""
+    """Return the caution of a summary or a table."""
     rows = counted(dataset.observations)
     if are_frequencies(rows) and not _look_like_averages(rows):
         return []
