@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 from scipy.special import softmax
 
 import gbiidist as gb
+from gbiidist._averaging.balance import balanced
 from gbiidist._averaging.weights import weights_of_fits
 from gbiidist._workflow.model import record_of
 
@@ -22,24 +23,49 @@ def typical(law, size):
     return law.ppf((np.arange(size) + 0.5) / size)
 
 
-def test_they_are_the_mean_over_ever_fewer_large_losses():
-    fits = [gb.mle(name, Y) for name in [*FAMILIES, "gengamma"]]
+def test_on_few_losses_they_are_the_mean_over_ever_fewer_large_ones():
+    y = Y[:80]
+    fits = [gb.mle(name, y) for name in [*FAMILIES, "gengamma"]]
     laws = [getattr(stats, fit.family.name)(**fit.params) for fit in fits]
-    ranked, charges = np.sort(Y)[::-1], np.array([1, 1, 1, 1.5])
-    scores = [[law.logpdf(Y).sum() for law in laws]]
-    for k in 80, 20, 4:
-        scores.append([f.logpdf(ranked[:k]).sum() + (400 - k) * f.logcdf(ranked[k]) for f in laws])
-    expected = softmax(scores - charges, axis=1).mean(axis=0)
+    ranked, charges = np.sort(y)[::-1], np.array([1, 1, 1, 1.5])
+    scores = [[law.logpdf(y).sum() for law in laws]]
+    for k in 8, 4:
+        scores.append([f.logpdf(ranked[:k]).sum() + (80 - k) * f.logcdf(ranked[k]) for f in laws])
+    expected = softmax((scores - charges) / 2, axis=1).mean(axis=0)
     assert_allclose(weights_of_fits(list(map(record_of, fits))), expected, rtol=1e-6)
+
+
+def test_the_balance_is_the_minimum_that_a_general_optimiser_finds():
+    rng = np.random.default_rng(0)
+    prices, actual, precisions = rng.lognormal(0, 0.3, (4, 3)), np.ones(3), np.array([1e3, 50, 5])
+    start = np.array([0.6, 0.3, 0.099, 0.001])
+
+    def objective(shares):
+        price = shares @ prices / shares.sum()
+        misfit = -stats.gamma.logpdf(actual, precisions, scale=price / precisions).sum()
+        return misfit + 0.3 * stats.entropy(shares, start) + (shares.sum() - 1) ** 2
+
+    expected = optimize.minimize(
+        objective, start, jac="3-point", bounds=[(1e-4, 1)] * 4, tol=1e-15
+    ).x
+    found = balanced(np.append(0, start), prices, actual, precisions, 0.3)
+    assert_allclose(found, [0, *expected], atol=1e-5)
+
+
+def test_a_family_that_fits_only_the_large_losses_does_not_misprice_a_deductible():
+    truth = gb.burr12(3, 0.8, scale=1000)
+    y, deductibles = typical(truth, 3000), truth.ppf([0.25, 0.5])
+    model = gb.average(y, families=["burr12", "invgamma", "invweibull", "lognorm"])
+    savings = (law.limited_moment(deductibles) for law in (model.distribution(), truth))
+    assert_allclose(*savings, rtol=0.005)
 
 
 def test_they_ignore_the_unit():
     assert_allclose(weights(Y * 1e6), weights(), rtol=1e-4)
 
 
-def test_policies_without_a_claim_do_not_move_the_thresholds():
-    # They only join the small losses that are counted, which changes little.
-    assert_allclose(weights(np.append(Y, np.zeros(4000)), atoms=[0]), weights(), atol=0.002)
+def test_policies_without_a_claim_do_not_move_them():
+    assert_allclose(weights(np.append(Y, np.zeros(4000)), atoms=[0]), weights(), atol=1e-5)
 
 
 def test_counts_are_repeated_rows():
@@ -65,7 +91,7 @@ def test_limits_and_deductibles_leave_the_true_family_ahead():
 
 
 def test_a_few_losses_are_weighed_only_as_a_whole():
-    expected = softmax([gb.mle(name, Y[:8]).llf for name in FAMILIES])
+    expected = softmax([gb.mle(name, Y[:8]).llf / 2 for name in FAMILIES])
     assert_allclose(weights(Y[:8]), expected)
 
 
