@@ -79,7 +79,7 @@ def without_wild_means(fits: Sequence[Fit], weights: Array) -> Array:
     if not against_mean < _TELLING_WEIGHT <= with_mean:
         return weights
     means = np.full(len(fits), np.inf)
-    for at in np.flatnonzero((weights > 0) & (lacking == 0)):
+    for at in np.flatnonzero((weights > 0) & (lacking == 0)).tolist():
         means[at] = recorded_mean(fits[at])
     order = np.argsort(means)
     median = means[order[np.searchsorted(np.cumsum(weights[order]), 0.5)]]

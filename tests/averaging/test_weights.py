@@ -45,9 +45,8 @@ def test_the_balance_is_the_minimum_that_a_general_optimiser_finds():
         misfit = -stats.gamma.logpdf(actual, precisions, scale=price / precisions).sum()
         return misfit + 0.3 * stats.entropy(shares, start) + (shares.sum() - 1) ** 2
 
-    expected = optimize.minimize(
-        objective, start, jac="3-point", bounds=[(1e-4, 1)] * 4, tol=1e-15
-    ).x
+    bounds = [(1e-4, 1)] * 4
+    expected = optimize.minimize(objective, start, jac="3-point", bounds=bounds, tol=1e-15).x
     found = balanced(np.append(0, start), prices, actual, precisions, 0.3)
     assert_allclose(found, [0, *expected], atol=1e-5)
 
