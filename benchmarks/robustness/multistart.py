@@ -1,7 +1,6 @@
 """A heavy search from random points, which shares no start with the default search."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from gbiidist._families.hooks import model_of
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Likelihood
 from gbiidist._likelihood.sides import Rates
-from gbiidist._optimize.mixtures.search import Halting
+from gbiidist._likelihood.terms import Block
+from gbiidist._optimize.mixtures.spikes import Halting
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.optimum import Optimum
 from gbiidist._optimize.problem import Problem
@@ -74,8 +74,8 @@ def _search_mixture(problem: Problem, residuals: Residuals, rng: np.random.Gener
     """Return the runs that end in no spike. No run competes with another, which may be a spike."""
     chart, slopes = problem.chart, problem.sample.slopes
 
-    def regular_ends(blocks: Any, size: int, z: np.ndarray, stop: Stop, margin: float) -> Runs:
-        likelihood = Halting(problem, blocks, size, 6)
+    def regular_ends(cells: Block | None, z: np.ndarray, stop: Stop, margin: float) -> Runs:
+        likelihood = Halting(problem, 6, cells)
         box = chart.box(z.shape[1] - chart.size, margin * chart.kinks)
         z = z.clip(box.inner_lower, box.inner_upper)
         runs = minimize(likelihood, z, box, stop, np.arange(len(z)))
@@ -85,13 +85,13 @@ def _search_mixture(problem: Problem, residuals: Residuals, rng: np.random.Gener
 
     cells = residuals.compressed(_MIXTURE_CELLS, chart.centre)
     z = _random_components(problem, residuals, rng)
-    runs = regular_ends([cells], cells.size, z, Stop(2e-3, 2e-3, np.inf, 60), 1e-2)
+    runs = regular_ends(cells, z, Stop(2e-3, 2e-3, np.inf, 60), 1e-2)
     z = runs.z[:_FINISHED]
     noise = rng.normal(size=(len(z), slopes)) / np.sqrt(problem.weight) / 2
     z = np.hstack([z, residuals.slopes / chart.spread + noise])
     if len(z):
         stop = Stop(1e-5, 1e-4, np.inf, 200)
-        runs = regular_ends(problem.sample, problem.sample.size, z, stop, 0.0)
+        runs = regular_ends(None, z, stop, 0.0)
     return runs
 
 

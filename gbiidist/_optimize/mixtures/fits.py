@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from math import exp
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from gbiidist._likelihood.mixtures.chart import MixtureChart
 from gbiidist._optimize import tuning
 from gbiidist._optimize.mixtures.components import Params, by_median, reordered, smaller_models
 from gbiidist._optimize.mixtures.search import MixtureSearch
+from gbiidist._optimize.mixtures.spikes import Spikes
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Estimate
 from gbiidist._optimize.problem import Problem
@@ -35,7 +35,7 @@ class MixtureFits:
         )
 
     def best(self, model: Model, fixed: Params, starts: list[Params], search: bool) -> Estimate:
-        searches: list[MixtureSearch] = []
+        spikes = Spikes()
 
         def smaller() -> list[tuple[Estimate, tuple[int, ...]]]:
             found = []
@@ -45,23 +45,20 @@ class MixtureFits:
             return found
 
         def searcher(problem: Problem, residuals: Residuals) -> MixtureSearch:
-            searches.append(MixtureSearch(problem, residuals, smaller))
-            return searches[-1]
+            return MixtureSearch(problem, residuals, smaller, spikes)
 
         try:
             found = self._maximise(model, fixed, starts, search, searcher)
         except ValueError as error:
-            if not searches or (spike := min(own.spike for own in searches)).value == np.inf:
+            if spikes.value == np.inf:
                 raise
             raise ValueError(
                 f"This mixture has no regular maximum: a component shrinks onto the losses near "
-                f"{exp(spike.position):.6g}. Give tied losses a probability of their own with "
+                f"{spikes.amount:.6g}. Give tied losses a probability of their own with "
                 "atoms= in gbiidist.mle, or hold that component's shapes."
             ) from error
-        spike, optimum = min(own.spike for own in searches), found.optimum
-        if spike.value < optimum.value - tuning.TELLING_SPIKE * optimum.problem.unit:
-            return replace(found, spike=exp(spike.position))
-        return found
+        gain = (found.optimum.value - spikes.value) / found.optimum.problem.unit
+        return replace(found, spike=spikes.amount) if gain > tuning.TELLING_SPIKE else found
 
 
 def in_order(problem: Problem, runs: Runs, residuals: Residuals) -> tuple[Problem, Runs]:

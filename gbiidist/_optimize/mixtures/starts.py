@@ -4,22 +4,19 @@ The losses are cut into as many parts as there are components. Or one component 
 the fit of the others: all over the sample, and wherever they expect too few losses.
 """
 
-from collections.abc import Hashable, Sequence
 from functools import partial
 from itertools import combinations, permutations, product
 
 import numpy as np
 
 from gbiidist._likelihood.chart import Chart
-from gbiidist._likelihood.compress import Empirical
 from gbiidist._likelihood.mixtures.chart import SPIKE_RATIOS, MixtureChart
 from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
+from gbiidist._optimize.mixtures.components import kinds_of
 from gbiidist._optimize.starts import Losses, evenly
 
-#: The number of quantiles that stand for the sample while it is cut.
-_GRID = 200
 #: A logistic law's rate times its standard deviation.
 _LOGISTIC = np.pi / np.sqrt(3)
 
@@ -31,12 +28,12 @@ def plain(chart: Chart) -> Array:
     return chart.join(np.zeros((1, len(shapes))), shapes, np.ones((1, len(shapes))))[0]
 
 
-def cuts(chart: MixtureChart, losses: Empirical, kinds: Sequence[Hashable]) -> Array:
+def cuts(chart: MixtureChart, losses: Losses) -> Array:
     """Return starts in which each component has a range of the losses, in each distinct order."""
-    grid = losses.quantiles((np.arange(_GRID) + 0.5) / _GRID) - chart.centre
+    grid, kinds = losses.grid - chart.centre, kinds_of(chart.model, chart.fixed)
     orders = {tuple(kinds[k] for k in order): order for order in permutations(range(len(kinds)))}
     parts = [
-        np.split(grid, (np.array(levels) * _GRID).astype(int))
+        np.split(grid, (np.array(levels) * len(grid)).astype(int))
         for levels in combinations(tuning.MIXTURE_CUTS, len(kinds) - 1)
     ]
     described = [
@@ -46,7 +43,7 @@ def cuts(chart: MixtureChart, losses: Empirical, kinds: Sequence[Hashable]) -> A
     levels, deviations, counts = np.transpose(described, (2, 0, 1))
     widths = np.hypot(deviations, tuning.CUT_OVERLAP * chart.spread)
     shapes = [_shapes(part, own) for part, own in zip(chart.parts, widths.T, strict=True)]
-    return chart.join(levels, shapes, counts / _GRID)
+    return chart.join(levels, shapes, counts / len(grid))
 
 
 def scattered(chart: MixtureChart, losses: Losses) -> Array:
@@ -82,17 +79,18 @@ def anywhere(chart: MixtureChart, losses: Losses, z: Array, k: int) -> Array:
 
 
 def at_clusters(
-    chart: MixtureChart, losses: Empirical, z: Array, k: int, count: float, wide: bool
+    chart: MixtureChart, losses: Losses, z: Array, k: int, count: float, bounds: bool
 ) -> Array:
     """Return copies of a point with one component on each cluster that the others miss.
 
     A cluster is a window whose losses exceed those expected by the highest likelihood ratio among
-    windows of its length. `count` is the number of losses.
+    windows of its length. `count` is the number of losses. With `bounds`, a cluster is also tried
+    as beginning or ending at a hard bound.
     """
-    least, most = losses.values[[0, -1]]
+    least, most = losses.grid[[0, -1]]
     step = max(chart.spread / SPIKE_RATIOS[1], (most - least) / tuning.SCAN_CELLS)
     edges = np.arange(least - step / 2, most + step, step)
-    middles, observed = edges[:-1] + step / 2 - chart.centre, losses.cumulative(edges)
+    middles, observed = edges[:-1] + step / 2 - chart.centre, losses.empirical.cumulative(edges)
     others = [own for j, own in enumerate(chart.expand(z[None]).components) if j != k]
     logs = [own.kernel.log(middles - own.at.level[0, 0]) + own.log_factor[0, 0] for own in others]
     density = np.exp(logs - np.max(logs)).sum(axis=0).ravel()
@@ -114,8 +112,7 @@ def at_clusters(
     if not found:
         return np.empty((0, len(z)))
     points = [_with_component(chart, z, k, levels, widths, shares)]
-    # A cluster may also begin or end at a hard bound.
-    for side in (-1, 1) if wide and _can_skew(chart, k) else ():
+    for side in (-1, 1) if bounds and _can_skew(chart, k) else ():
         ends = levels + side * widths * tuning.WINDOW_WIDTHS / 2
         points.append(_with_component(chart, z, k, ends, widths, shares, tuning.SKEW**-side))
     return np.vstack(points)
