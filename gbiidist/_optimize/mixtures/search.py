@@ -60,9 +60,15 @@ class MixtureSearch:
         if not self.chart.size:
             return self.resume(self._screening.with_slopes(np.zeros((1, 0))))
         seeds = sorted(self._seeds(), key=lambda seed: seed.value)
+        renewals, first = [seed[:2] for seed in seeds], self._screening
         if seeds:
             self._use_slopes(seeds[0].z)
-        best = self._finish(self._screening.candidates([seed[:2] for seed in seeds], given))
+        best = self._finish(self._screening.candidates(renewals, given))
+        # Where the smaller fit is far from least squares, either may have the wrong slopes.
+        moved = np.linalg.norm(self._screening.residuals.slopes - first.residuals.slopes)
+        if moved > tuning.OTHER_SLOPES * self.chart.spread:
+            self._screening, self._ends = first, {}
+            best = self._better(best, self._finish(first.candidates(renewals, None)))
         if given is not None:
             best = self._better(best, self.resume(given))
         if best.value[0] < inf and self._screening.has_rivals:
@@ -86,6 +92,11 @@ class MixtureSearch:
                 yield _Seed(z, vacant, found.optimum.value, found.converged)
 
     def _restart(self, best: Runs) -> Runs:
+        if slopes := self.problem.sample.slopes:
+            # A kink holds the slopes to the losses that are next to it.
+            box = self.chart.box(slopes, tuning.RESTART_MARGIN * self.chart.kinks)
+            if (best.z > box.inner_upper).any():
+                best = self._better(best, self._descend(np.minimum(best.z[0], box.inner_upper)))
         for _ in range(tuning.RESTART_ROUNDS):
             self._use_slopes(best.z[0])
             before = best.value[0]
