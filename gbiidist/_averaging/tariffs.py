@@ -104,7 +104,7 @@ def _capped_losses(
     """
     rows = counted(best.rows)
     limit, counts = high_loss(rows), weights_of(rows)
-    laws = (fit.distribution(counted(fit.rows)) for fit in compress(fits, weights))
+    laws = (fit.left_out(weights_of(fit.rows) > 0) for fit in compress(fits, weights))
     prices = np.array([np.broadcast_to(law.limited_moment(limit), len(counts)) for law in laws])
     actual = limited_by_row(best, rows, limit)
     dispersion = np.fmin.reduce((actual / prices - 1) ** 2 @ counts) / counts.sum()

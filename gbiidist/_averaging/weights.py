@@ -129,10 +129,11 @@ def _layers(
 def scores_of_large_losses(fits: Sequence[Fit], best: int, inflation: float) -> Iterator[Array]:
     """Yield the fits' log-likelihoods, with the losses up to each threshold only counted.
 
-    The highest threshold comes first.
+    The highest threshold comes first. A loss is left out of its levels' effects, or the family
+    whose effects follow large losses most would win.
     """
     rows = counted(fits[best].rows)
-    laws = [fit.recorded_law(counted(fit.rows)) for fit in fits]
+    laws = [ModifiedDistribution(fit.left_out(weights_of(fit.rows) > 0)) for fit in fits]
     for threshold in _thresholds(rows, _SHARES, inflation)[::-1]:
         small = _chance_of_at_most(threshold, rows, laws[best])
         large = replace(rows, y=np.maximum(rows.y, threshold))

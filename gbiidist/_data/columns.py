@@ -37,6 +37,8 @@ class Categories:
 
     def recode(self, levels: list[Level]) -> NDArray[np.intp]:
         """Return each row's position in other `levels`, or -1."""
+        if levels == self.levels:
+            return self.codes.astype(np.intp)
         positions = {level: position for position, level in enumerate(levels)}
         return np.array([*(positions.get(level, -1) for level in self.levels), -1])[self.codes]
 
@@ -186,6 +188,11 @@ def as_categories(column: Column) -> Categories:
     """Take each distinct value of a complete column as a level."""
     if isinstance(column, Categories):
         return column
-    levels, codes = np.unique(np.ma.getdata(column), return_inverse=True)
+    values = np.ma.getdata(column)
+    if values.dtype.kind == "i" and len(values) and 0 <= values.min() <= values.max() < len(values):
+        # Counting takes linear time, where sorting does not.
+        present = np.bincount(values) > 0
+        return Categories((present.cumsum() - 1)[values], np.flatnonzero(present).tolist(), True)
+    levels, codes = np.unique(values, return_inverse=True)
     is_plain = levels.dtype.kind in "biu"
     return Categories(codes, levels.tolist() if is_plain else plain_levels(levels), True)

@@ -59,11 +59,11 @@ class Observations:
     #: A known part of the log odds of every atom.
     odds_offset: Array | None = None
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of all the coefficients: of the scale, the spread and the tail."""
         designs = (design for design in (self.X, self.spread, self.tail) if design is not None)
-        return tuple(column for design in designs for column in design.columns)
+        return sum((design.columns for design in designs), ())
 
     @property
     def penalised(self) -> list[str]:

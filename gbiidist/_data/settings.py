@@ -49,14 +49,14 @@ def check_named(
     model: Model, names: Sequence[str], values: Mapping[str, float], option: str
 ) -> dict[str, float]:
     """Return valid values of some of the parameters as floats."""
-    if len(set(names)) < len(names):
+    if len(known := set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise ValueError(f"Two parameters have the name {twice!r}. Rename that column.")
     checked = {}
     signed = [form.p.shape for form in model.sides if form.signed]
     for name, value in values.items():
-        if name not in names:
-            raise ValueError(f"{option} names {name!r}, but the parameters are {', '.join(names)}.")
+        if name not in known:
+            raise ValueError(f"{option} names {name!r}, but the parameters are {few(names, 30)}.")
         checked[name] = number = as_scalar(value, f"The {option} value of {name}")
         if (
             name in model.shapes

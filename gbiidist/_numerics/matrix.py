@@ -10,7 +10,7 @@ from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, inner_products
 from gbiidist._numerics.structured import add_block, add_diagonal
 
 #: A block of rows has a cost for each column too, which stays small up to this many for each row.
-_COLUMNS_A_ROW = 4
+_COLUMNS_A_ROW = 2
 
 
 @dataclass(frozen=True)

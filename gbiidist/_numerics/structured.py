@@ -20,7 +20,7 @@ MANY_LEVELS = 500
 #: A stored entry of a sparse block costs about as much as this many dense ones.
 SPARSE_COST = 3
 #: The numbers in a temporary product, which bounds its memory.
-_MOST_PRODUCTS = 2**20
+_MOST_PRODUCTS = 2**18
 
 #: An array or a `Structured`. Most code need not know which.
 AnyMatrix = Any
@@ -53,14 +53,20 @@ class Structured:
     def add(self, row: int, column: int, block: Any) -> None:
         """Add a block, or a vector as a diagonal. Like blocks are summed before they are placed."""
         key = row, column, block.shape, sparse.issparse(block)
-        self._added[key] = self._added[key] + block if key in self._added else block.copy()
+        if key in self._added:
+            self._added[key] += block
+        else:
+            self._added[key] = block.copy()
 
     @property
     def sparse(self) -> Any:
         if self._added:
-            placed = [_entries(key[0], key[1], block) for key, block in self._added.items()]
-            values, *places = map(np.concatenate, zip(*placed, strict=True))
-            self._sparse = self._sparse + sparse.csr_array((values, tuple(places)), self.shape)
+            # From left to right, the entries of each row need no sorting.
+            keys = sorted(self._added, key=lambda key: key[1])
+            parts = [_entries(key[0], key[1], self._added[key]) for key in keys]
+            values, *places = map(np.concatenate, zip(*parts, strict=True))
+            added = sparse.csr_array((values, tuple(places)), self.shape)
+            self._sparse = self._sparse + added if self._sparse.nnz else added
             self._added = {}
         return self._sparse
 
@@ -147,7 +153,10 @@ def plus_product(matrix: AnyMatrix, left: Array, right: Array) -> AnyMatrix:
     """Return ``matrix + left @ right.T``, for factors of few columns."""
     if isinstance(matrix, np.ndarray):
         return matrix + left @ right.T
-    return matrix + Structured(matrix.shape, left, None, right)
+    core = linalg.block_diag(matrix.core, np.eye(left.shape[1]))
+    return Structured(
+        matrix.sparse, joined([matrix.left, left]), core, joined([matrix.right, right])
+    )
 
 
 def plus_diagonal(matrix: AnyMatrix, diagonal: Array) -> AnyMatrix:
@@ -205,7 +214,7 @@ def _row_forms(left: Any, core: Array, right: Any) -> Array:
     forms = np.zeros(left.shape[0])
     if left.size and right.size:
         for span in spans(len(forms), _MOST_PRODUCTS // core.shape[1] + 1):
-            forms[span] = (right[span] * (left[span] @ core)).sum(axis=1)
+            forms[span] = (right[span] * (left[span] @ core)) @ np.ones(core.shape[1])
     return forms
 
 
@@ -221,7 +230,8 @@ def joined(factors: Sequence[Any]) -> Any:
 def _entries(row: int, column: int, block: Any) -> tuple[Array, Index, Index]:
     """Return the values, rows and columns of a block whose corner lies there."""
     if block.ndim == 1:
-        return block, row + np.arange(len(block)), column + np.arange(len(block))
+        places = np.arange(len(block), dtype=np.int32)
+        return block, row + places, column + places
     block = sparse.coo_array(block)
     return block.data, row + block.row, column + block.col
 

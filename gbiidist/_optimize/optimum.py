@@ -74,30 +74,39 @@ def scale_shares(problem: Problem) -> Array:
 def parameter_jacobian(problem: Problem, z: Array) -> AnyMatrix:
     """Return the derivatives of the shapes and coefficients at one point, a row for each."""
     chart, sample, predictors = problem.chart, problem.sample, problem.likelihood.predictors
-    at, place = chart.expand(z[None, : chart.size]), {n: j for j, n in enumerate(problem.names)}
+    at, place = (
+        chart.expand(z[None, : chart.size]),
+        {n: j for j, n in enumerate(problem.model.shapes)},
+    )
     # Each part has rows, columns and values.
     parts: list[tuple[Any, ...]] = [
         (np.full(chart.size, place[name]), np.arange(chart.size), jets.gradient(shape)[0])
         for name, shape in chart.shapes(at).items()
     ]
-    designs = [(sample.observations.X, sample.basis), *sample.stretches]
-    for (X, basis), predictor in zip(designs, predictors, strict=True):
+    first_row = len(place)
+    for name, basis, predictor in zip(
+        ("", *STRETCH_SHAPES), sample.bases, predictors, strict=False
+    ):
         rows, slopes, values = basis.entries
-        rows = np.array([place[name] for name in X.columns], int)[rows]
+        # A stretched family's own shape is the intercept of its predictor.
+        own = int(problem.model.stretched and name in place)
+        rows = np.where(rows < own, place.get(name, 0), first_row + rows - own)
+        first_row += len(basis.known) - own
         first = chart.size + predictor.columns.start
         parts.append((rows, first + slopes, abs(predictor.factor) * values))
     if odds := problem.odds:
         rows, columns = np.nonzero(odds.to_coefficients)
-        corner = len(place) - odds.size, len(z) - odds.size
+        corner = first_row, len(z) - odds.size
         parts.append((corner[0] + rows, corner[1] + columns, odds.to_coefficients[rows, columns]))
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     if problem.model.stretched:
         is_logged = np.isin(rows, [place[name] for name in STRETCH_SHAPES])
         values[is_logged] *= parameter_values(problem, z[None])[0, rows[is_logged]]
+    shape = len(problem.names), len(z)
     if has_many_levels(predictors):
-        jacobian: AnyMatrix = Structured(csr_array((values, (rows, columns)), (len(place), len(z))))
+        jacobian: AnyMatrix = Structured(csr_array((values, (rows, columns)), shape))
     else:
-        jacobian = np.zeros((len(place), len(z)))
+        jacobian = np.zeros(shape)
         jacobian[rows, columns] = values
     if not (shares := scale_shares(problem)).any():
         return jacobian

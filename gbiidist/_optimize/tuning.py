@@ -249,9 +249,9 @@ FIRST_DAMPING, DAMPING_GROWTH = 1e-12, 100.0
 WEIGHT_UPDATES, WEIGHT_ROUNDS = 30, 20
 #: The weights are final when about this much restricted log-likelihood is left to gain.
 WEIGHT_TOLERANCE = 2e-3
-#: Where that likelihood is exact, the tolerance shrinks in proportion beyond this many degrees of
-#: freedom, so that the variance of thousands of levels has four digits.
-PRECISE_DEGREES = 20.0
+#: Where that likelihood is exact, a term of more degrees of freedom also has the log of its weight
+#: to within this step. Its standard deviation then has five digits, as other programs give it.
+PRECISE_DEGREES, PRECISE_STEP = 100.0, 1e-5
 #: The longest step in the log of a weight, and the range of the secant method's factor.
 LONGEST_WEIGHT_STEP, WEIGHT_STEP_FACTORS = 3.0, (0.5, 10.0)
 #: A term with fewer degrees of freedom has been shrunk away, and its weight stops growing.

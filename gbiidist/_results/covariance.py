@@ -79,8 +79,8 @@ class Curvature:
         flat_shapes = found.steps[:, ~self.edges.held[found.unresolved]]
         along_ridges = jacobian @ np.hstack([found.locations.ridges, flat_shapes])
         lacking = row_squares(along_ridges) > row_squares(loadings)
-        if at_boundary:
-            lacking |= [name in at_boundary for name in self.optimum.names]
+        if running := set(at_boundary):
+            lacking |= [name in running for name in self.optimum.names]
         if self.is_sandwich:
             loadings = loadings @ (root.T @ self.score_root)
         return Covariance(loadings, lacking, self.kink)

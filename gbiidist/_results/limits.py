@@ -82,9 +82,8 @@ def _intercepts(edges: Edges) -> dict[str, float]:
     sample = edges.optimum.problem.sample
     if THRESHOLD in edges.chart.fixed:
         return {INTERCEPT: 1.0}
-    shares = () if sample.basis.constant is None else sample.basis.constant
-    pairs = zip(sample.observations.X.columns, shares, strict=False)
-    return {name: share for name, share in pairs if share}
+    shares = np.zeros(0) if sample.basis.constant is None else sample.basis.constant
+    return {sample.observations.X.columns[j]: shares[j] for j in np.flatnonzero(shares)}
 
 
 def _separations(edges: Edges) -> list[Limit]:

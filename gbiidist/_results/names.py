@@ -96,6 +96,8 @@ class Names:
         return self.columns is None and name == INTERCEPT
 
     def to_engine(self, values: Mapping[str, Any], option: str) -> dict[str, float]:
+        if not values:
+            return {}
         engine = {public: name for name, public in self.public.items()}
         if option == "fixed" and "threshold" in values:
             engine.setdefault("threshold", THRESHOLD)

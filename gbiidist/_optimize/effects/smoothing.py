@@ -30,7 +30,8 @@ def update_weights(
 
     The gradient and Hessian are those of the objective with the given weights. If thin levels are
     integrated out of it, its curvature depends on the weights, which therefore move only so far. A
-    level may then be less certain than a new one, and has negative degrees of freedom.
+    level may then be less certain than a new one, and has negative degrees of freedom. Where
+    Laplace's method `is_exact`, the weights of long terms are found to more digits.
     """
     given = ridge_of(terms, weights, len(slopes))
     logs, last = np.log([weights[term] for term in terms]), None
@@ -52,9 +53,9 @@ def update_weights(
         step[(degrees < tuning.LEAST_DEGREES) & (step > 0)] = 0.0
         step[np.where(step > 0, logs >= highest, logs <= lowest)] = 0.0
         # Half the gap is the slope of the criterion in the log weight.
-        gains = abs(degrees - penalties) * _lengthened(abs(step), degrees)
-        care = np.maximum(is_exact * degrees / tuning.PRECISE_DEGREES, 1.0)
-        if (care * gains).sum() < tuning.WEIGHT_TOLERANCE:
+        gain = abs(degrees - penalties) @ _lengthened(abs(step), degrees)
+        is_rough = (degrees > tuning.PRECISE_DEGREES) & (abs(step) > tuning.PRECISE_STEP)
+        if gain < tuning.WEIGHT_TOLERANCE and not (is_exact and is_rough.any()):
             break
         move = step * _acceleration(logs, step, last)
         last = logs, step

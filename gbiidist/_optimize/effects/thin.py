@@ -198,7 +198,7 @@ def _part(problem: Problem, positions: Index) -> Part:
 def _chunks(part: Part, codes: Index, width: int) -> list[Chunk]:
     """Cut rows that are sorted by level into chunks of about a block of nodes."""
     levels = np.append(
-        np.unique(codes[:: block_length(width // 4, LONG_BLOCK // NODES)]), codes[-1] + 1
+        np.unique(codes[:: block_length(width // NODES, LONG_BLOCK // NODES)]), codes[-1] + 1
     )
     ends = zip(np.searchsorted(codes, levels).tolist(), levels.tolist(), strict=True)
     chunks = []

@@ -18,6 +18,8 @@ _FEW_ROWS = 64
 #: first number. Otherwise random sums of them stand in, at least the second number, which gives its
 #: error to within about 4%.
 _MOST_LAWS, _LEAST_PROBES = 2**22, 256
+#: Each direction enters only this many of the sums, which then take little memory.
+_SUMS = 16
 #: The share of a standard deviation that such a difference takes, and the share for laws that are
 #: averaged over effects, which have only six digits.
 _STEP, _LONG_STEP = 1e-4, 0.02
@@ -55,15 +57,15 @@ def linearised(surface: Surface, locations: AnyMatrix, z: float) -> tuple[Surfac
     """
     probes, estimate = _probes(surface, locations), surface.values(surface.estimate)
     slopes = np.empty((probes.shape[1], np.size(estimate)))
-    step = _LONG_STEP if surface.variances else _STEP
+    columns, step = probes.T, _LONG_STEP if surface.variances else _STEP
     for place, own in enumerate(slopes):
-        probe = probes @ np.eye(1, len(slopes), place)[0]
+        probe = columns[[place]].T @ np.ones(1)
         own[:] = np.ravel(surface.values(surface.estimate + step * probe) - estimate) / step
     values, errors = np.ravel(estimate), np.linalg.norm(slopes, axis=0)
     logged = values > 0
     # The scale matters most where the error is large beside the value.
     order = np.argsort(-np.where(logged, errors / values, 0.0))[:_FEW_ROWS]
-    for at in order[logged[order] & (errors[order] > 0)]:
+    for at in order[(logged & (errors > 0) & (errors < np.inf))[order]]:
         lowest = surface.estimate - probes @ (z * slopes[:, at] / errors[at])
         found, value, reach = np.ravel(surface.values(lowest))[at], values[at], z * errors[at]
         logged[at] = not abs(found - value + reach) < abs(found - value * np.exp(-reach / value))
@@ -79,7 +81,7 @@ def _probes(surface: Surface, locations: AnyMatrix) -> AnyMatrix:
     if count <= most:
         return locations
     moves = surface.moves(locations)
-    if rows * len(moves) <= _FEW_ROWS:
+    if rows * len(moves) <= max(_MOST_LAWS // size, _FEW_ROWS):
         # Only so many directions move these rows at all.
         every = np.vstack([each.of_rows(slice(None)) for each in moves.values()])
         return locations @ np.linalg.qr(every.T)[0]
@@ -88,6 +90,8 @@ def _probes(surface: Surface, locations: AnyMatrix) -> AnyMatrix:
     together = scale.matrix.sums(np.ones(rows)) @ scale.directions + rows * scale.shared
     together = together[:, None] / (np.linalg.norm(together) or 1.0)
     first = locations @ together
-    signs, places = np.random.default_rng(0).choice([-1.0, 1.0], count), np.arange(count)
-    sums = sparse.csr_array((signs, (places, places % most)))
+    rng, width = np.random.default_rng(0), most // _SUMS
+    signs = rng.choice([-1.0, 1.0], (count, _SUMS)) / np.sqrt(_SUMS)
+    places = rng.integers(width, size=signs.shape) + width * np.arange(_SUMS)
+    sums = sparse.csr_array((signs.ravel(), places.ravel(), _SUMS * np.arange(count + 1)))
     return beside([first, plus_product(locations, -first, together) @ sums])
