@@ -30,6 +30,7 @@ BENCHMARKS = [
     "trials.layers",
     "trials.tariffs",
     "effects.levels",
+    "effects.mixed",
     "effects.stretching",
     "effects.inference",
     "effects.thin",

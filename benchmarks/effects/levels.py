@@ -51,9 +51,12 @@ FITS = {
 
 def measure(name: str, claims: pd.DataFrame) -> tuple[float, float]:
     """Return the seconds of a fit, and the most megabytes that this process has held."""
-    seconds = best_time(partial(FITS[name], claims), repeat=3)
+    return best_time(partial(FITS[name], claims), repeat=3), peak_megabytes()
+
+
+def peak_megabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def in_new_process(work, *args):

@@ -192,7 +192,9 @@ def as_categories(column: Column) -> Categories:
     if values.dtype.kind == "i" and len(values) and 0 <= values.min() <= values.max() < len(values):
         # Counting takes linear time, where sorting does not.
         present = np.bincount(values) > 0
-        return Categories((present.cumsum() - 1)[values], np.flatnonzero(present).tolist(), True)
-    levels, codes = np.unique(values, return_inverse=True)
+        levels, codes = np.flatnonzero(present), (present.cumsum() - 1)[values]
+    else:
+        levels, codes = np.unique(values, return_inverse=True)
     is_plain = levels.dtype.kind in "biu"
-    return Categories(codes, levels.tolist() if is_plain else plain_levels(levels), True)
+    found: list[Any] = levels.tolist() if is_plain else plain_levels(levels)
+    return Categories(codes, found, True)

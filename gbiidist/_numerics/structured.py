@@ -227,7 +227,7 @@ def joined(factors: Sequence[Any]) -> Any:
     return sparse.csr_array(sparse.hstack(list(map(sparse.csr_array, factors)), format="csr"))
 
 
-def _entries(row: int, column: int, block: Any) -> tuple[Array, Index, Index]:
+def _entries(row: int, column: int, block: Any) -> tuple[Array, Any, Any]:
     """Return the values, rows and columns of a block whose corner lies there."""
     if block.ndim == 1:
         places = np.arange(len(block), dtype=np.int32)

@@ -134,6 +134,8 @@ class FitResult(FittedModel[Fit]):
         """Return the covariance matrix of the estimates, in the order of `params`.
 
         The row and column of a parameter at an edge are nan, and those of a fixed one are 0.
+        It is built when asked for. With too many levels for the memory that raises a ValueError;
+        `bse` and `credibility` have the errors of any number.
         """
         return self._fit.cov_params()
 

@@ -1,0 +1,13 @@
+# lme4's REML fit of the log loss, for mixed.py. The arguments are the formula and the rows' file.
+# It prints the processor's seconds, the standard deviations and the coefficients.
+if (!requireNamespace("lme4", quietly = TRUE)) quit(status = 3)
+suppressMessages(library(lme4))
+arguments <- commandArgs(trailingOnly = TRUE)
+claims <- read.csv(arguments[2])
+seconds <- Inf
+for (run in 1:3) {
+  taken <- system.time(fit <- lmer(as.formula(arguments[1]), claims))
+  seconds <- min(seconds, taken[["user.self"]] + taken[["sys.self"]])
+  if (seconds > 20) break
+}
+cat(format(c(seconds, attr(VarCorr(fit)$g, "stddev"), sigma(fit), fixef(fit)), digits = 10))
