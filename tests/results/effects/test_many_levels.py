@@ -42,14 +42,11 @@ def test_a_balanced_design_has_its_closed_forms_in_little_memory(monkeypatch):
     fit = gb.regression.fit(gb.lognorm, "y ~ credibility(g)", claims)
     fit = pickle.loads(pickle.dumps(fit))
     table, tests, (low, high) = fit.credibility(), fit.test_terms(), fit.predict_conf_int()
-    several = fit.predict_conf_int(
-        claims[:500], lambda law: law.median()[1:] / law.median()[0], effects="estimated"
-    )
     assert fit.tail_check().passed
     assert "10,000 levels" in fit.summary()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * levels**2 / 5
+    assert peak < 8 * levels**2 / 10
 
     logs = np.log(claims.y.to_numpy()).reshape(3, levels)
     within, between = logs.var(axis=0, ddof=1).mean(), 3 * logs.mean(axis=0).var(ddof=1)
@@ -64,6 +61,9 @@ def test_a_balanced_design_has_its_closed_forms_in_little_memory(monkeypatch):
     assert tests.statistics[TERM] == pytest.approx(known / (1 + of_s * known) / z, rel=1e-3)
     assert_allclose(np.log(high / low) / 2, 1.96 * np.sqrt(variance * (1 - z)), rtol=1e-3)
     # So many directions are sampled, which no level's interval may suffer from.
+    several = fit.predict_conf_int(
+        claims[:500], lambda law: law.median()[1:] / law.median()[0], effects="estimated"
+    )
     errors = np.log(several[1] / several[0]) / (2 * 1.96)
     assert_allclose(errors, np.sqrt(2 * variance * (1 - z)), rtol=0.13)
 
