@@ -58,13 +58,20 @@ def check_named(
         if name not in known:
             raise ValueError(f"{option} names {name!r}, but the parameters are {few(names, 30)}.")
         checked[name] = number = as_scalar(value, f"The {option} value of {name}")
+        # A fit's own parameters can start another, though a component has vanished.
+        may_be_zero = name == "slope" or (
+            option == "start" and name in model.weights and not number
+        )
         if (
             name in model.shapes
-            and name != "slope"
+            and not may_be_zero
             and (abs(number) if name in signed else number) <= 0
         ):
             need = "nonzero" if name in signed else "positive"
             raise ValueError(f"The {option} value of {name} must be {need}, not {number!r}.")
+    total = sum(checked.get(name, 0.0) for name in model.weights)
+    if total > 1 + model.weight_rounding or (total >= 1 and option == "fixed"):
+        raise ValueError(f"The {option} weights add up to {total:g}, which leaves weight1 nothing.")
     return checked
 
 

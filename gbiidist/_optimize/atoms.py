@@ -22,8 +22,10 @@ from gbiidist._numerics.structured import add_block, padded, stacked
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.engine import Params, conclude, descend_from, estimate, llf_of
+from gbiidist._optimize.mixtures.components import other_signs
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.optimum import Estimate, Maximum, Optimum
+from gbiidist._optimize.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Split:
         """Return what the engine's `descend_from` does, with the odds as the last parameters."""
         found = descend_from(model, self.rest, fixed, self.of_family(start))
         return found and self._whole(found)
+
+    def across_signs(self, problem: Problem, params: Params) -> list[Estimate]:
+        """Return a mixture's maxima next to this one, with the other signs of its powers."""
+        starts = other_signs(problem, params)
+        found = (self.descend_from(problem.model, problem.fixed, start) for start in starts)
+        return list(filter(None, found))
 
     def _whole(self, found: Estimate) -> Estimate:
         if self.odds is None:

@@ -21,7 +21,7 @@ from gbiidist._optimize.effects.search import EffectsSearch
 from gbiidist._optimize.effects.thin import integrated_descent
 from gbiidist._optimize.hard_bound import BoundProblem
 from gbiidist._optimize.mixtures.components import exact_weights
-from gbiidist._optimize.mixtures.fits import MixtureFits, in_order
+from gbiidist._optimize.mixtures.fits import MixtureFits, in_order, without_traces
 from gbiidist._optimize.mixtures.search import MixtureSearch
 from gbiidist._optimize.newton import Runs, Stop
 from gbiidist._optimize.optimum import Estimate, Optimum
@@ -83,7 +83,8 @@ def descend_from(
         runs = integrated_descent(descent, z) or descent.best_of(z)
         if not runs.value[0] < inf:
             return None
-        return conclude(*in_order(problem, runs, residuals), descent.steps)
+        # A mixture's components keep their places, even if their medians have crossed.
+        return conclude(problem, without_traces(problem, runs), descent.steps)
 
 
 def _keeps_its_maximum(problem: Problem) -> bool:
@@ -175,7 +176,7 @@ def _maximise(
                 steps += int(runs.steps[0])
             found.append((problem, runs))
         problem, runs = min(found, key=lambda pair: pair[1].value[0])
-        return conclude(*in_order(problem, runs, residuals), steps)
+        return conclude(*in_order(problem, without_traces(problem, runs), residuals), steps)
 
 
 def branches(model: Model, fixed: Mapping[str, float]) -> Iterable[tuple[float, ...]]:

@@ -17,8 +17,6 @@ def check_fixed(model: Model, rows: Observations, values: Mapping[str, float]) -
     if THRESHOLD in values:
         check_threshold(model, rows, fixed)
         fixed[THRESHOLD] = values[THRESHOLD]
-    if (held := sum(fixed.get(name, 0.0) for name in model.weights)) >= 1:
-        raise ValueError(f"The fixed weights add up to {held:g}, which leaves weight1 nothing.")
     tilt = fixed_tilt(model, fixed)
     for label, form in zip(("head", "tail"), model.sides, strict=False):
         sign = form.p.value(fixed) if form.p.shape in fixed else 1.0

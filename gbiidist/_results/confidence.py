@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,6 +168,13 @@ def _ends(
     with np.errstate(all="ignore"):
         # Many rows together average over their levels' effects, where one row has its own.
         variances = fit.variances(rows) if measure.mixes_rows else {}
+        tail = fit.region.tail
+        if measure.is_tail_index and fit.model.mixed and method == "wald" and tail is not None:
+            # The heaviest component's own index, or the next one's estimate would cap the interval.
+            own = partial(
+                prediction.tail_indices, component=fit.region.optimum.chart.roles[tail][0]
+            )
+            measure = replace(measure, function=own)
         surface = Surface(fit.region.optimum, fit.loss_model, measure, fit.vector, rows, variances)
         if fit.solution.collapsed:
             return (np.full_like(surface.centre, np.nan)[()],) * 2

@@ -96,4 +96,8 @@ def _from_estimate(fit: Fit, dataset: Dataset, settings: Settings, split: Split)
     near = _record(fit.family, dataset, settings, found)
     # The two signs of p meet at an edge, which no descent crosses.
     may_cross = near.solution.at_boundary and any(form.signed for form in fit.model.sides)
+    if may_cross and fit.model.mixed:
+        others = split.across_signs(found.optimum.problem, found.params)
+        best = max([found, *others], key=lambda own: (own.converged, own.llf))
+        near, may_cross = _record(fit.family, dataset, settings, best), False
     return near if near.solution.converged and not may_cross else None

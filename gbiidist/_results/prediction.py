@@ -70,9 +70,10 @@ def warn_of_no_mean(frozen: Any, measure: Measure, values: Any) -> None:
         )
 
 
-def tail_indices(frozen: Any) -> Any:
+def tail_indices(frozen: Any, component: int | None = None) -> Any:
     model = model_of(frozen.dist)
-    index = model.tail_index(dict(zip(model.shapes, frozen.args, strict=True)))
+    law = model if component is None else model.sides[component]
+    index = law.tail_index(dict(zip(model.shapes, frozen.args, strict=True)))
     return index * np.ones_like(frozen.kwds["scale"], dtype=float)
 
 

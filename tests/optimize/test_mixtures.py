@@ -223,3 +223,19 @@ def test_seeded_cases_have_the_properties_of_a_maximum(seed):
     fit = case.fit()
     for check in mixtures.MIXTURES.checks_of(seed):
         assert (check(case, fit, np.random.default_rng(seed)) or 0.0) < TOLERANCE, check.__doc__
+
+
+def test_the_first_component_vanishes_though_its_scale_is_held():
+    y = stats.lognorm.ppf((np.arange(300) + 0.5) / 300, 1.0, scale=100)
+    fit = gb.mle(gb.mixture("lognorm", "lognorm"), y, fixed={"scale": 1.0})
+    assert fit.params["weight2"] == 1
+    assert "first component has vanished" in fit.limits[0]
+
+
+def test_a_fit_with_a_vanished_component_can_start_another():
+    y, family = stats.lognorm.ppf((np.arange(100) + 0.5) / 100, 1.0), gb.mixture("lognorm", "expon")
+    fit = gb.mle(family, y)
+    assert fit.params["weight2"] == 0
+    assert gb.mle(family, y, start=fit.params).llf == pytest.approx(fit.llf)
+    with pytest.raises(ValueError, match=r"start weights add up to 1\.5"):
+        gb.mle(family, y, start={"weight2": 1.5})

@@ -105,3 +105,34 @@ def test_it_can_be_named_in_a_comparison():
     ranking = gb.compare(Y, families=["gbii", "lognorm_lomax_mixture", "comgbii"])
     assert ranking[0].family is FAMILY
     assert ranking.recommended.family is FAMILY
+
+
+@pytest.mark.parametrize("method", ["parametric", "rows"])
+def test_refits_keep_the_labels_of_components_whose_medians_cross(method):
+    levels = (np.arange(200) + 0.5) / 200
+    y = np.append(stats.lognorm.ppf(levels, 0.2), stats.lognorm.ppf(levels, 1.5, scale=1.01))
+    fit = gb.mle(gb.mixture("lognorm", "lognorm"), y)
+    errors = fit.bootstrap(n_resamples=20, method=method, rng=1).bse
+    assert_allclose([errors["s1"], errors["s2"]], [fit.bse["s1"], fit.bse["s2"]], rtol=0.5)
+
+
+def test_profiles_and_refits_follow_a_power_to_its_other_sign():
+    levels = (np.arange(150) + 0.5) / 150
+    y = np.append(stats.gamma.ppf(levels, 8), stats.gengamma.ppf(levels, 60, 0.15, scale=1e-9))
+    family = gb.mixture("gamma", "gengamma")
+    fit = gb.mle(family, y)
+    low, high = fit.conf_int(method="profile", names=["c2"])["c2"]
+    assert low < 0 < fit.params["c2"] < high
+    deviance = 2 * (fit.llf - gb.mle(family, y, fixed={"c2": low}).llf)
+    assert deviance == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.05)
+    assert fit.bootstrap(lambda own: own.params["c2"], n_resamples=8, rng=1).samples.min() < 0
+
+
+def test_a_close_second_component_does_not_cap_the_interval_of_the_tail_index():
+    family = gb.mixture("lomax", "lomax")
+    fit = gb.mle(family, family.rvs(3, 2.2, 50, 0.3, scale=100, size=1000, random_state=2))
+    high = fit.predict_conf_int(which="tail_index")[1]
+    assert fit.params["c2"] < fit.params["c1"] < high
+    # The interval is nearly symmetric in the reciprocal of the index.
+    reach = 1.96 * fit.bse["c2"] / fit.tail_index**2
+    assert 1 / fit.tail_index - 1 / high == pytest.approx(reach, rel=0.05)

@@ -1,7 +1,8 @@
 """Which components of a mixture are alike, and how a fit moves between their places."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import product
+from itertools import islice, product
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from gbiidist._laws.forms import FORMS, Model
 from gbiidist._likelihood.mixtures.chart import MixedExpansion, MixtureChart
 from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._optimize import tuning
-from gbiidist._optimize.optimum import Optimum
+from gbiidist._optimize.optimum import Optimum, scale_shares
 from gbiidist._optimize.problem import Problem
 
 Params = dict[str, float]
+
+#: With this nu a generalized gamma law is nearly lognormal, and its scale is still near its losses.
+_NEARLY_NORMAL = 100.0
 
 
 class Smaller(NamedTuple):
@@ -128,6 +132,28 @@ def reordered(chart: MixtureChart, z: Array, order: list[int]) -> Array:
     levels, shapes, shares = chart.split(z[None])
     own = chart.join(levels[:, order], [shapes[k] for k in order], shares[:, order])
     return np.append(own, z[chart.size :])
+
+
+def other_signs(problem: Problem, params: Params) -> Iterator[Params]:
+    """Yield a start for each other choice of the signs of the components' powers.
+
+    A component that changes its sign keeps the mode and the width of its logs, and so its losses.
+    """
+    model, fixed = problem.model, problem.fixed
+    free = [form.signed and form.p.shape not in fixed for form in model.sides]
+    for turns in islice(product(*(range(1 + own) for own in free)), 1, None):
+        start, moves = dict(params), np.zeros(len(free))
+        for k in np.flatnonzero(turns):
+            p, nu = str(model.sides[k].p.shape), str(model.sides[k].nu.shape)
+            start[nu] = params[nu] if nu in fixed else min(params[nu], _NEARLY_NORMAL)
+            start[p] = -params[p] * sqrt(params[nu] / start[nu])
+            moves[k] = log(params[nu]) / params[p] - log(start[nu]) / start[p]
+        for name, share in zip(problem.names, scale_shares(problem), strict=True):
+            if share:
+                start[name] += share * moves[0]
+        with np.errstate(over="ignore"):
+            ratios = np.exp(np.log([params[name] for name in model.ratios]) + moves[1:] - moves[0])
+        yield start | dict(zip(model.ratios, ratios.tolist(), strict=True))
 
 
 def _levels_and_shares(optimum: Optimum) -> tuple[Array, Array]:

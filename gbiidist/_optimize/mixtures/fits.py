@@ -10,6 +10,7 @@ import numpy as np
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.mixtures.chart import MixtureChart
+from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
 from gbiidist._optimize.mixtures.components import Params, by_median, reordered, smaller_models
 from gbiidist._optimize.mixtures.search import MixtureSearch
@@ -61,6 +62,19 @@ class MixtureFits:
         return replace(found, spike=spikes.amount) if gain > tuning.TELLING_SPIKE else found
 
 
+def without_traces(problem: Problem, runs: Runs) -> Runs:
+    """Return the run with no share for a component that it left just short of vanishing."""
+    if not (isinstance(chart := problem.chart, MixtureChart) and runs.value[0] < np.inf):
+        return runs
+    for k in chart.sharing:
+        levels, shapes, shares = chart.split(runs.z)
+        if 0 < shares[0, k] * problem.losses < 1:
+            shares[0, k] = 0.0
+            z = np.hstack([chart.join(levels, shapes, shares), runs.z[:, chart.size :]])
+            runs = _moved(problem, runs, z) or runs
+    return runs
+
+
 def in_order(problem: Problem, runs: Runs, residuals: Residuals) -> tuple[Problem, Runs]:
     """Return the same law with like components in the order of their medians."""
     if not (isinstance(chart := problem.chart, MixtureChart) and runs.value[0] < np.inf):
@@ -68,8 +82,14 @@ def in_order(problem: Problem, runs: Runs, residuals: Residuals) -> tuple[Proble
     if (order := by_median(chart, runs.z[0])) == sorted(order):
         return problem, runs
     ordered = Problem(problem.model, problem.fixed, tuple(chart.signs[k] for k in order), residuals)
-    z = reordered(chart, runs.z[0], order)[None]
-    value, gradient, hessian = ordered.likelihood(z)
+    moved = _moved(ordered, runs, reordered(chart, runs.z[0], order)[None])
+    # Its weights may be such that they cannot be stored in that order.
+    return (ordered, moved) if moved else (problem, runs)
+
+
+def _moved(problem: Problem, runs: Runs, z: Array) -> Runs | None:
+    """Return the run as if it had ended at another point, unless that costs likelihood."""
+    value, gradient, hessian = problem.likelihood(z)
     if not value[0] < runs.value[0] + tuning.NEGLIGIBLE * problem.unit:
-        return problem, runs  # Its weights cannot be stored in that order.
-    return ordered, runs._replace(z=z, value=value, gradient=gradient, hessian=hessian)
+        return None
+    return runs._replace(z=z, value=value, gradient=gradient, hessian=hessian)

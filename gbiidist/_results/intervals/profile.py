@@ -48,7 +48,10 @@ def branches(fit: Fit, z: float) -> Iterator[tuple[Optimum, float]]:
     """
     params = fit.solution.params
     found = [(fit.curvature.optimum, fit.solution.llf)]
-    for form in fit.model.sides:
+    if fit.model.mixed:
+        others = fit.split.across_signs(fit.curvature.optimum.problem, params)
+        found += [(other.optimum, other.llf) for other in others]
+    for form in () if fit.model.mixed else fit.model.sides:
         if form.signed and (power := str(form.p.shape)) not in fit.held:
             with suppress(ValueError):  # No law with the other sign suits the held parameters.
                 start = params | {power: -params[power]}
