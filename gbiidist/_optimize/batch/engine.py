@@ -13,7 +13,7 @@ from gbiidist._likelihood.wide_basis import basis_of
 from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import starts, tuning
 from gbiidist._optimize.batch.search import BatchSearch
-from gbiidist._optimize.engine import branches, llf_of
+from gbiidist._optimize.maximum import branches, llf_of
 from gbiidist._optimize.optimum import Maximum, parameter_values
 from gbiidist._optimize.problem import Problem
 

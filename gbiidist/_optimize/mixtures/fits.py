@@ -1,55 +1,37 @@
 """A mixture's estimate, after those of the smaller models that it must not fall below."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.compress import Residuals
-from gbiidist._likelihood.mixtures.chart import MixtureChart
-from gbiidist._numerics.arrays import Array
 from gbiidist._optimize import tuning
-from gbiidist._optimize.mixtures.components import Params, by_median, reordered, smaller_models
+from gbiidist._optimize.maximum import maximise
+from gbiidist._optimize.mixtures.components import Params, smaller_models
 from gbiidist._optimize.mixtures.search import MixtureSearch
 from gbiidist._optimize.mixtures.spikes import Spikes
-from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.optimum import Estimate
-from gbiidist._optimize.problem import Problem
-
-#: The engine's maximum of a model with held values: from starts, with a search or not, and by the
-#: searcher that the last argument makes for each problem.
-Maximise = Callable[..., Estimate]
 
 
 class MixtureFits:
-    """The fits of mixtures and of plain families to one sample."""
+    """The fits of mixtures and of plain families to one sample. None is made twice."""
 
-    def __init__(self, plain: Callable[[Model, Params], Estimate], maximise: Maximise) -> None:
-        self._maximise = maximise
-        self._smaller = cache(
-            lambda model, held: (
-                self.best(model, dict(held), [], True) if model.mixed else plain(model, dict(held))
-            )
-        )
+    def __init__(self, residuals: Residuals) -> None:
+        self._residuals = residuals
+        self._known: dict[Hashable, Estimate] = {}
 
     def best(self, model: Model, fixed: Params, starts: list[Params], search: bool) -> Estimate:
+        if not model.mixed:
+            return maximise(model, self._residuals, fixed, starts, search)
         spikes = Spikes()
-
-        def smaller() -> list[tuple[Estimate, tuple[int, ...]]]:
-            found = []
-            for own, held, places in smaller_models(model, fixed):
-                with suppress(ValueError):  # The whole may have a likelihood where a part has none.
-                    found.append((self._smaller(own, frozenset(held.items())), places))
-            return found
-
-        def searcher(problem: Problem, residuals: Residuals) -> MixtureSearch:
-            return MixtureSearch(problem, residuals, smaller, spikes)
-
+        searcher = partial(
+            MixtureSearch, smaller=partial(self._smaller, model, fixed), spikes=spikes
+        )
         try:
-            found = self._maximise(model, fixed, starts, search, searcher)
+            found = maximise(model, self._residuals, fixed, starts, search, searcher_of=searcher)
         except ValueError as error:
             if spikes.value == np.inf:
                 raise
@@ -61,35 +43,11 @@ class MixtureFits:
         gain = (found.optimum.value - spikes.value) / found.optimum.problem.unit
         return replace(found, spike=spikes.amount) if gain > tuning.TELLING_SPIKE else found
 
-
-def without_traces(problem: Problem, runs: Runs) -> Runs:
-    """Return the run with no share for a component that it left just short of vanishing."""
-    if not (isinstance(chart := problem.chart, MixtureChart) and runs.value[0] < np.inf):
-        return runs
-    for k in chart.sharing:
-        levels, shapes, shares = chart.split(runs.z)
-        if 0 < shares[0, k] * problem.losses < 1:
-            shares[0, k] = 0.0
-            z = np.hstack([chart.join(levels, shapes, shares), runs.z[:, chart.size :]])
-            runs = _moved(problem, runs, z) or runs
-    return runs
-
-
-def in_order(problem: Problem, runs: Runs, residuals: Residuals) -> tuple[Problem, Runs]:
-    """Return the same law with like components in the order of their medians."""
-    if not (isinstance(chart := problem.chart, MixtureChart) and runs.value[0] < np.inf):
-        return problem, runs
-    if (order := by_median(chart, runs.z[0])) == sorted(order):
-        return problem, runs
-    ordered = Problem(problem.model, problem.fixed, tuple(chart.signs[k] for k in order), residuals)
-    moved = _moved(ordered, runs, reordered(chart, runs.z[0], order)[None])
-    # Its weights may be such that they cannot be stored in that order.
-    return (ordered, moved) if moved else (problem, runs)
-
-
-def _moved(problem: Problem, runs: Runs, z: Array) -> Runs | None:
-    """Return the run as if it had ended at another point, unless that costs likelihood."""
-    value, gradient, hessian = problem.likelihood(z)
-    if not value[0] < runs.value[0] + tuning.NEGLIGIBLE * problem.unit:
-        return None
-    return runs._replace(z=z, value=value, gradient=gradient, hessian=hessian)
+    def _smaller(self, model: Model, fixed: Params) -> Iterator[tuple[Estimate, tuple[int, ...]]]:
+        for smaller, held, places in smaller_models(model, fixed):
+            if (key := (smaller, *held.items())) not in self._known:
+                try:
+                    self._known[key] = self.best(smaller, held, [], True)
+                except ValueError:  # The whole may have a likelihood where a part has none.
+                    continue
+            yield self._known[key], places

@@ -1,6 +1,6 @@
 """The search for a mixture: screen, finish the best regular optima on all the data, and restart."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from math import inf
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from gbiidist._optimize.optimum import Estimate
 from gbiidist._optimize.problem import Problem
 
 #: The fits without one component, each with the places of its sides.
-SmallerFits = Callable[[], Sequence[tuple[Estimate, tuple[int, ...]]]]
+SmallerFits = Callable[[], Iterator[tuple[Estimate, tuple[int, ...]]]]
 
 
 class _Seed(NamedTuple):
