@@ -135,10 +135,10 @@ class BetaKernel(Kernel):
     def log_total(self) -> Jet:
         """Return the log of the integral of one side without tilt, which is a beta function."""
         _, a, b, p = self.parameters[0].swapaxes(0, 1)
-        both = jets.logaddexp(a, b)
-        shapes = np.array([a, b, both]) - p
+        growth = jets.log_plus(a - b, 0.0)  # of the larger rate to the sum of both
+        shapes = np.array([a, b, b + growth]) - p
         of_a, of_b, of_both = jets.chain(shapes, *remainder_in_log(np.exp(shapes[..., 0])))
-        jet = (both - a - b - p) / 2 + of_a + of_b - of_both
+        jet = (growth - a - p) / 2 + of_a + of_b - of_both
         jet[:, 0] += np.log(2 * np.pi) / 2
         return jet
 
