@@ -73,6 +73,12 @@ def examples():
             atoms=[500],
         ),
         "levels": gb.regression.fit(gb.lognorm, "paid ~ credibility(client) + power", clients),
+        "perils": gb.mixture(gb.gamma, gb.lomax)(2.0, 2.5, 30.0, 0.3, scale=80.0),
+        "components": gb.regression.fit(
+            gb.mixture(gb.lognorm, gb.gamma),
+            "paid ~ age",
+            claims | {"paid": y * np.resize([1, 50], 80)},
+        ),
         "average": gb.average("paid ~ age + region", claims, ["lognorm", "gamma"]),
     }
 
@@ -81,7 +87,7 @@ def behaviour(name, stored, **options):
     """Return numbers that depend on every stored part."""
     if name == "family":
         return stored.cdf([0.5, 2.0], 2.0, 1.5, 3.0, -0.5).tolist()
-    if name in ("frozen", "stretched", "payment", "mixture", "integrated"):
+    if name in ("frozen", "stretched", "payment", "mixture", "integrated", "perils"):
         return [*stored.ppf([0.1, 0.9]).tolist(), float(stored.tail_value_at_risk(0.99))]
     X = None if name in ("mle", "pareto") else NEW_ROWS
     if name == "average":
