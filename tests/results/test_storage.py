@@ -17,7 +17,7 @@ from tests.results.make_stored import NEW_ROWS, STORED, behaviour, examples
 
 NAMES = ["family", "frozen", "mle", "frame", "formula"]
 NAMES += ["stretched", "payment", "pareto", "atoms", "effects"]
-NAMES += ["mixture", "integrated", "deductibles", "levels", "average"]
+NAMES += ["mixture", "integrated", "deductibles", "levels", "average", "perils", "components"]
 FILES = [(int(path.parent.name[6:]), path.stem) for path in sorted(STORED.glob("format*/*.pickle"))]
 
 
@@ -33,7 +33,7 @@ def test_every_format_has_its_files():
 
 @pytest.mark.parametrize(("number", "name"), FILES)
 def test_files_of_every_format_open_whole(number, name):
-    if name in ("formula", "atoms", "effects", "deductibles", "levels", "average"):
+    if name in ("formula", "atoms", "effects", "deductibles", "levels", "average", "components"):
         pytest.importorskip("formulaic")
     folder = STORED / f"format{number}"
     stored = pickle.loads((folder / f"{name}.pickle").read_bytes())
