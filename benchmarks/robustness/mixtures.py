@@ -70,11 +70,12 @@ def no_spike(case: Case, fit: Any, rng: np.random.Generator) -> float | None:
         return None
     lowest = case.options.get("trunc_lower", np.zeros(1)).min()
     highest = case.options.get("trunc_upper", np.full(1, np.inf)).max()
-    law, widths, shares = fit.distribution(), [], []
+    law, widths, shares = case.family(**fit.params), [], []
     for component, weight in zip(law.components, law.weights, strict=True):
         if weight:
             recorded = gb.ModifiedDistribution(component, trunc_lower=lowest, trunc_upper=highest)
             y = recorded.ppf(np.linspace(1e-4, 1 - 1e-4, 2001))
+            y = y[np.isfinite(y)]
             widths.append(1 / np.sqrt(2 * np.pi) / np.nanmax(y * recorded.pdf(y)))
             shares.append(np.log(weight) + cases.log_mass(component, (), lowest, highest))
     shares = np.exp(shares - np.logaddexp.reduce(shares))
@@ -95,7 +96,7 @@ def components(case: Case, fit: Any, rng: np.random.Generator) -> float:
 ALWAYS = properties.stated_likelihood, properties.local_maximum, no_spike
 IN_TURN = components, properties.unit, components, properties.order
 #: The search is developed on the seeds below these.
-MIXTURES = Suite("robustness_mixtures", range(5000, 5500), make_case, ALWAYS, IN_TURN, 1)
+MIXTURES = Suite("robustness_mixtures", range(6000, 6500), make_case, ALWAYS, IN_TURN, 1)
 
 if __name__ == "__main__":
     main(MIXTURES)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gbiidist._data.design import INTERCEPT, THRESHOLD
+from gbiidist._data.frequencies import is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._laws.forms import Model
 from gbiidist._likelihood.terms import Block, Rows, Sample, Terms
@@ -154,6 +155,16 @@ class Residuals:
 
         list(in_order(fill, spans(len(values), block_length(self.sample.slopes))))
         return Empirical(values, self.sample.observations.weights)
+
+    @cached_property
+    def exact(self) -> Empirical:
+        """Those of the uncensored losses, or if there are none, of all."""
+        data = self.sample.observations
+        is_exact = ~is_censored(data) & (weights_of(data) > 0)
+        if data.upper is None or not is_exact.any():
+            return self.empirical
+        rows = self.sample.residuals(slice(None), self.slopes)
+        return Empirical(rows.t[is_exact], rows.weight[is_exact])
 
     def recorded_range(self, centre: float) -> tuple[float, float]:
         """Return the least and the most that any row could have recorded, less the centre."""

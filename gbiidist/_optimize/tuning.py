@@ -236,6 +236,9 @@ MIXTURE_SCATTER, NARROWEST_SCATTERED = 5, 0.08
 LEAST_START_SHARE = 0.01
 #: The scan for clusters: its most cells, the clusters of each length, and a window in widths.
 SCAN_CELLS, CLUSTERS, WINDOW_WIDTHS = 2000, 2, 3.0
+#: A hard bound makes a maximum at many a loss. Where a component can have one, there are this many
+#: times the clusters and the scattered starts.
+WITH_BOUNDS = 2
 #: A cluster is tried if it is at most this many times too narrow.
 SCAN_SLACK = 2.0
 

@@ -78,7 +78,7 @@ class MixtureScreening:
             )
         for point, k in scanned:
             found = starts.at_clusters(
-                chart, losses, point[: chart.size], k, count, self.has_rivals
+                chart, self.residuals.exact, point[: chart.size], k, count, self.has_rivals
             )
             z = np.vstack([z, self.with_slopes(found)])
         return self._round(z, FINE, rival)[0]

@@ -10,6 +10,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from gbiidist._likelihood.chart import Chart
+from gbiidist._likelihood.compress import Empirical
 from gbiidist._likelihood.mixtures.chart import SPIKE_RATIOS, MixtureChart
 from gbiidist._likelihood.sides import NormalSide, Rates
 from gbiidist._numerics.arrays import Array
@@ -48,7 +49,7 @@ def cuts(chart: MixtureChart, losses: Losses) -> Array:
 
 def scattered(chart: MixtureChart, losses: Losses) -> Array:
     """Return starts that spread evenly over the components' places, widths and skews."""
-    count = tuning.MIXTURE_SCATTER * chart.size
+    count = tuning.MIXTURE_SCATTER * chart.size * _effort(chart)
     levels, widths, skews = evenly(count, 3 * len(chart.parts)).reshape(count, 3, -1).swapaxes(0, 1)
     # One component in turn is as wide as the sample, so that every loss has a density.
     is_wide = np.arange(count)[:, None] % len(chart.parts) == np.arange(len(chart.parts))
@@ -79,7 +80,7 @@ def anywhere(chart: MixtureChart, losses: Losses, z: Array, k: int) -> Array:
 
 
 def at_clusters(
-    chart: MixtureChart, losses: Losses, z: Array, k: int, count: float, bounds: bool
+    chart: MixtureChart, losses: Empirical, z: Array, k: int, count: float, bounds: bool
 ) -> Array:
     """Return copies of a point with one component on each cluster that the others miss.
 
@@ -87,16 +88,16 @@ def at_clusters(
     windows of its length. `count` is the number of losses. With `bounds`, a cluster is also tried
     as beginning or ending at a hard bound.
     """
-    least, most = losses.grid[[0, -1]]
-    step = max(chart.spread / SPIKE_RATIOS[1], (most - least) / tuning.SCAN_CELLS)
-    edges = np.arange(least - step / 2, most + step, step)
-    middles, observed = edges[:-1] + step / 2 - chart.centre, losses.empirical.cumulative(edges)
+    lowest, highest = losses.values[[0, -1]]
+    step = max(chart.spread / SPIKE_RATIOS[1], (highest - lowest) / tuning.SCAN_CELLS)
+    edges = np.arange(lowest - step / 2, highest + step, step)
+    middles, observed = edges[:-1] + step / 2 - chart.centre, losses.cumulative(edges)
     others = [own for j, own in enumerate(chart.expand(z[None]).components) if j != k]
     logs = [own.kernel.log(middles - own.at.level[0, 0]) + own.log_factor[0, 0] for own in others]
     density = np.exp(logs - np.max(logs)).sum(axis=0).ravel()
     expected = np.append(0.0, np.cumsum(density)) / density.sum()
 
-    found = []
+    found, most = [], tuning.CLUSTERS * (_effort(chart) if bounds else 1)
     for length in 2 ** np.arange(1, np.log2(chart.spread / step) + 1).astype(int):
         seen, due = (total[length:] - total[:-length] for total in (observed, expected))
         due = np.maximum(due, np.finfo(float).eps)
@@ -104,13 +105,17 @@ def at_clusters(
         ratios = np.where(excess > 0, seen * np.log(seen / due) - excess, 0.0)
         # Of the windows that could only hold a spike, one is enough to show that there is one.
         is_spike = width * np.clip(excess * count, *SPIKE_RATIOS) < chart.spread / tuning.SCAN_SLACK
-        chosen = _peaks(ratios * ~is_spike, length, tuning.CLUSTERS)
+        chosen = _peaks(ratios * ~is_spike, length, most)
         chosen += _peaks(ratios * is_spike, length, 1) if length == 2 else []
         found += [(edges[i] + length * step / 2 - chart.centre, width, excess[i]) for i in chosen]
-    levels, widths, shares = np.reshape(found, (-1, 3)).T
-    widths = np.maximum(widths, chart.spread / np.clip(shares * count, *SPIKE_RATIOS))
     if not found:
         return np.empty((0, len(z)))
+    levels, widths, shares = np.transpose(found)
+    # A start keeps well within the bound on spikes: by its share, as far as that goes.
+    room = tuning.SCAN_SLACK * chart.spread
+    shares = np.clip(room / widths / count, shares, tuning.SCAN_SLACK * shares)
+    shares = np.minimum(shares, 1 - tuning.LEAST_START_SHARE)
+    widths = np.maximum(widths, room / np.clip(shares * count, *SPIKE_RATIOS))
     points = [_with_component(chart, z, k, levels, widths, shares)]
     for side in (-1, 1) if bounds and _can_skew(chart, k) else ():
         ends = levels + side * widths * tuning.WINDOW_WIDTHS / 2
@@ -152,6 +157,11 @@ def variations(chart: MixtureChart, z: Array) -> Array:
         if chart.forms[k].name != chart.forms[other].name:
             points.append(taking_over(taking_over(z, other, k)[0], k, other))
     return np.vstack(points)
+
+
+def _effort(chart: MixtureChart) -> int:
+    can_be_bounded = any(_can_skew(chart, k) for k in range(len(chart.parts)))
+    return tuning.WITH_BOUNDS if can_be_bounded else 1
 
 
 def _can_skew(chart: MixtureChart, k: int) -> bool:
