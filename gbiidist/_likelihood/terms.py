@@ -215,11 +215,14 @@ class Sample:
 
     def stripes(self) -> list[Iterable[Block]]:
         """Return the blocks, in groups that are summed apart. Each group can be read once."""
-        if self._is_kept:
+        if self.size <= STRIPE:
             return [self]
         parts = list(self.spans())
         # A stripe has a Hessian of its own, which must cost little beside its rows.
         length = max(STRIPE, self._width**2 // 8) // parts[0].stop
+        if self._is_kept:
+            kept = list(self)
+            return [kept[group] for group in spans(len(kept), length)]
         return [map(self.block, parts[group]) for group in spans(len(parts), length)]
 
     def rows(self, span: slice) -> Rows:
