@@ -189,7 +189,6 @@ BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
 
 # Mixtures
 
-
 #: The cells of the first round. In it and on fine cells, the tolerance and the most steps.
 MIXTURE_CELLS, MIXTURE_GAIN, MIXTURE_STEPS = 160, 3e-3, 40
 #: The fine cells where many rows have limits of their own, which would take a table a point.
