@@ -7,6 +7,7 @@ Newton's method therefore reaches. The level log u and the tilt are the sinh of 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, log
 from typing import Any
 
@@ -27,7 +28,7 @@ from gbiidist._likelihood.sides import (
     side_of,
 )
 from gbiidist._numerics import jets
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.jets import Jet
 
 #: The level and the tilt are nearly linear in their coordinates up to this many spreads.
@@ -148,6 +149,11 @@ class Chart:
             diagonal,
             np.array([0 * diagonal, 1 + diagonal, 1 + size + diagonal * (size + 1)]),
         )
+
+    @cached_property
+    def owners(self) -> Index:
+        """The side of each coordinate, or -1 for one that belongs to none."""
+        return np.array([owner for owner, _ in self.roles], np.intp)
 
     @property
     def has_local_maxima(self) -> bool:

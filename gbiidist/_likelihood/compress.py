@@ -160,8 +160,10 @@ class Residuals:
     def exact(self) -> Empirical:
         """Those of the uncensored losses, or if there are none, of all."""
         data = self.sample.observations
+        if data.upper is None:
+            return self.empirical
         is_exact = ~is_censored(data) & (weights_of(data) > 0)
-        if data.upper is None or not is_exact.any():
+        if not is_exact.any():
             return self.empirical
         rows = self.sample.residuals(slice(None), self.slopes)
         return Empirical(rows.t[is_exact], rows.weight[is_exact])

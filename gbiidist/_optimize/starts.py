@@ -82,7 +82,7 @@ def at_bounds(chart: Chart, losses: Losses) -> Array:
 
 def variations(chart: Chart, losses: Losses, z: Array) -> Array:
     """Return a point moved off its edges, to each limit, along the losses, or with a side new."""
-    owners = np.array([owner for owner, _ in chart.roles])
+    owners = chart.owners
     margin = tuning.RESTART_MARGIN * (owners >= 0)
     smoothed = np.minimum(z, chart.upper - margin)
     points = [smoothed, np.maximum(smoothed, chart.lower + margin)]
@@ -148,7 +148,7 @@ def across_window(
     bounds = (0, "a", window[0], -1), (len(chart.sides) - 1, "b", window[-1], 1)
     for reached, (side, rate, end, outward) in zip(ends, bounds, strict=True):
         if reached:
-            own = np.array([owner == side for owner, _ in chart.roles])
+            own = chart.owners == side
             steep = own & (chart.kinks | [role == rate for _, role in chart.roles])
             points = np.vstack([points, np.where(steep, chart.upper - closest, z)])
             levels.append(end + outward * tuning.BOUND_GAP * closest * chart.spread)

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gbiidist._likelihood.mixtures.chart import MixtureChart
+from gbiidist._likelihood.mixtures.chart import MixedExpansion, MixtureChart
 from gbiidist._optimize.mixtures.components import log_quantiles, vanished
 from gbiidist._optimize.optimum import Optimum
 
@@ -16,7 +16,8 @@ _LOG_ODDS, _ALIKE = np.array([-4.0, -1.0, 0.0, 1.0, 4.0]), 0.01
 
 def merged_pairs(optimum: Optimum) -> Iterator[tuple[int, int]]:
     assert isinstance(optimum.chart, MixtureChart)
-    quantiles = log_quantiles(optimum.chart, optimum.z, _LOG_ODDS)
+    assert isinstance(optimum.at, MixedExpansion)
+    quantiles = log_quantiles(optimum.chart, optimum.at, _LOG_ODDS)
     for first, second in combinations(np.flatnonzero(~vanished(optimum)).tolist(), 2):
         if abs(quantiles[first] - quantiles[second]).max() < _ALIKE * np.ptp(quantiles[first]):
             yield first, second

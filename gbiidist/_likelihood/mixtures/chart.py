@@ -54,6 +54,19 @@ class MixedExpansion(Expansion):
     #: Whether each component's share is at its face: (point, component).
     vanished: Mask
 
+    @property
+    def levels(self) -> Array:
+        """Those of the components, with the axes of `vanished`, as the shares and widths have."""
+        return np.column_stack([component.at.level[:, 0] for component in self.components])
+
+    @property
+    def shares(self) -> Array:
+        return np.exp(np.column_stack([component.log_share[:, 0] for component in self.components]))
+
+    @property
+    def widths(self) -> Array:
+        return np.column_stack([component.width for component in self.components])
+
 
 class MixtureChart(Chart):
     def __init__(
@@ -78,7 +91,6 @@ class MixtureChart(Chart):
         self._gaps = [k for k, name in enumerate(model.ratios, 1) if name not in fixed]
         #: The components that divide what the held weights leave.
         self.sharing = [0, *(k for k, name in enumerate(model.weights, 1) if name not in fixed)]
-        self._owners = np.array([owner for owner, _ in self.roles], int)
         self._breaks = slice(self.size + 1 - len(self.sharing), self.size)
 
     @property
@@ -144,9 +156,7 @@ class MixtureChart(Chart):
     def narrowness(self, at: Expansion, losses: float) -> Array:
         """Return (point, component), which is over 1 for a spike in a sample of so many losses."""
         assert isinstance(at, MixedExpansion)
-        widths = np.column_stack([component.width for component in at.components])
-        levels = np.column_stack([component.at.level[:, 0] for component in at.components])
-        shares = np.exp(np.column_stack([component.log_share[:, 0] for component in at.components]))
+        widths, levels, shares = at.widths, at.levels, at.shares
         usual = (shares * widths).sum(axis=1, keepdims=True)
         usual = usual.clip(self.spread / SPIKE_RATIOS[1], self.spread)
         # A law without free shapes can only shrink onto the end of the recorded range.
@@ -155,14 +165,11 @@ class MixtureChart(Chart):
         return np.where(shrinks & ~at.vanished, ratios, 0.0)
 
     def log_scale(self, at: Expansion) -> Jet:
-        return self._log_scales(at)[0]
-
-    def _log_scales(self, at: Expansion) -> list[Jet]:
-        pairs = zip(self.parts, components_of(at), strict=True)
-        return [part.log_scale(component.at) for part, component in pairs]
+        return self.parts[0].log_scale(components_of(at)[0].at)
 
     def shapes(self, at: Expansion) -> dict[str, Jet]:
-        shapes, scales, components = super().shapes(at), self._log_scales(at), components_of(at)
+        shapes, components = super().shapes(at), components_of(at)
+        scales = [part.log_scale(own.at) for part, own in zip(self.parts, components, strict=True)]
         shapes |= {self.model.ratios[k - 1]: jets.exp(scales[k] - scales[0]) for k in self._gaps}
         for k in self.sharing[1:]:
             shapes[self.model.weights[k - 1]] = jets.exp(components[k].log_weight)
@@ -189,18 +196,16 @@ class MixtureChart(Chart):
         gaps = levels[:, self._gaps] - levels[:, :1]
         own = np.maximum(shares[:, self.sharing], np.finfo(float).tiny)
         odds = own[:, 1:] / own.cumsum(axis=1)[:, :-1]
-        placeholders = np.ones((len(levels), np.count_nonzero(self._owners >= 0)))
+        placeholders = np.ones((len(levels), np.count_nonzero(self.owners >= 0)))
         z = self.at_quantities(np.hstack([levels[:, : self.free_level], gaps, placeholders, odds]))
-        z[:, self._owners >= 0] = np.hstack(shapes)
+        z[:, self.owners >= 0] = np.hstack(shapes)
         return z.clip(self.inner_lower, self.inner_upper)
 
     def split(self, z: Array) -> tuple[Array, list[Array], Array]:
         """Return what `join` takes."""
         at = self.expand(z[:, : self.size])
-        levels = np.column_stack([component.at.level[:, 0] for component in at.components])
-        shares = np.exp(np.column_stack([component.log_share[:, 0] for component in at.components]))
-        shapes = [z[:, : self.size][:, self._owners == k] for k in range(len(self.parts))]
-        return levels, shapes, shares * ~at.vanished
+        shapes = [z[:, : self.size][:, self.owners == k] for k in range(len(self.parts))]
+        return at.levels, shapes, at.shares * ~at.vanished
 
     def coordinates(self, shapes: Mapping[str, float], log_scale: float) -> Array:
         scales = log_scale + np.log([1.0, *(shapes[name] for name in self.model.ratios)])

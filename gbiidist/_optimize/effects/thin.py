@@ -12,7 +12,7 @@ from gbiidist._likelihood.levels.factors import factors_of
 from gbiidist._likelihood.levels.integrated import Chunk, Part, ThinLevels
 from gbiidist._likelihood.levels.nodes import NODES, STEP
 from gbiidist._likelihood.tail_tables import OutOfReach
-from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, firsts
 from gbiidist._numerics.matrix import block_length
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
@@ -205,6 +205,5 @@ def _chunks(part: Part, codes: Index, width: int) -> list[Chunk]:
     for (start, first), (stop, last) in pairwise(ends):
         span, own = slice(start, stop), codes[start:stop] - first
         rows = part.sample.block(span), part.sample.rows(span), part.positions[span]
-        firsts = np.flatnonzero(np.diff(own, prepend=-1))
-        chunks.append(Chunk(*rows, slice(first, last), own, firsts))
+        chunks.append(Chunk(*rows, slice(first, last), own, firsts(own)))
     return chunks

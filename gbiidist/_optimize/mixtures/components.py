@@ -62,12 +62,13 @@ def carried(source: Optimum, places: Sequence[int], problem: Problem, vacant: Ar
     """Return the point that has the sides of a fit in these places, and no weight elsewhere.
 
     A place that is left over has a copy of a like component, or else that of the point `vacant`.
+    Both problems are on the same residuals, so levels and slopes have the same units.
     """
     chart, own = problem.chart, source.chart
     assert isinstance(chart, MixtureChart)
     levels, shapes, shares = chart.split(vacant[None])
     old_levels, old_shares = _levels_and_shares(source)
-    levels[0, list(places)] = old_levels + (own.centre - chart.centre)
+    levels[0, list(places)] = old_levels
     shares[0], shares[0, list(places)] = 0.0, old_shares
     for form, k in zip(own.model.sides, places, strict=True):
         values = zip(chart.model.sides[k].shapes, form.shapes, strict=True)
@@ -77,8 +78,7 @@ def carried(source: Optimum, places: Sequence[int], problem: Problem, vacant: Ar
     for k, like in product(set(range(len(kinds))).difference(places), places):
         if kinds[k] == kinds[like]:
             levels[0, k], shapes[k] = levels[0, like], shapes[like]
-    slopes = source.z[own.size :] * (own.spread / chart.spread)
-    return np.append(chart.join(levels, shapes, shares), slopes)
+    return np.append(chart.join(levels, shapes, shares), source.z[own.size :])
 
 
 def vanished(optimum: Optimum) -> Mask:
@@ -105,9 +105,9 @@ def exact_weights(optimum: Optimum) -> Params:
     return dict(zip(model.weights, weights[1:].tolist(), strict=True))
 
 
-def log_quantiles(chart: MixtureChart, z: Array, log_odds: Array) -> Array:
+def log_quantiles(chart: MixtureChart, at: MixedExpansion, log_odds: Array) -> Array:
     """Return each component's quantiles at one point, measured as its level is."""
-    at, quantiles = chart.expand(z[None, : chart.size]), []
+    quantiles = []
     shapes = {**chart.fixed, **{name: jet[0, 0] for name, jet in chart.shapes(at).items()}}
     for form, component in zip(chart.model.sides, at.components, strict=True):
         law = build(Model((form,)), *(np.float64(shapes[name]) for name in form.shapes)).law
@@ -117,8 +117,8 @@ def log_quantiles(chart: MixtureChart, z: Array, log_odds: Array) -> Array:
 
 def by_median(chart: MixtureChart, z: Array) -> list[int]:
     """Return the component for each place that puts like ones in order, and the vanished last."""
-    gone = chart.expand(z[None, : chart.size]).vanished[0]
-    medians = np.where(gone, np.inf, log_quantiles(chart, z, np.zeros(1))[:, 0])
+    at = chart.expand(z[None, : chart.size])
+    medians = np.where(at.vanished[0], np.inf, log_quantiles(chart, at, np.zeros(1))[:, 0])
     kinds, order = kinds_of(chart.model, chart.fixed), list(range(len(medians)))
     for kind in set(kinds):
         alike = [k for k, own in enumerate(kinds) if own == kind]
@@ -157,7 +157,6 @@ def other_signs(problem: Problem, params: Params) -> Iterator[Params]:
 
 
 def _levels_and_shares(optimum: Optimum) -> tuple[Array, Array]:
-    if not isinstance(optimum.chart, MixtureChart):
-        return optimum.at.level[:, 0], np.ones(1)
-    levels, _, shares = optimum.chart.split(optimum.z[None])
-    return levels[0], shares[0]
+    if not isinstance(at := optimum.at, MixedExpansion):
+        return at.level[:, 0], np.ones(1)
+    return at.levels[0], (at.shares * ~at.vanished)[0]

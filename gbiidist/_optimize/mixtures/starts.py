@@ -134,11 +134,11 @@ def _peaks(scores: Array, length: int, most: int) -> list[int]:
 
 def variations(chart: MixtureChart, z: Array) -> Array:
     """Return a point moved off its edges or to a limit, and with components skewed or swapped."""
-    owners = np.array([owner for owner, _ in chart.roles])
+    owners = chart.owners
     margin = tuning.RESTART_MARGIN * (owners >= 0)
     smoothed = z.clip(chart.lower + margin, chart.upper - margin)
-    (levels,), _, (shares,) = chart.split(z[None])
-    widths = np.array([own.width[0] for own in chart.expand(z[None]).components])
+    at = chart.expand(z[None])
+    (levels,), (widths,), (shares,) = at.levels, at.widths, at.shares * ~at.vanished
 
     def taking_over(z: Array, k: int, other: int) -> Array:
         """Return points in which a component is where another was, with each skew it can have."""

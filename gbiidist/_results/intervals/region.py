@@ -69,8 +69,9 @@ def tail_coordinate(optimum: Optimum) -> int | None:
     chart, number = optimum.chart, len(optimum.chart.sides) - 1
     if chart.model.mixed:
         indices = [form.tail_index(optimum.params) for form in chart.model.sides]
-        number = int(np.argmin(np.where(vanished(optimum), np.inf, indices)))
-        if vanished(optimum)[number]:
+        gone = vanished(optimum)
+        number = int(np.argmin(np.where(gone, np.inf, indices)))
+        if gone[number]:
             return None
     side = chart.sides[number]
     role = "b" if "b" in side.roles else side.lead
