@@ -9,6 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from gbiidist._laws.kernels.beta import BetaKernel
 from gbiidist._likelihood.basis import Basis
 from gbiidist._likelihood.chart import Chart, Expansion
 from gbiidist._likelihood.evaluated import Densities, FewIntervals, ManyIntervals, are_few
@@ -159,12 +160,20 @@ class Likelihood:
             self._add_block(sums, tables, block, self._location(at, slopes, block))
         tables.add_moments(sums.features, sums.covariance)
         if untruncated.any():
-            log_total, features, _, covariance = normaliser(kernel, self.order)
-            sums.value -= untruncated * log_total
-            weight = untruncated[:, None, None]
-            sums.features -= weight * features
-            sums.covariance -= weight * covariance
+            self._normalise(sums, untruncated)
         return sums
+
+    def _normalise(self, sums: Sums, weight: Array) -> None:
+        """Divide by the kernel's integral, which for a plain GBII has a closed form."""
+        if isinstance(sums.kernel, BetaKernel) and len(self.chart.sides) == 1:
+            jet = weight[:, None] * sums.kernel.log_total()
+            sums.value -= jet[:, 0]
+            sums.closed -= jet
+            return
+        log_total, features, _, covariance = normaliser(sums.kernel, self.order)
+        sums.value -= weight * log_total
+        sums.features -= weight[:, None, None] * features
+        sums.covariance -= weight[:, None, None] * covariance
 
     def _location(self, at: Expansion, slopes: Array, block: Block) -> Array:
         """Return (point, row), with one column for all rows where there are no covariates."""

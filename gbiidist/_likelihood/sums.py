@@ -68,6 +68,8 @@ class Sums:
         self.features = np.zeros((sides, points, features, 1))
         #: The covariances of the scores, which the log of an integral adds to the Hessian.
         self.covariance = np.zeros((points, size, size))
+        #: The derivatives of the terms that are in closed form, as a jet.
+        self.closed = np.zeros((points, 1 + size + size**2))
         #: The rows' derivatives, summed alone and against each column of their predictor.
         self.by_intercept = np.zeros((points, count, 1 + count + size))
         self.by_column = np.zeros((points, 1 + count + size, width))
@@ -95,7 +97,7 @@ class Sums:
         """Return minus the value, gradient and Hessian, given the jets (point, predictor, jet)."""
         size, count, hessian = self.size, len(self.predictors), self.hessian
         first = self.by_intercept[:, None, :, 0]
-        jet = self.kernel.jet(self.features) + (first @ intercepts)[:, 0]
+        jet = self.kernel.jet(self.features) + (first @ intercepts)[:, 0] + self.closed
         gradient = jets.gradient(jet)
         add_block(hessian, 0, 0, jets.hessian(jet) + self.covariance)
         # With G the gradients of the intercepts, the rest of the Hessian is G' A + A' G.

@@ -11,6 +11,9 @@ _LARGE = 10.0
 _BERNOULLI = {14: 7 / 6, 12: -691 / 2730, 10: 5 / 66, 8: -1 / 30, 6: 1 / 42, 4: -1 / 30, 2: 1 / 6}
 _LOG_GAMMA_SERIES = [number / (n * (n - 1)) for n, number in _BERNOULLI.items()]
 _DIGAMMA_SERIES = [number / n for n, number in _BERNOULLI.items()]
+#: The powers in the first series, and their multiples in it and in its two derivatives in log a.
+_POWERS = 1.0 - np.array(list(_BERNOULLI))
+_MULTIPLES = _LOG_GAMMA_SERIES * _POWERS ** np.arange(3)[:, None]
 
 
 def _remainder(a: Values) -> Values:
@@ -19,16 +22,15 @@ def _remainder(a: Values) -> Values:
 
 def remainder_in_log(a: Values) -> Values:
     """Return what Stirling's formula lacks of log Gamma(a), and its two derivatives in log a."""
-    small, large = np.minimum(a, _LARGE), np.maximum(a, _LARGE)
-    slope = small * (special.digamma(small) - np.log(small))
+    log = np.log(small := np.minimum(a, _LARGE))
+    slope = small * (special.digamma(small) - log)
     direct = [
-        special.gammaln(small) - (small - 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2,
+        special.gammaln(small) - (small - 0.5) * log + small - np.log(2 * np.pi) / 2,
         slope + 0.5,
         slope + small**2 * special.zeta(2, small) - small,
     ]
-    powers = 1.0 - np.array(list(_BERNOULLI))
-    terms = _LOG_GAMMA_SERIES * large[..., None] ** powers
-    return np.where(a < _LARGE, direct, [terms @ powers**order for order in range(3)])
+    series = np.inner(_MULTIPLES, np.maximum(a, _LARGE)[..., None] ** _POWERS)
+    return np.where(a < _LARGE, direct, series)
 
 
 def log_gamma_peak(a: Values) -> Values:

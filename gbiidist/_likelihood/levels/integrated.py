@@ -182,6 +182,7 @@ class IntegratedLikelihood(Likelihood):
                 sums.value += own.value
                 sums.features += own.features
                 sums.covariance += own.covariance
+                sums.closed += own.closed
                 sums.add_rows(block, derivatives[None])
                 products.add(by_level, -factors)
         except OutOfReach:
