@@ -15,8 +15,8 @@ from gbiidist._numerics.threads import in_order
 
 #: A column is redundant if all but this part of its length is explained by the others.
 COLLINEAR = 1e-11
-#: Rows that are factorised at once, within the processor's cache.
-_PANEL = BLOCK // 4
+#: The least rows and numbers that are factorised at once. So many stay in the processor's cache.
+_PANEL, _PANEL_NUMBERS = BLOCK // 4, 4 * BLOCK
 #: Sets of indicators take a few dozen steps of an iterative least squares to reach this tolerance.
 _MOST_STEPS, _TOLERANCE = 300, 1e-8
 #: With this many rows for each column, no combination fits them all by chance.
@@ -63,13 +63,15 @@ def _solves_for_ones(matrix: Matrix) -> bool:
 
 def triangular_factor(block: Callable[[slice], Array], size: int, weights: Array | None) -> Array:
     """Return R of the QR factorisation of the weighted ``[1, X]``, without copying X."""
+    width = 1 + block(slice(1)).shape[1]
+    length = max(_PANEL, _PANEL_NUMBERS // width)
 
     def of_stripe(stripe: slice) -> Array:
         factors = []
-        for start in range(stripe.start, min(stripe.stop, size), _PANEL):
-            rows = slice(start, start + _PANEL)
+        for start in range(stripe.start, min(stripe.stop, size), length):
+            rows = slice(start, min(start + length, stripe.stop))
             columns = block(rows)
-            panel = np.ones((columns.shape[1] + 1, len(columns)))
+            panel = np.ones((width, len(columns)))
             panel[1:] = columns.T
             if weights is not None:
                 panel *= np.sqrt(weights[rows])
@@ -77,7 +79,6 @@ def triangular_factor(block: Callable[[slice], Array], size: int, weights: Array
         return r_factor(np.vstack(factors))
 
     factors = list(in_order(of_stripe, spans(size, STRIPE)))
-    width = factors[0].shape[1]
     return r_factor(np.vstack([*factors, np.zeros((width, width))]))
 
 

@@ -134,7 +134,7 @@ class _Pass:
         totals, shifts = kernel.sums_and_shifts((self.centre + v)[None], terms.weight)
         sums.value += totals[:, :, 0, 0].sum(axis=0)
         sums.features += totals
-        by_row.add(0, terms, _through_stretch(shifts[0], v, shrink, right))
+        by_row.add(slice(None), terms, _through_stretch(shifts[0], v, shrink, right)[None])
         if self.logs.size:
             features = kernel.own_features(self.centre + v)
             self.logs[terms.rows] += features[:, 0, 0].sum(axis=0)

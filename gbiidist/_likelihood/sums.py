@@ -86,6 +86,8 @@ class Sums:
             )
             if design.width
         ]
+        # Of two designs the first is copied with the weights, so that should be the narrower.
+        varying.sort(key=lambda each: each[2].width)
         for place, (i, one, design) in enumerate(varying):
             self.by_column[..., one.columns] += one.factor * design.sums(derivatives[:, i])
             for j, other, other_design in varying[place:]:
