@@ -146,6 +146,15 @@ class Residuals:
         ones, left = means[:-1], means[-1]
         return cls(sample, residuals.slopes - ones * left / (1 - ones @ ones))
 
+    def of_resample(self, observations: Observations) -> "Residuals | None":
+        """Return those of other losses or weights in this basis, if the same rows count."""
+        own = self.sample.observations
+        if observations.X is own.X and np.array_equal(
+            weights_of(observations) > 0, weights_of(own) > 0
+        ):
+            return Residuals(Sample(observations, self.sample.basis), self.slopes)
+        return None
+
     @cached_property
     def empirical(self) -> Empirical:
         values = np.empty(self.sample.size)

@@ -16,6 +16,7 @@ from gbiidist._laws.forms import Model
 from gbiidist._likelihood.atoms.joint import JointLikelihood
 from gbiidist._likelihood.atoms.odds import Odds
 from gbiidist._likelihood.box import Box
+from gbiidist._likelihood.compress import Residuals
 from gbiidist._likelihood.objective import Totals
 from gbiidist._numerics.arrays import Array
 from gbiidist._numerics.structured import add_block, padded, stacked
@@ -45,9 +46,11 @@ class Split:
         found = estimate(model, self.rest, starts=map(self.of_family, starts), **options)
         return self._whole(found)
 
-    def descend_from(self, model: Model, fixed: Params, start: Params) -> Estimate | None:
+    def descend_from(
+        self, model: Model, fixed: Params, start: Params, similar: Residuals | None = None
+    ) -> Estimate | None:
         """Return what the engine's `descend_from` does, with the odds as the last parameters."""
-        found = descend_from(model, self.rest, fixed, self.of_family(start))
+        found = descend_from(model, self.rest, fixed, self.of_family(start), similar)
         return found and self._whole(found)
 
     def across_signs(self, problem: Problem, params: Params) -> list[Estimate]:

@@ -58,13 +58,18 @@ def estimate(
 
 
 def descend_from(
-    model: Model, observations: Observations, fixed: Params, start: Params
+    model: Model,
+    observations: Observations,
+    fixed: Params,
+    start: Params,
+    similar: Residuals | None = None,
 ) -> Estimate | None:
-    """Return the maximum next to the estimate for a similar sample, or None if that will not do.
+    """Return the maximum next to the estimate for a `similar` sample, or None if that will not do.
 
     The rows bring the weights of their penalties with them.
     """
-    residuals = Residuals.for_model(model, observations, fixed)
+    residuals = similar and similar.of_resample(observations)
+    residuals = residuals or Residuals.for_model(model, observations, fixed)
     with np.errstate(all="ignore"):
         problem = Problem(model, fixed, signs_of(model, start), residuals)
         if not _keeps_its_maximum(problem):

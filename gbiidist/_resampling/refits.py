@@ -104,7 +104,7 @@ def _refitter(fit: Fit, sampler: Sampler) -> Refitter | None:
     solution, split = fit.solution, fit.split
     if solution.bound or solution.collapsed or (split.odds and split.odds.tied):
         return None
-    refitter = Refitter(fit.model, split.rest, fit.fixed, solution.params, sampler.size)
+    refitter = Refitter(fit.model, fit.residuals, fit.fixed, solution.params, sampler.size)
     return refitter if refitter.applies else None
 
 

@@ -82,6 +82,11 @@ class Fit(Record):
         return self.loss_model.atoms.split(self.rows)
 
     @cached_property
+    def residuals(self) -> Residuals:
+        """Those of least squares, whose basis serves the refits too."""
+        return Residuals.for_model(self.model, self.split.rest, self.fixed)
+
+    @cached_property
     def names(self) -> Names:
         return names_of(self.family, self.dataset)
 

@@ -88,7 +88,7 @@ def _from_estimate(fit: Fit, dataset: Dataset, settings: Settings, split: Split)
     if fit.solution.bound or fit.solution.collapsed:
         return None
     try:
-        found = split.descend_from(fit.model, fit.fixed, fit.solution.params)
+        found = split.descend_from(fit.model, fit.fixed, fit.solution.params, fit.residuals)
     except CollinearError:  # The search refuses it too, and explains why.
         return None
     if found is None:

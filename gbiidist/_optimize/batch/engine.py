@@ -24,13 +24,13 @@ class Refitter:
     def __init__(
         self,
         model: Model,
-        original: Observations,
+        original: Residuals,
         fixed: Mapping[str, float],
         estimate: Mapping[str, float],
         size: int,
     ) -> None:
         self._size, self._estimate, self._fixed = size, estimate, fixed
-        self._residuals = Residuals.of_least_squares(original, fixed)
+        self._residuals = original
         self._problems = [
             Problem(model, fixed, signs, self._residuals) for signs in branches(model, fixed)
         ]
