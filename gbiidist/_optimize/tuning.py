@@ -273,7 +273,7 @@ SURROGATE_STEPS = 4
 #: These take cells whose edges are evenly spaced in the asinh of the residual, out to this.
 MANY_ROWS, SHAPE_STEPS, CELLS_REACH = 10_000, 20, 4.0
 #: A step that promises fewer edge tolerances is too short to leave a valley.
-LONG_STEP = 10.0
+LONG_STEP = 100.0
 #: Residuals that have moved by less, in spreads and in root mean square, need no new search.
 SAME_RESIDUALS = 0.03
 #: Where the search for a stretched family's `tail` begins.
