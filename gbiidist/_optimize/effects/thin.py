@@ -9,10 +9,10 @@ import numpy as np
 from gbiidist._data.frequencies import weights_of
 from gbiidist._data.observations import Smoothing
 from gbiidist._likelihood.levels.factors import factors_of
-from gbiidist._likelihood.levels.integrated import Chunk, Part, ThinLevels
+from gbiidist._likelihood.levels.integrated import Batch, Chunk, Part, ThinLevels
 from gbiidist._likelihood.levels.nodes import NODES, STEP
 from gbiidist._likelihood.tail_tables import OutOfReach
-from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, firsts
+from gbiidist._numerics.arrays import LONG_BLOCK, Array, Index, firsts, spans
 from gbiidist._numerics.matrix import block_length
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
@@ -114,7 +114,7 @@ def integrate_at(problem: Problem, z: Array) -> None:
     k = _buhlmanns_constant(counts[counts > 0], smoothing.degrees[term])
     first = np.zeros(len(present)), STEP * np.sqrt(variance * k / (counts[present] + k))
     parts = (
-        _chunks(_part(problem, thin), codes, problem.size),
+        _batches(_part(problem, thin), codes, problem.size),
         _part(problem, thick) if len(thick) else None,
     )
     others = np.count_nonzero(counts) - len(present)
@@ -195,15 +195,17 @@ def _part(problem: Problem, positions: Index) -> Part:
     return Part(problem.sample_of(problem.sample.observations.take(positions)), positions)
 
 
-def _chunks(part: Part, codes: Index, width: int) -> list[Chunk]:
-    """Cut rows that are sorted by level into chunks of about a block of nodes."""
-    levels = np.append(
-        np.unique(codes[:: block_length(width // NODES, LONG_BLOCK // NODES)]), codes[-1] + 1
-    )
-    ends = zip(np.searchsorted(codes, levels).tolist(), levels.tolist(), strict=True)
-    chunks = []
-    for (start, first), (stop, last) in pairwise(ends):
-        span, own = slice(start, stop), codes[start:stop] - first
+def _batches(part: Part, codes: Index, width: int) -> list[Batch]:
+    """Cut rows that are sorted by level into chunks, and these into batches of about a block."""
+    length, starts = LONG_BLOCK // NODES, np.append(firsts(codes), len(codes))
+    cuts = list(pairwise(np.append(np.unique(codes[::length]), codes[-1] + 1).tolist()))
+    batches = []
+    for group in spans(len(cuts), block_length(width) // length):
+        span, chunks = slice(starts[cuts[group][0][0]], starts[cuts[group][-1][1]]), []
+        for first, last in cuts[group]:
+            ends = starts[first : last + 1] - span.start
+            own = slice(ends[0], ends[-1])
+            chunks.append(Chunk(own, slice(first, last), ends[:-1] - ends[0], np.diff(ends)))
         rows = part.sample.block(span), part.sample.rows(span), part.positions[span]
-        chunks.append(Chunk(*rows, slice(first, last), own, firsts(own)))
-    return chunks
+        batches.append(Batch(*rows, chunks))
+    return batches

@@ -92,14 +92,14 @@ class Sites:
 
     def _by_integrals(self, levels: ThinLevels) -> None:
         cavities = self.without_own_loss()[1]
-        for chunk in levels.chunks:
-            nodes = Nodes(self._family, chunk.block, chunk.rows, *self._point, self._predictor)
-            rows = chunk.positions
-            offsets = lattice(np.zeros(len(rows)), STEP * np.sqrt(self._variances[rows]))
-            tilted = Tilted.of(
-                self._shares[rows] * nodes.scores(offsets).log, offsets, cavities[rows]
-            )
-            self._keep(rows, tilted.slope, 1 / tilted.variance - 1 / cavities[rows])
+        for batch in levels.batches:
+            nodes = levels.nodes(self._family, *self._point, batch)
+            for chunk in batch.chunks:
+                rows = batch.positions[chunk.span]
+                offsets = lattice(np.zeros(len(rows)), STEP * np.sqrt(self._variances[rows]))
+                logs = self._shares[rows] * nodes.take(chunk.span).logs(offsets)
+                tilted = Tilted.of(logs, offsets, cavities[rows])
+                self._keep(rows, tilted.slope, 1 / tilted.variance - 1 / cavities[rows])
         self._propagate()
 
     def _keep(self, rows: Any, slopes: Array, information: Array) -> None:
