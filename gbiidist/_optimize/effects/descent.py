@@ -1,6 +1,5 @@
 """Descents on all the data and all the coefficients, which also settle the penalties' weights."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +13,7 @@ from gbiidist._optimize.effects.smoothing import update_weights
 from gbiidist._optimize.effects.surrogate import minimize_by_surrogate, with_best_shapes
 from gbiidist._optimize.newton import Runs, Stop, minimize
 from gbiidist._optimize.newton.descent import Objective
-from gbiidist._optimize.newton.elimination import minimize_wide
+from gbiidist._optimize.newton.elimination import Improve, minimize_wide
 from gbiidist._optimize.problem import Problem
 
 
@@ -93,7 +92,7 @@ class Descent:
         return runs
 
     @property
-    def _improve(self) -> Callable[[Array], Array] | None:
+    def _improve(self) -> Improve | None:
         """What follows a step, if the shapes have valleys and passes over the rows are dear."""
         problem = self.problem
         is_plain = not (problem.sample.stretches or problem.odds or problem.model.mixed)
@@ -121,7 +120,7 @@ def best_run(
     starts: Array,
     stop: Stop,
     to_beat: float = np.inf,
-    improve: Callable[[Array], Array] | None = None,
+    improve: Improve | None = None,
 ) -> Runs:
     """Minimise a function of a problem's coordinates, by the method that suits their number."""
     chart = problem.chart

@@ -58,13 +58,16 @@ def minimize_by_surrogate(problem: Problem, z: Array, stop: Stop) -> Runs:
     return minimize(problem.likelihood, z, box, stop).take([0])
 
 
-def with_best_shapes(problem: Problem, stop: Stop, z: Array) -> Array:
-    """Return the point with the shapes that suit its slopes, found on the compressed residuals.
+def with_best_shapes(problem: Problem, stop: Stop, start: Array, z: Array) -> Array:
+    """Return a step's end with the shapes that suit its slopes, found on compressed residuals.
 
     That takes a step of Newton's method back into a valley that bends. A row of a thin level counts
     at each node with its posterior probability, as in the EM algorithm.
     """
     chart, levels, size = problem.chart, problem.thin_levels, problem.chart.size
+    if not problem.likelihood.penalty(z) < np.inf:
+        # No descent begins beyond the limits of the shapes.
+        z = np.append(start[:size], z[size:])
     edges = chart.spread * np.sinh(np.linspace(-tuning.CELLS_REACH, tuning.CELLS_REACH, FINE))
     whole = problem.sample if levels is None else levels.thick and levels.thick.sample
     slopes = chart.spread * z[size:]

@@ -19,6 +19,9 @@ from gbiidist._optimize.newton.descent import Objective, Runs
 from gbiidist._optimize.newton.step import propose
 from gbiidist._optimize.newton.stopping import Progress, Stop
 
+#: It takes the start and the end of a step, and returns a better end.
+Improve = Callable[[Array, Array], Array]
+
 
 def minimize_wide(
     objective: Objective,
@@ -27,7 +30,7 @@ def minimize_wide(
     reach: Array,
     stop: Stop,
     to_beat: float,
-    improve: Callable[[Array], Array] | None = None,
+    improve: Improve | None = None,
 ) -> Runs:
     """Continue one run, whose value and derivatives are known.
 
@@ -56,7 +59,7 @@ def minimize_wide(
         history.append(value)
 
         is_long = gain[0] > tuning.LONG_STEP * stop.edge
-        trial = improve(z + step) if improve and is_long else z + step
+        trial = improve(z, z + step) if improve and is_long else z + step
         new_value, (new_gradient,), (new_hessian,) = objective(trial[None])
         ratio = float((value - new_value)[0] / gain[0])
         improve = improve if ratio > tuning.STEP_RATIOS[0] else None
