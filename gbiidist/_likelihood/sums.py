@@ -89,7 +89,7 @@ class Sums:
         # Of two designs the first is copied with the weights, so that should be the narrower.
         varying.sort(key=lambda each: each[2].width)
         for place, (i, one, design) in enumerate(varying):
-            self.by_column[..., one.columns] += one.factor * design.sums(derivatives[:, i])
+            design.add_sums(self.by_column[..., one.columns], derivatives[:, i], one.factor)
             for j, other, other_design in varying[place:]:
                 weights = one.factor * other.factor * derivatives[:, i, 1 + j]
                 corner = self.size + one.columns.start, self.size + other.columns.start

@@ -55,6 +55,18 @@ class Matrix:
         by_level = by_level.reshape(*values.shape[:-1], self.sparse.shape[1])
         return np.concatenate([inner_products(values, self.dense), by_level], axis=-1)
 
+    def add_sums(self, total: Array, values: Array, factor: float) -> None:
+        """Add a multiple of `sums` to a total, with no cost for each column if they are many."""
+        if self.sparse is None or self.sparse.nnz > self.width:
+            total += factor * self.sums(values)
+            return
+        split, counts = self.dense.shape[1], np.diff(self.sparse.indptr)
+        total[..., :split] += factor * inner_products(values, self.dense)
+        rows, entries = np.arange(len(self)).repeat(counts), factor * self.sparse.data
+        places = self.sparse.indices.astype(np.intp) + split
+        for index in np.ndindex(values.shape[:-1]):
+            np.add.at(total[index], places, entries * values[index].take(rows))
+
     def add_gram(
         self, total: Any, weights: Array, other: "Matrix", row: int = 0, column: int = 0
     ) -> None:

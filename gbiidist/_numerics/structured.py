@@ -66,6 +66,7 @@ class Structured:
             parts = [_entries(key[0], key[1], self._added[key]) for key in keys]
             values, *places = map(np.concatenate, zip(*parts, strict=True))
             added = sparse.csr_array((values, tuple(places)), self.shape)
+            added.eliminate_zeros()
             self._sparse = self._sparse + added if self._sparse.nnz else added
             self._added = {}
         return self._sparse
@@ -232,6 +233,9 @@ def _entries(row: int, column: int, block: Any) -> tuple[Array, Any, Any]:
     if block.ndim == 1:
         places = np.arange(len(block), dtype=np.int32)
         return block, row + places, column + places
+    if isinstance(block, np.ndarray):
+        rows, columns = np.indices(block.shape, np.int32).reshape(2, -1)
+        return block.ravel(), row + rows, column + columns
     block = sparse.coo_array(block)
     return block.data, row + block.row, column + block.col
 
