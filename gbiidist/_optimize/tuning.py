@@ -304,3 +304,5 @@ LEAST_GAIN_A_LEVEL = 1e-7
 REGROWTH = 1.05
 #: The most that the log of a weight changes in one round, while thin levels are integrated out.
 INTEGRATED_WEIGHT_STEP = 1.0
+#: The effects follow new weights by up to this share before a pass. So far their model holds.
+FOLLOWING = 0.01

@@ -103,12 +103,12 @@ class Descent:
     def proceed(self, start: Runs) -> Runs:
         """Continue a run whose value and derivatives are known."""
         problem = self.problem
-        box, stop = problem.chart.box(), self._stop
+        box, stop, is_penalised = problem.chart.box(), self._stop, problem.smoothing is not None
         if problem.thin_levels:
             least = tuning.LEAST_GAIN_A_LEVEL * len(problem.thin_levels.steps) * problem.unit
             stop = replace(stop, gain=max(stop.gain, min(least, tuning.NEGLIGIBLE * problem.unit)))
         runs = minimize_wide(
-            problem.likelihood, start, box, problem.reach, stop, np.inf, self._improve
+            problem.likelihood, start, box, problem.reach, stop, np.inf, self._improve, is_penalised
         )
         self.steps += int(runs.steps[0] - start.steps[0])
         return runs
@@ -126,13 +126,13 @@ def best_run(
     chart = problem.chart
     if not problem.is_wide:
         return minimize(objective, starts, chart.box(problem.size - chart.size), stop).take([0])
-    best = None
+    best, is_penalised = None, problem.smoothing is not None
     # Each run holds a large Hessian, so they take turns.
     for point in starts[:, None]:
         runs = Runs(point, *objective(point), np.full(1, np.inf), np.zeros(1, int))
         if runs.value[0] < np.inf:
             runs = minimize_wide(
-                objective, runs, chart.box(), problem.reach, stop, to_beat, improve
+                objective, runs, chart.box(), problem.reach, stop, to_beat, improve, is_penalised
             )
         if best is None or runs.value[0] < best.value[0]:
             best, to_beat = runs, min(to_beat, runs.value[0])

@@ -72,6 +72,7 @@ def _alternate(descent: Descent, runs: Runs, smoothing: Smoothing, is_given: boo
         )
         if settled and before - runs.value[0] < same * problem.unit:
             break
+        ridge = problem.ridge
         # A term that has all but vanished needs no nodes, unless it comes back.
         if levels and (is_given or degrees > tuning.THIN_DEGREES / 2):
             problem.integrate(_renewed(problem, levels, smoothing, runs.z[0], done), smoothing)
@@ -79,7 +80,10 @@ def _alternate(descent: Descent, runs: Runs, smoothing: Smoothing, is_given: boo
             problem.integrate(None, smoothing)
             if degrees > tuning.THIN_DEGREES:
                 integrate_at(problem, runs.z[0])
-        runs = _at(problem, runs.z[0])  # Unless a descent follows, it has not converged.
+        # Where the weights have all but settled, shrinking the effects with them saves a step.
+        shrinkage = np.nan_to_num((problem.ridge - ridge) / abs(runs.hessian[0].diagonal()))
+        z = runs.z[0] * (1 - shrinkage.clip(-tuning.FOLLOWING, tuning.FOLLOWING))
+        runs = _at(problem, z)  # Unless a descent follows, it has not converged.
     # The last derivatives are those that a stored fit finds again.
     with problem.repenalising(runs):
         if levels := problem.thin_levels:

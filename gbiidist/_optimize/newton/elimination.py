@@ -31,6 +31,7 @@ def minimize_wide(
     stop: Stop,
     to_beat: float,
     improve: Improve | None = None,
+    is_penalised: bool = False,
 ) -> Runs:
     """Continue one run, whose value and derivatives are known.
 
@@ -74,8 +75,12 @@ def minimize_wide(
         else:
             radius = tuning.SHRINKAGE * np.minimum(radius, abs(step[:size]).max(initial=0) * 2)
             radii = radii * tuning.SHRINKAGE
-        if ratio < tuning.STEP_RATIOS[-1]:
-            radii[overshot] = np.minimum(radii, tuning.SHRINKAGE * abs(moves))[overshot]
+        if ratio < tuning.STEP_RATIOS[-1] and overshot.any():
+            # Among many slopes some hardly move, and would take many steps to regain their radius.
+            # Without a penalty they can sit on kinks, where they need so short a one.
+            least = np.median(abs(moves) / reach) if is_penalised else 0.0
+            lengths = np.maximum(abs(moves), least * reach)
+            radii[overshot] = np.minimum(radii, tuning.SHRINKAGE * lengths)[overshot]
 
 
 def _step(
