@@ -6,6 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import gbiidist as gb
+from gbiidist._likelihood.levels import integrated
+from gbiidist._likelihood.scores import row_products
+from gbiidist._optimize.effects import thin
+from gbiidist._optimize.effects.surrogate import with_best_shapes
 from gbiidist._results.effects.marginal import marginal_llf
 from gbiidist._workflow.model import record_of
 
@@ -61,6 +65,45 @@ def test_derivatives_equal_differences(family, formula, options):
     assert_allclose((ahead[0] - behind[0]) / (2 * h), directions @ gradient, rtol=1e-5, atol=1e-6)
     assert_allclose((ahead[1] - behind[1]) / (2 * h), directions @ hessian, rtol=1e-5, atol=1e-5)
     assert_allclose(-total, unpenalised, atol=1e-8)
+
+
+@pytest.mark.parametrize("family", ["comgbii", "gamma", "logt"])
+def test_exact_losses_in_many_chunks_have_the_derivatives_of_any_rows_in_one(family, monkeypatch):
+    claims = portfolio(gb.burr12(3, 1.5), 60).assign(h=np.arange(180) % 7)
+    formula, weights = "y ~ x + C(h) + credibility(g)", incomplete(claims)["weights"]
+    optimum = record_of(
+        gb.regression.fit(family, formula, claims, weights=weights)
+    ).curvature.optimum
+    problem, box = optimum.problem, optimum.chart.box(optimum.problem.size - optimum.chart.size)
+    z = optimum.z.clip(box.lower + 0.1, box.upper - 0.1)
+
+    def derivatives():
+        problem.integrate(None, problem.smoothing)
+        with np.errstate(all="ignore"):
+            thin.integrate_at(problem, z)
+            parts = problem.likelihood.row_gradients(z)
+            return *problem.likelihood(z[None]), row_products(parts), problem.penalty(z)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(integrated, "ExactNodes", integrated.Nodes)
+        expected = derivatives()
+    monkeypatch.setattr(thin, "LONG_BLOCK", 10 * thin.NODES)
+    monkeypatch.setattr(thin, "block_length", lambda width: 40)
+    for ours, theirs in zip(derivatives(), expected, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7)
+    assert len(problem.thin_levels.batches) > 3
+
+
+def test_shapes_are_refitted_after_a_step_beyond_their_limits():
+    claims = portfolio(gb.burr12(3, 1.5), 60)
+    optimum = record_of(gb.regression.fit("gbii", "y ~ credibility(g)", claims)).curvature.optimum
+    problem, box, end = optimum.problem, optimum.chart.box(), optimum.z.copy()
+    end[1:3] = box.inner_upper[1:3]
+    with np.errstate(all="ignore"):
+        assert problem.likelihood(end[None])[0][0] == np.inf
+        found = with_best_shapes(problem, problem.final_stop, optimum.z, end)
+        values = problem.likelihood(np.array([found, optimum.z]))[0]
+    assert values[0] == pytest.approx(values[1], abs=0.01)
 
 
 GRID = np.linspace(-6, 6, 121)
