@@ -126,7 +126,8 @@ class Basis:
         """Return the level and the slopes of the user's coefficients."""
         free, level = coefficients - self.known, 0.0
         if self.constant is not None:
-            left_out = np.argmax((self.constant != 0) & ~self._has_slope)
+            has_no_slope = np.bincount(self.entries[0], minlength=len(free)) == 0
+            left_out = np.argmax(has_no_slope & (self.constant != 0))
             level = free[left_out] / self.constant[left_out]
             free = free - level * self.constant
         return float(level + free @ self.origin), self.unrotate(free)
@@ -143,10 +144,6 @@ class Basis:
         """Return the slopes whose rotation is these coefficients."""
         slopes = np.linalg.solve(self.rotation[self._rotated], coefficients[self._rotated])
         return slopes.astype(float)
-
-    @property
-    def _has_slope(self) -> Any:
-        return np.bincount(self.entries[0], minlength=len(self.known)) > 0
 
     @cached_property
     def _rotated(self) -> Any:

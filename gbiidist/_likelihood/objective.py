@@ -6,6 +6,7 @@ All points share one sample, or each has its own among the samples of stacked bl
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -220,6 +221,17 @@ class Likelihood:
             # These steer no search. A hidden head can put its peak any height above the losses.
             scores = self.row_scores(at, slopes, block, deepest=np.inf)
             yield span, block.weight, scores.gradients(block, self.predictors)
+
+
+class Wrapper(Likelihood):
+    """A likelihood that is built on a family's, and has that one's scores for any rows."""
+
+    def __init__(self, family: Likelihood, rows: int) -> None:
+        super().__init__(family.chart, family.blocks, family.weight, rows)
+        self._family = family
+
+    def row_scores(self, *arguments: Any, **options: Any) -> RowScores:
+        return self._family.row_scores(*arguments, **options)
 
 
 def refuse_undefined(value: Array, gradient: Array, hessian: Array) -> Totals:

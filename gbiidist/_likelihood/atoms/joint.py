@@ -17,28 +17,23 @@ from gbiidist._data.frequencies import truncation_range
 from gbiidist._data.observations import Observations
 from gbiidist._likelihood.atoms.odds import Odds, Outcomes
 from gbiidist._likelihood.chart import Expansion
-from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
+from gbiidist._likelihood.objective import Likelihood, Stripes, Totals, Wrapper
 from gbiidist._likelihood.scores import Gradients, Products, RowScores
-from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
+from gbiidist._likelihood.tail_tables import OutOfReach
 from gbiidist._likelihood.terms import Block, Sample
 from gbiidist._numerics.arrays import Array, spans
 from gbiidist._numerics.structured import add_block, padded
 
 
-class JointLikelihood(Likelihood):
+class JointLikelihood(Wrapper):
     def __init__(
         self, family: Likelihood, odds: Odds, sample_of: Callable[[Observations], Sample]
     ) -> None:
         """`sample_of` puts any rows in the coordinates of the family's own."""
-        super().__init__(family.chart, family.blocks, family.weight, len(odds.outcomes))
-        self._family, self._odds, self._sample_of = family, odds, sample_of
+        super().__init__(family, len(odds.outcomes))
+        self._odds, self._sample_of = odds, sample_of
         self._slopes = family.predictors[-1].columns.stop
         self.points_at_once = 1 if odds.tied else family.points_at_once
-
-    def row_scores(
-        self, at: Expansion, slopes: Array, block: Block, deepest: float = DEEPEST
-    ) -> RowScores:
-        return self._family.row_scores(at, slopes, block, deepest)
 
     def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         own = self.chart.size + self._slopes

@@ -21,10 +21,10 @@ from scipy.sparse import csr_array
 from gbiidist._data.observations import Smoothing
 from gbiidist._likelihood.chart import Expansion
 from gbiidist._likelihood.levels.nodes import ExactNodes, Nodes, Tilted, lattice
-from gbiidist._likelihood.objective import Likelihood, Stripes, Totals
+from gbiidist._likelihood.objective import Likelihood, Stripes, Totals, Wrapper
 from gbiidist._likelihood.scores import Gradients, Products, RowScores
 from gbiidist._likelihood.sums import Sums
-from gbiidist._likelihood.tail_tables import DEEPEST, OutOfReach
+from gbiidist._likelihood.tail_tables import OutOfReach
 from gbiidist._likelihood.terms import Block, Rows, Sample
 from gbiidist._numerics.arrays import Array, Index
 from gbiidist._numerics.threads import in_order
@@ -183,19 +183,13 @@ class ThinLevels:
         return centres, variances
 
 
-class IntegratedLikelihood(Likelihood):
+class IntegratedLikelihood(Wrapper):
     points_at_once = 1
 
     def __init__(self, family: Likelihood, levels: ThinLevels) -> None:
-        super().__init__(family.chart, family.blocks, family.weight, 0)
-        self._family, self._levels = family, levels
+        super().__init__(family, 0)
+        self._levels = levels
         self._thick = levels.thick and type(family)(self.chart, levels.thick.sample, self.weight, 0)
-
-    def row_scores(
-        self, at: Expansion, slopes: Array, block: Block, deepest: float = DEEPEST
-    ) -> RowScores:
-        """Return those of any rows, at the estimated effects."""
-        return self._family.row_scores(at, slopes, block, deepest)
 
     def totals(self, at: Expansion, slopes: Array, stripes: Stripes | None = None) -> Totals:
         """Blocks that are given are taken at the estimated effects."""

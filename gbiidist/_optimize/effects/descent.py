@@ -80,9 +80,7 @@ class Descent:
 
     def _from(self, z: Array, to_beat: float) -> Runs:
         problem = self.problem
-        has_surrogate = problem.chart.size and not (
-            problem.is_wide or problem.odds or problem.model.mixed
-        )
+        has_surrogate = problem.chart.size and not problem.is_wide and self._is_one_law
         if problem.sample.size > tuning.LARGE_SAMPLE and has_surrogate:
             each = (minimize_by_surrogate(problem, point, self._stop) for point in z[:, None])
             runs = min(each, key=lambda runs: runs.value[0])
@@ -92,10 +90,15 @@ class Descent:
         return runs
 
     @property
+    def _is_one_law(self) -> bool:
+        """Whether compressed residuals can stand for the rows: there are no atoms or components."""
+        return not (self.problem.odds or self.problem.model.mixed)
+
+    @property
     def _improve(self) -> Improve | None:
         """What follows a step, if the shapes have valleys and passes over the rows are dear."""
         problem = self.problem
-        is_plain = not (problem.sample.stretches or problem.odds or problem.model.mixed)
+        is_plain = self._is_one_law and not problem.sample.stretches
         if is_plain and problem.chart.has_local_maxima and problem.sample.size >= tuning.MANY_ROWS:
             return partial(with_best_shapes, problem, self._stop)
         return None
