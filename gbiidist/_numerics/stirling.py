@@ -29,6 +29,8 @@ def remainder_in_log(a: Values) -> Values:
         slope + 0.5,
         slope + small**2 * special.zeta(2, small) - small,
     ]
+    if a.max() < _LARGE:
+        return direct
     series = np.inner(_MULTIPLES, np.maximum(a, _LARGE)[..., None] ** _POWERS)
     return np.where(a < _LARGE, direct, series)
 

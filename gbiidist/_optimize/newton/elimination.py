@@ -7,7 +7,7 @@ slope has its own trust radius, since the effect of a thin level can overshoot w
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 
 from gbiidist._likelihood.box import Box
 from gbiidist._likelihood.levels.elimination import eliminate_levels
@@ -97,9 +97,9 @@ def _step(
     size = len(box.lower)
     # A slope alone would move no further than its radius with this much curvature.
     damping = np.maximum(abs(gradient[size:]) / radii - inner.diagonal(), 0.0)
-    root = inverse_root(inner, damping)[0]
-    coupling = np.vstack([gradient[size:], of_chart[:, size:]]) @ root
-    products = coupling @ coupling.T
+    coupling = np.vstack([gradient[size:], of_chart[:, size:]])
+    following = _solve(plus_diagonal(inner, damping), coupling)
+    products = coupling @ following
     step, gain = np.zeros((1, size)), np.zeros(1)
     if size:
         slope, curvature = (
@@ -107,8 +107,16 @@ def _step(
             of_chart[:, :size] - products[1:, 1:],
         )
         step, gain = propose(z[None, :size], slope[None], curvature[None], radius, box, stop.edge)
-    moves = -(root @ (np.append(1.0, step) @ coupling))
+    moves = -following @ np.append(1.0, step)
     return np.append(step, moves), gain + (products[0, 0] + damping @ moves**2) / 2
+
+
+def _solve(matrix: AnyMatrix, rows: Array) -> Array:
+    """Return the inverse times a few rows, as columns. A dense factor need not be inverted."""
+    if isinstance(matrix, np.ndarray) and matrix.size:
+        return dpotrs(_definite_factor(matrix), rows.T)[0]
+    root = inverse_root(matrix)[0]
+    return root @ (rows @ root).T
 
 
 def inverse_root(matrix: AnyMatrix, added: Array | None = None) -> tuple[AnyMatrix, float]:

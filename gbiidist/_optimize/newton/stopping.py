@@ -100,8 +100,7 @@ def outrun(runs: Progress, stop: Stop) -> Mask:
 
 def duplicate(runs: Progress, stop: Stop) -> Mask:
     """The quadratic model at the leader's smooth minimum explains the run, which will end there."""
-    settled = converged(runs, stop) & (runs.radius >= 1)
-    if len(runs.value) == 1 or not settled.any():
+    if len(runs.value) == 1 or not (settled := converged(runs, stop) & (runs.radius >= 1)).any():
         return runs.none
     leader = runs.leaders()
     offset, height = runs.z - runs.z[leader], runs.value - runs.value[leader]
