@@ -25,7 +25,7 @@ LAYERS, DEDUCTIBLES = slice(4), slice(4, None)
 #: Claims with several modes, or with many losses at a few usual amounts.
 MANY_MODES = "fremtpl2sev", "bemtpl97", "cplm"
 #: The samples of each size from a source of each kind. There are half as many sources of claims.
-SAMPLES = {"claims": 24, "money columns": 12, "simulated": 18}
+SAMPLES = {"claims": 24, "money columns": 12, "simulated": 40}
 #: A default comparison takes the longest, so it gets only the first of them.
 COMPARED = {"claims": 4, "money columns": 2}
 ALPHA = 0.05

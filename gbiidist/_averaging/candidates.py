@@ -15,12 +15,10 @@ _FAMILIES = (
     *("lognorm", "gamma", "weibull_min", "fisk", "lomax", "gengamma", "burr12", "gbii"),
     *("gbii_gbii_smooth", "fisk_weibull_min_smooth"),
 )
-#: Mixtures for losses with several modes, each with the distinct amounts that it needs. The second
-#: would double the time for a thousand losses, and on many finds the narrow modes of usual amounts.
-_MIXTURES = {
-    "lognorm_lognorm_lognorm_mixture": 50,
-    "lognorm_lognorm_lognorm_lognorm_mixture": 1500,
-}
+#: Mixtures for losses with several modes, each with the distinct amounts that it needs. On a
+#: thousand losses gammas price better than lognormals, and the second mixture would double the
+#: time. On many it finds the narrow modes of usual amounts.
+_MIXTURES = {"gamma_gamma_gamma_mixture": 50, "lognorm_lognorm_lognorm_lognorm_mixture": 1500}
 
 
 def members_for(

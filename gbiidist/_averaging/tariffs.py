@@ -7,19 +7,14 @@ The constants come from the choosing half of ``benchmarks.trials.tariffs``.
 """
 
 from collections.abc import Collection, Sequence
-from itertools import compress
 
 import numpy as np
 from scipy.special import softmax
 
-from gbiidist._averaging.balance import balanced
+from gbiidist._averaging.balance import GAMMA, POISSON, Targets
+from gbiidist._averaging.means import without_wild_means
 from gbiidist._averaging.stretches import with_stretches
-from gbiidist._averaging.weights import (
-    LEAST_WEIGHT,
-    scores_of_large_losses,
-    without_slight,
-    without_wild_means,
-)
+from gbiidist._averaging.weights import LEAST_WEIGHT, in_balance, scores_of_large_losses
 from gbiidist._data.frequencies import counted, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._families.family import Family
@@ -50,6 +45,8 @@ _AIC_TEMPERATURE = 6.0
 _CHANCE_LAG, _TAIL_TEMPERATURE, _MOST_LAG = 2.0, 2.0, 10.0
 #: How firmly the weights resist the balance. With less, light tails win theirs back by chance.
 _STIFFNESS = 3.0
+#: The layer that is balanced beside the capped loss starts at this quantile.
+_ATTACHMENT = 0.9
 
 
 def has_covariates(rows: Observations) -> bool:
@@ -87,25 +84,35 @@ def tariff_weights(fits: Sequence[Fit]) -> Array:
         scores = next(scores_of_large_losses(fits, leader, inflation), np.zeros(len(fits)))
         lags = np.clip((scores.max() - scores) / inflation, _CHANCE_LAG, _MOST_LAG)
         weights = without_wild_means(fits, softmax(logs - lags / _TAIL_TEMPERATURE))
-        prices = _capped_losses(fits, weights, best, inflation)
-        weights = without_slight(balanced(weights, *prices, _STIFFNESS))
+        weights = in_balance(fits, weights, _rows(fits, weights, best, inflation), _STIFFNESS)
     # No new loss then has a log density more than 7 below the lognormal's, wherever the other
     # members have put a bound.
     weights[(weights == 0) & [fit.family.name == "lognorm" for fit in fits]] = LEAST_WEIGHT
     return weights / weights.sum()
 
 
-def _capped_losses(
-    fits: Sequence[Fit], weights: Array, best: Fit, inflation: float
-) -> tuple[Array, Array, Array]:
-    """Return the prices of the capped losses by the fits with weight, the losses and precisions.
+def _rows(fits: Sequence[Fit], weights: Array, best: Fit, inflation: float) -> Targets:
+    """Return each row's capped loss, and then its part in the layer below the cap.
 
-    Their deviance is what a Gamma GLM minimises. The best fit says what a censored loss comes to.
+    Their deviances are those of a Gamma and a Poisson GLM. The best fit says what a censored loss
+    comes to.
     """
     rows = counted(best.rows)
-    limit, counts = high_loss(rows), weights_of(rows)
-    laws = (fit.left_out(weights_of(fit.rows) > 0) for fit in compress(fits, weights))
-    prices = np.array([np.broadcast_to(law.limited_moment(limit), len(counts)) for law in laws])
-    actual = limited_by_row(best, rows, limit)
-    dispersion = np.fmin.reduce((actual / prices - 1) ** 2 @ counts) / counts.sum()
-    return prices, actual, counts / (dispersion * inflation)
+    caps, counts = (high_loss(rows), high_loss(rows, _ATTACHMENT)), weights_of(rows)
+    limited = np.zeros((len(caps), len(fits), len(counts)))
+    for at in np.flatnonzero(weights).tolist():
+        law = fits[at].left_out(weights_of(fits[at].rows) > 0)
+        limited[0, at], limited[1, at] = map(law.limited_moment, caps)
+    capped, layer = limited[0], np.maximum(limited[0] - limited[1], 0.0)
+    paid, retained = (limited_by_row(best, rows, cap) for cap in caps)
+
+    dispersions = (
+        np.fmin.reduce((paid / capped[weights > 0] - 1) ** 2 @ counts) / counts.sum(),
+        (paid - retained - weights @ layer) ** 2 @ counts / (weights @ layer @ counts),
+    )
+    return Targets(
+        np.hstack([capped, layer]),
+        np.append(paid, paid - retained),
+        np.concatenate([counts / (dispersion * inflation) for dispersion in dispersions]),
+        np.repeat([GAMMA, POISSON], len(counts)),
+    )

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from gbiidist._averaging.means import recorded_mean
 from gbiidist._averaging.record import Average
-from gbiidist._averaging.weights import recorded_mean
 from gbiidist._data.frequencies import counted, widest_range
 from gbiidist._data.observations import WHOLE
 from gbiidist._numerics.arrays import Array

@@ -9,13 +9,12 @@ data speak for themselves. The constants come from the choosing half of
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import compress
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
-from gbiidist._averaging.balance import balanced
+from gbiidist._averaging.balance import GAMMA, Targets, balanced
+from gbiidist._averaging.means import over_rows, shares_without_mean, without_wild_means
 from gbiidist._data.frequencies import counted, is_censored, weights_of
 from gbiidist._data.observations import Observations
 from gbiidist._numerics.arrays import Array
@@ -32,20 +31,23 @@ _CHARGE = 0.5
 _TEMPERATURE = 2.0
 #: The shares of the losses that exceed the bounds of the layers to be balanced, and the fewest
 #: losses that tell the errors of those layers.
-_LAYERS, _LEAST_BALANCED = (0.75, 0.5, 0.1, 0.01), 100
+_LAYERS, _LEAST_BALANCED = (0.75, 0.5, 0.1, 0.01, 0.001), 100
 #: A relative error that matters in no layer. Without it the lowest would decide a large sample.
 _IMMATERIAL = 0.005
-#: The likelihood judges the tail better than the few losses there. So the price of the layer from
-#: the highest bound to so many times the largest loss is held, to within this share.
-_REACH, _TAIL_LEEWAY = 2.0, 0.1
+#: The likelihood judges the tail better than a few losses there. So the price of one more layer,
+#: from the amount that this share exceeds to so many times the largest loss, is held where it was.
+_TAIL, _REACH = 0.01, 2.0
+#: The relative error that is allowed to that price.
+_TAIL_LEEWAY = 0.1
 #: How firmly the weights resist the balance.
 _STIFFNESS = 0.3
-#: The data speak against a mean if fits with this weight lack one for this share of their rows.
-_TELLING_WEIGHT, _TELLING_ROWS = 1 / 3, 0.1
-#: If they do not, a fit is left out whose mean is over so many times the median of the fits' means.
-_WILD = 3.0
 #: A fit with less weight than this moves no price, and is left out.
 LEAST_WEIGHT = 1e-3
+#: Every fit enters the balance with this weight at least. On many losses the likelihood leaves all
+#: of it to one or two fits, and the balance could not mend a layer that both misprice.
+_FOOTHOLD = 1e-4
+#: Fits without a mean must not take the average's away with less weight than this.
+_SLIGHT = 0.1
 
 
 def weights_of_fits(fits: Sequence[Fit]) -> Array:
@@ -57,73 +59,49 @@ def weights_of_fits(fits: Sequence[Fit]) -> Array:
     with np.errstate(all="ignore"):
         scores = np.array([whole, *scores_of_large_losses(fits, best, inflation)])
         weights = softmax((scores / inflation - charges) / _TEMPERATURE, axis=1).mean(axis=0)
-        weights = without_wild_means(fits, without_slight(weights))
+        weights = np.maximum(weights, _FOOTHOLD)
+        weights = without_wild_means(fits, weights / weights.sum())
         if _weights_of_losses(fits[best].rows).sum() < _LEAST_BALANCED * inflation:
-            return weights
-        layers = _layers(fits, weights, fits[best], inflation)
-        return without_slight(balanced(weights, *layers, _STIFFNESS))
+            return _without_idle(weights)
+        return in_balance(fits, weights, _layers(fits, weights, fits[best], inflation), _STIFFNESS)
 
 
-def without_slight(weights: Array) -> Array:
+def in_balance(fits: Sequence[Fit], weights: Array, targets: Targets, stiffness: float) -> Array:
+    """Return the balanced weights, without the fits that are left with too little."""
+    moved = balanced(weights, targets, stiffness)
+    lack_mean = shares_without_mean(fits) > 0
+    if 0 < moved @ lack_mean < _SLIGHT:
+        moved = balanced(weights * ~lack_mean, targets, stiffness)
+    return _without_idle(moved)
+
+
+def _without_idle(weights: Array) -> Array:
     kept = np.where(weights < LEAST_WEIGHT, 0.0, weights)
     return kept / kept.sum()
 
 
-def without_wild_means(fits: Sequence[Fit], weights: Array) -> Array:
-    """Leave out the fits that would decide the average's mean from a slight weight or a few rows.
-
-    They stay if the data speak against a mean, or if the fits that have one are few.
-    """
-    lacking = np.array([_share_without_mean(fit) for fit in fits])
-    against_mean, with_mean = np.array([lacking > _TELLING_ROWS, lacking == 0]) @ weights
-    if not against_mean < _TELLING_WEIGHT <= with_mean:
-        return weights
-    means = np.full(len(fits), np.inf)
-    for at in np.flatnonzero((weights > 0) & (lacking == 0)).tolist():
-        means[at] = recorded_mean(fits[at])
-    order = np.argsort(means)
-    median = means[order[np.searchsorted(np.cumsum(weights[order]), 0.5)]]
-    kept = weights * ((lacking == 0) & (means <= _WILD * median))
-    return kept / kept.sum()
-
-
-def _share_without_mean(fit: Fit) -> float:
-    rows = counted(fit.rows)
-    return _over_rows(fit.tail_indices(rows) <= 1, rows)
-
-
-def recorded_mean(fit: Fit) -> float:
-    """Return the mean of a recorded loss, over the fitted rows."""
-    rows = counted(fit.rows)
-    return _over_rows(fit.distribution(rows).mean(), rows)
-
-
-def _over_rows(values: Any, rows: Observations) -> float:
-    return float(np.average(np.broadcast_to(values, len(rows.y)), weights=weights_of(rows)))
-
-
-def _layers(
-    fits: Sequence[Fit], weights: Array, best: Fit, inflation: float
-) -> tuple[Array, Array, Array]:
-    """Return the prices of some layers by the fits with weight, their targets and precisions.
+def _layers(fits: Sequence[Fit], weights: Array, best: Fit, inflation: float) -> Targets:
+    """Return the layers' burning costs, and then the price that the weights give the tail now.
 
     The best fit says what a censored loss comes to.
     """
     rows = counted(best.rows)
     bounds = np.unique(_thresholds(rows, _LAYERS, inflation))
-    limited = []
-    for fit in compress(fits, weights):
-        law = fit.distribution(counted(fit.rows))
-        caps = (*bounds, _REACH * rows.y.max())
-        limited.append([_over_rows(law.limited_moment(cap), rows) for cap in caps])
-    prices = np.maximum(np.diff(limited, prepend=0.0), 0.0)
+    tail = _thresholds(rows, [share for share in _LAYERS if share >= _TAIL], inflation)[-1]
+    prices = np.zeros((len(fits), len(bounds) + 1))
+    for at in np.flatnonzero(weights).tolist():
+        law = fits[at].distribution(counted(fits[at].rows))
+        caps = (*bounds, tail, _REACH * rows.y.max())
+        *body, start, end = (over_rows(law.limited_moment(cap), rows) for cap in caps)
+        prices[at] = np.maximum([*np.diff(body, prepend=0.0), end - start], 0.0)
 
     capped = np.reshape([limited_by_row(best, rows, cap) for cap in bounds], (-1, len(rows.y)))
     parts, counts = np.diff(capped, axis=0, prepend=0.0), _weights_of_losses(rows)
     totals = parts @ counts
     variances = inflation * (parts - totals[:, None] / counts.sum()) ** 2 @ counts / totals**2
-    targets = np.append(totals / rows.nobs, weights[weights > 0] @ prices[:, -1])
-    return prices, targets, 1 / np.append(variances + _IMMATERIAL**2, _TAIL_LEEWAY**2)
+    actual = np.append(totals / rows.nobs, weights @ prices[:, -1])
+    precisions = 1 / np.append(variances + _IMMATERIAL**2, _TAIL_LEEWAY**2)
+    return Targets(prices, actual, precisions, np.full(len(actual), GAMMA))
 
 
 def scores_of_large_losses(fits: Sequence[Fit], best: int, inflation: float) -> Iterator[Array]:

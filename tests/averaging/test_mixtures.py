@@ -18,7 +18,7 @@ Y, AGE = TRUTH.rvs(2000, RNG), RNG.normal(size=2000)
 
 def mixtures_tried(y, X=None, **options):
     jobs = members_for(prepare(y, X, **options), None, set(options))
-    return [family.name.count("lognorm") for _, family in jobs if "mixture" in family.name]
+    return [family.name.count("_") for _, family in jobs if "mixture" in family.name]
 
 
 def test_more_amounts_get_more_components():

@@ -169,3 +169,13 @@ def test_a_few_rows_without_a_mean_do_not_take_the_averages():
     fits = [gb.regression.fit(family, y, is_rare, spread=is_rare) for family in ("fisk", "lognorm")]
     assert fits[0].predict(which="tail_index").min() < 1
     assert np.isfinite(gb.Comparison(fits).average().predict()).all()
+
+
+def test_of_two_fits_with_the_same_means_the_one_that_prices_the_layer_gains():
+    # The classes have one mean, so the capped loss hardly tells the fits apart.
+    truth = gb.gamma([6.0, 4.5], scale=[1 / 6, 1 / 4.5])
+    y, wide = truth.ppf((np.arange(1500)[:, None] + 0.5) / 1500).ravel(), np.resize([0.0, 1], 3000)
+    flat, spread = (gb.regression.fit("gamma", y, wide, spread=each) for each in (None, wide))
+    start, end = np.quantile(y, [0.9, 0.99])
+    law = gb.Comparison([flat, spread]).average().distribution([0.0, 1.0])
+    assert_allclose(*(each.layer_mean(start, end - start) for each in (law, truth)), rtol=0.07)

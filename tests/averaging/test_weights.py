@@ -7,8 +7,8 @@ from scipy import optimize, stats
 from scipy.special import softmax
 
 import gbiidist as gb
-from gbiidist._averaging.balance import balanced
-from gbiidist._averaging.weights import weights_of_fits
+from gbiidist._averaging.balance import GAMMA, POISSON, Targets, balanced
+from gbiidist._averaging.weights import in_balance, weights_of_fits
 from gbiidist._workflow.model import record_of
 
 Y = gb.gengamma.rvs(3, 0.6, scale=100, size=400, random_state=3)
@@ -35,20 +35,49 @@ def test_on_few_losses_they_are_the_mean_over_ever_fewer_large_ones():
     assert_allclose(weights_of_fits(list(map(record_of, fits))), expected, rtol=1e-6)
 
 
-def test_the_balance_is_the_minimum_that_a_general_optimiser_finds():
+@pytest.mark.parametrize("power", [GAMMA, POISSON])
+def test_the_balance_is_the_minimum_that_a_general_optimiser_finds(power):
     rng = np.random.default_rng(0)
-    prices, actual, precisions = rng.lognormal(0, 0.3, (4, 3)), np.ones(3), np.array([1e3, 50, 5])
+    prices, actual, precisions = rng.lognormal(0, 0.3, (5, 3)), np.ones(3), np.array([1e3, 50, 5])
     start = np.array([0.6, 0.3, 0.099, 0.001])
 
     def objective(shares):
-        price = shares @ prices / shares.sum()
-        misfit = -stats.gamma.logpdf(actual, precisions, scale=price / precisions).sum()
-        return misfit + 0.3 * stats.entropy(shares, start) + (shares.sum() - 1) ** 2
+        price = shares @ prices[1:] / shares.sum()
+        if power == GAMMA:
+            logs = stats.gamma.logpdf(actual, precisions, scale=price / precisions)
+        else:
+            logs = stats.poisson.logpmf(precisions * actual, precisions * price)
+        return -logs.sum() + 0.3 * stats.entropy(shares, start) + (shares.sum() - 1) ** 2
 
     bounds = [(1e-4, 1)] * 4
     expected = optimize.minimize(objective, start, jac="3-point", bounds=bounds, tol=1e-15).x
-    found = balanced(np.append(0, start), prices, actual, precisions, 0.3)
-    assert_allclose(found, [0, *expected], atol=1e-5)
+    targets = Targets(prices, actual, precisions, np.full(3, power))
+    assert_allclose(balanced(np.append(0, start), targets, 0.3), [0, *expected], atol=1e-5)
+
+
+def test_a_fit_far_behind_in_likelihood_mends_a_layer_that_the_leader_misprices():
+    # Between the two families, so that one overprices the layer and the other underprices it.
+    truth = gb.gengamma(12, 0.25)
+    y, bounds = typical(truth, 50_000), truth.ppf([0.99, 0.999])
+    fits = [gb.mle(name, y) for name in ("lognorm", "weibull_min")]
+    assert fits[0].llf - fits[1].llf > 100
+    laws = truth, fits[0].distribution(), gb.Comparison(fits).average().distribution()
+    true, leader, average = (law.layer_mean(bounds[0], np.diff(bounds)[0]) for law in laws)
+    assert abs(average - true) < abs(leader - true) / 2
+
+
+def test_a_fit_without_a_mean_goes_if_the_balance_leaves_it_a_slight_weight():
+    y = typical(gb.lognorm(1.8), 200)
+    fits = [record_of(gb.mle(name, y)) for name in ("lognorm", "fisk")]
+    assert fits[1].tail_index < 1
+
+    def moved(actual):
+        prices = np.array([[1.0], [2.0]])
+        targets = Targets(prices, np.array([actual]), np.array([1e6]), np.array([GAMMA]))
+        return in_balance(fits, np.array([0.5, 0.5]), targets, 0.3)
+
+    assert_allclose(moved(1.3), [0.7, 0.3], atol=1e-3)
+    assert_allclose(moved(1.05), [1, 0])
 
 
 def test_a_family_that_fits_only_the_large_losses_does_not_misprice_a_deductible():

@@ -167,7 +167,7 @@ class Experience:
         return at_most if actual < expected else 1 - at_most
 
 
-def high_loss(rows: Observations) -> float:
+def high_loss(rows: Observations, level: float = CAPPED_AT) -> float:
     weights = effective_weights(rows)
-    rank = math.ceil(round((1 - CAPPED_AT) * weights[rows.y > 0].sum(), 6))
+    rank = math.ceil(round((1 - level) * weights[rows.y > 0].sum(), 6))
     return ranked(rows, weights, [max(rank, 1)])[0] or math.inf
