@@ -249,6 +249,8 @@ OVERSHOOT = 0.5
 FIRST_DAMPING, DAMPING_GROWTH = 1e-12, 100.0
 #: The most updates of the penalties' weights on one quadratic model, and the most models.
 WEIGHT_UPDATES, WEIGHT_ROUNDS = 30, 20
+#: With the first weights, which are a guess, a descent ends at this gain for each slope.
+FIRST_GAIN_A_SLOPE = 1e-6
 #: The weights are final when about this much restricted log-likelihood is left to gain.
 WEIGHT_TOLERANCE = 2e-3
 #: Where that likelihood is exact, a term of more degrees of freedom also has the log of its weight

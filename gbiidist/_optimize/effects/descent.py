@@ -34,16 +34,32 @@ class Descent:
                 best = self._from(point[None], to_beat)
         return best
 
-    def with_best_weights(self, runs: Runs) -> Runs:
+    def to_maximum(self, z: Array) -> Runs:
+        """Return the best run from these points, with the weights that suit it."""
+        if not self._seeks_weights:
+            return self.best_of(z)
+        # The first weights are a guess, whose maximum is not worth its last digits.
+        problem, stop = self.problem, self._stop
+        least = tuning.FIRST_GAIN_A_SLOPE * problem.size * problem.unit
+        rough = Descent(problem, replace(stop, gain=max(stop.gain, least)))
+        runs = rough.best_of(z)
+        self.steps += rough.steps
+        return self.with_best_weights(runs, is_rough=True)
+
+    @property
+    def _seeks_weights(self) -> bool:
+        return bool(self.problem.smoothing) and self.problem.sample.observations.smoothing is None
+
+    def with_best_weights(self, runs: Runs, is_rough: bool = False) -> Runs:
         """Alternate between the weights and the maximum, unless the weights were given."""
         problem = self.problem
-        if problem.smoothing is None or problem.sample.observations.smoothing is not None:
+        if not self._seeks_weights:
             return runs
-        for _ in range(tuning.WEIGHT_ROUNDS):
+        for done in range(tuning.WEIGHT_ROUNDS):
             if not runs.value[0] < np.inf:
                 return runs
             smoothing, settled = self.better_weights(runs)
-            if settled:
+            if settled and (done or not is_rough):
                 problem.penalise(smoothing)
                 return runs
             with problem.repenalising(runs):

@@ -38,7 +38,7 @@ class EffectsSearch:
 
     def resume(self, z: Array) -> Runs:
         """Descend from points that are thought to be good."""
-        return self._integrating(z, self._descend)
+        return self._integrating(z, self._descent.to_maximum)
 
     def explore(self, given: Array | None = None) -> Runs:
         """Return the best run from a simpler fit and from the given points."""
@@ -68,12 +68,9 @@ class EffectsSearch:
     def _from_mode(self, mode: Runs) -> Runs:
         return integrated_descent(self._descent, mode.z) or mode
 
-    def _descend(self, z: Array) -> Runs:
-        return self._descent.with_best_weights(self._descent.best_of(z))
-
     def _mode(self, points: Array) -> Runs:
         """Return the best joint mode, from points of which the first has searched shapes."""
-        best = self._descend(points)
+        best = self._descent.to_maximum(points)
         for _ in range(tuning.ALTERNATIONS if self.problem.chart.has_local_maxima else 0):
             if not best.value[0] < np.inf or self._has_same_residuals(best.z[0], points[0]):
                 break
