@@ -4,10 +4,9 @@ if (!requireNamespace("lme4", quietly = TRUE)) quit(status = 3)
 suppressMessages(library(lme4))
 arguments <- commandArgs(trailingOnly = TRUE)
 claims <- read.csv(arguments[2])
-seconds <- Inf
-for (run in 1:3) {
+seconds <- numeric()
+while ((length(seconds) < 3 || sum(seconds) < 8) && all(seconds < 20)) {
   taken <- system.time(fit <- lmer(as.formula(arguments[1]), claims))
-  seconds <- min(seconds, taken[["user.self"]] + taken[["sys.self"]])
-  if (seconds > 20) break
+  seconds <- c(seconds, taken[["user.self"]] + taken[["sys.self"]])
 }
-cat(format(c(seconds, attr(VarCorr(fit)$g, "stddev"), sigma(fit), fixef(fit)), digits = 10))
+cat(format(c(min(seconds), attr(VarCorr(fit)$g, "stddev"), sigma(fit), fixef(fit)), digits = 10))

@@ -21,8 +21,8 @@ CASES = [
     (500_000, False, ["lognorm", "comgbii"], False),
     (50_000, True, ["lognorm"], True),
 ]
-#: A fit that takes more seconds is timed only once.
-LONG = 20
+#: A fit is timed three times, or as often as the short seconds allow, or once if it is long.
+SHORT, LONG = 8, 20
 
 
 def portfolio(levels: int, crossed: bool) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def ours(family: str, levels: int, crossed: bool) -> tuple[float, float, float, 
 
     claims, seconds = portfolio(levels, crossed), []
     formula = "y ~ x + credibility(g)" + " + credibility(h)" * crossed
-    while len(seconds) < 3 and min(seconds, default=0) < LONG:
+    while (len(seconds) < 3 or sum(seconds) < SHORT) and min(seconds, default=0) < LONG:
         fit = None  # The last one must not add to the memory.
         start = time.process_time()
         fit = gb.regression.fit(family, formula, claims)
