@@ -116,15 +116,46 @@ class Family(Measures):
         data : array_like or scipy.stats.CensoredData
             The losses.
         *args : float, optional
-            Guesses for the shapes.
+            Guesses for the shapes. They are tried beside the default starts, so a poor one does
+            no harm.
         **kwds
             As in ``scipy.stats.rv_continuous.fit``: guesses `loc` and `scale`; values to hold,
             such as `f0`, `fp1`, `fix_p1`, `floc` and `fscale`; `method`; `optimizer`.
+
+            ``method="MM"`` matches the first moments, from a start at which they exist. If the
+            family cannot match them, it minimises the relative errors of the moments about `floc`,
+            or about the smallest value. Only the mean need lie in the support, so zeros count.
+
+            An `optimizer` minimises SciPy's objective. It starts from your guesses, and from the
+            default fit where you gave none.
 
         Warns
         -----
         RuntimeWarning
             If the likelihood has no regular maximum in `loc`, or the fit has not converged.
+
+        Notes
+        -----
+        For losses, pass ``floc=0``. If the density can be infinite at `loc` (``p * nu < 1``), the
+        likelihood grows without bound as `loc` nears the smallest value. An estimated `loc` passes
+        over that spike to the highest regular local maximum, which depends on neither the origin
+        nor the unit of the data.
+
+        A density that falls from a finite top, as those of `expon` and `lomax` do, has a true
+        maximum with `loc` at the smallest value. Two other cases come with a warning:
+
+        * If the likelihood rises all the way to the spike, `loc` is the last double below the
+          smallest value, and the shapes depend on that rounding.
+        * If it is highest as `loc` falls without end, as on data skewed to the left, the fit is a
+          law very near that limit, such as the normal.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from gbiidist import weibull_min
+        >>> y = np.round(10 + 5 * weibull_min.ppf((np.arange(15) + 0.5) / 15, 2), 2)
+        >>> print(np.round(weibull_min.fit(y), 3))
+        [ 1.793 10.481  4.408]
         """
         # The estimation engine would double the time that importing the package takes.
         from gbiidist._families import fitting

@@ -280,6 +280,22 @@ def mixture(*families: Family | str) -> Mixture:
     Mixture
         The same object for the same arguments.
 
+    Notes
+    -----
+    In a fit, components of one family come in the order of their medians, unless ``fixed`` tells
+    them apart. The weights are those of a loss that is no atom, before any truncation.
+
+    A fit has no spikes. A component that holds m losses may be m times narrower, on a log scale,
+    than the components are on average: always twice, and never over 100 times.
+
+    A fit is never below that of the mixture without any one component, and a component that adds
+    under 0.04 to the log-likelihood gets a weight of exactly 0. Neither rule holds if ``fixed`` has
+    the scale, a ratio or a weight, or if a regression has no intercept. Vanished and merged
+    components count as edges.
+
+    A bootstrap's refit keeps the components' places even where their medians cross, unless it
+    meets a spike and must search anew. Its errors for a vanished component mean nothing.
+
     Examples
     --------
     >>> import gbiidist as gb

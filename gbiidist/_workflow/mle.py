@@ -60,11 +60,15 @@ def mle(
         Starting values for some or all parameters, tried beside the default search.
     cov_type : {"observed", "robust", "cluster"}
         Standard errors from the observed information, from the sandwich that allows for a wrong
-        family, or from the sandwich that also allows for dependence within `groups`.
+        family, or from the sandwich that also allows for dependence within `groups`. Where the
+        density has a sharp corner and a model has over 100 coefficients, the last two fall back on
+        the products of the scores, and the summary says so.
     groups : array_like, optional
         The label of each row's cluster.
     solver : {"newton", "augmented-lagrangian"}
-        The second is the algorithm of Li, Wang and Zhao, for comparison.
+        The second is Algorithm 1 of Li, Wang and Zhao, for comparison. It starts from a Gamma GLM
+        and the best three of 100 seeded random shapes, and agrees with the default at an interior
+        maximum. It takes no smooth join, held threshold or mixture.
     workers : int
         The number of threads that share the rows of a large sample, or -1 for one a core. The
         result is the same for any number.
@@ -90,6 +94,17 @@ def mle(
     See Also
     --------
     gbiidist.regression.fit : The same with covariates.
+
+    Notes
+    -----
+    The scale of `pareto` is a hard bound, and `start` and `solver` have no effect on that family.
+    A bound that falls within censoring intervals is an ordinary parameter. If every row is
+    truncated below, any scale up to the lowest truncation point fits alike, so it is put at that
+    point and not counted as estimated. A higher bound always fits a little better, by about 1 in
+    log-likelihood for each coefficient. It is estimated only where its gain would arise by chance
+    less than once in 1000 samples: above 6.9 in a fit without covariates.
+
+    `logt` is fitted with ``df`` of at least 0.1. If many losses are equal, it collapses on them.
 
     Examples
     --------
