@@ -35,6 +35,30 @@ class Family(Measures):
     stretched : bool, optional
         Whether it has the further shapes `spread` and `tail`; get such a family from `stretched`.
 
+    Notes
+    -----
+    What is undefined is nan: the Lorenz curve and the Gini coefficient without a mean, skewness and
+    kurtosis without a variance, and the entropy of `logt` with ``df <= 1``. So is the entropy of a
+    mixture if two components have losses beyond the same end of the doubles. Skewness and kurtosis
+    are inf where they diverge and the variance does not.
+
+    `expect` sees only losses that a double holds, so for `logt`, which has no mean, it may return a
+    finite number.
+
+    SciPy's new classes use the name ``p`` for a probability. So if a family has a shape ``p``, as
+    `gbii` does, the quantiles of a scaled, truncated or otherwise transformed
+    ``scipy.stats.make_distribution`` raise a TypeError. Use `scale` and `ModifiedDistribution`
+    instead or, from SciPy 1.16, give it the frozen law::
+
+        law = gb.gbii(2, 1.5, 2.5)
+
+        class Loss:
+            __make_distribution_version__ = "1.16.0"
+            parameters, support = (), law.support()
+            pdf, cdf, ccdf, icdf, iccdf = law.pdf, law.cdf, law.sf, law.ppf, law.isf
+
+        (1000 * stats.make_distribution(Loss())()).icdf(0.99)
+
     Examples
     --------
     >>> import gbiidist as gb
@@ -279,10 +303,12 @@ def composite(head: Family | str, tail: Family | str, join: Join = "mode") -> Co
     Parameters
     ----------
     head, tail : Family or str
-        Plain families other than `pareto`, `logt` and `logcauchy`, or their names.
+        Plain families or their names. `pareto`, `logt` and `logcauchy` will not do, because one
+        slope does not single out one point of their density.
     join : {"mode", "smooth"}, optional
         With "mode" the two meet at their modes. With "smooth" a last shape, `slope`, is the slope
-        of the log density against log x at the threshold, and a side need not have a mode.
+        of the log density against log x at the threshold, and a side need not have a mode. That
+        admits `lomax`, `halft`, `halfcauchy`, `expon` and `halfnorm`.
 
     Returns
     -------

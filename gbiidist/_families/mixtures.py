@@ -278,7 +278,7 @@ def mixture(*families: Family | str) -> Mixture:
     Returns
     -------
     Mixture
-        The same object for the same arguments.
+        The same object for the same arguments. Its `name` serves wherever a family can be named.
 
     Notes
     -----
