@@ -53,6 +53,7 @@ class SeverityRegressor(RegressorMixin, BaseEstimator):
     This is the model of `gbiidist.regression.fit`, for pipelines and cross-validation; standard
     errors come from that function. As in scikit-learn's linear models, features may be collinear,
     such as the output of a ``OneHotEncoder``: the smallest standardised coefficients are taken.
+    Sparse features stay sparse, except those in `odds`.
 
     Parameters
     ----------

@@ -39,7 +39,9 @@ def fit(
 
     A coefficient ``b`` multiplies every quantile, the mean and a composite's threshold by
     ``exp(b)`` for each unit of its column. All rows share the shapes, unless `spread` or `tail`
-    stretches each row's law.
+    stretches each row's law. In a composite the scale is the tail's, and the threshold is a fixed
+    multiple of it. The summary's *baseline threshold* is that of a row whose covariates and offset
+    are all 0.
 
     Parameters
     ----------
@@ -50,16 +52,21 @@ def fit(
         Any formula may have the penalised terms ``smooth(x)`` and ``credibility(g)``.
         A formula needs formulaic and runs as Python code, so it must come from someone you trust.
     X : array_like, SciPy sparse matrix, data frame or mapping of columns
-        The covariates. An array's columns are named ``x0``, ``x1``, and so on. Without a formula,
-        every column of a frame is used unless an option names it, and text and categorical
-        columns get an indicator for each level but the first.
+        The covariates. An array's columns are named ``x0``, ``x1``, and so on, and an array of one
+        dimension is one column. Without a formula, every column of a frame is used unless an
+        option names it, and text and categorical columns get an indicator for each level but the
+        first.
     spread, tail : str, list of str, array_like or data frame, optional
         What the log spread and the log tail of `gbiidist.stretched` are linear in: a formula such
         as ``"~ age + cover"``, names of columns of `X`, or columns in any form that `X` takes.
         They have no intercept and are centred at their weighted means, so the shapes describe the
-        average row. The coefficients are named as ``spread:age`` is.
+        average row. The coefficients are named as ``spread:age`` is, and multiply that shape by
+        ``exp(b)``. A row with a gap in these columns is refused, or dropped from the whole model.
+        New rows take the columns from their `X`. Columns that were passed apart must be passed
+        again, unless the new `X` has their names and they did not differ from the fit's `X`.
     intercept : bool
-        Whether to add the column ``Intercept``, unless the columns of `X` span a constant.
+        Whether to add the column ``Intercept``, unless the columns of `X` span a constant. A
+        formula has it unless it says ``- 1``.
     offset : array_like or str, optional
         A known part of the log scale.
     weights, censored, upper, trunc_lower, trunc_upper, groups : array_like or str, optional
@@ -83,13 +90,47 @@ def fit(
     Raises
     ------
     ValueError
-        For impossible or incomplete rows, collinear columns, numbers stored as text, lengths or
-        pandas indexes that differ, and fewer rows than parameters.
+        For impossible rows, missing or masked values, collinear columns, dates, numbers stored as
+        text, lengths or pandas indexes that differ, and fewer rows than parameters.
 
     Warns
     -----
     RuntimeWarning
         If the optimiser has not converged, or the likelihood has no maximum.
+    UserWarning
+        If levels differ only in case, spaces or Unicode form, as ``"North"`` and ``"north "`` do;
+        they stay apart. Also if text of many levels looks like dates or has under three rows a
+        level, unless it is declared as categories.
+
+    Notes
+    -----
+    **Types in a formula.** A term sees each column as a pandas Series of the type in which you hold
+    it, also from Polars. Integers, ``float32``, ordered categories and time zones are kept, so
+    ``I(size > "M")`` and ``I(time.dt.hour < 6)`` mean what they say. New rows are given the types
+    of the fit. Unlike in formulaic:
+
+    * Integers have 64 bits. A term that needs more is computed with Python's integers, or else with
+      floats and a warning. Only in a term that takes neither can an overflow pass unseen.
+    * Numbers held as Python objects are numbers, not categories.
+    * A level that no row has gets no column.
+    * ``exp10(x)`` is ``10**x``.
+
+    **Names in a formula.** A name is first a column, then one of the calling code's, and then
+    formulaic's: after ``log = np.log10``, ``log(x)`` is to base 10. A column or a function of yours
+    named ``smooth`` or ``credibility`` keeps its meaning too. A name that is called is never a
+    column or a constant, and ``offset`` and ``Q`` are reserved. Constants are copied into the fit.
+    Another package's terms, such as ``(1|a)`` or ``s(x)``, raise an error that gives ours.
+
+    **smooth(x, k=10)** is a cubic P-spline on equally spaced knots: one free slope,
+    ``smooth(x)[linear]``, and ``k - 2`` penalised bends. It averages 0 over the rows, and is
+    straight beyond their range. It needs 4 distinct values, and ``k`` of them if you give ``k``.
+
+    **credibility(g)** is a penalised indicator for every level. It needs 2 levels, which may be
+    numbers or text. Between two columns it takes only ``:`` and ``/``, so arithmetic on several
+    goes in ``I(...)``. One column needs none, as in ``credibility(zip // 100)``.
+
+    The weight of each penalty is chosen by restricted likelihood. For `gbiidist.lognorm` that gives
+    the additive model and the mixed model of the log loss.
 
     Examples
     --------

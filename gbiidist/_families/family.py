@@ -336,6 +336,9 @@ def stretched(family: Family | str) -> Family:
     ``spread * tail``. At 1 and 1 it is the family itself. A regression whose spread or tail varies
     gives each row such a law.
 
+    It can also be fitted itself, as in ``mle("stretched_fisk", y)``. Where the other shapes can do
+    all that `spread` does, as a free ``p`` can, `spread` is held at 1 and is not counted.
+
     Parameters
     ----------
     family : Family or str

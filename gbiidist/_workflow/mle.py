@@ -64,7 +64,7 @@ def mle(
         density has a sharp corner and a model has over 100 coefficients, the last two fall back on
         the products of the scores, and the summary says so.
     groups : array_like, optional
-        The label of each row's cluster.
+        The label of each row's cluster. The sandwich for G clusters has the factor G / (G - 1).
     solver : {"newton", "augmented-lagrangian"}
         The second is Algorithm 1 of Li, Wang and Zhao, for comparison. It starts from a Gamma GLM
         and the best three of 100 seeded random shapes, and agrees with the default at an interior

@@ -152,7 +152,9 @@ class FitResult(FittedModel[Fit]):
             A Wald interval is symmetric about a coefficient, and about the logarithm of a
             positive parameter; it is nan at an edge. A profile interval holds the values that a
             likelihood-ratio test accepts, and ends at 0 or inf where the data set no bound. It
-            takes some dozens of refits a parameter, and does not use `cov_type`.
+            takes some dozens of refits a parameter, and does not use `cov_type`. With penalised
+            terms or many levels it follows the maximum from the estimate and looks for no other,
+            so it can be a little short.
         names : sequence of str, optional
             The parameters wanted; all by default.
         """
