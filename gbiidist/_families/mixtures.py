@@ -188,7 +188,11 @@ def _remote(law: Any, name: str, *values: Values) -> Values:
 
 
 def _entropy(law: Any) -> Values:
-    """Return the entropy from the components', which know of losses beyond the doubles too."""
+    """Return the entropy from the components', which know of losses beyond the doubles too.
+
+    It is the sum of ``w (H - log w)``, less the mean entropy of the component given the loss. So
+    only that bounded term is integrated.
+    """
     pairs = zip(law.components, np.log(law.weights), strict=True)
     joint = sum(weighted(log_weight, each.entropy() - log_weight) for each, log_weight in pairs)
     return joint - overlap(law._parts, law.batch_shape)

@@ -4,6 +4,19 @@ With r the distance of a log loss from its row's mode, the kernel is read at ``v
 own mode, where S is the spread L on the left and ``R = L * tail`` on the right. The three
 predictors are the shift of r, log L and log tail. A point is the chart's coordinates followed by
 the slopes of each.
+
+With h the kernel about its mode, and A and B its integrals below and above, a row's log-likelihood
+is ``h(v) - log L - log(A + tail B)``. The derivatives of h(v) are
+
+    in r                h' / S
+    in log L            -v h'
+    in r twice          h'' / S**2
+    in r and log L      -(v h'' + h') / S
+    in log L twice      v (v h'' + h')
+
+Those in log tail are the same as in log L on the right, and 0 on the left. The last term has the
+derivatives -w and -w (1 - w) in log tail, with ``w = tail B / (A + tail B)``. A censored or
+truncated row splits its interval at the mode, and each part is S times an integral of the kernel.
 """
 
 from collections.abc import Iterable, Iterator
