@@ -36,6 +36,7 @@ def compare(
     """Fit several families to the same losses, and rank them.
 
     Each fit also starts from the best one nested in it, so it is never worse than any of those.
+    A mode-matched composite contains a plain family only where that has a mode.
     A fit that has collapsed, so that its likelihood has no maximum, is ranked last.
 
     Parameters
@@ -48,8 +49,9 @@ def compare(
         The families, or their names. By default the plain ones, the seven composites of Li, Wang
         and Zhao, and the smooth splices ``gbii_gbii_smooth`` and ``fisk_weibull_min_smooth``;
         ``"all"`` adds every mode-matched pair. Both leave out `f` and `chi2`, which are
-        `betaprime` and `gamma` with other parameters, and have `pareto` only with
-        ``trunc_lower``.
+        `betaprime` and `gamma` with other parameters. The default has `pareto` only with
+        ``trunc_lower``, and ``"all"`` always has it. Any other smooth splice must be listed, as
+        ``composite(head, tail, "smooth")``.
     criterion : {"bic", "aic"}
         What to rank by. The coefficients of ``smooth`` and ``credibility`` terms are integrated
         out of the likelihood for it.

@@ -180,6 +180,8 @@ class FittedModel(Generic[Kind]):
 
         Truncation is allowed for. A censored row gets a random score within its range, and a loss
         at an atom one within the jump of the cdf. A level's effect is taken from its other losses.
+        A loss that equals its truncation point would score minus infinity. It is taken as rounded,
+        and gets half the probability of the next most extreme row.
 
         Parameters
         ----------

@@ -101,8 +101,12 @@ class Comparison(Report, Sequence[FitResult]):
 
         A fit without a mean gives way to one with a mean that is less than 2 behind it. A pass
         does not count if a fit that is more than 10 ahead is clearly nearer to the losses, layer
-        by layer. If no fit is left, it is the best of those that are nearest in that sense. A fit
-        that has collapsed is never recommended.
+        by layer: by over 7% of their total. That is because errors can cancel in the check. Under
+        survey weights or clusters these leads are divided by the design effect.
+
+        If no fit is left, it is the best that fails only on the levels of a rating factor, or else
+        the best of those within that 7% of the nearest. A fit that has collapsed is never
+        recommended.
 
         Warns
         -----

@@ -305,13 +305,31 @@ class FitResult(FittedModel[Fit]):
             Whether to simulate from the fit, or to give the rows random weights.
         limit : array_like, optional
             Each row's policy limit from the ground up, or inf, at which simulated losses are
-            censored. Without it, a limit that was not reached is drawn from those that were.
+            censored. Without it, a censored row keeps its limit, and any other draws one above its
+            loss from the product-limit estimate of the law of the limits.
         rng : int or numpy.random.Generator, optional
             The result for a seed does not depend on `workers`.
         workers : int or map-like callable
             The number of processes (-1 for all cores), or a ``map`` to run the refits with.
         progress : bool, optional
             Whether to show a bar; by default, in a terminal or a notebook.
+
+        Notes
+        -----
+        Most refits start from the estimate and a few other points. Up to 64 are computed together,
+        fewer for large samples, so their memory does not grow with `n_resamples`. The others change
+        only how a refit's sums are rounded. At an edge that can move where it stops, as a rule by
+        under 0.001 in log-likelihood. A regression with limits or deductibles gains little time
+        this way, since each refit needs its own tables of tail probabilities.
+
+        A fit with ``spread``, ``tail``, penalised terms or a sparse design is refitted one sample
+        at a time, from its estimate alone, and searched afresh only if that does not converge. Such
+        a refit tends to keep a sharp corner in the estimate's density, which can move the ends of
+        an interval a little.
+
+        Some fits are always searched afresh, which is several times slower: those just named if
+        they have several shapes and under 1,500 rows, `gbiidist.pareto`, and families of several
+        shapes whose scale or threshold is fixed.
         """
         if not (statistic is None or callable(statistic)):
             raise TypeError(f"statistic must be a function of a FitResult; got {statistic!r}.")
@@ -330,7 +348,9 @@ class FitResult(FittedModel[Fit]):
     ) -> GoodnessOfFit:
         """Test the fit by Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises.
 
-        The p-values come from a parametric bootstrap that refits each sample.
+        The p-values come from a parametric bootstrap that refits each sample. For a composite on a
+        few hundred losses they are a little too large, and a wider search in the refits does not
+        change that. With censored rows the statistics too depend on `rng`.
 
         Parameters
         ----------

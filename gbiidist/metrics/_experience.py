@@ -107,7 +107,8 @@ def actual_vs_expected(
     A number is cut into ten bands of about equal weight, unless it has few values. A level is
     flagged if its difference is beyond chance, with allowance for the number of levels, for skewed
     totals, for clusters and, on new losses, for the errors of the estimates. A true model has a
-    flag in fewer than one table in 20.
+    flag in fewer than one table in 20. Censored, truncated and weighted rows count as in
+    `gbiidist.TailCheck`.
 
     Parameters
     ----------

@@ -50,6 +50,39 @@ class TailCheck(Report):
         What the check leaves open, and how it counted incomplete or weighted rows.
     mispriced : tuple of str
         Those of the failures that are levels or bands of a rating factor: at most the worst two.
+
+    Notes
+    -----
+    The chance of a count is binomial. That of the total comes from the law of the sum, by Fourier
+    transform, so it holds without a variance or a mean. A row fails if its chance is under the
+    figure for its side, and the model is also off by more than the last column.
+
+    =======================  ==============  =============  ==================================
+    Row                      Model too high  Model too low  Off by
+    =======================  ==============  =============  ==================================
+    total                    1.8%            0.1%           7% of the total
+    count above 90%          0.1%            0.1%           15% in that quantile
+    count above 99%          0.7%            0.3%           15% in that quantile
+    count above 99.9%        0.2%            0.1%           7% of the total, in all or in the
+                                                            top layer; or 15% in the 99%
+                                                            quantile
+    largest loss             2%              0.1%           the same
+    mean of a level or band  0.2%            0.2%           a factor of 1.25
+    =======================  ==============  =============  ==================================
+
+    The levels and bands are those of a regression's first 50 columns, with each loss up to the 99%
+    quantile of the positive ones. Their 0.2% is shared among them all.
+
+    A `logt` has no mean at any parameters. It fails, whatever the chance, if its total is infinite
+    although it falls faster than 1 / y over the decade above the largest loss.
+
+    * Truncated rows are compared with their truncated laws, and atoms count on both sides.
+    * A censored loss counts with what the model expects of it, given its range.
+    * Whole weights are repeated rows. Others are scaled to Kish's effective sample size.
+    * The chances allow for clusters in the fit's own rows, and for the error of the estimates in
+      new ones.
+    * Above 25,000 rows with different laws the expected values are approximate, to within a few
+      thousandths. Above 25,000 rows the levels are judged on a sample.
     """
 
     __module__ = "gbiidist"
