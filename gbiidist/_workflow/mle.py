@@ -37,7 +37,8 @@ def mle(
     family : Family or str
         Any family of this package, such as `comgbii`, or its name.
     data : array_like or scipy.stats.CensoredData
-        The losses, from the ground up.
+        The losses, from the ground up. A ``CensoredData`` does not keep the order of its rows, so
+        it cannot be combined with covariates or with an option for each row.
     weights : array_like, optional
         Frequencies: a weight of 3 is the row three times, and ``nobs`` is their sum.
     censored : array_like of bool, optional
@@ -80,7 +81,17 @@ def mle(
     Raises
     ------
     ValueError
-        If a row is impossible or incomplete, or the data cannot determine the parameters.
+        If a row is impossible or incomplete, or the data cannot determine the parameters. These
+        samples have no maximum, and are refused before any search:
+
+        * Every loss is censored on one side, or equals its truncation point there. The likelihood
+          never falls as the law moves to that side.
+        * The losses are all equal, or are all intervals that reach one amount. It never falls as
+          the law narrows to that amount.
+        * Each loss is only below or above a bound, and those below have on average the lower
+          bounds. It never falls as the law widens.
+
+        The last two can be fitted with the shapes fixed.
 
     Warns
     -----
