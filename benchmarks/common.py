@@ -41,7 +41,7 @@ def read(name: str) -> Any:
 
     folder = os.environ.get("GBIIDIST_DATA")
     if not folder:
-        raise SystemExit("Set GBIIDIST_DATA to the folder with the data sets; see docs/data.rst.")
+        raise SystemExit("Set GBIIDIST_DATA to the data sets' folder; see docs/architecture.rst.")
     return pd.read_csv(Path(folder) / f"{name}.csv")
 
 
