@@ -127,7 +127,8 @@ def draw(lines: Lines, legend: Mapping[str, str], scale: str, ax: Any) -> Any:
             ax.plot(nearest, at[marked], linestyle="", clip_on=False, label=words, **style)
     ax.set_xlim(view)
     ax.set_yticks(range(len(places)), [*map(literal, places)])
-    ax.set_ylim(len(places) - 0.5, -0.5)
+    # The lines above the first level are left empty for the legend.
+    ax.set_ylim(len(places) - 0.5, -0.5 - len(legend))
     for end in np.cumsum([len(own) for own in labels])[:-1]:
         ax.axhline(end - 0.5, color="0.85", linewidth=0.8)
     return ax
