@@ -14,6 +14,16 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 OLDEST_PYTHON, NEWEST_PYTHON = "3.11", "3.13"
 #: The tests run in parallel, so BLAS threads would only compete with them.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+#: What depends most on the install and on Python itself: imports, pickles, formulas and processes.
+QUICK_TESTS = [
+    "tests/test_layers.py",
+    "tests/data/test_formula.py",
+    "tests/data/test_syntax.py",
+    "tests/families/test_known_values.py",
+    "tests/resampling/test_parallel.py",
+    "tests/results/test_storage.py",
+    "tests/workflow/test_result.py",
+]
 BENCHMARKS = [
     "coverage",
     "atoms",
@@ -21,7 +31,7 @@ BENCHMARKS = [
     "mixtures",
     "scaling",
     "resampling",
-    "release",
+    "readme",
     "functions",
     "payments",
     "workflow",
@@ -48,15 +58,22 @@ def pytest(session: nox.Session, **env: str) -> None:
     session.run("python", "-m", "pytest", "-n", "auto", *session.posargs, env=ONE_THREAD | env)
 
 
-def test_installed(session: nox.Session) -> None:
-    """Run the tests from a folder that lacks the package's source."""
+def test_installed(session: nox.Session, *paths: str) -> None:
+    """Run some tests, or all, from a folder that lacks the package's source."""
     with tempfile.TemporaryDirectory() as folder:
         for name in ("tests", "benchmarks"):
             shutil.copytree(ROOT / name, Path(folder, name))
         for name in ("pyproject.toml", "conftest.py"):
             shutil.copy(ROOT / name, folder)
         with session.chdir(folder):
-            session.run("python", "-m", "pytest", "-n", "auto", "tests", env=ONE_THREAD)
+            session.run("python", "-m", "pytest", "-n", "auto", *paths or ["tests"], env=ONE_THREAD)
+
+
+def install_wheel(session: nox.Session, extras: str = "") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        session.run("python", "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ".")
+        (built,) = Path(folder).glob("*.whl")
+        session.install(f"{built}{extras}", *group("runner"))
 
 
 @nox.session
@@ -99,10 +116,22 @@ def docs(session: nox.Session) -> None:
 @nox.session
 def wheel(session: nox.Session) -> None:
     """The built wheel, outside the checkout, with only the required dependencies."""
-    with tempfile.TemporaryDirectory() as folder:
-        session.run("python", "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ".")
-        session.install(*map(str, Path(folder).glob("*.whl")), *group("runner"))
+    install_wheel(session)
     test_installed(session)
+
+
+@nox.session(tags=["smoke"])
+def smoke_wheel(session: nox.Session) -> None:
+    """A quick part of ``wheel``."""
+    install_wheel(session)
+    test_installed(session, *QUICK_TESTS)
+
+
+@nox.session(python=NEWEST_PYTHON, tags=["smoke"])
+def smoke_newest(session: nox.Session) -> None:
+    """The same tests of the wheel on the newest supported Python, with formulas."""
+    install_wheel(session, "[formula]")
+    test_installed(session, *QUICK_TESTS)
 
 
 @nox.session
