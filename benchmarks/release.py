@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 import gbiidist as gb
-from benchmarks.common import best_time, in_turns, read, report, table
+from benchmarks.common import best_time, in_turns, read, table
 from benchmarks.revisions import calling
 from benchmarks.scaling import portfolio
 
@@ -131,7 +131,7 @@ def compare(revision: str, cpu: bool) -> None:
                 f"On two threads the million rows are {one / two:.2f} times as fast, and a plain "
                 f"loop of logarithms on blocks as long {threads_at_best():.2f} times.\n"
             )
-    report("release", text)
+    print(text)
 
 
 if __name__ == "__main__":

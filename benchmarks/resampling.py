@@ -1,7 +1,9 @@
 """Whether refits reach their maxima, how long a tariff's take, and resampling with limits.
 
 ``python -m benchmarks.resampling`` runs all parts; ``maxima``, ``tariffs`` or ``limits`` as an
-argument runs one.
+argument runs one. ``tariffs`` prints the time of a refit beside a revision that searched each
+afresh. Its shift is the most that an end of a 90% interval differs, in standard errors, where
+chance alone gives about 0.4.
 """
 
 import time
@@ -96,7 +98,7 @@ def tariffs(turns: int = 3, count: int = 10) -> None:
             failed = ", ".join(str(turns * count - len(each)) for each in samples)
             rows.append([name, method, *times, f"{old / new:.1f}", f"{shift:.3f}", failed])
     headers = ["Tariff", "Method", f"ms at {SEARCHING}", "ms", "Times as fast", "Shift", "Failed"]
-    report("resampling_tariffs", table(headers, rows))
+    print(table(headers, rows))
 
 
 def one_portfolio(seed: int, known: bool, size: int = 200) -> tuple[bool, ...]:

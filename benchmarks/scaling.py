@@ -80,8 +80,8 @@ def glms() -> None:
     for labels, (works, repeats) in cases.items():
         times = np.array([in_turns(works(seed), repeats, time.process_time) for seed in range(5)])
         ratios = np.quantile(times[:, 0] / times[:, 1], [0.5, 0, 1])
-        rows.append([*labels, *(f"{x:.3g}" for x in (*np.median(times, axis=0), *ratios))])
-    headers = ["Data", "Peer", "Seconds", "Peer's seconds", "Time / peer's", "Least", "Most"]
+        rows.append([*labels, *(f"{x:.3g}" for x in ratios)])
+    headers = ["Data", "Peer", "Median time / peer's", "Least", "Most"]
     report("scaling_glms", table(headers, rows))
 
 

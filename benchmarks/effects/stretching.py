@@ -25,9 +25,9 @@ def main() -> None:
             partial(gb.regression.fit, gb.comgbii, law.rvs(random_state=rng), X, spread=X, tail=X),
         ]
         alone, stretched = in_turns(fits, 3)
-        figures = alone, stretched, stretched / alone, stretched / size * 1e6
+        figures = stretched, stretched / alone
         rows.append([f"{size:,}", *(f"{figure:.2f}" for figure in figures)])
-    headers = ["Rows", "Scale, seconds", "All three, seconds", "Ratio", "Microseconds a row"]
+    headers = ["Rows", "Seconds", "Time / that of the scale alone"]
     report("effects_stretching", table(headers, rows))
 
 
