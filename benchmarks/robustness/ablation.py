@@ -3,6 +3,11 @@
 A heuristic earns its place if fits end lower without it, or take more work. Work is counted as the
 rows that the likelihood passes over, with a fixed charge for each call and point, so it is the
 same on every machine.
+
+A missed maximum is too rare for a few hundred seeds to show, so the heuristics that mend one kind
+are tried on resamples of a case that has it. The weakest evidence is for ``held-threshold`` and
+``unseen-starts``: on a few hundred fits neither changes a result, and each adds about 3% of work.
+The resamples do not show the loss of ``off-the-bound`` either; seed 4570 itself does.
 """
 
 import argparse
@@ -113,25 +118,35 @@ class Switch(NamedTuple):
 
 
 SWITCHES = {
+    # A small sample, whose many maxima are nearly equal.
     "restarts": Switch(free, {"RESTART_ROUNDS": 0}),
     "held-threshold": Switch(free, {"HELD_LEVEL_STEPS": 0}),
-    "held-shapes": Switch(small_regressions, {"HELD_SHAPES_STEPS": 0}),
     "one-sided-starts": Switch(free, {"ONE_SIDED_QUANTILES": 0}),
+    # A kink, which has a maximum at each cluster of losses.
     "kink-window": Switch(free, {"NARROW_BEND": 0.0}),
     "kink-margin": Switch(free, {"KINK_MARGIN": 1e-12}),
+    # A mode just beyond a truncated or censored sample, or far beyond a mostly censored one.
     "unseen-starts": Switch(incomplete, {"UNSEEN_BELOW": (), "UNSEEN_ABOVE": ()}),
     "censored-bulk": Switch(mostly_censored, {"MOSTLY_CENSORED": 1.0}),
+    # A side of a smooth splice that is flat up to the last loss.
     "shelves": Switch(heaped_splices, {"SHELF_QUANTILES": ()}),
+    # A threshold that sits on a lone extreme loss.
     "off-the-bound": Switch(lone_smallest_loss, {"BEYOND_A_BOUND": -1}),
+    # Slopes far from those of least squares: under censoring, or at a hard bound.
     "smooth-slopes": Switch(capped_regressions, {"SMOOTH_STEPS": 0}),
+    "held-shapes": Switch(small_regressions, {"HELD_SHAPES_STEPS": 0}),
+    # A held scale, where no start can be placed by the sample's quantiles.
     "scattered-starts": Switch(held_scale, {"HELD_SCALE_SCATTER": 0}),
+    # Fewer passes over a large sample.
     "second-round": Switch(large_truncated, {"SECOND_ROUND_ROWS": np.inf}),
     "pilot": Switch(large_truncated, {"PILOT_ROWS": np.inf}),
     "early-finish": Switch(large, {"LARGE_SAMPLE": np.inf, "DEAR_PASS": np.inf}),
     "surrogate-and-pilot": Switch(large_with_spreads, {"LARGE_SAMPLE": np.inf}),
+    # Steps along a valley to a face, and beside a kink.
     "log-steps": Switch(free, {"LOG_STEPS_WITHIN": 0.0}),
     "hessian-correction": Switch(free, {"LARGEST_MISS": 0.0}),
 } | {
+    # Stopping rules that end runs which will not win, or have nothing left to gain.
     rule.__name__: Switch(large if rule is stopping.duplicate else free, {}, rule)
     for rule in stopping.RULES
     if rule not in (stopping.converged, stopping.out_of_steps)

@@ -1,4 +1,10 @@
-"""What is added to the negative log-likelihood. A penalty on the chart is a function to jets."""
+"""What is added to the negative log-likelihood. A penalty on the chart is a function to jets.
+
+One that is listed in `shape_penalties` applies in screening, on all the rows and in refits, and is
+left out of ``llf``. One that holds for some problems alone is set by name in
+`Likelihood.penalties`, as `Problem.penalise` sets the restriction, and then screening and batches
+do not see it. No such penalty sees the slopes, and no option of the user's reaches one.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 

@@ -5,6 +5,12 @@ With the tilt ``1 + s`` (0 for a plain family), a side has the rates ``a = p nu 
 ``1/b`` or ``1/c`` vanish: the generalized gamma, its inverse, a power law, and the lognormal where
 both ``1/a`` and ``1/b`` do. A subfamily keeps those of the three that it leaves free.
 
+Where nu or tau is known, its rate takes the place of c as the quantity that sets p, the *lead*. A
+normal side has p itself, and Student's also its degrees of freedom. Where the tilt is negative or
+free, a quantity is the rate's excess over the least that it may be. The tilt is bounded by the
+slopes that both sides can have. The scale of a GBII side is ``log u + log(b / a) / p`` on the log
+scale, and `log_scale_ratio` has the same for the limit families.
+
 Each law of log Y has one class here, which says what its free quantities are and how they set the
 parameters of its kernel.
 """

@@ -1,7 +1,8 @@
 """The tuning constants of the search, each with its reason.
 
 Code reads them as ``tuning.NAME``, so that ``python -m benchmarks.robustness.ablation`` can switch
-each heuristic off in turn. Distances are in the chart's coordinates unless a unit is given.
+each heuristic off in turn. A new one gets a switch there, and must find maxima or save work.
+Distances are in the chart's coordinates unless a unit is given.
 """
 
 from typing import NamedTuple

@@ -11,7 +11,7 @@ To add a kind of law:
 * A law that is made of several subclasses `Distribution`, as `mixture` does. It gives `_parts`,
   `batch_shape`, `take`, the `_source` of its random state, and a stored state.
 * A density of its own is first a `Continuous`, as in `curves.blurred`. That has no largest loss,
-  and it cannot be fitted: for that, see a law of log Y in docs/engine.rst.
+  and it cannot be fitted: for that, see `gbiidist._laws`.
 
 Each also gets a definition in `gbiidist.reference`, a strategy and an entry in docs/api.rst.
 """

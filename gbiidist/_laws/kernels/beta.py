@@ -1,4 +1,30 @@
-"""The kernel of the GBII and of all its limits."""
+"""The kernel of the GBII and of all its limits.
+
+With ``x = p t`` and ``N = (a + b) / p`` it is ``k = m t + N (w x - l)``, where m is the tilt and
+``l = log(1 + w (exp(x) - 1))``. Write ``q = w exp(x - l)``, ``d = q - w``, ``h = q (1 - q)`` and
+``e = h - w (1 - w)``. Since ``log a - log b`` is the logit of w, and that plus x is the logit of q,
+every derivative follows from this table:
+
+====  ====  ========  ========  ========
+of    in t  in log a  in log b  in log p
+====  ====  ========  ========  ========
+x     p     0         0         x
+l     p q   d         -d        x q
+d     p h   e         -e        x h
+q     p h   h         -h        x h
+N     0     N w       N - N w   -N
+N w   0     N w       0         -N w
+====  ====  ========  ========  ========
+
+With a subscript a, b or p for a derivative in its log, the first derivatives are
+
+    k_t = m - N p d,  k_m = x / p,  k_a = N w (x - l) - N d,
+    k_b = N (d - l) + N w l,  k_p = N (l - x q).
+
+Applying the table once more gives the second ones, such as ``k_tt = -N p**2 h`` and
+``k_aa = N w (x - l - 2 d) - N e``. The features d and e vanish at t = 0, which keeps them accurate
+when N is huge.
+"""
 
 from typing import Any
 

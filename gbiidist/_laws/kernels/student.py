@@ -1,4 +1,10 @@
-"""The kernel of Student's t."""
+"""The kernel of Student's t.
+
+In the notation of `StudentKernel`, l has the derivative q in log r, and q has h. In turn log r has
+the derivative 2 in log p and -1 in log df. The factor (df + 1) / 2 has the derivative df / 2 in
+log df. In t, l has the derivative 2 s with ``s = q / t``, and s has ``s (1 - q)`` in log r. That
+gives the table.
+"""
 
 from typing import Any
 

@@ -4,6 +4,11 @@ It is the family's likelihood of the rest, given that they were recorded and are
 that of every row's outcome. Under truncation the second depends on the family too, through the log
 of its mass in each row's range. That is the log-likelihood of a loss that is censored to the range,
 so the family's own passes give it with its derivatives.
+
+With m for that log mass and eta for the log odds, a row is atom j with the probability
+``exp(eta_j) / (exp(m) + sum exp(eta_k))``, where the sum is over the atoms in its range. So the
+family's extra pass is weighted by the multinomial's residuals. With one range and one law for all
+rows, the two factors can still be maximised apart.
 """
 
 from collections.abc import Callable, Iterator

@@ -154,7 +154,12 @@ class MixtureChart(Chart):
         return gone
 
     def narrowness(self, at: Expansion, losses: float) -> Array:
-        """Return (point, component), which is over 1 for a spike in a sample of so many losses."""
+        """Return (point, component), which is over 1 for a spike in a sample of so many losses.
+
+        A component's width is the standard deviation of a normal law that peaks as high as its
+        recorded log losses do. Beyond the bound, profiles and refits find no likelihood. The search
+        instead lets a run pass it, ends the run there, and drops it.
+        """
         assert isinstance(at, MixedExpansion)
         widths, levels, shares = at.widths, at.levels, at.shares
         usual = (shares * widths).sum(axis=1, keepdims=True)

@@ -3,6 +3,9 @@
 A rule takes the `Progress` of all runs and the tolerances, and returns which runs should end. To
 add one, write it here, list it in `RULES`, and test it in tests/optimize/test_stopping.py. A rule
 that compares runs must do so through `Progress.leaders`, as only runs of one problem compete.
+
+A rule sees one descent, not the whole search. A fit has converged if its last step promised little,
+so a rule that can end a run which is still gaining must also enter `cut_short` in `descent`.
 """
 
 from dataclasses import dataclass

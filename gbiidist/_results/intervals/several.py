@@ -1,4 +1,7 @@
-"""Measures of several rows together, such as a portfolio's total or the ratio of two classes."""
+"""Measures of several rows together, such as a portfolio's total or the ratio of two classes.
+
+Such a measure has no slope by row, so it is differenced along every direction.
+"""
 
 from collections.abc import Iterator
 from typing import Any
