@@ -33,6 +33,22 @@ def pack(
     solution: Solution,
     uncertainty: Covariance | None,
 ) -> dict[str, Any]:
+    """Return the state of a fit, which names only public objects of this package.
+
+    It holds no object of pandas, Polars or formulaic, whose pickles change between their releases.
+
+    dataset
+        The losses, design matrix and row options; the columns and their levels; a formula's terms,
+        knots and constants, and the columns that it transforms; the columns of ``spread``, ``tail``
+        and ``odds``; the penalties, the atoms and the range in which their odds hold.
+    settings
+        ``fixed``, ``start``, ``cov_type`` and ``solver``.
+    solution
+        The estimates, the log-likelihood, convergence and edges.
+    uncertainty
+        A root of the covariance matrix, which parameters lack an error, and how a kink was treated.
+        It is None for a fit of over 500 parameters.
+    """
     return {
         "format": FORMAT,
         "family": family,

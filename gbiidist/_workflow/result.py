@@ -58,6 +58,31 @@ class FitResult(FittedModel[Fit]):
         The order from which moments are infinite: ``p2 * tau2`` in a composite. With ``spread=``
         or ``tail=`` it is the average row's, and `predict` gives each row's own.
 
+    Notes
+    -----
+    A pickle does not hold the intervals of predictions, nor the errors of over 500 parameters. A
+    loaded fit finds them from its rows, in the time of a few Newton steps.
+
+    A fit that was stored in format 1 or 2 predicts what it did, except as follows:
+
+    * With a ``credibility`` term, predictions, checks and metrics are averaged over the effects,
+      unless ``effects="estimated"``. ``credibility(a/b)`` stays the quotient that it was.
+    * A comparison of fits with penalised terms is ranked by the marginal criterion.
+    * With atoms, the intervals of predictions change with clusters, for a class that never or
+      always has an atom, and with ``method="profile"``. If the truncation ranges differed, there is
+      no law of a whole loss.
+    * New rows get the present checks, so a score keeps the fit's truncation. A stored estimator
+      does not know its truncation until it is fitted again.
+    * It lacks the columns that its formula transformed, as in ``log(age)``. The checks of its own
+      rows leave those out, and `relativities` raises an error until it is fitted again.
+
+    In format 1 there are three more differences:
+
+    * The intervals of predictions now allow for leaving an edge.
+    * A formula keeps the meaning that it had, with every number a float and formulaic's names
+      first.
+    * If rows were dropped, `rows_used` raises an error until it is fitted again.
+
     Examples
     --------
     >>> import gbiidist as gb
