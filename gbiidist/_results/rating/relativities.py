@@ -57,6 +57,9 @@ class Relativities(ByLevel):
         rows or a sample of 5,000: in the total, in the average row, and in the worst. 0.1 is 10%.
     notes : tuple of str
         The base row and those errors, in words.
+    up_to : tuple
+        The end of each band, or None for a level. A value belongs to the first band whose end it
+        does not exceed, and the last band's end is inf.
     """
 
     __module__ = "gbiidist"
@@ -78,6 +81,8 @@ class Relativities(ByLevel):
     mean_error: float
     largest_error: float
     notes: tuple[str, ...]
+    # A table that was stored without the ends opens with none.
+    up_to: tuple[Any, ...] = ()
 
     def _title(self) -> str:
         rate, low, high = map(money, (self.base_rate, *self.base_interval))
@@ -104,6 +109,7 @@ class Relativities(ByLevel):
             *(reports.Column(name, getattr(self, name).tolist()) for name in names),
             reports.Column("at", self.at),
             reports.Column("rate", (self.base_rate * self.relativity).tolist()),
+            reports.Column("up_to", self.up_to or [None] * len(self.index)),
         ]
 
     def _importance(self) -> Array:
@@ -149,6 +155,12 @@ def relativities(
     columns.require("relativities", columns.lacking)
     if not columns.names:
         raise ValueError("relativities needs a regression, but this fit has no covariates.")
+    for name in "trunc_lower", "trunc_upper":
+        if isinstance(options[name], str) and options[name] not in columns.names:
+            raise ValueError(
+                f"{name}={options[name]!r} names a column, but a rating table is for one amount. "
+                "Pass a number, and make a table for each."
+            )
     factors = {name: RatingFactor.of(columns[name], weights) for name in columns.names}
     losses = {name: factor.sums(weights) for name, factor in factors.items()}
     row = _base_row(factors, losses, {} if base is None else base)
@@ -201,7 +213,13 @@ def relativities(
         alpha,
         *errors,
         tuple(notes),
+        tuple(end for factor in factors.values() for end in _band_ends(factor)),
     )
+
+
+def _band_ends(factor: RatingFactor) -> list[Any]:
+    ends = [] if factor.ends is None else [*map(_plain, factor.ends[:-1, 1]), np.inf]
+    return ends + [None] * (len(factor.values) - len(ends))
 
 
 def _base_row(

@@ -132,3 +132,21 @@ def test_what_has_no_table_says_why():
             fit.relativities(**options)
     with pytest.raises(ValueError, match="needs a regression"):
         gb.mle(gb.gamma, ROWS.y).relativities()
+
+
+def test_the_exported_ends_put_every_value_in_one_band():
+    table = gb.regression.fit(gb.gamma, "y ~ g + x", ROWS).relativities()
+    frame = table.to_frame()
+    ends = frame.up_to["x"].to_numpy()
+    assert_allclose(ends, [*np.sort(ROWS.x)[89:-1:90], np.inf])
+    assert_allclose(np.bincount(np.searchsorted(ends, ROWS.x)), frame.losses["x"])
+    assert frame.up_to["g"].isna().all()
+
+    del vars(table)["up_to"]  # as it was stored before it had them
+    assert pickle.loads(pickle.dumps(table)).to_frame().up_to.isna().all()
+
+
+def test_a_column_of_deductibles_is_refused():
+    fit = gb.regression.fit(gb.gamma, "y ~ g", ROWS, trunc_lower="k")
+    with pytest.raises(ValueError, match="a rating table is for one amount"):
+        fit.relativities(trunc_lower="k")
