@@ -20,7 +20,10 @@ from gbiidist._payments.mixture import MixtureDistribution
 from gbiidist._results import confidence, prediction
 from gbiidist._results.fit import Fit
 from gbiidist._results.record import Reader, Record, Rows
-from gbiidist._results.tails.unseen import unseen_notes, warn_if_whole
+from gbiidist._results.tails.unseen import unseen_members, unseen_notes, warn_if_whole
+
+#: Members with this weight that lie mostly outside the recorded range distort a whole loss's price.
+_ADRIFT = 0.1
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,9 @@ class Average(Record):
             laws = [fit.law(own) for fit, own in self._with_rows(rows)]
             return MixtureDistribution(laws, self.weights)
 
-        return unseen_notes(self.rows, of_families)
+        notes = unseen_notes(self.rows, of_families)
+        adrift = float(self.weights @ [bool(fit.unseen_notes) for fit in self.members])
+        return notes if notes or adrift < _ADRIFT else (unseen_members(adrift),)
 
     @cached_property
     def at_estimated_effects(self) -> "Average":

@@ -55,8 +55,8 @@ def notes(average: Average, means: Array) -> Iterator[str]:
     else:
         yield f"The average fails the tail check: {check.reason}. See tail_check() before pricing."
     yield from (*check.cautions, *average.unseen_notes)
-    if widest_range(average.rows) != WHOLE:
-        yield "The weights are those of a recorded loss, so pass the truncation range to predict."
+    if widest_range(average.rows) != WHOLE and not average.unseen_notes:
+        yield "The losses are truncated, so pass their truncation points to every price."
     yield from notes_on_rows(average.dataset, "member")
 
 

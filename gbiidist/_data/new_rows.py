@@ -66,6 +66,8 @@ def read(dataset: Dataset, X: Any, offset: Any = None, **predictors: Any) -> New
 
 def recorded(dataset: Dataset, X: Any, trunc_lower: Any, trunc_upper: Any, **more: Any) -> NewRows:
     """Return what `read` does, with the range in which the rows' losses would be recorded."""
+    if callable(X):
+        raise TypeError("X must be rows, but it is a function. Pass a price as which=.")
     lower = _bound(dataset, X, "trunc_lower", trunc_lower)
     upper = _bound(dataset, X, "trunc_upper", trunc_upper)
     rows = read(dataset, X, **more)

@@ -215,7 +215,8 @@ def _check_truncation(rows: Observations, name: str) -> None:
         negative = (lowest < 0) & np.isfinite(lowest)
         refuse(negative, lowest, "trunc_lower", "negative", "Use 0 for no truncation.")
         below = rows.outside("trunc_lower")
-        refuse(below, y, name, "below the truncation point trunc_lower", remedy)
+        net = f"If these are payments net of the deductible, add it back to all of them. {remedy}"
+        refuse(below, y, name, "below the truncation point trunc_lower", net)
     if highest is not None:
         refuse(np.isnan(highest), highest, "trunc_upper", "missing", "Use inf for no truncation.")
         above = rows.outside("trunc_upper")

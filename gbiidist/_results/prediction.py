@@ -39,7 +39,13 @@ class Measure:
     mixes_rows: bool = False
 
     def __call__(self, frozen: Any) -> Any:
-        return self.function(frozen)
+        figure = self.function(frozen)
+        if hasattr(figure, "cdf"):
+            raise TypeError(
+                "which must return numbers, but it returned a distribution. For an expected "
+                "payment, end with .mean()."
+            )
+        return figure
 
 
 def amount(family: Any, which: Any, q: Any) -> Measure:

@@ -220,3 +220,23 @@ def test_what_an_average_cannot_do_is_refused(plain):
         plain.weights = [1]
     with pytest.raises(TypeError, match="families="):
         gb.average(Y, ["gamma"])
+
+
+def test_members_that_lie_below_the_deductible_warn_of_the_whole_law():
+    y = gb.pareto.ppf((np.arange(90) + 0.5) / 90, 2.5, scale=1000)
+    fits = [gb.mle(name, y, trunc_lower=1000) for name in ("pareto", "lognorm")]
+    model = gb.Comparison(fits).average()
+    assert model.weights.min() > 0.1
+    with pytest.warns(UserWarning, match="Members with .* lie almost wholly where nothing"):
+        model.predict(which=layer)
+    assert model.predict(trunc_lower=1000) == pytest.approx(y.mean(), rel=0.05)
+
+
+@pytest.mark.parametrize("route", ["predict", "predict_conf_int"])
+def test_slips_in_asking_for_a_price_are_named(route):
+    fit = gb.regression.fit("gamma", Y, X)
+    for model in fit, gb.Comparison([fit]).average():
+        with pytest.raises(TypeError, match=r"end with \.mean"):
+            getattr(model, route)(NEW, lambda law: law.payment(deductible=100))
+        with pytest.raises(TypeError, match="Pass a price as which="):
+            getattr(model, route)(layer)

@@ -13,6 +13,9 @@ from gbiidist._results.text.reports import money
 
 #: A fit that gives the recorded range less probability than this is mostly extrapolation.
 _LITTLE_SEEN = 0.1
+_REMEDY = (
+    "For the law of a recorded loss, pass the truncation points to distribution() or predict()."
+)
 
 
 def unseen_notes(rows: Observations, family_of: Callable[[Observations], Any]) -> tuple[str, ...]:
@@ -31,8 +34,14 @@ def unseen_notes(rows: Observations, family_of: Callable[[Observations], Any]) -
     share = "Over 99.9%" if seen < 1e-3 else f"{1 - seen:.1%}"
     return (
         f"{share} of the fitted law lies {' or '.join(places)}, where nothing could be seen, so "
-        "its median, mean and quantiles are extrapolation. For the law of a recorded loss, pass "
-        "the truncation points to distribution() or predict().",
+        f"its median, mean and quantiles are extrapolation. {_REMEDY}",
+    )
+
+
+def unseen_members(weight: float) -> str:
+    return (
+        f"Members with {weight:.0%} of the weight lie almost wholly where nothing could be seen, "
+        f"so every price of a whole loss is extrapolation. {_REMEDY}"
     )
 
 
