@@ -16,6 +16,9 @@ from gbiidist.metrics._gini import curves_with_indexes
 from gbiidist.plots._axes import DOTS, axes_or_new, finish, literal
 from gbiidist.plots._fits import common_rows, left_out, named_fits
 
+#: A quantile under this share of the one before has fallen by more than rounding.
+_LEAST_STEP = 0.999
+
 
 def residual_qq(
     fit: Any,
@@ -129,7 +132,10 @@ def quantile_bands(
             ax.vlines(x[grouped], *ends, color=DOTS["color"], alpha=faint["alpha"], label="grouped")
     for level in levels[::-1]:
         quantiles = np.broadcast_to(law.ppf(level), size)[order]
-        ax.plot(x[order], quantiles, label=f"{name}, {100 * level:g}% quantile")
+        # Where rows differ in more than their scale, a line would zigzag into a solid block.
+        zigzags = np.any(quantiles[1:] < _LEAST_STEP * quantiles[:-1])
+        dots = {"linestyle": "", "marker": ".", "markersize": 2} if zigzags else {}
+        ax.plot(x[order], quantiles, label=f"{name}, {100 * level:g}% quantile", **dots)
     return finish(ax, "upper left", xlabel="share of rows, by predicted median", ylabel="loss")
 
 
