@@ -23,11 +23,13 @@ class Rival:
 def maximize(
     law: Callable[..., Any], y: np.ndarray, X: np.ndarray, starts: Iterable[Mapping[str, Any]]
 ) -> Rival:
-    """Fit ``law(**predictors)`` by BFGS from each start, and keep the best.
+    """Fit ``law(**predictors)`` by BFGS from each start, and keep the best that has converged.
 
     A parameter that starts as a vector holds coefficients of `X`; a scalar stays a scalar.
     """
-    return max((_climb(law, y, X, start) for start in starts), key=lambda fit: fit.llf)
+    fits = (_climb(law, y, X, start) for start in starts)
+    # A run that has not converged may be on its way to a spike on one loss.
+    return max(fits, key=lambda fit: (fit.converged, fit.llf))
 
 
 def _climb(
