@@ -7,7 +7,7 @@ same on every machine.
 A missed maximum is too rare for a few hundred seeds to show, so the heuristics that mend one kind
 are tried on resamples of a case that has it. The weakest evidence is for ``held-threshold`` and
 ``unseen-starts``: on a few hundred fits neither changes a result, and each adds about 3% of work.
-The resamples do not show the loss of ``off-the-bound`` either; seed 4570 itself does.
+About one resample in a hundred shows the loss of ``off-the-bound`` or of ``held-off-the-bound``.
 """
 
 import argparse
@@ -132,6 +132,7 @@ SWITCHES = {
     "shelves": Switch(heaped_splices, {"SHELF_QUANTILES": ()}),
     # A threshold that sits on a lone extreme loss.
     "off-the-bound": Switch(lone_smallest_loss, {"BEYOND_A_BOUND": -1}),
+    "held-off-the-bound": Switch(lone_smallest_loss, {"INWARD_STEPS": 0}),
     # Slopes far from those of least squares: under censoring, or at a hard bound.
     "smooth-slopes": Switch(capped_regressions, {"SMOOTH_STEPS": 0}),
     "held-shapes": Switch(small_regressions, {"HELD_SHAPES_STEPS": 0}),

@@ -54,7 +54,7 @@ class Screening:
         if not chart.size:
             return self._with_slopes(z)
         if self.small and chart.free_level and chart.has_local_maxima:
-            z = self._fitted_to_thresholds(z)
+            z = self._fitted_to_thresholds(z, tuning.HELD_LEVEL_STEPS)
         if given is not None:
             z = np.vstack([z, given[:, : chart.size]])
         first = tuning.SMALL_SAMPLE_ROUND if self.small else tuning.FIRST_ROUND
@@ -80,7 +80,10 @@ class Screening:
 
     def around(self, best: Array) -> Array:
         """Return the best of the optima that variations of a point lead to."""
-        z = starts.variations(self.chart, self._losses, best[: self.chart.size])
+        point = best[: self.chart.size]
+        z = starts.variations(self.chart, self._losses, point)
+        if len(inward := starts.off_the_bound(self.chart, self._losses, point)):
+            z = np.vstack([z, self._fitted_to_thresholds(inward, tuning.INWARD_STEPS)])
         settings = tuning.SMALL_SAMPLE_ROUND._replace(
             lag=tuning.RESTART_LAG, margin=tuning.RESTART_LAG, kept=tuning.RESTARTS_KEPT
         )
@@ -92,9 +95,9 @@ class Screening:
         runs = descend(likelihood, z, stop_of(settings, self.error), self._margin)
         return distinct(runs, settings.margin * self.error, settings.kept, self.error)
 
-    def _fitted_to_thresholds(self, z: Array) -> Array:
+    def _fitted_to_thresholds(self, z: Array, steps: int) -> Array:
         """Move only the shapes for some steps, as poor ones would push the thresholds away."""
-        return self._holding(slice(1), self._compressed(), z, tuning.HELD_LEVEL_STEPS)
+        return self._holding(slice(1), self._compressed(), z, steps)
 
     def _fitted_to_bounds(self) -> Array:
         """Return starts with a hard bound, and the slopes that bring it nearest to the losses.

@@ -84,7 +84,7 @@ def variations(chart: Chart, losses: Losses, z: Array) -> Array:
     """Return a point moved off its edges, to each limit, along the losses, or with a side new."""
     owners = chart.owners
     margin = tuning.RESTART_MARGIN * (owners >= 0)
-    smoothed = np.minimum(z, chart.upper - margin)
+    smoothed = _off_kinks(chart, z)
     points = [smoothed, np.maximum(smoothed, chart.lower + margin)]
 
     for j in np.flatnonzero((owners >= 0) & (z < chart.upper - margin)):
@@ -98,23 +98,27 @@ def variations(chart: Chart, losses: Losses, z: Array) -> Array:
     kinds = ("round", "sharp", "plateau") if chart.model.join else ("round", "sharp")
     for new in _points(chart, losses, [(quantile, kind, kind) for kind in kinds]):
         points += [np.where(owners == side, new, smoothed) for side in range(len(chart.sides))]
-    return np.vstack([points, *_off_the_bound(chart, losses, smoothed, level + chart.centre)])
+    return np.array(points)
 
 
-def _off_the_bound(chart: Chart, losses: Losses, z: Array, threshold: float) -> Array:
+def _off_kinks(chart: Chart, z: Array) -> Array:
+    return np.minimum(z, chart.upper - tuning.RESTART_MARGIN * (chart.owners >= 0))
+
+
+def off_the_bound(chart: Chart, losses: Losses, z: Array) -> Array:
     """Return, if a splice's threshold has at most one loss beyond it, points with it further in.
 
     Shifts cannot get there: the side beyond is a bound, which gives the losses that it passes no
     density. So that side is made anew.
     """
-    values = losses.empirical.values
+    values, threshold = losses.empirical.values, chart.expand(z[None]).level[0, 0] + chart.centre
     beyond = np.array([np.sum(values < threshold), np.sum(values > threshold)])
     if not (chart.free_level and chart.model.join and beyond.min() <= tuning.BEYOND_A_BOUND):
         return np.empty((0, chart.size))
     side = int(beyond.argmin())
     pattern = [(1 - q if side else q, "round", "round") for q in tuning.INWARD_QUANTILES]
     renewed = [owner == side or role == "level" for owner, role in chart.roles]
-    return np.where(renewed, _points(chart, losses, pattern), z)
+    return np.where(renewed, _points(chart, losses, pattern), _off_kinks(chart, z))
 
 
 def for_resample(chart: Chart, losses: Losses, estimate: Array) -> Array:

@@ -187,6 +187,8 @@ HELD_SCALE_SCATTER = 6
 RESTART_MARGIN, RESTART_SHIFTS = 0.05, (-0.3, -0.1, 0.1, 0.3)
 #: A threshold with so few distinct losses beyond it is a bound, and restarts at these quantiles.
 BEYOND_A_BOUND, INWARD_QUANTILES = 1, (0.02, 0.1)
+#: The most steps for which it is held there. Shapes that suited the bound would push it back.
+INWARD_STEPS = 40
 
 # Mixtures
 

@@ -12,6 +12,8 @@ from benchmarks.robustness import multistart, properties
 from benchmarks.robustness.__main__ import FAMILIES
 from benchmarks.robustness.cases import MOSTLY_CENSORED, Case, make_case
 from benchmarks.robustness.properties import SERIOUS, TOLERANCE
+from gbiidist._likelihood.compress import Residuals
+from gbiidist._workflow.model import record_of
 
 #: Each seed with the breach that fails it. Among hundreds of cases a small one is to be expected.
 SEEDS = [(seed, TOLERANCE) for seed in range(20_000, 20_021)]
@@ -127,6 +129,13 @@ def test_a_threshold_leaves_a_lone_smallest_loss_for_the_next_ones():
     assert properties.repeated_rows(case, fit, None) < TOLERANCE
 
 
+def test_a_threshold_that_leaves_a_bound_waits_for_the_shapes():
+    case = case_of(4570)
+    case = case.take(np.random.default_rng(14).integers(len(case.y), size=len(case.y)))
+    # The maximum with a hard bound is 1864.75.
+    assert case.loglik(case.fit().params) > 1865.2
+
+
 def test_a_kink_does_not_keep_the_slopes_that_censoring_has_flattened():
     case = case_of(561)
     fit, smooth = case.fit(), replace(case, names=("gbii",)).fit()
@@ -134,13 +143,22 @@ def test_a_kink_does_not_keep_the_slopes_that_censoring_has_flattened():
     assert fit.params["x0"] == pytest.approx(smooth.params["x0"], abs=0.1)
 
 
-def test_an_intercept_held_far_from_the_losses_is_left_to_the_shapes():
+def test_an_intercept_can_be_held_wherever_along_a_ridge_it_has_ended():
     case = case_of(4809)
-    # Rounding decides where along a ridge the free intercept ends.
     free = case.fit()
-    assert free.params["Intercept"] > 100
     held = case.fit(fixed={"Intercept": free.params["Intercept"]})
     assert case.loglik(held.params) > free.llf - TOLERANCE
+
+
+def test_an_intercept_held_far_from_the_losses_is_left_to_the_shapes():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(50), rng.normal(3, 1, (50, 2))])
+    y = rng.lognormal(X @ [1, 0.3, -0.2])
+    fit = gb.regression.fit("lognorm", y, X[:, 1:])
+    residuals = Residuals.for_model(gb.gbii._model, record_of(fit).rows, {"Intercept": 160.0})
+    expected = np.log(y) - X @ np.linalg.lstsq(X, np.log(y), rcond=None)[0]
+    found = residuals.empirical.values
+    assert found - found.mean() == pytest.approx(np.sort(expected), abs=1e-8)
 
 
 def test_a_kink_on_a_heap_of_losses_is_reported_as_an_edge():
