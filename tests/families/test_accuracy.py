@@ -42,7 +42,12 @@ def test_functions_are_within_budget(family, region):
 def test_risk_measures_are_within_budget(family, region):
     q = accuracy.PROBABILITIES[len(family.name) % len(accuracy.PROBABILITIES)]
     for case in seeded_cases(family, accuracy.REGIONS[region]):
-        assert_within_budget(accuracy.measure_errors(case, q))
+        errors = list(accuracy.measure_errors(case, q))
+        if isinstance(family, gb.Mixture) and case.frozen.mean() == np.inf:
+            # As the manual says, a mixture's Lorenz curve needs a mean that a double holds.
+            assert np.isnan(case.frozen.lorenz(q))
+            errors = [(method, error) for method, error in errors if method != "lorenz"]
+        assert_within_budget(errors)
 
 
 LONG_CASES = [

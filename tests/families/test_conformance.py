@@ -75,7 +75,8 @@ def test_empty_input_gives_empty_output(family):
 
 
 def test_ends_of_the_support(family):
-    frozen = family(*shapes_of(family), loc=2 - family.a)
+    start, _ = family.support(*shapes_of(family))
+    frozen = family(*shapes_of(family), loc=2 - start)
     x = [-np.inf, 1, 2, np.inf]
     assert_array_equal(frozen.cdf(x), [0, 0, 0, 1])
     assert_array_equal(frozen.logsf(x), [0, 0, 0, -np.inf])

@@ -9,6 +9,8 @@ from scipy import stats
 
 import gbiidist as gb
 from gbiidist._laws.tabulated import LONG
+from gbiidist._payments.curves.moments import LAST_KNOT, LEAST_KNOT
+from gbiidist._payments.landmarks import MISSED_MASS
 from tests.families.catalogue import FAMILIES, MIXTURES, STRETCHED, THOROUGH, each
 from tests.families.reachable import log_uniform, reachable
 
@@ -44,13 +46,22 @@ def assert_no_nan(law, calls):
         assert not np.isnan(getattr(law, method)(*args)).any(), f"{law!r}.{method}"
 
 
+def has_entropy(law):
+    """A log-t law may have none, and two components cannot be told apart beyond the doubles."""
+    if "logt" in law.dist.name or "logcauchy" in law.dist.name:
+        return False
+    components = getattr(law, "components", ())
+    beyond = [(each.cdf(LEAST_KNOT), each.sf(LAST_KNOT)) for each in components]
+    return not components or np.all(np.sum(law.weights * np.transpose(beyond) > MISSED_MASS, 1) < 2)
+
+
 @each(EVERY)
 def test_what_is_defined_is_a_number(family):
     for law in laws(family):
         calls = CALLS | {"mode": (), "mean_excess": (AMOUNTS,), "conditional_moment": (1, AMOUNTS)}
         calls |= {"lorenz": (LEVELS,), "gini": ()} if law.mean() < np.inf else {}
         calls |= {"stats": ("sk",)} if law.var() < np.inf else {}
-        calls |= {} if "logt" in family.name or "logcauchy" in family.name else {"entropy": ()}
+        calls |= {"entropy": ()} if has_entropy(law) else {}
         assert_no_nan(law, calls)
         assert not np.isnan(law.rvs(size=5, random_state=0)).any(), law
 

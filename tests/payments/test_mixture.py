@@ -83,8 +83,9 @@ def test_the_exact_cdf_crosses_the_level_at_the_quantile(case):
 
 
 def test_log_tails_go_beyond_underflow():
-    law = MixtureDistribution([gb.expon(), gb.expon(scale=2)], [0.9, 0.1])
-    assert_allclose([law.logsf(1e4), law.logpdf(1e4)], np.log([0.1, 0.05]) - 5000, rtol=1e-15)
+    law = MixtureDistribution([gb.pareto(500), gb.pareto(250)], [0.9, 0.1])
+    expected = np.log([0.1, 25]) - np.array([250, 251]) * np.log(1e9)
+    assert_allclose([law.logsf(1e9), law.logpdf(1e9)], expected, rtol=1e-15)
 
 
 def test_quantiles_of_any_mixture_invert_its_tails():
