@@ -16,12 +16,12 @@ _TELLING_WEIGHT, _TELLING_ROWS = 1 / 3, 0.1
 _WILD = 3.0
 
 
-def without_wild_means(fits: Sequence[Fit], weights: Array) -> Array:
+def without_wild_means(fits: Sequence[Fit], weights: Array, lacking: Array) -> Array:
     """Leave out the fits that would decide the average's mean from a slight weight or a few rows.
 
-    They stay if the data speak against a mean, or if the fits that have one are few.
+    They stay if the data speak against a mean, or if the fits that have one are few. `lacking` has
+    their `shares_without_mean`.
     """
-    lacking = shares_without_mean(fits)
     against_mean, with_mean = np.array([lacking > _TELLING_ROWS, lacking == 0]) @ weights
     if not against_mean < _TELLING_WEIGHT <= with_mean:
         return weights

@@ -88,9 +88,10 @@ class Average(Record):
             laws = [fit.law(own) for fit, own in self._with_rows(rows)]
             return MixtureDistribution(laws, self.weights)
 
-        notes = unseen_notes(self.rows, of_families)
+        if notes := unseen_notes(self.rows, of_families):
+            return notes
         adrift = float(self.weights @ [bool(fit.unseen_notes) for fit in self.members])
-        return notes if notes or adrift < _ADRIFT else (unseen_members(adrift),)
+        return () if adrift < _ADRIFT else (unseen_members(adrift),)
 
     @cached_property
     def at_estimated_effects(self) -> "Average":

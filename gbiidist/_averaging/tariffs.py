@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from gbiidist._averaging.balance import GAMMA, POISSON, Targets
-from gbiidist._averaging.means import without_wild_means
+from gbiidist._averaging.means import shares_without_mean, without_wild_means
 from gbiidist._averaging.stretches import with_stretches
 from gbiidist._averaging.weights import LEAST_WEIGHT, in_balance, scores_of_large_losses
 from gbiidist._data.frequencies import counted, weights_of
@@ -83,8 +83,10 @@ def tariff_weights(fits: Sequence[Fit]) -> Array:
         # A wrong tail hardly shows in capped prices, and would bias every high layer.
         scores = next(scores_of_large_losses(fits, leader, inflation), np.zeros(len(fits)))
         lags = np.clip((scores.max() - scores) / inflation, _CHANCE_LAG, _MOST_LAG)
-        weights = without_wild_means(fits, softmax(logs - lags / _TAIL_TEMPERATURE))
-        weights = in_balance(fits, weights, _rows(fits, weights, best, inflation), _STIFFNESS)
+        lacking = shares_without_mean(fits)
+        weights = without_wild_means(fits, softmax(logs - lags / _TAIL_TEMPERATURE), lacking)
+        targets = _rows(fits, weights, best, inflation)
+        weights = in_balance(weights, targets, _STIFFNESS, lack_mean=lacking > 0)
     # No new loss then has a log density more than 7 below the lognormal's, wherever the other
     # members have put a bound.
     weights[(weights == 0) & [fit.family.name == "lognorm" for fit in fits]] = LEAST_WEIGHT

@@ -17,7 +17,7 @@ from gbiidist._averaging.balance import GAMMA, Targets, balanced
 from gbiidist._averaging.means import over_rows, shares_without_mean, without_wild_means
 from gbiidist._data.frequencies import counted, is_censored, weights_of
 from gbiidist._data.observations import Observations
-from gbiidist._numerics.arrays import Array
+from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._payments.distribution import ModifiedDistribution
 from gbiidist._results.evidence import design_effect, log_likelihoods
 from gbiidist._results.fit import Fit
@@ -60,16 +60,17 @@ def weights_of_fits(fits: Sequence[Fit]) -> Array:
         scores = np.array([whole, *scores_of_large_losses(fits, best, inflation)])
         weights = softmax((scores / inflation - charges) / _TEMPERATURE, axis=1).mean(axis=0)
         weights = np.maximum(weights, _FOOTHOLD)
-        weights = without_wild_means(fits, weights / weights.sum())
+        lacking = shares_without_mean(fits)
+        weights = without_wild_means(fits, weights / weights.sum(), lacking)
         if _weights_of_losses(fits[best].rows).sum() < _LEAST_BALANCED * inflation:
             return _without_idle(weights)
-        return in_balance(fits, weights, _layers(fits, weights, fits[best], inflation), _STIFFNESS)
+        targets = _layers(fits, weights, fits[best], inflation)
+        return in_balance(weights, targets, _STIFFNESS, lack_mean=lacking > 0)
 
 
-def in_balance(fits: Sequence[Fit], weights: Array, targets: Targets, stiffness: float) -> Array:
+def in_balance(weights: Array, targets: Targets, stiffness: float, lack_mean: Mask) -> Array:
     """Return the balanced weights, without the fits that are left with too little."""
     moved = balanced(weights, targets, stiffness)
-    lack_mean = shares_without_mean(fits) > 0
     if 0 < moved @ lack_mean < _SLIGHT:
         moved = balanced(weights * ~lack_mean, targets, stiffness)
     return _without_idle(moved)
@@ -86,13 +87,14 @@ def _layers(fits: Sequence[Fit], weights: Array, best: Fit, inflation: float) ->
     The best fit says what a censored loss comes to.
     """
     rows = counted(best.rows)
-    bounds = np.unique(_thresholds(rows, _LAYERS, inflation))
-    tail = _thresholds(rows, [share for share in _LAYERS if share >= _TAIL], inflation)[-1]
+    amounts = _thresholds(rows, _LAYERS, inflation)
+    bounds, tail = np.unique(amounts), amounts[: _LAYERS.index(_TAIL) + 1][-1]
     prices = np.zeros((len(fits), len(bounds) + 1))
     for at in np.flatnonzero(weights).tolist():
         law = fits[at].distribution(counted(fits[at].rows))
-        caps = (*bounds, tail, _REACH * rows.y.max())
-        *body, start, end = (over_rows(law.limited_moment(cap), rows) for cap in caps)
+        caps = (*bounds, _REACH * rows.y.max())
+        *body, end = (over_rows(law.limited_moment(cap), rows) for cap in caps)
+        start = body[bounds.searchsorted(tail)]
         prices[at] = np.maximum([*np.diff(body, prepend=0.0), end - start], 0.0)
 
     capped = np.reshape([limited_by_row(best, rows, cap) for cap in bounds], (-1, len(rows.y)))

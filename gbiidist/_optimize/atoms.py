@@ -23,10 +23,10 @@ from gbiidist._numerics.structured import add_block, padded, stacked
 from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.engine import descend_from, estimate
-from gbiidist._optimize.maximum import Params, conclude, llf_of
+from gbiidist._optimize.maximum import conclude, llf_of
 from gbiidist._optimize.mixtures.components import other_signs
 from gbiidist._optimize.newton import Runs, Stop, minimize
-from gbiidist._optimize.optimum import Estimate, Maximum, Optimum
+from gbiidist._optimize.optimum import Estimate, Maximum, Optimum, Params
 from gbiidist._optimize.problem import Problem
 
 

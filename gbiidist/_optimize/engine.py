@@ -17,11 +17,11 @@ from gbiidist._optimize import tuning
 from gbiidist._optimize.effects.descent import Descent
 from gbiidist._optimize.effects.thin import integrated_descent
 from gbiidist._optimize.hard_bound import BoundProblem
-from gbiidist._optimize.maximum import Params, conclude, maximise
+from gbiidist._optimize.maximum import conclude, maximise
 from gbiidist._optimize.mixtures.fits import MixtureFits
 from gbiidist._optimize.mixtures.tidying import without_traces
 from gbiidist._optimize.newton import Stop
-from gbiidist._optimize.optimum import Estimate
+from gbiidist._optimize.optimum import Estimate, Params
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.requests import check_fixed, check_mixture
 

@@ -21,9 +21,8 @@ from gbiidist._laws.forms import Model, Term
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._numerics.elementwise import ZERO, Values
-from gbiidist._optimize.optimum import Estimate
+from gbiidist._optimize.optimum import Estimate, Params
 
-Params = dict[str, float]
 #: The engine's fit of a model with some parameters held, from starts or else by its search.
 Maximise = Callable[[Model, Params, list[Params]], Estimate]
 

@@ -17,11 +17,10 @@ from gbiidist._optimize.mixtures.components import exact_weights
 from gbiidist._optimize.mixtures.search import MixtureSearch
 from gbiidist._optimize.mixtures.tidying import in_order, without_traces
 from gbiidist._optimize.newton import Runs
-from gbiidist._optimize.optimum import Estimate, Optimum
+from gbiidist._optimize.optimum import Estimate, Optimum, Params
 from gbiidist._optimize.problem import Problem
 from gbiidist._optimize.search import Search
 
-Params = dict[str, float]
 Searcher = Search | EffectsSearch | MixtureSearch
 
 

@@ -18,6 +18,8 @@ from gbiidist._numerics.structured import AnyMatrix, Structured, plus_product
 from gbiidist._optimize.newton import Runs
 from gbiidist._optimize.problem import Problem
 
+Params = dict[str, float]
+
 #: A rate below this has lost digits when it is stored as p nu - tilt or p tau + tilt.
 _SMALL_RATE = 1e-3
 #: A relative change of a shape that exceeds its rounding errors.

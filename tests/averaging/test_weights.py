@@ -67,14 +67,10 @@ def test_a_fit_far_behind_in_likelihood_mends_a_layer_that_the_leader_misprices(
 
 
 def test_a_fit_without_a_mean_goes_if_the_balance_leaves_it_a_slight_weight():
-    y = typical(gb.lognorm(1.8), 200)
-    fits = [record_of(gb.mle(name, y)) for name in ("lognorm", "fisk")]
-    assert fits[1].tail_index < 1
-
     def moved(actual):
         prices = np.array([[1.0], [2.0]])
         targets = Targets(prices, np.array([actual]), np.array([1e6]), np.array([GAMMA]))
-        return in_balance(fits, np.array([0.5, 0.5]), targets, 0.3)
+        return in_balance(np.array([0.5, 0.5]), targets, 0.3, lack_mean=np.array([False, True]))
 
     assert_allclose(moved(1.3), [0.7, 0.3], atol=1e-3)
     assert_allclose(moved(1.05), [1, 0])

@@ -205,7 +205,8 @@ def _batches(part: Part, codes: Index, width: int) -> list[Batch]:
     cuts = list(pairwise(np.append(np.unique(codes[::length]), codes[-1] + 1).tolist()))
     batches = []
     for group in spans(len(cuts), block_length(width) // length):
-        span, chunks = slice(starts[cuts[group][0][0]], starts[cuts[group][-1][1]]), []
+        (lowest, _), (_, highest) = cuts[group][0], cuts[group][-1]
+        span, chunks = slice(starts[lowest], starts[highest]), []
         for first, last in cuts[group]:
             ends = starts[first : last + 1] - span.start
             own = slice(ends[0], ends[-1])

@@ -13,10 +13,8 @@ from gbiidist._laws.forms import FORMS, Model
 from gbiidist._likelihood.mixtures.chart import MixedExpansion, MixtureChart
 from gbiidist._numerics.arrays import Array, Mask
 from gbiidist._optimize import tuning
-from gbiidist._optimize.optimum import Optimum, scale_shares
+from gbiidist._optimize.optimum import Optimum, Params, scale_shares
 from gbiidist._optimize.problem import Problem
-
-Params = dict[str, float]
 
 #: With this nu a generalized gamma law is nearly lognormal, and its scale is still near its losses.
 _NEARLY_NORMAL = 100.0

@@ -10,10 +10,10 @@ from gbiidist._laws.forms import Model
 from gbiidist._likelihood.compress import Residuals
 from gbiidist._optimize import tuning
 from gbiidist._optimize.maximum import maximise
-from gbiidist._optimize.mixtures.components import Params, smaller_models
+from gbiidist._optimize.mixtures.components import smaller_models
 from gbiidist._optimize.mixtures.search import MixtureSearch
 from gbiidist._optimize.mixtures.spikes import Spikes
-from gbiidist._optimize.optimum import Estimate
+from gbiidist._optimize.optimum import Estimate, Params
 
 
 class MixtureFits:
