@@ -62,8 +62,10 @@ def test_risk_measures_agree_with_one_another(law, q):
 def test_the_quantiles_of_a_mixture_lie_between_those_of_its_components(law):
     q = np.array([0, 1e-300, 1e-20, 0.01, 0.5, 0.99, 1])
     own = np.array([each.ppf(q) for each in law.components])[law.weights > 0]
-    assert (own.min(axis=0) * (1 - 1e-12) <= law.ppf(q)).all()
-    assert (law.ppf(q) <= own.max(axis=0) * (1 + 1e-12)).all()
+    # Outside this range the manual allows a quantile to be 0 or inf.
+    own, mixed = (np.clip(x, 1e-307, 1e307) for x in (own, law.ppf(q)))
+    assert (own.min(axis=0) * (1 - 1e-12) <= mixed).all()
+    assert (mixed <= own.max(axis=0) * (1 + 1e-12)).all()
 
 
 def test_bad_requests_are_refused():
