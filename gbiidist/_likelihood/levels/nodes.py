@@ -117,10 +117,8 @@ class ExactNodes(Nodes):
     def averages(self, offsets: Array, probabilities: Array) -> tuple[Sums, Array]:
         kernel, whole, weight = self._kernel, self._whole, self.rows.weight
         means = np.einsum("fnr,nr->fr", self._features, probabilities * weight)
-        means, sums = (
-            means.reshape(len(kernel.table), 1, -1, len(weight)),
-            Sums(kernel, self._bare.predictors),
-        )
+        means = means.reshape(len(kernel.table), 1, -1, len(weight))
+        sums = Sums(kernel, self._bare.predictors)
         sums.features = means.sum(axis=-1, keepdims=True) - weight.sum() * whole.features
         sums.covariance = -weight.sum() * whole.covariance
         return sums, kernel.by_shift(means)
