@@ -58,7 +58,7 @@ def pytest(session: nox.Session, **env: str) -> None:
     session.run("python", "-m", "pytest", "-n", "auto", *session.posargs, env=ONE_THREAD | env)
 
 
-def test_installed(session: nox.Session, *paths: str) -> None:
+def test_installed(session: nox.Session, *args: str) -> None:
     """Run some tests, or all, from a folder that lacks the package's source."""
     with tempfile.TemporaryDirectory() as folder:
         for name in ("tests", "benchmarks"):
@@ -66,7 +66,7 @@ def test_installed(session: nox.Session, *paths: str) -> None:
         for name in ("pyproject.toml", "conftest.py"):
             shutil.copy(ROOT / name, folder)
         with session.chdir(folder):
-            session.run("python", "-m", "pytest", "-n", "auto", *paths or ["tests"], env=ONE_THREAD)
+            session.run("python", "-m", "pytest", "-n", "auto", *args or ["tests"], env=ONE_THREAD)
 
 
 def install_wheel(session: nox.Session, extras: str = "") -> None:
@@ -122,8 +122,9 @@ def wheel(session: nox.Session) -> None:
 
 @nox.session(tags=["smoke"])
 def smoke_wheel(session: nox.Session) -> None:
-    """A quick part of ``wheel``."""
+    """A quick part of ``wheel``, and that no test needs an extra to be imported."""
     install_wheel(session)
+    test_installed(session, "--collect-only", "-qq", "tests")
     test_installed(session, *QUICK_TESTS)
 
 

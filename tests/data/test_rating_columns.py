@@ -3,7 +3,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -12,6 +11,9 @@ from gbiidist._data.dataset import read_dataset
 from gbiidist._data.rating.bands import RatingFactor
 from gbiidist._data.rating.columns import RatingColumns
 from gbiidist._data.stored import pack_dataset, unpack_dataset
+
+pd = pytest.importorskip("pandas")
+pytest.importorskip("formulaic")
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(

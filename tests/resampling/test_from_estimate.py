@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -8,6 +7,9 @@ from gbiidist._optimize import atoms, tuning
 from gbiidist._optimize.effects.search import EffectsSearch
 from gbiidist._results import fitting
 from gbiidist._workflow.result import record_of
+
+pd = pytest.importorskip("pandas")
+pytest.importorskip("formulaic")
 
 SIZE = 2000
 

@@ -4,7 +4,6 @@ import pickle
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -12,6 +11,9 @@ from scipy import stats
 import gbiidist as gb
 from benchmarks.rating import simulate
 from gbiidist.metrics import actual_vs_expected
+
+pd = pytest.importorskip("pandas")
+pytest.importorskip("formulaic")
 
 
 def claims(size=1200, seed=0, factor=1.0):

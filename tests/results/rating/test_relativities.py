@@ -3,11 +3,13 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import gbiidist as gb
+
+pd = pytest.importorskip("pandas")
+pytest.importorskip("formulaic")
 
 RNG = np.random.default_rng(0)
 ROWS = pd.DataFrame(
