@@ -114,7 +114,7 @@ def test_an_interrupt_cancels_waiting_futures():
 
 
 SCRIPT = """
-import os, time
+import os, threading, time
 from gbiidist._resampling.parallel import Runner
 
 def wait(item):
@@ -126,6 +126,10 @@ try:
         runner.map(wait, range(4))
 except KeyboardInterrupt:
     print("interrupted")
+# An exit can stop joblib's last thread halfway through freeing a semaphore, and joblib then warns.
+for thread in threading.enumerate():
+    if thread is not threading.main_thread():
+        thread.join()
 """
 
 
